@@ -6,37 +6,37 @@ contributions:
   commands:
     - id: napari-kerneldetect.read
       title: Open a hyperspectral image
-      python_name: napari_kerneldetect.plugin._reader:get_reader
+      python_name: napari_kerneldetect.plugin.contributions._reader:get_reader
     - id: napari-kerneldetect.write_image
       title: Save scores with their georeference
-      python_name: napari_kerneldetect.plugin._writers:write_image
+      python_name: napari_kerneldetect.plugin.contributions._writers:write_image
     - id: napari-kerneldetect.write_labels
       title: Save a mask with its georeference
-      python_name: napari_kerneldetect.plugin._writers:write_labels
+      python_name: napari_kerneldetect.plugin.contributions._writers:write_labels
     - id: napari-kerneldetect.write_spectra
       title: Save the spectra under a drawing
-      python_name: napari_kerneldetect.plugin._writers:write_spectra
+      python_name: napari_kerneldetect.plugin.contributions._writers:write_spectra
     - id: napari-kerneldetect.simulated
       title: Open the simulated scene
-      python_name: napari_kerneldetect.plugin._samples:simulated
+      python_name: napari_kerneldetect.plugin.contributions._samples:simulated
     - id: napari-kerneldetect.muufl
       title: Download and open the MUUFL Gulfport scene
-      python_name: napari_kerneldetect.plugin._samples:muufl
+      python_name: napari_kerneldetect.plugin.contributions._samples:muufl
     - id: napari-kerneldetect.detect
       title: Detect targets and anomalies
-      python_name: napari_kerneldetect.plugin.widgets._detect:DetectPanel
+      python_name: napari_kerneldetect.plugin.panels._detect:DetectPanel
     - id: napari-kerneldetect.spectra
       title: Plot spectra
-      python_name: napari_kerneldetect.plugin.widgets._spectra:SpectraPanel
+      python_name: napari_kerneldetect.plugin.panels._spectra:SpectraPanel
     - id: napari-kerneldetect.detections
       title: Threshold and list detections
-      python_name: napari_kerneldetect.plugin.widgets._detections:DetectionsPanel
+      python_name: napari_kerneldetect.plugin.panels._detections:DetectionsPanel
     - id: napari-kerneldetect.evaluate
       title: Evaluate and compare detectors
-      python_name: napari_kerneldetect.plugin.widgets._evaluate:EvaluatePanel
+      python_name: napari_kerneldetect.plugin.panels._evaluate:EvaluatePanel
     - id: napari-kerneldetect.classify
       title: Classify a hyperspectral image
-      python_name: napari_kerneldetect.plugin.widgets._classify:ClassifyPanel
+      python_name: napari_kerneldetect.plugin.panels._classify:ClassifyPanel
   readers:
     - command: napari-kerneldetect.read
       accepts_directories: true

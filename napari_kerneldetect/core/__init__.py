@@ -9,18 +9,22 @@
 - Stopping a run: `Cancelled`.
 """
 
-from ._blocks import Cancelled
-from ._classify import Classification, classify, extract_features
-from ._cube import Cube, Georeference
-from ._detectors import DETECTORS, PRESETS, Detector
-from ._evaluation import Accuracy, Evaluation, accuracy, evaluate, ranking
-from ._kernels import Gaussian, InverseMultiquadric, Kernel, Linear, Polynomial
-from ._model import Model, detect, fit
-from ._objects import Detections, find_objects
-from ._recipe import Recipe, Result, compare
-from ._spectra import Spectra, extract_spectra, match_spectra
-from ._threshold import Threshold
-from ._tuning import Tuning, tune
+from .analysis import (
+    Accuracy,
+    Detections,
+    Evaluation,
+    Threshold,
+    accuracy,
+    evaluate,
+    find_objects,
+    ranking,
+)
+from .classification import Classification, classify, extract_features
+from .data import Cube, Georeference, Spectra, extract_spectra, match_spectra
+from .detection import DETECTORS, PRESETS, Detector
+from .engine import Cancelled
+from .runs import Model, Recipe, Result, Tuning, compare, detect, fit, tune
+from .space import Gaussian, InverseMultiquadric, Kernel, Linear, Polynomial
 
 __all__ = [
     "DETECTORS",

@@ -9,10 +9,9 @@ the remedy.
 """
 
 from ._contents import Contents
-from ._pictures import write_quicklook
 from ._read import read, read_cube, read_labels, read_spectra
 from ._recipe import read_recipe, write_recipe
-from ._write import write_detections, write_image, write_spectra, write_table
+from .output import write_detections, write_image, write_quicklook, write_spectra, write_table
 
 __all__ = [
     "Contents",

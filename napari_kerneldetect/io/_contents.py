@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from ..core import Cube, Spectra
-from ..core._types import Array
+from ..core.internal import Array
 
 
 @dataclass(frozen=True, eq=False)

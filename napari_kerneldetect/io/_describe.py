@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from ..core import Cube, Spectra
-from ..core._bands import describe_bands
+from ..core.internal import describe_bands
 from ._read import is_image, read, read_spectra
 from ._text import PathLike
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core._types import Array
+from ..core.internal import Array, block_height
 
 MAX_BANDS = 100_000
 MAX_SIDE = 10_000_000
@@ -166,8 +166,6 @@ def bands_last(data: Any, band_axis: int) -> Any:
 def to_dask(data: Any) -> Any:
     """Return a Dask array of row blocks, each of which its worker reads for itself."""
     import dask.array
-
-    from ..core._blocks import block_height
 
     meta = np.empty((0, 0, 0), data.dtype)
     chunks = (block_height(data), -1, -1)

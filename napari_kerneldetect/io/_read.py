@@ -1,77 +1,25 @@
-"""Choosing a file's reader, by its first bytes before its name."""
+"""Reading a file as a cube, a map or spectra, whatever its format."""
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ..core import Cube, Spectra
-from ..core._pixels import as_labels, calibrate
-from ..core._types import Array, check_integer
+from ..core.internal import Array, as_labels, calibrate, check_integer
 from ._contents import Contents
-from ._envi import NEVER_DATA, data_beside, header_beside, read_envi
-from ._envi_header import Header
 from ._lazy import Mapped, to_dask
-from ._matlab import read_matlab
-from ._numpy import read_npy, read_npz
-from ._products import read_product
-from ._spectra_text import read_text_spectra
 from ._text import PathLike, blaming, existing, is_text
-from ._tiff import read_tiff
-from ._tiff_folder import read_folder
+from .formats import TEXT_SUFFIXES, format_of
+from .spectra import read_text_spectra
 
-Reader = Callable[[Path, str | None, int | None], Contents]
-
-_SIGNATURES: dict[tuple[bytes, ...], Reader] = {
-    (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): read_tiff,
-    (b"MATLAB",): read_matlab,
-    (b"\x89HDF\r\n",): read_product,
-    (b"\x93NUMPY",): read_npy,
-    (b"PK\x03\x04",): read_npz,
-}
-_SUFFIXES: dict[str, Reader] = {
-    **dict.fromkeys((".tif", ".tiff"), read_tiff),
-    **dict.fromkeys((".h5", ".hdf5", ".he5", ".nc", ".nc4"), read_product),
-    **{".mat": read_matlab, ".npy": read_npy, ".npz": read_npz},
-}
-_TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".sig", ".sed", ".asc", ".spc")
 _MAX_IMAGE_SPECTRA = 10_000
 
 
-def _reader(path: Path) -> Reader | None:
-    with path.open("rb") as file:
-        start = file.read(8)
-    if not start:
-        raise ValueError("It is empty; copy it again.")
-    if start.startswith((b"CDF\x01", b"CDF\x02", b"\x0e\x03\x13\x01")):
-        raise ValueError("It is netCDF-3 or HDF4; convert it, as with 'nccopy -4' or 'h4toh5'.")
-    by_content = (read for starts, read in _SIGNATURES.items() if start.startswith(starts))
-    return next(by_content, _SUFFIXES.get(path.suffix.lower()))
-
-
 def _contents(path: Path, variable: str | None, band_axis: int | None) -> Contents | None:
-    """Return what an image file or an ENVI library holds, or None for any other file."""
-    if path.is_dir():
-        return read_folder(path)
-    if path.suffix.lower() == ".hdr":
-        header_path, header = path, Header.read(path)
-        path = data_beside(path, header)
-        if path.suffix.lower() in (".tif", ".tiff"):
-            with blaming(path):
-                return read_tiff(path, variable, band_axis)
-    else:
-        found = None if path.suffix.lower() in _TEXT_SUFFIXES else header_beside(path)
-        # Raw values may begin with anything, so a header outranks a chance signature.
-        if found is None or path.suffix.lower() in _SUFFIXES:
-            read = _reader(path)
-            return read(path, variable, band_axis) if read else None
-        with blaming(found):
-            header_path, header = found, Header.read(found)
-    if variable is not None or band_axis is not None:
-        raise ValueError("An ENVI header fixes the layout; leave out the variable and band axis.")
-    return read_envi(header_path, header, path)
+    found = format_of(path)
+    return found.read(path, variable, band_axis) if found else None
 
 
 def read(
@@ -195,34 +143,13 @@ def read_spectra(path: PathLike, *, wavelengths: PathLike | None = None) -> Spec
 def is_image(path: PathLike) -> bool:
     """Whether a file is for `read`, and not text for `read_spectra`."""
     file = existing(path)
-    if file.is_dir() or file.suffix.lower() == ".hdr":
-        return True
-    if file.suffix.lower() in _TEXT_SUFFIXES:
+    if file.is_file() and file.suffix.lower() in TEXT_SUFFIXES:
         return False
-    with blaming(file), file.open("rb") as stream:
-        return bool(header_beside(file) or _reader(file) or not is_text(stream.read(4096)))
-
-
-def is_ours(path: PathLike) -> bool:
-    """Whether a path looks like an image that `read` opens, judging by names alone."""
-    file = Path(path)
-    suffix = file.suffix.lower()
-    if file.is_dir():
-        return any(entry.suffix.lower() in (".tif", ".tiff") for entry in file.iterdir())
-    if not file.is_file() or suffix in NEVER_DATA - {".hdr", *_SUFFIXES}:
-        return False
-    return suffix in (".hdr", ".bsq", ".bil", ".bip", *_SUFFIXES) or bool(header_beside(file))
-
-
-def files_of(*paths: PathLike | None) -> list[str]:
-    """Return files with their headers or their data, without reading the images."""
-    found: list[Path | None] = []
-    for file in (Path(path) for path in paths if path):
-        found.append(file)
-        with suppress(OSError, ValueError):
-            is_header = file.suffix.lower() == ".hdr"
-            found.append(data_beside(file, Header.read(file)) if is_header else header_beside(file))
-    return [str(file) for file in found if file]
+    with blaming(file):
+        if format_of(file):
+            return True
+        with file.open("rb") as stream:
+            return not is_text(stream.read(4096))
 
 
 def read_samples(path: PathLike, name: str | None) -> tuple[Array | Spectra, Sequence[str]]:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..core import Detector, Recipe, Spectra, Threshold
-from ..core._recipe import SAMPLE_ROLES
-from ._atomic import write_text
+from ..core.internal import SAMPLE_ROLES
 from ._provenance import FORMAT_VERSION, check_version
 from ._text import PathLike, blaming, existing, read_text
+from .output import write_text
 
 MAX_RECIPE_BYTES = 256 << 20
 _FORMAT = "napari-kerneldetect recipe"

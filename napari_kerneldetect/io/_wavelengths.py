@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core._types import Array
+from ..core.internal import Array
 
 _NANOMETRES_PER = {
     r"nm|nanomet(?:er|re)s?": 1.0,

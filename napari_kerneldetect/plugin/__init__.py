@@ -4,6 +4,6 @@
 - Layers as arguments for `core`: `cube_from_layer`, `mask_from_layer`.
 """
 
-from ._scripting import classify_in_viewer, cube_from_layer, detect_in_viewer, mask_from_layer
+from .state import classify_in_viewer, cube_from_layer, detect_in_viewer, mask_from_layer
 
 __all__ = ["classify_in_viewer", "cube_from_layer", "detect_in_viewer", "mask_from_layer"]

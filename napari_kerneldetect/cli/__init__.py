@@ -1,0 +1,63 @@
+"""The `kerneldetect` command. It needs no display, and loads neither napari nor Qt."""
+
+import argparse
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+from contextlib import ExitStack
+
+from .. import __version__
+from ._classify import CLASSIFY
+from ._compare import COMPARE
+from ._console import USER_ERRORS, complain, connect
+from ._detect import DETECT
+from ._evaluate import EVALUATE
+from ._info import INFO
+
+__all__ = ["main"]
+
+
+_EXIT_CODES = (
+    "exit codes: 0 done, 1 a file or a setting is wrong, 2 malformed flags, 130 interrupted"
+)
+
+
+def _parser() -> argparse.ArgumentParser:
+    # An abbreviation that works today would break when a flag is added.
+    about = "Find targets and anomalies in hyperspectral images."
+    top = argparse.ArgumentParser("kerneldetect", None, about, _EXIT_CODES, allow_abbrev=False)
+    top.add_argument("--version", action="version", version=__version__)
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary, example, add_flags, run, more in (INFO, DETECT, EVALUATE, COMPARE, CLASSIFY):
+        flags = commands.add_parser(
+            name,
+            help=summary,
+            description=f"{summary[0].upper()}{summary[1:]}.",
+            epilog=f"{more}example:\n  kerneldetect {name} {example}\n\n{_EXIT_CODES}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        add_flags(flags)
+        flags.set_defaults(run=run)
+    return top
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command on `argv`, or on the process's arguments, and return its exit code."""
+    flags = _parser().parse_args(argv)
+    try:
+        with ExitStack() as stack:
+            if threading.current_thread() is threading.main_thread():
+                # A job scheduler's request to stop must clean up as Ctrl-C does.
+                before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+                stack.callback(signal.signal, signal.SIGTERM, before)
+            if getattr(flags, "scheduler", None):
+                stack.enter_context(connect(flags.scheduler))
+            return int(flags.run(flags))
+    except USER_ERRORS as error:
+        complain(error)
+        return 1
+    except KeyboardInterrupt:
+        print("kerneldetect: interrupted; no partial file was left.", file=sys.stderr)
+        return 130

@@ -1,0 +1,78 @@
+"""`kerneldetect classify`."""
+
+import argparse
+from argparse import Namespace
+from pathlib import Path
+
+from .. import core, io
+from ..core.internal import CLASSIFIERS, METHODS, UNSUPERVISED, class_table
+from ..io.internal import check_outputs, files_of, image_files, replacing
+from ._console import computing, open_cube, print_table
+from ._flags import Command, add_computing_flags, add_reading_flags, add_truth_flags, listing
+
+
+def _add_flags(flags: argparse.ArgumentParser) -> None:
+    add = flags.add_argument
+    add("cube", metavar="CUBE")
+    add("-o", "--output", required=True, metavar="FILE", help="the class map (.tif or .hdr)")
+    add("--training", metavar="MAP", help="class numbers; without it, pca and kpca write features")
+    add("--training-name", metavar="NAME", help="which map, in a file of several")
+    add("--method", choices=METHODS, default=next(iter(METHODS)), help="default: %(default)s")
+    add("--classifier", choices=CLASSIFIERS, help="default: the one that suits the method")
+    add("--components", type=int, metavar="N", help="the most features to keep")
+    add("--beta", type=float, help="how strongly neighbours pull together")
+    add("--features", metavar="FILE", help="save the feature images too")
+    add("--confidence", metavar="FILE", help="save the highest class probability too")
+    add("--exclude-bands", metavar="BANDS", default="", help="such as '1-4, 1340-1450 nm, water'")
+    add_truth_flags(flags, halo=False)
+    add_reading_flags(flags)
+    add_computing_flags(flags)
+
+
+def _run(flags: Namespace) -> int:
+    cube = open_cube(flags, flags.cube).exclude(flags.exclude_bands)
+    names = {"output": flags.output, "features": flags.features, "confidence": flags.confidence}
+    wanted = {role: Path(name) for role, name in names.items() if name}
+    files = [file for path in wanted.values() for file in image_files(path)]
+    check_outputs(files, [*cube.files, *files_of(flags.training, flags.truth)])
+    given = {name: getattr(flags, name) for name in ("method", "components", "classifier", "beta")}
+    settings = {name: value for name, value in given.items() if value is not None}
+    if not flags.training:
+        if flags.method not in UNSUPERVISED or flags.confidence:
+            raise ValueError("This needs classes to learn from; give them with --training.")
+        with computing(flags, flags.cube) as common:
+            features = core.extract_features(
+                cube, flags.method, components=flags.components, **common
+            )
+        images = {"output": features, "features": features}
+    else:
+        training = io.read_labels(flags.training, variable=flags.training_name)
+        truth = io.read_labels(flags.truth, variable=flags.truth_name) if flags.truth else None
+        with computing(flags, flags.cube) as common:
+            result = core.classify(cube, training, **settings, **common)
+        images = {
+            "output": result.labels,
+            "features": result.features,
+            "confidence": result.confidence,
+        }
+    with replacing(*files) as drafts:
+        for role, path in wanted.items():
+            draft = drafts[files.index(image_files(path)[0])].with_name(path.name)
+            io.write_image(draft, images[role], like=cube, settings=settings)
+    if not flags.quiet:
+        print(f"{flags.cube}: wrote {', '.join(map(str, files))}")
+    if flags.training and truth is not None:
+        measured = core.accuracy(result.labels, truth, exclude=training)
+        print(f"overall accuracy {measured.overall:.4f}, kappa {measured.kappa:.4f}")
+        print_table(class_table(measured))
+    return 0
+
+
+CLASSIFY = Command(
+    "classify",
+    "map a cube into classes",
+    "scene.hdr --training fields.tif -o classes.tif",
+    _add_flags,
+    _run,
+    listing("methods", METHODS),
+)

@@ -1,0 +1,79 @@
+"""`kerneldetect compare`."""
+
+import argparse
+from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from .. import core, io
+from ..core.internal import PAPER_COMPARISON, run_all
+from ..io.internal import files_of, replacing
+from ._console import computing, note, open_cube, print_table
+from ._flags import DETECTOR_LIST, Command, add_run_flags, add_truth_flags
+from ._recipe import recipe_from
+
+
+def _add_flags(flags: argparse.ArgumentParser) -> None:
+    add = flags.add_argument
+    add("cube", metavar="CUBE")
+    add("-o", "--output", metavar="FOLDER", help="for the scores and ranking.csv")
+    add(
+        "-d",
+        "--detectors",
+        nargs="+",
+        metavar="NAME",
+        help=f"default: {' '.join(PAPER_COMPARISON)} with a target, rx krx without",
+    )
+    add_truth_flags(flags)
+    add_run_flags(flags)
+
+
+def _run(flags: Namespace) -> int:
+    if not (flags.truth or flags.output):
+        raise ValueError("There would be nothing to show; give --truth, -o, or both.")
+    recipe, inputs = recipe_from(flags)
+    cube = open_cube(flags, flags.cube)
+    truth = io.read_labels(flags.truth, variable=flags.truth_name) if flags.truth else None
+    names = flags.detectors or (("rx", "krx") if recipe.target is None else PAPER_COMPARISON)
+    if recipe.window and not flags.detectors:
+        names = [name for name in names if core.DETECTORS[name].windowed]
+    saved = recipe.detector.name if flags.recipe else None
+    recipes = {
+        name: recipe if name == saved else replace(recipe, detector=name)
+        for name in ",".join(names).split(",")
+    }
+    with computing(flags, flags.cube) as common:
+        results = run_all(cube, recipes, **common)
+    note(flags.cube, [text for result in results.values() for text in result.model.notes])
+    table = None
+    if truth is not None:
+        drawn = recipe.target if isinstance(recipe.target, np.ndarray) else None
+        table = core.ranking(
+            {
+                n: core.evaluate(r.scores, truth, exclude=drawn, halo=flags.halo)
+                for n, r in results.items()
+            }
+        )
+        print_table(table)
+    if flags.output:
+        Path(flags.output).mkdir(parents=True, exist_ok=True)
+        files = [f"{name}.tif" for name in results] + ["ranking.csv"] * bool(table)
+        read = [*cube.files, *files_of(*inputs)]
+        with replacing(*(Path(flags.output, file) for file in files), inputs=read) as drafts:
+            for draft, result in zip(drafts, results.values(), strict=False):
+                io.write_image(draft, result.scores, like=cube, settings=result.settings)
+            if table:
+                io.write_table(drafts[-1], table)
+    return 0
+
+
+COMPARE = Command(
+    "compare",
+    "run several detectors on the same samples",
+    "scene.hdr --target mask.tif --truth truth.tif -o results",
+    _add_flags,
+    _run,
+    DETECTOR_LIST,
+)

@@ -1,0 +1,131 @@
+"""`kerneldetect detect`."""
+
+import argparse
+from argparse import Namespace
+from collections import Counter
+from pathlib import Path
+
+from .. import core, io
+from ..core import Threshold
+from ..core.internal import DEFAULT_ANOMALY_DETECTOR, DEFAULT_DETECTOR, KERNELS
+from ..io.internal import check_outputs, files_of, image_files, replacing
+from ._console import computing, for_each, note, open_cube
+from ._flags import DETECTOR_LIST, Command, add_run_flags
+from ._recipe import recipe_from
+
+
+def _add_flags(flags: argparse.ArgumentParser) -> None:
+    add = flags.add_argument
+    add("cubes", nargs="+", metavar="CUBE")
+    add(
+        "-o",
+        "--output",
+        required=True,
+        metavar="PATH",
+        help="the scores (.tif or .hdr), or a folder for any number of cubes; NAME-detections.csv, "
+        "NAME-quicklook.png and, with a coordinate system, NAME-detections.geojson go beside them",
+    )
+    add("--format", choices=("tif", "envi"), default="tif", help="of the scores in a folder")
+    add(
+        "-d",
+        "--detector",
+        metavar="NAME",
+        help=f"default: {DEFAULT_DETECTOR} with a target, {DEFAULT_ANOMALY_DETECTOR} without",
+    )
+    add("--kernel", choices=KERNELS)
+    add(
+        "--set",
+        action="append",
+        default=[],
+        metavar="OPTION=VALUE",
+        help="an option of the detector or its kernel, such as ridge=1e-3 or c=4; may be repeated",
+    )
+    add(
+        "--tune", action="store_true", help="choose width, ridge and ranks by implanting the target"
+    )
+    add("--save-recipe", metavar="JSON", help="save the run on one cube, to repeat it on others")
+    add_run_flags(flags)
+    objects = flags.add_argument_group(
+        f"detections (default: the top {Threshold().amount} percent)"
+    )
+    rule = objects.add_mutually_exclusive_group().add_argument
+    rule("--threshold", dest="value", type=float, metavar="SCORE", help="the lowest that counts")
+    rule("--top-percent", type=float, metavar="P", help="the highest P percent of the pixels")
+    rule("--false-alarm-rate", type=float, metavar="R", help="measured on the background")
+    rule("--analytic-rate", type=float, metavar="R", help="for a Gaussian background")
+    objects.add_argument("--min-object", type=int, metavar="PIXELS", help="list no smaller object")
+    objects.add_argument("--max-object", type=int, metavar="PIXELS", help="list no larger object")
+
+
+def _destinations(flags: Namespace, detector: str) -> dict[str, Path]:
+    output = Path(flags.output)
+    if output.suffix and not (output.is_dir() or flags.output.endswith(("/", "\\"))):
+        if len(flags.cubes) > 1:
+            raise ValueError(
+                f"{output} is one file for {len(flags.cubes)} cubes; give a folder, ending in /."
+            )
+        return {flags.cubes[0]: output}
+    output.mkdir(parents=True, exist_ok=True)
+    suffix, taken, found = ".tif" if flags.format == "tif" else ".hdr", Counter[str](), {}
+    for path in dict.fromkeys(flags.cubes):
+        stem = Path(path).stem
+        taken[stem.lower()] += 1
+        again = f"-{taken[stem.lower()]}" * (taken[stem.lower()] > 1)
+        found[path] = output / f"{stem}-{detector}{again}{suffix}"
+    return found
+
+
+def _run(flags: Namespace) -> int:
+    recipe, inputs = recipe_from(flags)
+    if recipe.target is None and recipe.detector.info.needs_target:
+        raise ValueError(f"{recipe.detector.name} needs a target; give --target or --recipe.")
+    if flags.save_recipe and len(flags.cubes) > 1:
+        raise ValueError("--save-recipe takes its spectra from one cube; give only that one.")
+    if isinstance(library := recipe.target, core.Spectra) and flags.target:
+        several = len(set(library.names)) > 1 and library.scene_level is None
+        hint = f"All {len(library)} spectra are the target; --target-name picks one."
+        note(flags.target, [*library.notes, *[hint] * several])
+    destinations = _destinations(
+        flags, flags.detector if flags.detector in core.PRESETS else recipe.detector.name
+    )
+    inputs = files_of(*inputs, *flags.cubes)
+
+    def work(path: str) -> None:
+        cube, scores = open_cube(flags, path), destinations[path]
+        mapped = cube.georeference is not None and cube.georeference.crs is not None
+        ends = ["quicklook.png", "detections.csv", *["detections.geojson"] * mapped]
+        beside = [scores.with_name(f"{scores.stem}-{end}") for end in ends]
+        outputs = [*beside, *image_files(scores), *[flags.save_recipe] * bool(flags.save_recipe)]
+        check_outputs(outputs, [*inputs, *cube.files])
+        chosen = recipe
+        if flags.tune:
+            with computing(flags, path) as common:
+                tuning, chosen = recipe._tuned(cube, **common)
+            note(path, [str(tuning)])
+        with computing(flags, path) as common:
+            result = chosen.run(cube, **common)
+        note(path, result.model.notes)
+        detections = result.detections()
+        with replacing(*outputs) as drafts:
+            io.write_quicklook(drafts[0], result.scores, like=cube, detections=detections)
+            for table in drafts[1 : len(beside)]:
+                io.write_detections(table, detections)
+            image = drafts[len(beside)].with_name(scores.name)
+            io.write_image(image, result.scores, like=cube, settings=result.settings)
+            if flags.save_recipe:
+                io.write_recipe(drafts[-1], result.portable())
+        if not flags.quiet:
+            counted = f"{len(detections)} object{'s' * (len(detections) != 1)};"
+            print(f"{path}: {counted} wrote {', '.join(map(str, outputs))}")
+
+    return for_each(list(destinations), work)
+
+
+DETECT = Command(
+    "detect",
+    "score one cube or many, and list the objects",
+    "scene.hdr --detector krx -o scores.tif",
+    _add_flags,
+    _run,
+    DETECTOR_LIST,
+)

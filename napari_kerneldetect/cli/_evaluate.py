@@ -1,0 +1,42 @@
+"""`kerneldetect evaluate`."""
+
+import argparse
+from argparse import Namespace
+
+from .. import core, io
+from ..io.internal import check_outputs, files_of, stored_values
+from ._console import for_each, print_table
+from ._flags import Command, add_truth_flags
+
+
+def _add_flags(flags: argparse.ArgumentParser) -> None:
+    flags.add_argument("scores", nargs="+", metavar="SCORES")
+    flags.add_argument("--exclude", metavar="MASK", help="pixels to leave out, such as samples")
+    flags.add_argument("-o", "--output", metavar="CSV", help="save the table too")
+    add_truth_flags(flags, required=True)
+
+
+def _run(flags: Namespace) -> int:
+    truth = io.read_labels(flags.truth, variable=flags.truth_name)
+    exclude = io.read_labels(flags.exclude) if flags.exclude else None
+    found = {}
+
+    def measure(path: str) -> None:
+        cube = io.read_cube(path)
+        if cube.shape[2] != 1:
+            raise ValueError(f"It has {cube.shape[2]} bands; give a score map from 'detect'.")
+        scores = stored_values(cube, cube.data[:, :, 0])
+        found[path] = core.evaluate(scores, truth, exclude=exclude, halo=flags.halo)
+
+    code = for_each(flags.scores, measure)
+    if found:
+        print_table(core.ranking(found))
+    if found and flags.output:
+        check_outputs([flags.output], files_of(flags.truth, flags.exclude, *flags.scores))
+        io.write_table(flags.output, core.ranking(found))
+    return code
+
+
+EVALUATE = Command(
+    "evaluate", "measure score maps against the truth", "a.tif --truth t.tif", _add_flags, _run
+)

@@ -1,0 +1,171 @@
+"""Measuring scores and class maps against the truth."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._types import Array, check_integer
+from ..data import as_labels, as_mask
+from ._objects import EIGHT_CONNECTED
+from ._threshold import as_scores
+
+_RATES = (1e-4, 1e-3, 1e-2)
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """How well scores find the truth.
+
+    Attributes
+    ----------
+    auc, average_precision : float
+    false_alarm_rates, detection_rates : array, shape (points,)
+        The ROC curve, by pixel.
+    false_alarms : int array, shape (objects,)
+        For each 8-connected truth object, the background pixels that score at least as high
+        as its best pixel. The largest is the cost of finding every object.
+    """
+
+    auc: float
+    average_precision: float
+    false_alarm_rates: Array = field(repr=False)
+    detection_rates: Array = field(repr=False)
+    false_alarms: Array = field(repr=False)
+
+    def detection_rate(self, false_alarm_rate: float) -> float:
+        """Return the share of truth pixels found without exceeding this false-alarm rate."""
+        return float(self.detection_rates[self.false_alarm_rates <= false_alarm_rate].max())
+
+
+def evaluate(
+    scores: ArrayLike, truth: ArrayLike, *, exclude: ArrayLike | None = None, halo: int = 0
+) -> Evaluation:
+    """Measure a score map against a truth map. Scores that are not finite are left out.
+
+    Parameters
+    ----------
+    scores : array, shape (rows, cols)
+    truth : array, shape (rows, cols)
+        Above 0 on targets.
+    exclude : bool array, shape (rows, cols), optional
+        More pixels to leave out, such as those used as target samples.
+    halo : int
+        The truth may be off by this many pixels: a truth pixel takes the best score that near,
+        and the pixels that near are not counted as background. That raises every figure, even
+        those of noise, so compare maps only under the same halo.
+
+    Examples
+    --------
+    >>> evaluate([[1, 2, 3, 4]], [[0, 1, 0, 1]]).auc
+    0.75
+    """
+    from scipy import ndimage
+    from sklearn.metrics import auc, average_precision_score, roc_curve
+
+    values = as_scores(scores)
+    targets = as_mask(truth, values.shape, "truth")
+    counted = np.isfinite(values)
+    if exclude is not None:
+        counted &= ~as_mask(exclude, values.shape, "exclusion", empty=True)
+    width = 2 * check_integer("halo", halo, 0, 1000) + 1
+    negatives = np.sort(values[counted & ~ndimage.maximum_filter(targets, width)])
+    found = targets & counted
+    positives = ndimage.maximum_filter(np.where(counted, values, -np.inf).astype(float), width)[
+        found
+    ]
+    if not (positives.size and negatives.size):
+        raise ValueError(
+            f"No {'background' if positives.size else 'truth'} pixel is left once samples, halo "
+            "and no-data are left out; give a truth map with other targets and some background."
+        )
+    is_target = np.arange(len(positives) + len(negatives)) < len(positives)
+    both = np.concatenate([positives, negatives])
+    false_alarm_rates, detection_rates, _ = roc_curve(is_target, both, drop_intermediate=False)
+    owners = ndimage.label(targets, EIGHT_CONNECTED)[0][found]
+    best = ndimage.maximum(positives, owners, np.unique(owners))
+    return Evaluation(
+        float(auc(false_alarm_rates, detection_rates)),
+        float(average_precision_score(is_target, both)),
+        false_alarm_rates,
+        detection_rates,
+        len(negatives) - np.searchsorted(negatives, best),
+    )
+
+
+def ranking(evaluations: Mapping[str, Evaluation]) -> dict[str, list[Any]]:
+    """Return a table of named evaluations, as columns, with the highest AUC first."""
+    names = sorted(evaluations, key=lambda name: -evaluations[name].auc)
+    rows = [evaluations[name] for name in names]
+    return {
+        "detector": names,
+        "AUC": [row.auc for row in rows],
+        "AP": [row.average_precision for row in rows],
+        **{f"Pd at {rate:g}": [row.detection_rate(rate) for row in rows] for rate in _RATES},
+        "false alarms to find all": [int(row.false_alarms.max()) for row in rows],
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Accuracy:
+    """How well a class map agrees with the truth.
+
+    Attributes
+    ----------
+    overall, kappa : float
+    classes : int array, shape (classes,)
+    per_class : array, shape (classes,)
+        The share of each true class that was found; NaN for a class absent from the truth.
+    confusion : int array, shape (classes, classes)
+        Rows are true classes, and columns assigned ones.
+    """
+
+    overall: float
+    kappa: float
+    classes: Array = field(repr=False)
+    per_class: Array = field(repr=False)
+    confusion: Array = field(repr=False)
+
+
+def class_table(measured: Accuracy) -> dict[str, list[Any]]:
+    """Return each true class's accuracy and its row of the confusion matrix, as columns."""
+    numbers = measured.classes.tolist()
+    assigned = {
+        f"as {n}": column.tolist() for n, column in zip(numbers, measured.confusion.T, strict=True)
+    }
+    return {"class": numbers, "accuracy": measured.per_class.tolist(), **assigned}
+
+
+def accuracy(labels: ArrayLike, truth: ArrayLike, *, exclude: ArrayLike | None = None) -> Accuracy:
+    """Measure a class map against the truth.
+
+    Parameters
+    ----------
+    labels, truth : int array, shape (rows, cols)
+        Pixels that are 0 in either are left out.
+    exclude : array, shape (rows, cols), optional
+        More pixels to leave out, such as the training map.
+
+    Examples
+    --------
+    >>> accuracy([[1, 1, 2, 2]], [[1, 2, 2, 0]]).confusion.tolist()
+    [[1, 0], [1, 1]]
+    """
+    given = as_labels(labels, np.shape(labels), "class")
+    true = as_labels(truth, given.shape, "truth")
+    counted = (given > 0) & (true > 0)
+    if exclude is not None:
+        counted &= ~as_mask(exclude, given.shape, "exclusion", empty=True)
+    if not counted.any():
+        raise ValueError("No truth pixel is left outside the training pixels; label some others.")
+    classes, index = np.unique(np.concatenate([true[counted], given[counted]]), return_inverse=True)
+    confusion = np.zeros((len(classes), len(classes)), int)
+    np.add.at(confusion, tuple(index.reshape(2, -1)), 1)
+    shares = confusion / confusion.sum()
+    overall, chance = float(np.trace(shares)), float(shares.sum(axis=0) @ shares.sum(axis=1))
+    with np.errstate(invalid="ignore"):
+        per_class = np.diag(confusion) / confusion.sum(axis=1)
+    kappa = (overall - chance) / (1 - chance) if chance < 1 else np.nan
+    return Accuracy(overall, kappa, classes, per_class, confusion)

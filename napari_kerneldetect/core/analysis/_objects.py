@@ -1,0 +1,82 @@
+"""From a thresholded score map to a list of objects."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._types import Array, check_integer, check_number
+from ..data import Georeference
+from ._threshold import as_scores
+
+EIGHT_CONNECTED = np.ones((3, 3), bool)
+
+
+@dataclass(frozen=True, eq=False)
+class Detections:
+    """Connected objects, numbered from 1 by falling peak score.
+
+    Attributes
+    ----------
+    labels : int32 array, shape (rows, cols)
+        Each pixel's object, or 0.
+    table : dict of arrays, each of shape (objects,)
+        ``id``; ``row`` and ``col`` of the peak, counted from 0; its map ``x`` and ``y`` where
+        there is a georeference; ``area`` in pixels; ``peak`` and ``mean`` score.
+    georeference : Georeference or None
+    """
+
+    labels: Array = field(repr=False)
+    table: dict[str, Array]
+    georeference: Georeference | None = None
+
+    def __len__(self) -> int:
+        return len(self.table["id"])
+
+
+def find_objects(
+    scores: ArrayLike,
+    level: float,
+    *,
+    min_area: int = 1,
+    max_area: int | None = None,
+    georeference: Georeference | None = None,
+) -> Detections:
+    """List the 8-connected objects that score at least `level`.
+
+    Parameters
+    ----------
+    scores : array, shape (rows, cols)
+    level : float
+        See `Threshold`.
+    min_area, max_area : int, optional
+        The sizes to keep, in pixels.
+    georeference : Georeference, optional
+
+    Examples
+    --------
+    >>> find_objects([[2, 0, 0], [0, 0, 5], [0, 0, 4]], 1).table["area"].tolist()
+    [2, 1]
+    """
+    from scipy.ndimage import label
+
+    values = as_scores(scores)
+    check_integer("min_area", min_area, 1)
+    largest = values.size if max_area is None else check_integer("max_area", max_area, min_area)
+    regions, count = label(values >= check_number("level", level, -np.inf), EIGHT_CONNECTED)
+    pixels = np.flatnonzero(regions)
+    pixels = pixels[np.argsort(-values.ravel()[pixels], kind="stable")]
+    owners, ranked = regions.ravel()[pixels], values.ravel()[pixels]
+    area = np.bincount(owners, minlength=count + 1)
+    peaks = np.sort(np.unique(owners, return_index=True)[1])
+    peaks = peaks[(area[owners[peaks]] >= min_area) & (area[owners[peaks]] <= largest)]
+    kept = owners[peaks]
+    numbers = np.zeros(count + 1, np.int32)
+    numbers[kept] = np.arange(1, len(kept) + 1)
+    rows, cols = np.divmod(pixels[peaks], values.shape[1])
+    table = {"id": numbers[kept], "row": rows, "col": cols}
+    if georeference is not None:
+        table["x"], table["y"] = georeference.to_map(rows, cols)
+    mean = (np.bincount(owners, ranked, count + 1)[kept] / area[kept]).astype(values.dtype)
+    table |= {"area": area[kept], "peak": ranked[peaks], "mean": mean}
+    return Detections(numbers[regions], table, georeference)

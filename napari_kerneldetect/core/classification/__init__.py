@@ -1,0 +1,16 @@
+"""Class maps: training pixels, features, class densities and spatial context."""
+
+from ._classify import (
+    BETA,
+    CLASSIFIERS,
+    METHODS,
+    UNSUPERVISED,
+    Classification,
+    classify,
+    extract_features,
+)
+
+__all__ = [
+    "BETA", "CLASSIFIERS", "METHODS", "UNSUPERVISED", "Classification", "classify",
+    "extract_features",
+]  # fmt: skip

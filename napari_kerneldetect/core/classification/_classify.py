@@ -1,0 +1,215 @@
+"""Mapping a scene into classes, and into a few feature images."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from types import MappingProxyType
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._types import Array, Progress, check_choice, check_integer, check_number
+from ..data import Cube, as_cube, as_labels, draw
+from ..engine import Job, single_threaded_blas
+from ..space import Gaussian, Kernel, checked_gram
+from ._class_densities import log_densities, potts_field, softmax
+from ._context import Context
+from ._extraction import best_kernel, kernel_components, principal_components
+from ._feature_images import LANDMARKS, scene_mapper
+from ._training import choose_training, fit_extractor
+
+METHODS: Mapping[str, str] = MappingProxyType(
+    {
+        "mrf-kda": "Kernel discriminants that know each pixel's neighbours. The one to try first.",
+        "mrf-kpca": "Kernel principal components that know each pixel's neighbours.",
+        "kda": "Kernel discriminant analysis: curved boundaries between classes.",
+        "kpca": "Kernel principal components. Gives feature images with no training.",
+        "lda": "Linear discriminant analysis. Fast.",
+        "pca": "Principal components. Gives feature images with no training.",
+        "clle": "Locally linear embedding within each class, then the nearest neighbour.",
+    }
+)
+UNSUPERVISED = ("pca", "kpca")
+CLASSIFIERS = ("ml", "mrf", "nearest")
+_COMPONENTS = 20
+_PIXELS_PER_COMPONENT = 10
+BETA = 1.5
+_ROUNDS = 4
+# Context alone would erase small objects, so the spectra keep this much of their own say.
+_SPECTRAL_WEIGHT = 0.5
+# The labels have settled once fewer than this share of them change in a round.
+_SETTLED = 0.005
+_WIDTHS = (8.0, 2.0, 0.5, 0.125, 0.03, 0.008)
+_FEW_PIXELS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Classification:
+    """What `classify` returns. Where there is no data, labels are 0 and the rest NaN.
+
+    Attributes
+    ----------
+    labels : int array, shape (rows, cols)
+        In the training map's own numbers.
+    classes : int array, shape (classes,)
+    probabilities : float32 array, shape (rows, cols, classes)
+    features : float32 array, shape (rows, cols, components)
+    """
+
+    labels: Array = field(repr=False)
+    classes: Array
+    probabilities: Array = field(repr=False)
+    features: Array = field(repr=False)
+
+    @property
+    def confidence(self) -> Array:
+        """The highest class probability, shape ``(rows, cols)``."""
+        return np.asarray(self.probabilities.max(axis=2))
+
+
+@single_threaded_blas()
+def extract_features(
+    cube: Cube | ArrayLike,
+    method: str = "pca",
+    *,
+    components: int | None = None,
+    kernel: Kernel | None = None,
+    progress: Progress | None = None,
+    threads: int | None = None,
+) -> Array:
+    """Reduce a cube to a few feature images, with no training.
+
+    Parameters
+    ----------
+    cube : Cube or array, shape (rows, cols, bands)
+    method : {"pca", "kpca"}
+        Fitted on a seeded sample of the scene.
+    components, kernel, progress, threads : optional
+        As in `classify`.
+
+    Returns
+    -------
+    float32 array, shape (rows, cols, components)
+    """
+    cube, job = as_cube(cube), Job(progress, threads)
+    check_choice("method without training", method, UNSUPERVISED)
+    count = _check_options(method, components, kernel) or _COMPONENTS
+    mapper, spectra = scene_mapper(cube, job.part(0, 0.1), plain=method == "pca")
+    scaled = mapper.scaler(spectra)
+    if method == "pca":
+        mapper = replace(mapper, extract=principal_components(scaled, count))
+    else:
+        kernel, landmarks = kernel or Gaussian(), scaled[draw(len(scaled), LANDMARKS, 1)]
+        fitted = job.call(lambda: kernel_components(checked_gram(kernel, landmarks), count), 0.1)
+        mapper = replace(mapper, extract=fitted, kernel=kernel, landmarks=landmarks)
+    return mapper.image(cube, job.part(0.3, 1))
+
+
+@single_threaded_blas()
+def classify(
+    cube: Cube | ArrayLike,
+    training: ArrayLike,
+    method: str = "mrf-kda",
+    *,
+    classifier: str | None = None,
+    components: int | None = None,
+    kernel: Kernel | None = None,
+    beta: float = BETA,
+    progress: Progress | None = None,
+    threads: int | None = None,
+) -> Classification:
+    """Give every pixel one of the training classes.
+
+    Parameters
+    ----------
+    cube : Cube or array, shape (rows, cols, bands)
+    training : int array, shape (rows, cols)
+        Class numbers, with 0 for unlabelled. Large classes are sampled.
+    method : {"mrf-kda", "mrf-kpca", "kda", "kpca", "lda", "pca", "clle"}
+        The features.
+    classifier : {"ml", "mrf", "nearest"}, optional
+        Gaussian maximum likelihood, the same inside a Markov random field, or the nearest
+        training pixel. By default "mrf" for the contextual methods, "nearest" for "clle",
+        and otherwise "ml".
+    components : int, optional
+        The most features to keep. By default one fewer than the classes, or up to 20
+        principal components where there are enough training pixels.
+    kernel : Kernel, optional
+        On spectra scaled so that their median squared distance is 1. By default a Gaussian
+        whose width gives the fewest leave-one-out errors on the training pixels.
+    beta : float
+        The field's strength: the log odds that each agreeing neighbour adds.
+    progress, threads : optional
+        As in `detect`.
+
+    Examples
+    --------
+    >>> cube = np.random.default_rng(0).normal(size=(10, 20, 4))
+    >>> cube[:, 10:] += 5
+    >>> training = np.zeros((10, 20), int)
+    >>> training[:, 0], training[:, -1] = 3, 7
+    >>> classify(cube, training).labels[5, 8:12].tolist()
+    [3, 3, 7, 7]
+    """
+    cube, job = as_cube(cube), Job(progress, threads)
+    check_choice("method", method, METHODS)
+    contextual = method.startswith("mrf-")
+    usual = "mrf" if contextual else "nearest" if method == "clle" else "ml"
+    classifier = check_choice("classifier", classifier or usual, CLASSIFIERS)
+    beta = check_number("beta", beta, 0, 100)
+    count = _check_options(method, components, kernel)
+    given = as_labels(training, cube.shape, "training")
+    mapper, _ = scene_mapper(cube, job.part(0, 0.02), plain=method == "pca")
+    numbers, train = choose_training(cube, given, mapper, job.part(0.02, 0.04))
+    # A density in many dimensions needs several pixels for each.
+    supported = min(_COMPONENTS, len(train.classes) // _PIXELS_PER_COMPONENT)
+    count = count or max(supported * method.endswith("pca"), len(numbers) - 1)
+    known = np.where(given > 0, np.searchsorted(numbers, given), -1)
+    ridge = 0.0
+    if _has_kernel(method):
+        landmarks, classes = train.scaled[train.landmarks], train.classes[train.landmarks]
+        # Among a few pixels, a narrow kernel wins by chance and knows nothing between them.
+        widths = _WIDTHS if len(classes) >= _FEW_PIXELS else _WIDTHS[:3]
+        kernels = [kernel] if kernel else [Gaussian(c) for c in widths]
+        kernel, ridge = best_kernel(kernels, landmarks, classes, job.part(0.04, 0.2))
+        mapper = replace(mapper, kernel=kernel, landmarks=landmarks)
+    # The contextual methods start from the best labels that the spectra alone can give.
+    rounds = (
+        [("kda", len(numbers) - 1)] + [(method, count)] * _ROUNDS
+        if contextual
+        else [(method, count)]
+    )
+    labels = np.full(given.shape, -1)
+    for at, (name, size) in enumerate(rounds):
+        part = job.part(0.2 + 0.8 * at / len(rounds), 0.2 + 0.8 * (at + 1) / len(rounds))
+        extract, held_out = part.call(partial(fit_extractor, name, mapper, train, size, ridge), 0)
+        features = replace(mapper, extract=extract).image(cube, part.part(0.3, 0.8))
+        valid, before = np.isfinite(features[..., 0]), labels
+        logs = log_densities(features, held_out, train, classifier, part.part(0.8, 0.9))
+        if at == 0:
+            spectral = logs
+        else:
+            logs += _SPECTRAL_WEIGHT * spectral
+        if classifier == "mrf" or contextual:
+            labels, posteriors = potts_field(logs, valid, known, beta, part.part(0.9, 1))
+        if at == len(rounds) - 1 or (at and (labels != before)[valid].mean() < _SETTLED):
+            break
+        context = part.call(partial(Context.of, labels, posteriors, valid, valid & (known >= 0)), 1)
+        mapper = replace(mapper, context=(context, context[train.positions[train.landmarks]]))
+    if classifier != "mrf":
+        labels, posteriors = logs.argmax(axis=2), softmax(logs)
+    posteriors[~valid] = np.nan
+    job.report(1.0)
+    return Classification(np.where(valid, numbers[labels], 0), numbers, posteriors, features)
+
+
+def _has_kernel(method: str) -> bool:
+    return method.endswith(("kda", "kpca"))
+
+
+def _check_options(method: str, components: int | None, kernel: Kernel | None) -> int | None:
+    if kernel is not None and not (_has_kernel(method) and isinstance(kernel, Kernel)):
+        raise ValueError(
+            f"{method} cannot use the kernel {kernel!r}; give a Kernel to a kernel method."
+        )
+    return None if components is None else check_integer("components", components, 1, 500)

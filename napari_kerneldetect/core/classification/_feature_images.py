@@ -1,0 +1,60 @@
+"""From a cube to feature images, block by block."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._types import Array
+from ..data import SAMPLES, Cube, Moments, PixelReader, complete, sample, usable_bands
+from ..engine import Block, Job, assemble, batches, map_blocks
+from ..space import Kernel, Scaler, fit_scaler, require_variation
+from ._context import Context
+
+LANDMARKS = 1200
+
+
+@dataclass(frozen=True, eq=False)
+class Mapper:
+    """Takes stored pixels to features, through kernel values if there is a kernel."""
+
+    read: PixelReader
+    scaler: Scaler
+    extract: Callable[[Array], Array] | None = None
+    kernel: Kernel | None = None
+    landmarks: Array = field(default_factory=lambda: np.empty(0))
+    context: tuple[Context, Context] | None = None
+
+    def inputs(self, scaled: Array, pixels: Array) -> Array:
+        """Return what the extractor sees of scaled spectra at these flat positions."""
+        if self.kernel is None:
+            return scaled
+        values = self.kernel(scaled, self.landmarks)
+        if self.context is not None:
+            values *= self.context[0][pixels].weights(self.context[1])
+        return values
+
+    def image(self, cube: Cube, job: Job) -> Array:
+        """Return the ``(rows, cols, components)`` features of a cube."""
+        return assemble(map_blocks(self._block, cube.data, job), cube.shape[0])
+
+    def _block(self, data: Array, block: Block) -> Array:
+        assert self.extract is not None
+        pixels, parts = data.reshape(-1, data.shape[2]), []
+        for part in batches(len(pixels), 256):
+            spectra, valid = self.read(pixels[part])
+            at = block.start * data.shape[1] + part.start + np.flatnonzero(valid)
+            found = self.extract(self.inputs(self.scaler(spectra), at))
+            parts.append(np.full((len(valid), found.shape[1]), np.nan, np.float32))
+            parts[-1][valid] = found
+        return np.concatenate(parts).reshape(*data.shape[:2], -1)
+
+
+def scene_mapper(cube: Cube, job: Job, *, plain: bool) -> tuple[Mapper, Array]:
+    """Return a mapper that so far only scales, and the sample of the scene behind it."""
+    spectra = sample(cube, None, SAMPLES, 0, job)
+    bands = usable_bands(cube, spectra, "cube")
+    spectra = complete(spectra, bands, "scene")
+    require_variation(Moments.of(spectra), "cube")
+    scaler = fit_scaler(spectra, "median" if plain else "bands", 0, centre=True)
+    return Mapper(PixelReader.of(cube, bands), scaler), spectra

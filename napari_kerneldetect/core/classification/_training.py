@@ -1,0 +1,85 @@
+"""The training pixels of a classification, and the extractor fitted on them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._types import Array
+from ..data import SAMPLES, Cube, Moments, draw, gather
+from ..engine import Job, batches
+from ..space import require_variation
+from ._extraction import (
+    LocalEmbedding,
+    Regression,
+    kernel_components,
+    linear_discriminants,
+    principal_components,
+)
+from ._feature_images import LANDMARKS, Mapper
+
+MAX_CLASSES = 255
+_CONTEXT_RIDGE = 3e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """Training pixels that hold data: flat positions, class indices and scaled spectra."""
+
+    positions: Array
+    classes: Array
+    scaled: Array
+    landmarks: Array
+
+
+def _balanced(classes: Array, total: int) -> Array:
+    """Return at most about `total` sorted indices, thinning only the largest classes."""
+    sizes = np.bincount(classes)
+    caps = np.arange(1, total + 1)
+    cap = caps[np.minimum(sizes[:, None], caps).sum(axis=0) <= total].max(initial=1)
+    members = (np.flatnonzero(classes == index) for index in range(len(sizes)))
+    return np.sort(np.concatenate([each[draw(len(each), cap, 0)] for each in members]))
+
+
+def choose_training(cube: Cube, given: Array, mapper: Mapper, job: Job) -> tuple[Array, Training]:
+    """Return the class numbers of a ``(rows, cols)`` map, and a balanced sample of its pixels."""
+    positions = np.flatnonzero(given)
+    numbers, classes = np.unique(given.ravel()[positions], return_inverse=True)
+    if not 2 <= len(numbers) <= MAX_CLASSES:
+        raise ValueError(
+            f"Training needs from 2 to {MAX_CLASSES} classes, not {len(numbers)}; give each kind "
+            "of cover a label number of its own."
+        )
+    chosen = _balanced(classes, SAMPLES)
+    spectra = gather(cube, positions[chosen], job)[:, mapper.read.bands]
+    whole = np.isfinite(spectra).all(axis=1)
+    chosen, spectra = chosen[whole], spectra[whole]
+    if (lost := np.setdiff1d(numbers, numbers[classes[chosen]])).size:
+        raise ValueError(f"Class {lost[0]} lies on no-data only; label pixels that hold data.")
+    require_variation(Moments.of(spectra), "training set")
+    landmarks = _balanced(classes[chosen], LANDMARKS)
+    return numbers, Training(positions[chosen], classes[chosen], mapper.scaler(spectra), landmarks)
+
+
+def fit_extractor(
+    method: str, mapper: Mapper, train: Training, count: int, ridge: float
+) -> tuple[Callable[[Array], Array], Array]:
+    """Return an extractor, and the training pixels' features to fit the classes on."""
+    inputs = mapper.inputs(train.scaled, train.positions)
+    extract: Callable[[Array], Array]
+    if method.endswith("kda"):
+        if method == "kda":
+            fitted = Regression.fit(inputs, train.classes, 1e-13, ridge * inputs[train.landmarks])
+        else:
+            # The contextual kernel need not be positive definite, so it cannot be the penalty.
+            fitted = Regression.fit(inputs, train.classes, _CONTEXT_RIDGE)
+        return fitted.discriminants(train.classes, count)
+    if method == "kpca":
+        extract = kernel_components(inputs[train.landmarks], count)
+    elif method == "lda":
+        extract = linear_discriminants(inputs, train.classes, count)
+    elif method == "clle":
+        extract = LocalEmbedding.fit(inputs[train.landmarks], train.classes[train.landmarks], count)
+    else:
+        extract = principal_components(inputs, count)
+    return extract, np.concatenate([extract(inputs[part]) for part in batches(len(inputs))])

@@ -1,0 +1,144 @@
+"""A hyperspectral image and what is known about it."""
+
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._types import Array
+from ._bands import select_bands
+
+
+@dataclass(frozen=True)
+class Georeference:
+    """Where an image lies on the ground.
+
+    Parameters
+    ----------
+    transform : tuple of 6 floats
+        ``(a, b, c, d, e, f)`` with ``x = a col + b row + c`` and ``y = d col + e row + f``,
+        where (0, 0) is the outer corner of the first pixel. This is rasterio's order.
+    crs : str, optional
+        The coordinate system, as WKT or ``"EPSG:32633"``.
+    """
+
+    transform: tuple[float, ...]
+    crs: str | None = None
+
+    def to_map(self, rows: ArrayLike, cols: ArrayLike) -> tuple[Array, Array]:
+        """Return map x and y for pixel positions; whole numbers are pixel centres."""
+        a, b, c, d, e, f = self.transform
+        row, col = np.asarray(rows) + 0.5, np.asarray(cols) + 0.5
+        return a * col + b * row + c, d * col + e * row + f
+
+
+@dataclass(frozen=True, eq=False)
+class Cube:
+    """A hyperspectral image.
+
+    Parameters
+    ----------
+    data : array, shape (rows, cols, bands)
+        Values as stored. A memory map, a Dask array or any other array that can be
+        sliced by rows stays lazy. It is never changed.
+    wavelengths, widths : array, shape (bands,), optional
+        Band centres and full widths at half maximum, in nanometres.
+    good_bands : bool array, shape (bands,), optional
+        False for bands that must not be analysed. By default all are good.
+    nodata : float, optional
+        The stored value that marks missing data. NaN and infinities always do.
+    scale, offset : float or array, shape (bands,)
+        Calibration: the physical value is ``data * scale + offset``.
+    georeference : Georeference, optional
+    default_bands : tuple of int, optional
+        Indices of the bands that the file suggests for display.
+    files : tuple of str
+        The files it was read from. Writers refuse to replace them.
+    notes : tuple of str
+        What the reader had to assume, in sentences for the user.
+
+    Examples
+    --------
+    >>> cube = Cube(np.zeros((4, 5, 3)), wavelengths=[450, 550, 1400])
+    >>> cube.exclude("water").good_bands.tolist()
+    [True, True, False]
+    """
+
+    data: Any = field(repr=False)
+    _: KW_ONLY
+    wavelengths: Any = field(default=None, repr=False)
+    widths: Any = field(default=None, repr=False)
+    good_bands: Any = field(default=None, repr=False)
+    nodata: float | None = None
+    scale: Any = field(default=1.0, repr=False)
+    offset: Any = field(default=0.0, repr=False)
+    georeference: Georeference | None = field(default=None, repr=False)
+    default_bands: tuple[int, ...] | None = field(default=None, repr=False)
+    files: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        values = vars(self)
+        values["data"] = _checked_data(self.data)
+        values["notes"] = tuple(dict.fromkeys(self.notes))
+        bands = self.shape[2]
+        if self.good_bands is None:
+            values["good_bands"] = np.ones(bands, bool)
+        values["good_bands"] = per_band("good_bands", self.good_bands, bands).astype(bool)
+        for name in ("wavelengths", "widths"):
+            if values[name] is not None:
+                values[name] = per_band(name, values[name], bands)
+        for name in ("scale", "offset"):
+            spread = np.full(bands, values[name]) if np.ndim(values[name]) == 0 else values[name]
+            each = per_band(name, spread, bands)
+            values[name] = float(each[0]) if (each == each[0]).all() else each
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """``(rows, cols, bands)``."""
+        rows, cols, bands = self.data.shape
+        return int(rows), int(cols), int(bands)
+
+    def exclude(self, bands: str) -> "Cube":
+        """Return the same cube with more bands marked bad.
+
+        Parameters
+        ----------
+        bands : str
+            Comma-separated band numbers counted from 1 (``"1-4, 108"``), wavelength ranges
+            (``"1340-1450 nm"``, ``"1.8-1.95 um"``), ``"water"`` for the water-absorption
+            ranges, or ``"hydice"`` to keep only the papers' 150 of HYDICE's 210 bands.
+        """
+        chosen = select_bands(bands, self.shape[2], self.wavelengths)
+        return replace(self, good_bands=self.good_bands & ~chosen)
+
+
+def as_cube(cube: Cube | ArrayLike) -> Cube:
+    """Wrap a bare ``(rows, cols, bands)`` array."""
+    return cube if isinstance(cube, Cube) else Cube(cube)
+
+
+def per_band(name: str, values: ArrayLike, bands: int) -> Array:
+    """Return one finite float for each band."""
+    array = np.array(values, dtype=float).ravel()
+    if array.size != bands:
+        raise ValueError(f"{name} has {array.size} values for {bands} bands; give one per band.")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} holds NaN or infinity; give a finite value for every band.")
+    return array
+
+
+def _checked_data(data: Any) -> Any:
+    if isinstance(data, str) or hasattr(data, "__fspath__"):
+        raise ValueError(f"{str(data)!r} is a path, not a cube; open it with io.read_cube first.")
+    if not (hasattr(data, "shape") and hasattr(data, "dtype")):
+        data = np.asarray(data)
+    if len(data.shape) != 3 or 0 in data.shape:
+        raise ValueError(
+            f"A cube must have the shape (rows, cols, bands), not {tuple(data.shape)}; "
+            "pick or add an axis first."
+        )
+    if np.dtype(data.dtype).kind not in "buif":
+        raise ValueError(f"A cube must hold real numbers, not {data.dtype}; convert it first.")
+    return data

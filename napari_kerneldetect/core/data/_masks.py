@@ -1,0 +1,37 @@
+"""Masks and class maps on a cube's grid."""
+
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+
+
+def _on_grid(image: Any, shape: tuple[int, ...], name: str) -> Array:
+    array = np.asarray(image)
+    if array.ndim != 2 or array.shape != shape[:2] or array.dtype.kind not in "buif":
+        raise ValueError(
+            f"The {name} has the shape {array.shape}, but the image has {shape[:2]}; "
+            "give numbers on the image's own grid."
+        )
+    return array
+
+
+def as_mask(mask: Any, shape: tuple[int, ...], name: str, *, empty: bool = False) -> Array:
+    """Return a ``(rows, cols)`` boolean mask, which selects some pixel unless `empty` allows."""
+    array = _on_grid(mask, shape, f"{name} mask")
+    selected = array if array.dtype == bool else np.nan_to_num(array) > 0
+    if not (empty or selected.any()):
+        raise ValueError(f"The {name} mask selects no pixel; mark at least one inside the image.")
+    return selected
+
+
+def as_labels(labels: Any, shape: tuple[int, ...], name: str) -> Array:
+    """Return a ``(rows, cols)`` integer class map, in which 0 is unlabelled."""
+    array = _on_grid(labels, shape, f"{name} map")
+    if array.dtype.kind in "ui":
+        return np.maximum(array, 0)
+    array = np.where(np.isfinite(array), array, 0).clip(0)
+    if (array % 1).any() or array.max() >= 2**31:
+        raise ValueError(f"The {name} map must hold whole class numbers, with 0 for unlabelled.")
+    return array.astype(np.int32)

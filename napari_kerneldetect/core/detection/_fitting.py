@@ -1,0 +1,196 @@
+"""Fitting a global detector: feature space, then metric, then target subspace."""
+
+from dataclasses import dataclass
+from types import SimpleNamespace
+
+import numpy as np
+
+from .._types import Array
+from ..data import Moments, draw, principal_axes
+from ..engine import Job
+from ..space import (
+    KernelSpace,
+    Scaler,
+    choose_landmarks,
+    fit_scaler,
+    representable,
+    require_variation,
+    squared_norms,
+)
+from ._detectors import Detector
+from ._metric import Metric, inverse_metric, leading_directions, subspace_metric
+from ._scorer import Scorer
+from ._statistics import Statistic
+
+TARGET_LANDMARKS = 64
+_PAPER_TARGET_LANDMARKS = 1000
+_MAX_TARGETS = 2000
+_PROBES = 512
+# A target far outside the background would leave the kernel flat between the two, so the
+# unit of squared distance is at least this share of the target's.
+_REACH = 0.25
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Calibrated ``(n, bands)`` spectra with no gaps; the last two may have no rows."""
+
+    background: Array
+    target: Array
+    false_alarms: Array
+    #: The cube's maximum, where the scaling needs it.
+    peak: float = 1.0
+    #: Whether the target has been mixed into the background.
+    mixed: bool = False
+
+
+def settings_of(detector: Detector) -> SimpleNamespace:
+    """Return a detector's options, with neutral values for those that do not apply."""
+    neutral = {"trim": 0, "trim_targets": 0, "contrast": 0, "seed": 0, "samples": None}
+    neutral |= {"centring": None, "kernel": None, "scaling": None, "target_rank": 1}
+    return SimpleNamespace(**(neutral | detector.options))
+
+
+def mixtures(target: Array, background: Array, fill: float, seed: int) -> Array:
+    """Return target spectra mixed into background pixels at `fill`."""
+    # With the background's own samples as hosts, their sampling noise cancels from the mean.
+    guests = target[np.random.default_rng(seed + 2).integers(len(target), size=len(background))]
+    return np.asarray(fill * guests + (1 - fill) * background)
+
+
+def kernel_scaler(settings: SimpleNamespace, samples: Samples) -> Scaler:
+    """Fit the map that is applied before the kernel."""
+    require_variation(Moments.of(samples.background))
+    scaler = fit_scaler(
+        samples.background,
+        settings.scaling,
+        settings.whitening,
+        centre=settings.kernel.stationary,
+        peak=samples.peak,
+    )
+    if len(samples.target) and settings.scaling in ("median", "bands"):
+        reach = _REACH * float(np.median(squared_norms(scaler(samples.target))))
+        scaler = scaler.shrunk(max(reach, 1.0))
+    return scaler
+
+
+def fit_linear(detector: Detector, samples: Samples, moments: Moments | None) -> Scorer:
+    """Fit a linear detector on the background's `moments`, which SAM does without."""
+    statistic, settings = detector.info._statistic, settings_of(detector)
+    bands = samples.background.shape[1]
+    centre = mean = np.zeros(bands)
+    if moments is None:
+        metric = Metric.of(np.eye(bands) / (np.abs(samples.target).max() or 1.0))
+    else:
+        require_variation(moments)
+        if statistic.centred:
+            mean, centre = moments.mean, representable(moments.mean, moments.spread)
+        if statistic.metric == "subspace":
+            # A subspace that took all the bands would leave nothing to detect in.
+            varying = int(moments.varying.sum())
+            spare = max(varying - 2, 0) if statistic.target == "subspace" else varying
+            settings.background_rank = min(settings.background_rank, varying // 2, spare)
+        metric = _metric(statistic, settings, moments, None)
+    if statistic.target == "subspace":
+        settings.target_rank = max(min(settings.target_rank, metric.factor.shape[1] // 2), 1)
+    if len(samples.false_alarms):
+        metric = metric.suppress((samples.false_alarms - mean).T)
+    targets = _target_basis(statistic, settings, metric, samples.target, mean)
+    return Scorer.fold(statistic, None, centre, mean, metric, *targets).fastest(_probes(samples))
+
+
+def fit_kernel(detector: Detector, samples: Samples, job: Job) -> Scorer:
+    """Fit a kernel detector."""
+    statistic, settings = detector.info._statistic, settings_of(detector)
+    paper = settings.centring == "paper"
+    scaler = kernel_scaler(settings, samples)
+    background = scaler(samples.background)
+    target = scaler(samples.target)
+    false_alarms = scaler(samples.false_alarms)
+    if paper and statistic.target == "mean":
+        target = target.mean(axis=0, keepdims=True)
+    chosen = choose_landmarks(
+        background, settings.landmarks, settings.landmark_method, settings.seed
+    )
+    cap = _PAPER_TARGET_LANDMARKS if paper else TARGET_LANDMARKS
+    extra = [rows[draw(len(rows), cap, settings.seed)] for rows in (target, false_alarms)]
+    job.report(0.2)
+    space = KernelSpace(scaler, settings.kernel, np.vstack([chosen, *extra]))
+    moments = space.moments(
+        chosen if settings.covariance == "landmarks" else background, job.part(0.3, 0.9)
+    )
+    if np.trace(moments.covariance) <= 1e-20 * moments.mean @ moments.mean:
+        raise ValueError(
+            f"{settings.kernel} cannot tell these spectra apart; lower c or use scaling='median'."
+        )
+    mean = moments.mean if statistic.centred and not paper else np.zeros_like(moments.mean)
+    within = None
+    if paper and statistic.metric == "subspace":
+        spanning = space.features(np.vstack([chosen, extra[0]]))
+        within = leading_directions(spanning - spanning.mean(axis=0), len(spanning))
+    metric = _metric(statistic, settings, moments, within)
+    if len(false_alarms):
+        metric = metric.suppress((space.features(false_alarms) - mean).T)
+    if samples.mixed and not paper:
+        # Mixtures vary as their hosts do, so only their mean tells of the target.
+        features = space.mean(target, job.part(0.9, 1))[None]
+    else:
+        features = space.features(target[draw(len(target), _MAX_TARGETS, settings.seed)])
+    targets = _target_basis(statistic, settings, metric, features, mean)
+    scorer = Scorer.fold(statistic, space, scaler.centre, mean, metric, *targets)
+    return scorer.fastest(_probes(samples))
+
+
+def _metric(
+    statistic: Statistic, settings: SimpleNamespace, moments: Moments, within: Array | None
+) -> Metric:
+    matrix = moments.covariance if statistic.centred else moments.correlation
+    kernel = settings.kernel is not None
+    if statistic.metric == "subspace":
+        rank = settings.background_rank
+        if kernel and within is None:
+            rank = min(rank, len(matrix) // 2)
+        return subspace_metric(matrix, rank, kernel=kernel, within=within)
+    return inverse_metric(matrix, moments.count, settings.inverse, settings.ridge, kernel=kernel)
+
+
+def _target_basis(
+    statistic: Statistic, settings: SimpleNamespace, metric: Metric, target: Array, mean: Array
+) -> tuple[Array, float]:
+    """Return ``M u`` for an M-orthonormal basis ``u`` of the target, and its first length."""
+    if statistic.target == "none":
+        return np.empty((len(mean), 0)), 1.0
+    # Anything smaller is the rounding error of a float32 spectrum.
+    floor = 1e-13 * float(squared_norms(target).mean())
+    own_centre = settings.centring == "paper" and statistic.target == "subspace"
+    offsets = target - (target.mean(axis=0) if own_centre else mean)
+    if statistic.target == "subspace":
+        basis = leading_directions(offsets, settings.target_rank, floor * len(target))
+    else:
+        basis = offsets.mean(axis=0)[:, None]
+        basis = basis[:, squared_norms(basis.T) > floor]
+    if not basis.size:
+        raise ValueError(
+            "The papers' centring needs at least two different target spectra; select more."
+            if own_centre
+            else "The target equals the background's mean (or is zero), so nothing sets it apart; "
+            "select target pixels that differ from the background."
+        )
+    weighted = metric.apply(basis)
+    values, vectors = principal_axes(basis.T @ weighted)
+    largest = metric.rest or float(
+        squared_norms(metric.factor.T).min(initial=np.inf, where=metric.signs > 0)
+    )
+    keep = values > max(1e-12 * values[0], 1e-13 * largest * float((basis**2).sum()))
+    if not keep.any():
+        raise ValueError(
+            "The target lies wholly in what the detector treats as background; lower "
+            "background_rank, use the ridge inverse, or select another target."
+        )
+    vectors *= np.where(vectors[0] < 0, -1, 1)
+    return weighted @ (vectors[:, keep] / np.sqrt(values[keep])), float(np.sqrt(values[0]))
+
+
+def _probes(samples: Samples) -> Array:
+    parts = (samples.background, samples.target)
+    return np.vstack([part[:: len(part) // _PROBES + 1] for part in parts])

@@ -1,0 +1,166 @@
+"""A fitted global detector, folded into one matrix product per batch of pixels."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._types import Array
+from ..data import PixelReader
+from ..engine import BATCH_PIXELS, Block, batches
+from ..space import KernelSpace, Scaler, centred, squared_norms
+from ._metric import Metric
+from ._statistics import Statistic
+
+# A fifth of the accuracy promised, since the probes are only a sample.
+_SINGLE_PRECISION_ERROR = 2e-5
+
+
+class PixelScorer(ABC):
+    """A detector that scores each pixel by its own spectrum."""
+
+    @abstractmethod
+    def __call__(self, spectra: Array) -> Array:
+        """Return the ``(n,)`` scores of calibrated ``(n, bands)`` spectra."""
+
+    @property
+    def _batch(self) -> int:
+        return BATCH_PIXELS
+
+    def score_block(self, read: PixelReader, data: Array, block: Block) -> Array:
+        """Return the ``(rows, cols)`` scores of stored pixels."""
+        pixels = data.reshape(-1, data.shape[2])
+        scores = np.full(len(pixels), np.nan, np.float32)
+        with np.errstate(all="ignore"):
+            for part in batches(len(pixels), self._batch):
+                spectra, valid = read(pixels[part])
+                scores[part][valid] = self(spectra)
+        return scores.reshape(data.shape[:2])
+
+
+@dataclass(frozen=True, eq=False)
+class Scorer(PixelScorer):
+    """Scores spectra through ``inputs @ matrix + bias``.
+
+    The inputs are centred spectra, or kernel values with the landmarks. The columns of
+    `matrix` give, in turn, one value for each of `signs`, the projection on the background
+    mean when `rest` is not 0, and `directions` projections on the target subspace.
+    """
+
+    statistic: Statistic
+    centre: Array
+    space: KernelSpace | None
+    matrix: Array
+    bias: Array
+    signs: Array
+    rest: float
+    directions: int
+    length: float
+
+    @classmethod
+    def fold(
+        cls,
+        statistic: Statistic,
+        space: KernelSpace | None,
+        centre: Array,
+        mean: Array,
+        metric: Metric,
+        targets: Array,
+        length: float,
+    ) -> "Scorer":
+        """Combine a feature space, its mean, a metric and ``M u`` for the target basis ``u``."""
+        if not statistic.energy:
+            metric = Metric.of(metric.factor[:, :0])
+        matrix = np.hstack([metric.factor, targets])
+        bias = (centre - mean if space is None else -mean) @ matrix
+        if metric.rest:
+            # |z|^2 = k(x, x) - 2 f.m + m.m, of which this column gives the last two terms.
+            at = len(metric.signs)
+            matrix = np.insert(matrix, at, -2 * mean, axis=1)
+            bias = np.insert(bias, at, mean @ mean)
+        if space is not None:
+            matrix = space.basis @ matrix
+        # Turning the columns of one sign leaves their energy alone, and can make them
+        # triangular, which saves a third of the product.
+        alike = min(int((metric.signs == metric.signs[:1]).sum()), len(matrix))
+        turn, triangle = np.linalg.qr(matrix[:, :alike].T)
+        matrix[:, :alike], bias[:alike] = triangle.T, bias[:alike] @ turn
+        directions = targets.shape[1]
+        return cls(
+            statistic, centre, space, matrix, bias, metric.signs, metric.rest, directions, length
+        )
+
+    @property
+    def _batch(self) -> int:
+        # A linear detector does so little for each pixel that Python's share would show.
+        return BATCH_PIXELS * (4 if self.space is None else 1)
+
+    @cached_property
+    def _scaler(self) -> Scaler:
+        assert self.space is not None
+        return self.space.scaler.astype(self.matrix.dtype.type)
+
+    @cached_property
+    def _kernel_values(self) -> Callable[[Array], Array]:
+        assert self.space is not None
+        return self.space.kernel._against(self.space.landmarks.astype(self.matrix.dtype))
+
+    @cached_property
+    def _panels(self) -> list[tuple[int, slice]]:
+        """Groups of columns, each with its first row that is not all zero."""
+        width = self.matrix.shape[1]
+        groups = batches(width, max(16 * round(width / 48), 48))
+        return [(int(self.matrix[:, group].any(axis=1).argmax()), group) for group in groups]
+
+    def __call__(self, spectra: Array) -> Array:
+        """Return the ``(n,)`` scores of calibrated ``(n, bands)`` spectra."""
+        if self.space is None:
+            inputs = centred(spectra, self.centre, self.matrix.dtype)
+        else:
+            scaled = self._scaler(spectra)
+            inputs = self._kernel_values(scaled)
+        values = np.empty((len(inputs), self.matrix.shape[1]), self.matrix.dtype)
+        for first, group in self._panels:
+            np.matmul(inputs[:, first:], self.matrix[first:, group], out=values[:, group])
+        values += self.bias
+        count = len(self.signs)
+        positive = int((self.signs > 0).sum())
+        energy = squared_norms(values[:, :positive]) - squared_norms(values[:, positive:count])
+        if self.space is not None and self.rest:
+            energy += self.rest * (self.space.kernel.diag(scaled) + values[:, count])
+        along = values[:, values.shape[1] - self.directions :]
+        return self.statistic.formula(energy, along, self.length)
+
+    def fastest(self, probes: Array) -> "Scorer":
+        """Return the cheapest float32 version that scores the `probes` as float64 does."""
+        versions = [self]
+        if self.space is None:
+            bias = self.bias - self.centre @ self.matrix
+            versions.insert(0, replace(self, centre=np.zeros_like(self.centre), bias=bias))
+        with np.errstate(all="ignore"):
+            exact = self(probes)
+            for version in versions:
+                matrix, bias = (part.astype(np.float32) for part in (version.matrix, version.bias))
+                single = replace(version, matrix=matrix, bias=bias)
+                error = np.abs(single(probes) - exact).max()
+                if error <= _SINGLE_PRECISION_ERROR * np.abs(exact).max():
+                    return single
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class EitherScorer(PixelScorer):
+    """The higher of two scores, once the second is put on the first's scale."""
+
+    first: Scorer
+    second: Scorer
+    gain: float
+    shift: float
+
+    def __call__(self, spectra: Array) -> Array:
+        """Return the ``(n,)`` scores of calibrated ``(n, bands)`` spectra."""
+        return np.asarray(
+            np.maximum(self.first(spectra), self.gain * self.second(spectra) + self.shift)
+        )

@@ -1,0 +1,156 @@
+"""The one loop over a cube: blocks of rows, on threads or on a Dask cluster."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from .._types import Array
+from ._job import Job
+
+T = TypeVar("T")
+
+BLOCK_PIXELS = 16384
+# A batch stays in cache, yet is large enough that threads seldom wait for the GIL.
+BATCH_PIXELS = 1024
+_MAX_BLOCK_BYTES = 64 << 20
+_MAX_PENDING_BYTES = 256 << 20
+
+
+class Block(NamedTuple):
+    """Rows ``start:stop`` to work on, inside the rows ``first:last`` that are read."""
+
+    start: int
+    stop: int
+    first: int
+    last: int
+
+
+def map_blocks(
+    work: Callable[[Array, Block], T],
+    data: Any,
+    job: Job,
+    *,
+    span: int = 1,
+    only_rows: Array | None = None,
+) -> Iterator[tuple[Block, T]]:
+    """Yield ``work(rows, block)`` for each block of `data`, in order.
+
+    Parameters
+    ----------
+    work : callable
+        Gets the rows as an array. It must pickle, to run on a cluster.
+    data : array, shape (rows, cols, bands)
+        A Dask array goes to the current `distributed` client, if there is one.
+    job : Job
+    span : int
+        The height of a window: every row's window, shifted to stay inside, is read too.
+    only_rows : sorted int array, optional
+        Skip the blocks that hold none of these rows.
+    """
+    blocks = _plan(data, span)
+    if only_rows is not None:
+        blocks = [b for b in blocks if np.ptp(np.searchsorted(only_rows, (b.start, b.stop)))]
+    client = _cluster(data)
+    if client is not None:
+        job = replace(job, threads=min(max(2 * sum(client.nthreads().values()), 2), 1024))
+    elif blocks:
+        size = (blocks[0].last - blocks[0].first) * _row_bytes(data)
+        job = replace(job, threads=min(job.workers, max(_MAX_PENDING_BYTES // size, 1)))
+
+    def run(block: Block) -> tuple[Block, T]:
+        rows = data[block.first : block.last]
+        if client is None:
+            return block, _call(work, rows, block)
+        import dask
+        from distributed import KilledWorker
+
+        task = dask.delayed(_call)(_Opaque(work), rows, _Opaque(block))
+        try:
+            return block, client.compute(task).result()
+        except Exception as error:
+            if client.status == "running" and not isinstance(error, CancelledError | KilledWorker):
+                raise
+            raise ConnectionError(
+                "The Dask cluster was lost, or its workers keep dying; see its log and run again."
+            ) from error
+
+    return job.map(run, blocks)
+
+
+def batches(count: int, size: int = BATCH_PIXELS) -> list[slice]:
+    """Cut ``range(count)`` into slices."""
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def assemble(parts: Iterable[tuple[Block, Array]], rows: int) -> Array:
+    """Put the blocks of a result together as they arrive."""
+    whole = np.empty(0)
+    for block, part in parts:
+        if block.start == 0:
+            whole = np.empty((rows, *part.shape[1:]), part.dtype)
+        whole[block.start : block.stop] = part
+    return whole
+
+
+class _Opaque:
+    """Keeps Dask from taking a dataclass or a tuple apart."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
+def _call(work: Any, rows: Any, block: Any) -> Any:
+    if isinstance(work, _Opaque):
+        work, block = work.value, block.value
+    if _is_dask(rows):
+        rows = rows.compute(scheduler="synchronous")
+    if isinstance(rows, np.ma.MaskedArray):
+        rows = np.where(np.ma.getmaskarray(rows), np.nan, rows.data)
+    return work(np.asarray(rows), block)
+
+
+def _is_dask(data: Any) -> bool:
+    return hasattr(data, "__dask_graph__")
+
+
+def _cluster(data: Any) -> Any:
+    if not _is_dask(data) or "distributed" not in sys.modules:
+        return None
+    try:
+        return sys.modules["distributed"].default_client()
+    except ValueError:
+        return None
+
+
+def _row_bytes(data: Any) -> int:
+    return int(data.shape[1] * data.shape[2] * np.dtype(data.dtype).itemsize)
+
+
+def block_height(data: Any, span: int = 1) -> int:
+    """Return how many rows of `data` make a block."""
+    # Windows cost far more per pixel, but each block also pays for its margin.
+    height = (
+        16
+        if span > 1
+        else min(BLOCK_PIXELS // data.shape[1], _MAX_BLOCK_BYTES // _row_bytes(data)) or 1
+    )
+    # Compressed chunks are decoded whole, so read them whole where memory allows.
+    chunks = getattr(data, "chunksize", None) or getattr(data, "chunks", None)
+    if span == 1 and chunks and isinstance(chunks[0], int):
+        aligned = -(-height // chunks[0]) * chunks[0]
+        height = max(min(aligned, _MAX_BLOCK_BYTES // _row_bytes(data)), height)
+    return int(height)
+
+
+def _plan(data: Any, span: int) -> list[Block]:
+    rows, height = data.shape[0], block_height(data, span)
+    blocks = []
+    for part in batches(rows, height):
+        first = max(min(part.start - span // 2, rows - span), 0)
+        last = min(max(part.stop + span // 2, span), rows)
+        blocks.append(Block(part.start, part.stop, first, last))
+    return blocks

@@ -1,0 +1,32 @@
+"""The space that detectors work in: kernels, whitening, landmarks and background samples."""
+
+from ._background import Background, require_variation
+from ._features import (
+    LANDMARK_METHODS,
+    RANK_TOLERANCE,
+    SCALINGS,
+    KernelSpace,
+    Scaler,
+    centred,
+    checked_gram,
+    choose_landmarks,
+    fit_scaler,
+    representable,
+)
+from ._kernels import (
+    KERNELS,
+    Gaussian,
+    InverseMultiquadric,
+    Kernel,
+    Linear,
+    Polynomial,
+    squared_distances,
+    squared_norms,
+)
+
+__all__ = [
+    "KERNELS", "LANDMARK_METHODS", "RANK_TOLERANCE", "SCALINGS", "Background", "Gaussian",
+    "InverseMultiquadric", "Kernel", "KernelSpace", "Linear", "Polynomial", "Scaler", "centred",
+    "checked_gram", "choose_landmarks", "fit_scaler", "representable", "require_variation",
+    "squared_distances", "squared_norms",
+]  # fmt: skip

@@ -1,0 +1,146 @@
+"""The text of an ENVI header, and the band metadata that it holds."""
+
+import re
+from collections.abc import Mapping
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...core.internal import Array
+from .._text import read_text
+from .._wavelengths import from_names, to_nanometres
+
+MAX_HEADER_BYTES = 16 << 20
+_ESRI = re.compile(r"^\s*(nrows|ncols|nbands)\s+\d", re.IGNORECASE | re.MULTILINE)
+
+
+class Header:
+    """An ENVI header's fields. Keys ignore case, spaces and underscores."""
+
+    def __init__(self, fields: Mapping[str, str]) -> None:
+        self._fields = {_key(name): value.strip() for name, value in fields.items()}
+
+    @classmethod
+    def read(cls, path: Path) -> "Header":
+        """Parse a header file."""
+        return cls.parse(read_text(path, MAX_HEADER_BYTES))
+
+    @classmethod
+    def parse(cls, text: str) -> "Header":
+        """Parse a header's text."""
+        lines = [line for line in map(str.strip, text.split("\n")) if line and line[0] != ";"]
+        fields, at = {}, 0
+        while at < len(lines):
+            name, equals, value = lines[at].partition("=")
+            value, at = value.strip(), at + 1
+            if equals and not value and at < len(lines) and lines[at].startswith("{"):
+                value, at = lines[at], at + 1
+            if value.startswith("{"):
+                value, at = _braced(name.strip(), value, lines, at)
+            if equals:
+                fields[name] = value
+        header = cls(fields)
+        if not (header.text("samples") or (lines and lines[0].upper().startswith("ENVI"))):
+            kind = "an ESRI header, not an ENVI one" if _ESRI.search(text) else "not an ENVI header"
+            raise ValueError(f"It is {kind}; convert the image, as with 'gdal_translate -of ENVI'.")
+        return header
+
+    def text(self, name: str) -> str:
+        """Return a field, or "" if it is absent."""
+        return self._fields.get(_key(name), "")
+
+    def items(self, name: str) -> list[str]:
+        """Return a comma-separated field as a list."""
+        text = self.text(name).strip(", \n")
+        return [item.strip() for item in text.split(",")] if text else []
+
+    def numbers(self, name: str) -> Array | None:
+        """Return a list of numbers, or None if the field is absent."""
+        items = self.text(name).replace(",", " ").split()
+        try:
+            return np.array([float(item) for item in items]) if items else None
+        except ValueError as error:
+            shown = str(error).rpartition(": ")[2][:30]
+            raise ValueError(f"Its '{name}' holds {shown}, not a number; correct it.") from None
+
+    def number(self, name: str) -> float | None:
+        """Return a number, or None if the field is absent."""
+        values = self.numbers(name)
+        if values is not None and len(np.unique(values)) > 1:
+            raise ValueError(f"Its '{name}' holds several numbers; give one, with a decimal point.")
+        return None if values is None else float(values[0])
+
+    def integer(self, name: str, default: int | None = None) -> int:
+        """Return a whole number that is required unless it has a default."""
+        value = self.number(name)
+        if value is None and default is not None:
+            return default
+        if value is None or not value.is_integer() or value < 0:
+            fault = "is missing" if value is None else f"is {value:g}"
+            raise ValueError(f"Its '{name}' {fault}; give a whole number in the header.")
+        return int(value)
+
+    def band_metadata(self, bands: int, notes: list[str]) -> dict[str, Any]:
+        """Return the arguments of `Cube` that the header supplies."""
+
+        def each(name: str, *, vital: bool) -> Array | None:
+            values = self.numbers(name)
+            if values is None or (len(values) == bands and np.isfinite(values).all()):
+                return values
+            fault = f"has {np.isfinite(values).sum()} usable values for {bands} bands"
+            if vital:
+                raise ValueError(f"Its '{name}' {fault}; correct or remove that field.")
+            notes.append(f"The header's '{name}' {fault}, and was ignored.")
+            return None
+
+        centres, widths = each("wavelength", vital=False), each("fwhm", vital=False)
+        centres, widths = to_nanometres(centres, widths, self.text("wavelength units"), notes)
+        if centres is None and len(names := self.items("band names")) == bands:
+            centres = from_names(names, notes)
+        found: dict[str, Any] = {"wavelengths": centres, "widths": widths}
+        found |= {"good_bands": each("bbl", vital=True), "nodata": self.number("data ignore value")}
+        plain = self.numbers("data gain values")
+        unscaled = plain is None or (plain == 1).all()
+        kind = (
+            "data reflectance" if unscaled and self.text("data reflectance gain values") else "data"
+        )
+        gain, offset = (each(f"{kind} {part} values", vital=True) for part in ("gain", "offset"))
+        divisor = self.number("reflectance scale factor")
+        # Writers that state the scale as gains often repeat it as a factor; it applies once.
+        if divisor and 0 < divisor < np.inf and (gain is None or (gain == 1).all()):
+            gain, offset = np.full(bands, 1 / divisor), None if offset is None else offset / divisor
+        found |= {"scale": gain, "offset": offset}
+        try:
+            shown = self.numbers("default bands")
+        except ValueError:
+            shown = None
+        if shown is not None and len(shown) in (1, 3) and np.isin(shown, range(1, bands + 1)).all():
+            found["default_bands"] = tuple(int(band) - 1 for band in shown)
+        return {name: value for name, value in found.items() if value is not None}
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[\s_]", "", name).lower()
+
+
+def _braced(name: str, first: str, lines: list[str], at: int) -> tuple[str, int]:
+    """Return the text inside the braces that open in `first`, and the next line's index."""
+    parts, depth, closings = [], 0, list[int]()
+    for line in chain([first], (lines[n] for n in range(at, len(lines)))):
+        # A description may hold a stray brace, but the next list is never inside it.
+        if closings and re.search(r"=\s*{", line):
+            break
+        parts.append(line)
+        depth += line.count("{") - line.count("}")
+        closings += [len(parts)] * ("}" in line)
+        if depth <= 0:
+            break
+    if not closings:
+        raise ValueError(
+            f"The brace after '{name[:40]}' is never closed, as if the header were cut short; "
+            "copy it again."
+        )
+    count = closings[-1]
+    return "\n".join(parts[:count])[1:].rpartition("}")[0], at + count - 1

@@ -1,0 +1,109 @@
+"""TIFFs as GDAL reads them: by window, with their georeference and metadata."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...core import Georeference
+from ...core.internal import Array
+from .._lazy import LazyArray
+from .._provenance import read_settings
+from .._text import blaming
+from .._wavelengths import from_names, to_nanometres
+from ._envi_header import Header
+from ._envi_map import UNRECTIFIED
+
+# GDAL otherwise keeps decoded blocks in up to 5% of the machine's memory.
+_CACHE_MEGABYTES = 64
+
+
+@contextmanager
+def _opened(path: str) -> Iterator[Any]:
+    import rasterio
+
+    warnings.filterwarnings("ignore", category=rasterio.errors.NotGeoreferencedWarning, append=True)
+    # Only the TIFF driver: others would follow what a disguised file points to.
+    with rasterio.Env(GDAL_CACHEMAX=_CACHE_MEGABYTES), rasterio.open(path, driver="GTiff") as file:
+        yield file
+
+
+class GdalArray(LazyArray):
+    """The first image of a TIFF, whose samples are the bands. What a mask hides is NaN."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = str(path)
+        with _opened(self.path) as file:
+            self.alpha = _has_alpha(file)
+            self.masked = self.alpha or [f.name for f in file.mask_flag_enums[0]] == ["per_dataset"]
+            self.shape = (*file.shape, file.count - self.alpha)
+            self.dtype = np.result_type(file.dtypes[0], *[np.float32] * self.masked)
+            self.chunks = (*file.block_shapes[0], self.shape[2])
+
+    def read(self, rows: slice, cols: slice, bands: slice) -> Array:
+        """Return a box."""
+        window = ((rows.start, rows.stop), (cols.start, cols.stop))
+        with blaming(self.path), _opened(self.path) as file:
+            box = file.read(list(range(bands.start + 1, bands.stop + 1)), window=window)
+            if self.masked:
+                read, band = (file.read, file.count) if self.alpha else (file.read_masks, 1)
+                box = np.where(read(band, window=window), box.astype(self.dtype), np.nan)
+        return np.asarray(np.moveaxis(box, 0, 2))
+
+
+def _has_alpha(file: Any) -> bool:
+    """Whether the last band is transparency. Writers give that name to any fourth band."""
+    if file.count < 2 or file.colorinterp[-1].name != "alpha":
+        return False
+    sample = file.read(file.count, out_shape=tuple(min(side, 64) for side in file.shape))
+    return bool(np.isin(sample, (0, 255, 32767, 65535)).all())
+
+
+def gdal_metadata(
+    image: GdalArray, notes: list[str]
+) -> tuple[dict[str, Any], dict[str, Any] | None]:
+    """Return the arguments of `Cube` that the file supplies, and our own settings in it."""
+    count = image.shape[2]
+    with _opened(image.path) as file:
+        found = _as_header(file, count).band_metadata(count, notes)
+        imagery = [file.tags(band, ns="IMAGERY") for band in file.indexes[:count]]
+        if all("CENTRAL_WAVELENGTH_UM" in tags for tags in imagery):
+            centres = [tags["CENTRAL_WAVELENGTH_UM"] for tags in imagery]
+            widths = [tags.get("FWHM_UM", "nan") for tags in imagery]
+            bands = to_nanometres(centres, widths, "um", notes)
+            found = dict(zip(("wavelengths", "widths"), bands, strict=True)) | found
+        if found.get("wavelengths") is None:
+            names = [text or "" for text in file.descriptions[:count]]
+            found["wavelengths"] = from_names(names, notes)
+        if set(file.scales) != {1} or any(file.offsets):
+            found |= {"scale": file.scales[:count], "offset": file.offsets[:count]}
+        if file.nodata is not None:
+            found["nodata"] = file.nodata
+        if not file.transform.is_identity:
+            found["georeference"] = Georeference(
+                file.transform[:6], file.crs.to_wkt() if file.crs else None
+            )
+        elif file.gcps[0] or file.rpcs:
+            notes.append(UNRECTIFIED)
+        settings = read_settings(file.tags().get)
+    return {name: value for name, value in found.items() if value is not None}, settings
+
+
+def _as_header(file: Any, count: int) -> Header:
+    """Gather ENVI's fields from wherever GDAL and EnMAP-Box put them."""
+    fields = {
+        name: text.strip("{} ")
+        for domain in (None, "ENVI")
+        for name, text in file.tags(ns=domain).items()
+    }
+    bands = [Header(file.tags(band) | file.tags(band, ns="ENVI")) for band in file.indexes[:count]]
+    for name in ("wavelength", "fwhm", "bbl"):
+        if all(band.text(name) for band in bands):
+            fields[name] = ",".join(band.text(name) for band in bands)
+    units = {band.text("wavelength units") for band in bands}
+    if len(units) == 1 and all(units):
+        fields["wavelength units"] = units.pop()
+    return Header(fields)

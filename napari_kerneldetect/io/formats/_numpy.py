@@ -1,0 +1,55 @@
+"""NumPy's .npy and .npz files. Nothing is ever unpickled."""
+
+import math
+import zipfile
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from .._contents import Contents
+from .._lazy import Mapped
+from ._arrays import interpret
+
+
+def _header(file: IO[bytes], size: int) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """Read an array's header, and check it against the `size` of what holds it."""
+    old = np.lib.format.read_magic(file) == (1, 0)
+    read = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
+    shape, fortran, dtype = read(file)
+    needed = file.tell() + math.prod(shape) * dtype.itemsize
+    if size < needed and not dtype.hasobject:
+        raise ValueError(f"It holds {size} bytes where its header implies {needed}; copy it again.")
+    return shape, fortran, dtype
+
+
+def read_npy(path: Path, variable: str | None, band_axis: int | None) -> Contents:
+    """Map one array."""
+    with path.open("rb") as file:
+        shape, fortran, dtype = _header(file, path.stat().st_size)
+        offset = file.tell()
+    if dtype.hasobject:
+        raise ValueError("It holds Python objects, which are unsafe to load; save plain numbers.")
+    data: Any
+    if len(shape) == 3:
+        axes = (2, 1, 0) if fortran else (0, 1, 2)
+        data = Mapped(str(path), dtype, offset, [shape[axis] for axis in axes], axes)
+    else:
+        data = np.load(path, mmap_mode="r")
+    return interpret(path, {path.stem: data}, variable, band_axis)
+
+
+def read_npz(path: Path, variable: str | None, band_axis: int | None) -> Contents:
+    """Load an archive's numeric arrays."""
+    arrays = {}
+    with zipfile.ZipFile(path) as archive:
+        for member in archive.infolist():
+            if not member.filename.endswith(".npy"):
+                continue
+            with archive.open(member) as file:
+                if _header(file, member.file_size)[2].kind in "buif":
+                    file.seek(0)
+                    arrays[member.filename[:-4]] = np.lib.format.read_array(
+                        file, allow_pickle=False
+                    )
+    return interpret(path, arrays, variable, band_axis)

@@ -1,0 +1,56 @@
+"""Writing ENVI images and libraries."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...core.internal import Array
+from ..formats import DATA_SUFFIXES, ENVI_TYPES
+from ._atomic import replacing
+
+
+def envi_pair(path: Path, suffix: str) -> tuple[Path, Path]:
+    """Return the data file and the header to write, given either."""
+    if path.suffix.lower() == ".hdr":
+        named = Path(path.stem).suffix.lower() in DATA_SUFFIXES[1:]
+        return path.with_suffix("" if named else suffix), path
+    return path, path.with_suffix(".hdr")
+
+
+def write_envi(
+    paths: tuple[Path, Path], values: Array, fields: Mapping[str, Any], inputs: tuple[str, ...]
+) -> None:
+    """Write ``(rows, cols, bands)`` values and their header."""
+    codes = {name: code for code, name in ENVI_TYPES.items()}
+    rows, cols, bands = values.shape
+    layout = {"samples": cols, "lines": rows, "bands": bands, "header offset": 0}
+    layout |= {"data type": codes[values.dtype.str[1:]], "byte order": 0}
+    text = header_text({**layout, "interleave": "bsq", **fields})
+    with replacing(*paths, inputs=inputs) as (data, header):
+        for other in (paths[1].with_name(paths[1].stem + suffix) for suffix in DATA_SUFFIXES):
+            if other.is_file() and not (paths[0].exists() and other.samefile(paths[0])):
+                raise ValueError(
+                    f"{paths[1].name} would be taken for the header of {other.name}; "
+                    "choose another name."
+                )
+        little = values.dtype.newbyteorder("<")
+        data.write_bytes(np.ascontiguousarray(np.moveaxis(values, 2, 0), little).data)
+        header.write_bytes(text.encode())
+
+
+def header_text(fields: Mapping[str, Any]) -> str:
+    """Write a header. Lists are braced, and text in them loses what would end an item."""
+    lines = ["ENVI"]
+    for name, value in fields.items():
+        if isinstance(value, list | tuple | np.ndarray):
+            value = "{\n " + ",\n ".join(map(_item, value)) + "}"
+        if value is not None:
+            lines.append(f"{name} = {value}")
+    return "\n".join(lines) + "\n"
+
+
+def _item(value: Any) -> str:
+    text = " ".join(str(value).translate(str.maketrans("{},", "();")).split())
+    return text.lstrip("; ") or "-"

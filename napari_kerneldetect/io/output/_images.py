@@ -1,0 +1,128 @@
+"""Writing score maps, masks and class maps."""
+
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...core import Cube, Georeference
+from ...core.internal import Array
+from .._provenance import settings_fields
+from .._text import PathLike
+from ..formats import DATA_SUFFIXES, map_info_fields
+from ._atomic import replacing
+from ._envi import envi_pair, write_envi
+
+
+def image_files(path: PathLike) -> list[Path]:
+    """Return the files that `write_image` makes for this name."""
+    file = Path(path)
+    if file.suffix.lower() in (".tif", ".tiff"):
+        return [file]
+    if file.suffix.lower() not in (".hdr", *DATA_SUFFIXES[1:7]):
+        raise ValueError(f"{file.name}: the format is unclear; end the name in .tif or .hdr.")
+    return list(envi_pair(file, ".img"))
+
+
+def write_image(
+    path: PathLike,
+    image: ArrayLike,
+    *,
+    like: Cube | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> list[Path]:
+    """Write scores, a mask or labels as GeoTIFF (.tif) or ENVI (.hdr, .img), atomically.
+
+    Parameters
+    ----------
+    path : str or Path
+    image : array, shape (rows, cols) or (rows, cols, bands)
+        No-data is NaN in floats. In whole numbers it is what a masked array masks, and is
+        stored as the type's largest value.
+    like : Cube, optional
+        The input: its georeference is copied, and its files are never overwritten.
+    settings : mapping, optional
+        What made the image, such as `Result.settings`; kept in the metadata.
+
+    Returns
+    -------
+    list of Path
+        The files written.
+    """
+    files = image_files(path)
+    values, nodata = _storable(image)
+    if like is not None and values.shape[:2] != like.shape[:2]:
+        raise ValueError(
+            f"The image is {values.shape[:2]} and the cube {like.shape[:2]}; give its own cube."
+        )
+    place, inputs = (like.georeference, like.files) if like is not None else (None, ())
+    tags = settings_fields(settings)
+    if len(files) == 1:
+        with replacing(path, inputs=inputs) as (draft,):
+            draft.write_bytes(_geotiff_bytes(values, nodata, place, tags))
+    else:
+        fields = _envi_fields(values, nodata) | (map_info_fields(place) if place else {})
+        write_envi((files[0], files[1]), values, fields | tags, inputs)
+    # GDAL would go on showing the overviews and statistics of the image that was replaced.
+    for suffix in (".ovr", ".msk", ".aux.xml"):
+        files[0].with_name(files[0].name + suffix).expanduser().unlink(missing_ok=True)
+    return files
+
+
+def _envi_fields(values: Array, nodata: float | None) -> dict[str, Any]:
+    fields: dict[str, Any] = {"file type": "ENVI Standard", "data ignore value": nodata}
+    if values.dtype == np.uint8 and values.shape[2] == 1:
+        count = int(values[values != nodata].max(initial=0)) + 1
+        colours = (
+            np.random.default_rng(0).integers(64, 256, (count, 3))
+            * np.arange(count).clip(0, 1)[:, None]
+        )
+        fields |= {
+            "file type": "ENVI Classification",
+            "classes": count,
+            "class lookup": colours.ravel(),
+        }
+        fields["class names"] = ["Unclassified", *(f"class {at}" for at in range(1, count))]
+    return fields
+
+
+def _storable(image: ArrayLike) -> tuple[Array, float | None]:
+    given: Any = np.ma.asarray(image)
+    values, missing = given.data, np.ma.getmaskarray(given)
+    if values.ndim not in (2, 3) or values.dtype.kind not in "buif" or not values.size:
+        raise ValueError(f"An image must be numbers of the shape (rows, cols), not {values.shape}.")
+    dtype: np.dtype
+    nodata: float | None
+    if values.dtype.kind == "f":
+        dtype, nodata = np.dtype("f8" if values.itemsize > 4 else "f4"), np.nan
+    else:
+        low, high = int(values.min()), int(values.max())
+        kinds = [np.iinfo(kind) for kind in (np.uint8, np.uint16, np.int32, np.int64)]
+        kind = next((kind for kind in kinds if kind.min <= low and high < kind.max), kinds[-1])
+        dtype, nodata = kind.dtype, kind.max if missing.any() else None
+    stored = values.astype(dtype)
+    if missing.any():
+        stored[missing] = nodata
+    return np.atleast_3d(stored), nodata
+
+
+def _geotiff_bytes(
+    values: Array, nodata: float | None, georeference: Georeference | None, tags: Mapping[str, str]
+) -> bytes:
+    """Encode ``(rows, cols, bands)`` values in memory, as GDAL can hide a full disk."""
+    import rasterio
+
+    rows, cols, bands = values.shape
+    profile = {"height": rows, "width": cols, "count": bands, "dtype": values.dtype.name}
+    profile |= {"nodata": nodata, "compress": "deflate", "zlevel": 1, "bigtiff": "if_safer"}
+    if georeference is not None:
+        profile |= {"transform": rasterio.Affine(*georeference.transform), "crs": georeference.crs}
+    with warnings.catch_warnings(), rasterio.MemoryFile() as memory:
+        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+        with memory.open(driver="GTiff", photometric="minisblack", **profile) as file:
+            file.write(np.moveaxis(values, 2, 0))
+            file.update_tags(**tags)
+        return bytes(memory.read())

@@ -1,0 +1,192 @@
+"""Finding the wavelengths, the names and the spectra in a plain table."""
+
+import re
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+
+import numpy as np
+
+from ...core.internal import Array
+from .._wavelengths import unit_in
+from ._table_text import Table
+
+_AXIS = re.compile(
+    r"wave.?(len|num)|^(waves?|wl|wvl?|\u03bb|(band.?)?cent(er|re))(?![a-z])|lambda|longueur|wellenl",
+    re.IGNORECASE,
+)
+_BOOKKEEPING = re.compile(
+    r"(band|index|chan(nel|\.)?|id|class|label)[ _]?(#|no\.?|number|index)?", re.IGNORECASE
+)
+_BAND_NAME = re.compile(
+    r"\D{0,12}?(\d+(?:\.\d+)?)[ _]?[n\u00b5\u03bcu]m\W?|[A-Za-z_]{1,5}(\d{3,4}(?:\.\d+)?)"
+)
+_SAMPLE = re.compile(r"id|sample|name|no|index|pixel|^$", re.IGNORECASE)
+# In nanometres. Whole numbers below it are more likely to count bands or samples.
+_SHORTEST = 150
+_PERCENT = re.compile(r"reflect.*(%|percent)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Found:
+    """Spectra as the file has them: ``(n, bands)`` values against an axis in some unit."""
+
+    values: Array
+    axis: Array | None
+    names: list[str] = field(default_factory=list)
+    unit: str | None = None
+    widths: Array | None = None
+    #: What divides the values into reflectance from 0 to 1, where the file says.
+    full_scale: float | None = None
+
+
+def table_spectra(table: Table, notes: list[str]) -> Found:
+    """Read spectra in rows or in columns, adding any assumption to `notes`."""
+    values, names, labels = table.values, table.heading, table.labels
+    title = " ".join(table.above[-3:])
+    if table.left_out:
+        notes.append(f"The table was taken to end before line {table.left_out[0]}.")
+    titled = [at for at, cell in enumerate(names) if _AXIS.search(cell) or unit_in(cell) == cell]
+    titled.sort(key=lambda at: not _axis_likeness(values[:, at]))
+    if (found := _rows_under_heading(table, titled, title)) is not None:
+        return found
+    if (table.heading_numbers % 1 > 0).sum() * 2 >= len(names) > 0 and not titled:
+        text = names[int(np.isnan(table.heading_numbers).argmax())]
+        raise ValueError(f"Its first row has {text[:30]!r} where a number belongs; correct it.")
+    if min(values.shape) == 1:
+        return Found(values.reshape(1, -1), None, names if values.shape[1] == 1 else [])
+    counted = values.shape[1] > 2 and _counts(values[:, 0]) and values[0, 0] < _SHORTEST
+    column = titled[0] if titled else int(counted and _axis_likeness(values[:, 1]) > 0.8)
+    # With a blank corner, or names that are numbers, the first row is one short of an axis.
+    corner = int(np.isnan(values[0, 0]) and not titled)
+    down, across = _axis_likeness(values[corner:, column]), _axis_likeness(values[0, corner:])
+    if across and not titled and across > down * (0.8 if any(labels) else 1):
+        shown = labels[1:] if any(labels[1:]) else _as_names(values[1:, 0]) * corner
+        unit = unit_in(f"{labels[0]} {title}")
+        return Found(values[1:, corner:], values[0, corner:], shown, unit)
+    if not (down or titled):
+        notes.append("No wavelengths were found, so the values were taken as one for each band.")
+        if any(labels) or values.shape[1] > len(values):
+            return Found(values, None, labels if any(labels) else [])
+        return Found(values.T, None, names)
+    if corner and not names:
+        names, values, labels = _as_names(values[0]), values[1:], labels[1:]
+    if np.isnan(values[:, column]).any():
+        raise ValueError("A row has values but no wavelength; fill it in or remove the row.")
+    caption = " ".join(cells[column] for cells in (table.heading, table.units) if cells)
+    unit = axis_unit(caption or (title if _AXIS.search(title) else ""), values[:, column])
+    return _unstacked(replace(_columns(values, names, column), unit=unit), labels)
+
+
+def axis_unit(caption: str, axis: Array) -> str | None:
+    """Return the unit that an axis's caption names, which is "index" for band numbers."""
+    numbered = _BOOKKEEPING.fullmatch(caption) and not (axis % 1).any() and axis.min() < _SHORTEST
+    return "index" if caption and numbered else unit_in(caption)
+
+
+def _as_names(numbers: Array) -> list[str]:
+    return [f"{number:.12g}" for number in numbers]
+
+
+def _counts(values: Array) -> bool:
+    return bool(len(values) > 1 and (np.diff(values) == 1).all() and not values[0] % 1)
+
+
+def _axis_likeness(values: Array) -> float:
+    """Return how evenly the values advance in one direction: 1 at best, 0 if they do not."""
+    if len(values) < 2 or not ((values >= 0) & (values < 1e12)).all():
+        return 0.0
+    steps = np.diff(values)
+    usual = np.median(steps)
+    # Spectrometers overlap, so an axis may step back a few times.
+    if not usual or np.mean(steps * usual > 0) < 0.9:
+        return 0.0
+    even = np.mean(np.abs(steps - usual) < 0.3 * abs(usual)) if len(steps) > 1 else 0
+    return float((0.5 + 0.5 * even) * (1 if _is_optical(values) else 0.8) * (1 - 0.5 / len(values)))
+
+
+def _is_optical(values: Array) -> bool:
+    in_micrometres = values.min() >= _SHORTEST / 1000 and values.max() <= 30 and not _counts(values)
+    return bool(in_micrometres or values.min() >= _SHORTEST)
+
+
+def _rows_under_heading(table: Table, titled: list[int], title: str) -> Found | None:
+    """Read spectra in rows, if the heading has a stretch such as ``400nm, 410nm`` or ``X400``."""
+    centres = table.heading_numbers.copy()
+    for at, cell in enumerate(table.heading):
+        if match := _BAND_NAME.fullmatch(cell):
+            centres[at] = float(match[1] or match[2])
+    parts = groupby(range(len(centres)), lambda at: np.isfinite(centres[at]))
+    run = max((list(part) for known, part in parts if known), key=len, default=[])
+    across = _axis_likeness(centres[run])
+    if not across or (_counts(centres[run]) and centres[run[0]] < _SHORTEST):
+        return None
+    others = [at for at in range(len(centres)) if at not in run]
+    # The heading could be sample numbers instead, over a column of wavelengths.
+    rivals = [at for at in others if at in titled or not (at or _SAMPLE.search(table.heading[0]))]
+    if any(_axis_likeness(table.values[:, at]) > across for at in rivals):
+        return None
+    if not _is_optical(centres[run]) or len(run) <= min(len(others), 2):
+        return None
+    names = table.labels if any(table.labels) else []
+    names = names or (_as_names(table.values[:, others[0]]) if others else [])
+    unit = unit_in(table.heading[run[0]]) or unit_in(title)
+    return Found(table.values[:, run], centres[run], names, unit)
+
+
+def _columns(values: Array, names: list[str], column: int) -> Found:
+    """Read spectra in columns, beside a `column` of wavelengths."""
+    axis, titles = values[:, column], names or [""] * values.shape[1]
+    paired = values.shape[1] > 2 and values.shape[1] % 2 == 0 and column == 0
+    paired = paired and all(
+        _axis_likeness(each) > 0.8 and abs(each[0] - axis[0]) < 0.05 * axis[0]
+        for each in values.T[2::2]
+    )
+    if paired and not (values[:, ::2] == axis[:, None]).all():
+        raise ValueError("Its spectra have different wavelengths; save each in a file of its own.")
+    kept = [
+        at
+        for at in (range(1, len(titles), 2) if paired else range(len(titles)))
+        if at != column
+        and not (at < column and _counts(values[:, at]) and (len(axis) > 3 or not titles[at]))
+        and not (_BOOKKEEPING.fullmatch(titles[at]) and not (values[:, at] % 1).any())
+    ]
+    widths = [at for at in kept if titles[at].lower().startswith("fwhm") and len(kept) > 1][:1]
+    kept = [at for at in kept if at not in widths]
+    if not kept:
+        raise ValueError("It holds wavelengths but no values; check how it was exported.")
+    shown = [titles[at] for at in kept]
+    scale = 100 if all(map(_PERCENT.search, shown)) else None
+    return Found(
+        values[:, kept].T, axis, shown, None, values[:, widths[0]] if widths else None, scale
+    )
+
+
+def _unstacked(found: Found, labels: list[str]) -> Found:
+    """Part the spectra of a long table, which lists its wavelengths again for each."""
+    axis = found.axis
+    assert axis is not None
+    counts = np.unique(axis, return_counts=True)[1]
+    if counts.max() == 1 or counts.min() < counts.max():
+        steps = np.diff(axis)
+        # Where two spectrometers overlap, the step back is far shorter.
+        if (steps * (np.sign(np.median(steps)) or 1)).min() < -0.3 * np.ptp(axis):
+            raise ValueError(
+                "Its wavelengths start again part of the way down; give each spectrum a column "
+                "of its own, and write no separator between thousands."
+            )
+        return found
+    first_seen = {label: at for at, label in reversed(list(enumerate(labels)))}
+    owners = np.array([first_seen[label] for label in labels])
+    rows = np.lexsort((owners, axis)).reshape(len(counts), -1).T
+    names = [
+        f"{labels[each[0]] or at + 1} {name if len(found.names) > 1 or not labels[0] else ''}"
+        for name in found.names
+        for at, each in enumerate(rows)
+    ]
+    return replace(
+        found,
+        values=found.values[:, rows].reshape(-1, len(counts)),
+        axis=axis[rows[0]],
+        names=[name.strip() for name in names],
+        widths=None if found.widths is None else found.widths[rows[0]],
+    )

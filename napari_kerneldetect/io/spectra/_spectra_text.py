@@ -1,0 +1,165 @@
+"""Spectra in text: our own layout, and those of libraries and spectrometers."""
+
+import csv
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ...core import Spectra
+from ...core.internal import Array
+from .._provenance import LEVEL_KEY, REFLECTANCE_KEY, VERSION_KEY, check_version, read_level
+from .._text import read_text
+from .._wavelengths import to_nanometres, unit_in
+from ._spectra_table import Found, axis_unit, table_spectra
+from ._table_text import parse_table
+
+MAX_TEXT_BYTES = 64 << 20
+_USGS = re.compile(r"\s*\S+ Record=\s*\d+:\s*(.*)")
+_GAPS = (-9999.0, -32768.0)
+
+
+def read_text_spectra(path: Path, wavelengths: Path | None) -> Spectra:
+    """Read any of the text layouts."""
+    text = read_text(path, MAX_TEXT_BYTES)
+    first = text.lstrip().partition("\n")[0]
+    notes: list[str] = []
+    files, ours = [str(path)], dict(re.findall(r'^"?# (kerneldetect_\w+): ([-+.\w]+)', text, re.M))
+    if VERSION_KEY in ours:
+        check_version(ours[VERSION_KEY])
+    if VERSION_KEY in ours and (own := _own(text)):
+        found = own
+    elif match := _USGS.match(first):
+        found = _usgs(path, text, match[1], wavelengths, files, notes)
+    elif first.startswith("ENVI ASCII Plot File"):
+        found = _envi_plot(text)
+    elif "Spectra Vista" in first or re.search(r"^data=\s*$", text, re.M):
+        table = parse_table(re.split(r"^data=", text, flags=re.M)[-1])
+        found = Found(table.values[:, -1:].T, table.values[:, 0], unit="nm", full_scale=100)
+    elif re.search(r"^Data:\s*\n(Chan\S*\s+)?Wvl", text, re.M):
+        found = _spectral_evolution(text)
+    elif re.search(r"^X Units:", text, re.M):
+        found = _ecostress(text)
+    elif first.startswith("FILE ") and path.suffix.lower() == ".spc":
+        raise ValueError("It lists a sensor's bands, not spectra; choose a spectral library.")
+    else:
+        found = table_spectra(parse_table(text), notes)
+    values = found.values
+    values = np.where(np.isin(values, _GAPS) | ~(np.abs(values) < 1e30), np.nan, values)
+    if np.isnan(values).all() or values.shape[1] < 2:
+        raise ValueError("It holds no spectrum of two or more values; check how it was exported.")
+    centres, widths = to_nanometres(found.axis, found.widths, found.unit, notes)
+    # Our own files keep their cube's band order, which detectors with overlaps rely on.
+    falling = centres is not None and centres[0] > centres[-1] and VERSION_KEY not in ours
+    order = slice(None, None, -1 if falling else 1)
+    names = found.names or [""] * len(values)
+    if VERSION_KEY in ours:
+        names = [name.removeprefix("'") for name in names]
+    return Spectra(
+        values[:, order] / (found.full_scale or 1),
+        wavelengths=None if centres is None else centres[order],
+        widths=None if widths is None else widths[order],
+        names=[
+            name or (f"{path.stem} {at + 1}" if len(names) > 1 else path.stem)
+            for at, name in enumerate(names)
+        ],
+        reflectance=found.full_scale is not None or REFLECTANCE_KEY in ours,
+        scene_level=read_level(ours.get(LEVEL_KEY)),
+        files=tuple(files),
+        notes=tuple(notes),
+    )
+
+
+def _own(text: str) -> Found | None:
+    """Read what `write_spectra` wrote, or return None if a spreadsheet has reshaped it."""
+    try:
+        heading, *rows = csv.reader(line for line in text.split("\n") if line[:1] not in ("", "#"))
+        columns = np.array(rows, float).reshape(len(rows), len(heading)).T
+    except (ValueError, csv.Error):
+        return None
+    heading = [cell.strip() for cell in heading]
+    if heading[0] not in ("band", "wavelength (nm)") or len(heading) < 2:
+        return None
+    first = 2 if heading[1:-1][:1] == ["fwhm (nm)"] else 1
+    unit = "index" if heading[0] == "band" else "nm"
+    return Found(
+        columns[first:], columns[0], heading[first:], unit, columns[1] if first == 2 else None
+    )
+
+
+def _field(text: str, name: str) -> str:
+    found = re.search(rf"^{name}:(.*)", text, re.M)
+    return " ".join(found[1].split()) if found else ""
+
+
+def _check_count(values: Array, declared: str) -> None:
+    if declared.isdecimal() and len(values) < int(declared):
+        raise ValueError(f"It holds {len(values)} of its {declared} values; copy it again.")
+
+
+def _ecostress(text: str) -> Found:
+    values = parse_table(text).values
+    _check_count(values, _field(text, "Number of X Values"))
+    percent = "percent" in _field(text, "Y Units").lower()
+    unit = unit_in(_field(text, "X Units"))
+    return Found(
+        values[:, 1:2].T, values[:, 0], [_field(text, "Name")], unit, None, 100 if percent else None
+    )
+
+
+def _envi_plot(text: str) -> Found:
+    text = text.replace("\u00a0", " ")
+    titles = [
+        re.split("~~|##", title)[0].strip()
+        for title in re.findall(r"^\s*Column \d+:(.*)", text, re.M)
+    ]
+    values = parse_table(re.sub(r"^\s*Column \d+:.*", "", text, flags=re.M)).values
+    if len(titles) != values.shape[1]:
+        raise ValueError(
+            f"It names {len(titles)} columns and holds {values.shape[1]}; export it again."
+        )
+    return Found(values[:, 1:].T, values[:, 0], titles[1:], axis_unit(titles[0], values[:, 0]))
+
+
+def _spectral_evolution(text: str) -> Found:
+    table = parse_table(re.split(r"^Data:", text, flags=re.M)[-1])
+    _check_count(table.values, _field(text, "Channels"))
+    titles = [title.lower() for title in table.heading]
+    axis = table.values[:, titles.index("wvl") if "wvl" in titles else 0]
+    for pattern in (r"reflect|tgt\./ref", "target"):
+        for at, title in enumerate(titles):
+            if re.search(pattern, title):
+                scale = None if pattern == "target" else 100 if "%" in title else 1
+                return Found(table.values[:, at][None], axis, unit="nm", full_scale=scale)
+    return Found(table.values[:, -1][None], axis, unit="nm")
+
+
+def _usgs(
+    path: Path, text: str, title: str, given: Path | None, files: list[str], notes: list[str]
+) -> Found:
+    """Read a splib07 spectrum, whose wavelengths are in a file of their own further up."""
+
+    def column(content: str) -> Array:
+        return parse_table(content.lstrip().partition("\n")[2]).values[:, 0]
+
+    if re.match("wavelengths|bandpass|wavenumber", title, re.IGNORECASE):
+        raise ValueError("It lists a spectrometer's bands, not a spectrum; choose a sample's file.")
+    values, words = column(text), title.split()
+    nearby = (
+        file for folder in path.parents[:2] for file in sorted(folder.glob("*[Ww]avelength*.txt"))
+    )
+    axes = {
+        file: column(read_text(file, MAX_TEXT_BYTES)) for file in ([given] if given else nearby)
+    }
+    fitting = [file for file, axis in axes.items() if len(axis) == len(values)]
+    if not fitting:
+        raise ValueError(
+            f"No file of its {len(values)} wavelengths was found; keep the library's Wavelengths "
+            "file in the same folder or the one above."
+        )
+    if len(fitting) > 1:
+        fitting.sort(key=lambda file: not (len(words) > 1 and words[-2][:3] in file.name))
+        notes.append(f"The wavelengths were taken from {fitting[0].name}.")
+    files.append(str(fitting[0]))
+    name = " ".join(words[:-2] or words)
+    return Found(values[None], axes[fitting[0]], [name], full_scale=1)

@@ -1,0 +1,237 @@
+"""Finding a table of numbers in text, whatever its separator and decimal mark."""
+
+import csv
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
+
+import numpy as np
+
+from ...core.internal import Array
+from .._wavelengths import unit_in
+
+_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([ed][-+]?\d+)?")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([, ']\d{3})+(\.\d*)?")
+_MISSING = re.compile(r"|[-+]?(nan|inf|infinity)|n/?a|#n/a|null|none|-+|\*+|#div/0!|#[a-z]+[!?]")
+_UNITLESS = re.compile(r"[\[(].*[\])]|%|a\.?u\.?|counts|dn", re.IGNORECASE)
+# Separator and decimal mark; None splits at spaces, and "both" at commas too.
+_DIALECTS = (("\t", "."), (";", "."), (",", "."), ("|", "."), (None, "."), ("both", "."))
+_DIALECTS += (("\t", ","), (";", ","), ("|", ","), (None, ","), (",", ","))  # type: ignore[assignment]
+_PROBED_LINES = 60
+# It still marks a gap, and does not overflow.
+_HUGE = 1e34
+
+
+@dataclass(frozen=True)
+class Table:
+    """A block of numbers, and the text around it.
+
+    Attributes
+    ----------
+    above : list of str
+    heading : list of str
+        The cells of the last line above that names each column of numbers, or nothing.
+    heading_numbers : array, shape (len(heading),)
+        Those cells as numbers, or NaN.
+    units : list of str
+        The cells of a line of units under the heading, or nothing.
+    labels : list of str
+        Each row's leading text, or else its trailing text.
+    values : array, shape (rows, columns)
+    left_out : list of int
+        The lines below that hold numbers too.
+    """
+
+    above: list[str]
+    heading: list[str]
+    heading_numbers: Array
+    units: list[str]
+    labels: list[str]
+    values: Array
+    left_out: list[int]
+
+
+@dataclass(frozen=True)
+class _Row:
+    line: int
+    cells: list[str]
+    numbers: list[float | None]
+    comment: bool
+
+    @cached_property
+    def span(self) -> tuple[int, int] | None:
+        """The columns of the longest stretch of numbers with no text among them."""
+        parts = groupby(enumerate(self.numbers), lambda cell: cell[1] is None)
+        stretches = [[at for at, number in part if _real(number)] for _, part in parts]
+        real = max(reversed(stretches), key=len, default=[])
+        return (real[0], real[-1] + 1) if real and not self.comment else None
+
+    def fits(self, columns: slice) -> bool:
+        numbers = self.numbers[columns]
+        return not self.comment and None not in numbers and any(map(_real, numbers))
+
+    def check(self, columns: slice, *, whole: bool) -> None:
+        """Refuse text among the numbers, and a short row if rows must be `whole`."""
+        pairs = zip(self.cells[columns], self.numbers[columns], strict=True)
+        text = [cell for cell, number in pairs if number is None]
+        beyond = zip(self.cells[columns.stop :], self.numbers[columns.stop :], strict=True)
+        # A number with the other decimal mark is no remark.
+        text += [c for c, n in beyond if n is None and _NUMBER.fullmatch(c.replace(",", "."))]
+        if text or not self.fits(columns) or (whole and len(self.cells) < columns.stop):
+            found = f"{text[0][:30]!r} where a number belongs" if text else "too few values"
+            raise ValueError(f"Line {self.line} has {found}; correct or remove that line.")
+
+
+@dataclass(frozen=True)
+class _Dialect:
+    separator: str | None
+    decimal: str
+
+    def split(self, line: str) -> list[str]:
+        if self.separator == "both":
+            return re.split(r"\s*,\s*|\s+", line.strip())
+        if '"' not in line:
+            return [cell.strip() for cell in line.split(self.separator)]
+        line = line if self.separator else " ".join(line.split())
+        cells = next(csv.reader([line], delimiter=self.separator or " ", skipinitialspace=True))
+        return [cell.strip() for cell in cells]
+
+    def number(self, cell: str, *, grouped: bool = True) -> float | None:
+        """Return a cell's number, NaN for a gap, or None for text."""
+        cell = cell if cell.isascii() else unicodedata.normalize("NFKC", cell)
+        cell = cell.lower().replace("\u2212", "-").removesuffix("%").strip()
+        if self.decimal == ",":
+            cell = cell.translate(str.maketrans(",.", ".,"))
+        if _NUMBER.fullmatch(cell):
+            return max(min(float(cell.replace("d", "e")), _HUGE), -_HUGE)
+        if grouped and _GROUPED.fullmatch(cell):
+            return float(re.sub("[, ']", "", cell))
+        return np.nan if _MISSING.fullmatch(cell) else None
+
+    def row(self, line: str) -> tuple[list[str], list[float | None]]:
+        cells = self.split(line)
+        # A line such as "400 123" is two numbers, unless something else separates its cells.
+        return cells, [self.number(cell, grouped=len(cells) > 1) for cell in cells]
+
+    def merit(self, lines: list[str]) -> tuple[float, int]:
+        """Rank a dialect by the share of the text that it reads as numbers, then by regularity."""
+        read, widths = Counter[int](), Counter[int]()
+        for line in lines:
+            cells, numbers = self.row(line)
+            good = [cell for cell, number in zip(cells, numbers, strict=True) if _real(number)]
+            # Splitting "0,5" in two reads every digit too, but leaves such cells as "05".
+            read[len(good)] += sum(
+                c.isdigit() for cell in good if not re.match(r"0\d", cell) for c in cell
+            )
+            # Where all else is equal, the comma in "400,500" is a decimal mark.
+            grouped = any(("," if self.decimal == "." else ".") in cell for cell in good)
+            read[len(good)] -= bool(good) and (grouped or self.separator == "both")
+            widths[len(good)] += 1
+        # Only rows of the commonest kind count, so that a number in a title decides nothing.
+        width, digits = read.most_common(1)[0]
+        return digits, widths[width]
+
+
+def _real(number: float | None) -> bool:
+    return number is not None and number == number
+
+
+def _dialect(lines: list[str]) -> _Dialect:
+    probes = [line[:2000] for line in lines[-_PROBED_LINES:]]
+    dialects = [_Dialect(*pair) for pair in _DIALECTS]
+    # Tried last, so that "400,5 0,25" is two numbers and not four.
+    dialects.sort(key=lambda dialect: dialect.separator == "both")
+    return max(dialects, key=lambda dialect: dialect.merit(probes))
+
+
+def parse_table(text: str) -> Table:
+    """Return the table that the text ends in."""
+    numbered = [(at, line) for at, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
+    if not numbered:
+        raise ValueError("It is empty; choose a file with wavelengths and values.")
+    lines = [line.replace("\u00a0", " ") for _, line in numbered]
+    dialect = _dialect(lines)
+    rows = [
+        _Row(at, *dialect.row(line), line.lstrip().startswith(("#", "//")))
+        for (at, _), line in zip(numbered, lines, strict=True)
+    ]
+    first, last, columns = _extent(rows)
+    body = [row for row in rows[first : last + 1] if not row.comment]
+    for row in body:
+        row.check(columns, whole=dialect.separator in (None, "both"))
+    _check_ends(rows[:first], body, rows[last + 1 :], columns)
+    columns = _widened(body, columns)
+    values = np.full((len(body), columns.stop - columns.start), np.nan)
+    for line, row in zip(values, body, strict=True):
+        line[: len(row.numbers[columns])] = row.numbers[columns]
+    labels = [
+        " ".join(filter(None, row.cells[: columns.start]))
+        or " ".join(filter(None, row.cells[columns.stop :]))
+        for row in body
+    ]
+    heads = [dialect.split(line.lstrip("# ")) for line in lines[max(first - 2, 0) : first]]
+    heads = [
+        cells[columns]
+        for cells in heads
+        if len(cells) >= columns.stop and not any(cells[len(body[0].cells) :])
+        if any(cells[columns][1:])
+    ]
+    units = heads.pop() if len(heads) == 2 and all(map(_is_unit, heads[1])) else []
+    heading = heads[-1] if heads else []
+    numbers = [dialect.number(cell) for cell in heading]
+    left = [row.line for row in rows[last + 1 :] if row.span and row.span[1] - row.span[0] > 1]
+    return Table(lines[:first], heading, np.array(numbers, float), units, labels, values, left)
+
+
+def _extent(rows: list[_Row]) -> tuple[int, int, slice]:
+    """Return the table's first and last row, and the columns that most of its rows fill."""
+    # The table is the kind of row that holds the most numbers; titles and totals are not.
+    kinds = [row.span and (*row.span, None in row.numbers[row.span[1] :]) for row in rows]
+    weight = Counter[tuple[int, int, bool]]()
+    for kind in filter(None, kinds):
+        weight[kind] += kind[1] - kind[0]
+    if not weight:
+        raise ValueError("It holds no table of numbers; export the spectra as CSV.")
+    commonest = weight.most_common(1)[0][0]
+    usual = [at for at, kind in enumerate(kinds) if kind == commonest]
+    first, last, columns = usual[0], usual[-1], slice(*commonest[:2])
+    width = len(rows[first].cells)
+    while first and rows[first - 1].fits(columns) and len(rows[first - 1].cells) == width:
+        first -= 1
+    for row in rows[last + 1 :]:
+        if not row.fits(columns) or None in row.numbers[width:]:
+            break
+        last += 1
+    return first, last, columns
+
+
+def _widened(body: list[_Row], columns: slice) -> slice:
+    """Take in the columns to either side that hold no text, though most rows have gaps there."""
+    text = {at for row in body for at, number in enumerate(row.numbers) if number is None}
+    low = max((at + 1 for at in text if at < columns.start), default=0)
+    high = min((at for at in text if at >= columns.stop), default=None)
+    filled = {
+        at
+        for row in body
+        for at in range(len(row.cells))[low:high]
+        if _real(row.numbers[at]) or row.cells[at].lower() == "nan"
+    }
+    return slice(min(filled), max(filled) + 1)
+
+
+def _check_ends(above: list[_Row], body: list[_Row], below: list[_Row], columns: slice) -> None:
+    """Refuse to take a faulty part of the table for its title or its footer."""
+    if below and not below[0].comment and columns.start == 0 and _real(below[0].numbers[0]):
+        raise ValueError(f"Line {below[0].line} is not all numbers; correct or remove it.")
+    if len(above) > 2 and all(row.span and None not in row.numbers for row in above[-3:]):
+        raise ValueError(
+            f"Line {above[-1].line} has {len(above[-1].cells)} values and line {body[0].line} has "
+            f"{len(body[0].cells)}; use one separator, and none between thousands."
+        )
+
+
+def _is_unit(cell: str) -> bool:
+    return bool(_UNITLESS.fullmatch(cell) or _MISSING.fullmatch(cell) or unit_in(cell) == cell)

@@ -1,0 +1,63 @@
+"""The `kerneldetect-demo` command: the simulated scene, ready to run."""
+
+import argparse
+import os
+import subprocess
+import sys
+
+from ... import core, io
+from ...core.internal import DEFAULT_DETECTOR
+from ..state import cube_from_layer, mask_from_layer
+from ._samples import simulated
+
+PLUGIN = "napari-kerneldetect"
+
+
+def main() -> int:
+    """Open the sample with the Detect panel, or write its result where no window can open."""
+    parser = argparse.ArgumentParser("kerneldetect-demo", description=main.__doc__)
+    parser.add_argument("-o", "--output", default="kerneldetect-demo.png", help="the picture")
+    flags = parser.parse_args()
+    if obstacle := _obstacle():
+        try:
+            _write_picture(flags.output)
+        except (OSError, ValueError) as error:
+            print(f"{obstacle}, and no picture could be written: {error}", file=sys.stderr)
+            return 1
+        print(f"{obstacle}, so the result was written to {flags.output}.")
+        return 0
+    import napari
+    from qtpy.QtCore import QTimer
+
+    viewer = napari.Viewer()
+    viewer.open_sample(PLUGIN, "simulated")
+    viewer.window.add_plugin_dock_widget(PLUGIN, "Detect")
+    # The canvas has its final size only once the window has been laid out.
+    QTimer.singleShot(200, viewer.reset_view)
+    napari.run()
+    return 0
+
+
+def _obstacle() -> str | None:
+    """Say why no window can open, if so."""
+    screens = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+    if (sys.platform == "linux" and not screens) or os.environ.get(
+        "QT_QPA_PLATFORM"
+    ) == "offscreen":
+        return "There is no display"
+    # Qt aborts the whole process when it cannot start, so it is tried in another.
+    probe = [sys.executable, "-c", "from qtpy.QtWidgets import QApplication; QApplication([])"]
+    if subprocess.run(probe, capture_output=True, check=False).returncode:
+        return "Qt cannot open the display (see 'If no window opens' in the tutorial)"
+    return None
+
+
+def _write_picture(path: str) -> None:
+    from napari.components import ViewerModel
+
+    viewer = ViewerModel()
+    for data, look, kind in simulated():
+        getattr(viewer, f"add_{kind}")(data, **look)
+    cube = cube_from_layer(viewer)
+    result = core.Recipe(DEFAULT_DETECTOR, target=mask_from_layer(viewer, "target")).run(cube)
+    io.write_quicklook(path, result.scores, like=cube)

@@ -1,0 +1,44 @@
+"""The scenes under File > Open Sample."""
+
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+
+from ..layers import LayerData, drawing_look, read_layers
+
+MUUFL_URL = (
+    "https://raw.githubusercontent.com/GatorSense/hsi_toolkit_py/"
+    "8c5a023bf2395c6bf88171aefcc3888b78c0d709/demos/an_hsi_img_for_tgt_det_demo.mat"
+)
+MUUFL_SHA256 = "916cac91baeca5a5c2ca102ab18eaf74ec92b928a9a0703b99f4738295b6ccd5"
+MUUFL_CREDIT = (
+    "Gader, Zare, Close, Aitken and Tuell, MUUFL Gulfport Hyperspectral and LiDAR Airborne Data "
+    "Set, University of Florida, REP-2013-570, 2013. Crop from Zare et al., "
+    "doi:10.5281/zenodo.2638117. MIT licence."
+)
+
+
+def simulated() -> list[LayerData]:
+    """Return the simulated scene, with one target outlined."""
+    path = Path(str(files("napari_kerneldetect_data") / "simulated.npz"))
+    layers = read_layers(path)
+    with np.load(path) as arrays:
+        look = drawing_look("target", arrays["truth"].shape) | {"shape_type": "polygon"}
+        return [*layers, ([arrays["outline"]], look, "shapes")]
+
+
+def muufl() -> list[LayerData]:
+    """Return a real scene with its own target spectrum, downloading it the first time."""
+    import pooch
+    from napari.utils.notifications import show_info
+
+    try:
+        cache = pooch.os_cache("napari-kerneldetect")
+        path = pooch.retrieve(MUUFL_URL, MUUFL_SHA256, "muufl-gulfport.mat", cache)
+    except OSError as error:
+        raise OSError(f"{MUUFL_URL} could not be downloaded; check the connection.") from error
+    layers = read_layers(path)
+    layers[0][1]["metadata"]["credit"] = MUUFL_CREDIT
+    show_info(f"Please cite: {MUUFL_CREDIT}")
+    return layers

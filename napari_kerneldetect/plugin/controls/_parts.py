@@ -1,0 +1,180 @@
+"""Small pieces that the panels are built from."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from magicgui.widgets import ComboBox, Container, FloatSpinBox, Label, PushButton, Table
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtWidgets import QFileDialog, QLabel, QSizePolicy, QStyledItemDelegate, QTableWidgetItem
+
+from ..state import Choice
+
+_CAPTION = "kerneldetect_caption"
+
+
+def row(*widgets: Any, label: str = "", tooltip: str = "") -> Any:
+    """Put widgets side by side."""
+    box = Container(
+        widgets=widgets, layout="horizontal", labels=False, label=label, tooltip=tooltip
+    )
+    box.margins = (0, 0, 0, 0)
+    box.native.layout().setSpacing(4)
+    return box
+
+
+def form(*widgets: Any) -> Any:
+    """Put widgets one under another: after their label, or at full width if they have none."""
+    box = Container()
+    box.margins = (0, 0, 0, 0)
+    box.native.layout().setSpacing(3)
+    box.extend(widget for widget in widgets if widget.label)
+    for at, widget in enumerate(widgets):
+        if not widget.label:
+            box.native.layout().insertWidget(at, widget.native)
+        elif (holder := widget.native.parentWidget()) is not box.native:
+            holder.layout().itemAt(0).widget().setObjectName(_CAPTION)
+    # Qt owns the native widgets, but not the Python objects that carry their signals.
+    box.parts = widgets
+    return box
+
+
+def align_captions(within: Any) -> None:
+    """Give the forms' labels one width. magicgui does so before napari has set the font."""
+    captions = within.findChildren(QLabel, _CAPTION)
+    width = max((c.fontMetrics().horizontalAdvance(c.text()) for c in captions), default=0)
+    for caption in captions:
+        caption.setFixedWidth(width + 8)
+
+
+def button(text: str, tooltip: str, action: Callable[[], object], *, small: bool = False) -> Any:
+    """Return a button that calls `action`."""
+    made = PushButton(text=text, tooltip=tooltip)
+    made.clicked.connect(lambda: action())
+    if small:
+        made.native.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
+    return made
+
+
+def combo(choices: Mapping[str, Any], **options: Any) -> Any:
+    """Return a combo box that shows the keys and gives the values."""
+    return narrow(ComboBox(choices=list(choices.items()), **options))
+
+
+class Counter(FloatSpinBox):
+    """A whole number that may be left out. magicgui's `SpinBox` cannot show a text for that."""
+
+    def __init__(self, nothing: str, high: int, **options: Any) -> None:
+        super().__init__(min=0, max=high, step=1, **options)
+        self.native.setDecimals(0)
+        self.native.setSpecialValueText(nothing)
+
+    @property
+    def count(self) -> int | None:
+        """The number, or None at 0."""
+        return int(self.value) or None
+
+
+def sentence() -> Any:
+    """Return a wrapping label, in which a layer's name can never act as markup."""
+    text = Label()
+    policy = QSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Preferred)
+    text.native.setSizePolicy(policy)
+    text.native.setTextFormat(Qt.TextFormat.PlainText)
+    text.native.setWordWrap(True)
+    text.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    text.min_width = 50
+    return text
+
+
+def later(owner: Any, milliseconds: int, action: Callable[[], object]) -> Any:
+    """Return a timer whose `start` calls `action` once the calls to it have paused."""
+    timer = QTimer(owner.native)
+    timer.setSingleShot(True)
+    timer.setInterval(milliseconds)
+    timer.timeout.connect(action)
+    return timer
+
+
+def ask_path(owner: Any, caption: str, kinds: Sequence[str], name: str | None = None) -> str | None:
+    """Ask for a file to open, or, given a `name` to suggest, for one to save."""
+    if name is None:
+        return QFileDialog.getOpenFileName(owner.native, caption, "", ";;".join(kinds))[0] or None
+    path, kind = QFileDialog.getSaveFileName(owner.native, caption, name, ";;".join(kinds))
+    if path and not Path(path).suffix:
+        path += kind.rpartition("*")[2].rstrip(")")
+    return path or None
+
+
+class Sheet(Table):
+    """A read-only table whose rows are selected whole."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.read_only = True
+        view = self.native
+        view.setItemDelegate(QStyledItemDelegate(view))
+        view.verticalHeader().hide()
+        view.verticalHeader().setDefaultSectionSize(view.fontMetrics().height() + 5)
+        view.horizontalHeader().setMinimumSectionSize(20)
+        view.setSelectionBehavior(view.SelectionBehavior.SelectRows)
+        view.setSelectionMode(view.SelectionMode.SingleSelection)
+        view.setMinimumHeight(110)
+
+    def fill(
+        self, columns: Mapping[str, Sequence[Any]], formats: Mapping[str, str] | None = None
+    ) -> None:
+        """Show named columns. Floats get three decimals, or their column's own format."""
+        view = self.native
+        view.clearSelection()
+        view.setColumnCount(len(columns))
+        view.setRowCount(max(map(len, columns.values()), default=0))
+        view.setHorizontalHeaderLabels(list(columns))
+        for col, (name, cells) in enumerate(columns.items()):
+            layout = (formats or {}).get(name, ".3f")
+            for at, cell in enumerate(cells):
+                # Set directly: magicgui's own setter is far too slow for dragging a threshold.
+                item = QTableWidgetItem(
+                    format(cell, layout) if isinstance(cell, float) else str(cell)
+                )
+                item.setData(Qt.ItemDataRole.UserRole, cell)
+                view.setItem(at, col, item)
+        view.resizeColumnsToContents()
+
+
+class ChoiceBox(ComboBox):
+    """Shows a `Choice`; `nothing` is the text for choosing none."""
+
+    def __init__(self, choice: Choice, nothing: str, **options: Any) -> None:
+        self._choice, self._nothing = choice, nothing
+        super().__init__(choices=self._entries, nullable=False, **options)
+        narrow(self)
+        self.reset_choices()
+        choice.listed.connect(self.reset_choices, on_ref_error="ignore")
+        self.changed.connect(self._on_pick)
+
+    def _entries(self, _: object = None) -> list[tuple[str, Any]]:
+        return [(self._nothing, None), *((option.name, option) for option in self._choice.options)]
+
+    def reset_choices(self, *_: object) -> None:
+        """List the options afresh; magicgui's own update loses a renamed layer."""
+        with self.changed.blocked():
+            self.native.clear()
+            for text, option in self._entries():
+                self.native.addItem(text, option)
+            chosen = (
+                at for at, (_, option) in enumerate(self._entries()) if option is self._choice.value
+            )
+            self.native.setCurrentIndex(next(chosen, 0))
+
+    def _on_pick(self) -> None:
+        self._choice.value = self._entries()[self.native.currentIndex()][1]
+
+
+def narrow(box: Any) -> Any:
+    """Keep a long entry from widening the whole panel."""
+    box.native.setSizeAdjustPolicy(
+        box.native.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+    )
+    box.native.setMinimumContentsLength(6)
+    return box

@@ -1,0 +1,126 @@
+"""pyqtgraph plots in napari's colours."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from napari.utils.theme import get_theme
+from qtpy.QtCore import QBuffer, QRect, QSize
+from qtpy.QtGui import QPainter
+from qtpy.QtWidgets import QSizePolicy
+
+from ...core import Cube
+from ...core.internal import Array, runs
+from ...io.internal import replacing
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+PALETTE = ("#56b4e9", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#0072b2", "#c9bd2b", "#999999")
+
+
+class Plot(pg.PlotWidget):
+    """A plot that follows the viewer's theme."""
+
+    def __init__(self, viewer: Any, bottom: str, left: str, height: int) -> None:
+        super().__init__(enableMenu=False)
+        self._viewer, self._height = viewer, height
+        self.setMinimumHeight(height)
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
+        for side, text in (("bottom", bottom), ("left", left)):
+            self.getAxis(side).enableAutoSIPrefix(False)
+            self.setLabel(side, text or None)
+        # In the title's place, where it covers no curve.
+        self.key = self.plotItem.legend = pg.LegendItem(colCount=4, verSpacing=-7)
+        self.key.layout.setContentsMargins(0, 0, 0, 0)
+        self.plotItem.layout.removeItem(self.plotItem.titleLabel)
+        self.plotItem.layout.addItem(self.key, 0, 1)
+        self.plotItem.layout.setRowMaximumHeight(0, 80)
+        self.plotItem.layout.setContentsMargins(1, 1, 8, 5)
+        viewer.events.theme.connect(self._recolour)
+        self._recolour()
+
+    def sizeHint(self) -> QSize:  # noqa: N802
+        """Ask for no more room than is needed."""
+        return QSize(200, self._height)
+
+    def _recolour(self) -> None:
+        theme = get_theme(self._viewer.theme)
+        self.ink = theme.text.as_hex()
+        self.setBackground(theme.background.as_hex())
+        self.key.setLabelTextColor(self.ink)
+        for side in ("bottom", "left"):
+            self.getAxis(side).setPen(self.ink)
+            self.getAxis(side).setTextPen(self.ink)
+
+    def export(self, path: str) -> None:
+        """Save as PNG or SVG, atomically."""
+        from qtpy.QtSvg import QSvgGenerator
+
+        buffer, suffix = QBuffer(), Path(path).suffix.lower()
+        if suffix == ".png":
+            from pyqtgraph.exporters import ImageExporter
+
+            exporter = ImageExporter(self.plotItem)
+            exporter.parameters()["width"] = 3 * self.width()
+            exporter.export(toBytes=True).save(buffer, "PNG")
+        elif suffix == ".svg":
+            # Qt's own writer: pyqtgraph's fails on the paths that recent versions of Qt make.
+            drawing = QSvgGenerator()
+            drawing.setOutputDevice(buffer)
+            drawing.setViewBox(QRect(0, 0, self.width(), self.height()))
+            drawing.setResolution(self.logicalDpiX())
+            painter = QPainter(drawing)
+            self.render(painter)
+            painter.end()
+        else:
+            raise ValueError(f"{Path(path).name}: the format is unclear; end it in .png or .svg.")
+        with replacing(path) as (draft,):
+            draft.write_bytes(buffer.data().data())
+
+
+class SpectrumPlot(Plot):
+    """Spectra against wavelength, with the bands that are not in use shaded."""
+
+    def __init__(self, viewer: Any, height: int) -> None:
+        super().__init__(viewer, "", "", height)
+        self._order: Array = np.empty(0, int)
+        self._x = self._good = self._order
+
+    def reset(self, cube: Cube | None) -> None:
+        """Clear the plot, and set it up for a cube's bands."""
+        self.clear()
+        self.plotItem.setVisible(cube is not None)
+        if cube is None:
+            return
+        known = cube.wavelengths is not None
+        x = cube.wavelengths if known else np.arange(1.0, cube.shape[2] + 1)
+        self._order = np.argsort(x, kind="stable")
+        self._x, self._good = x[self._order], cube.good_bands[self._order]
+        self.setLabel("bottom", "wavelength (nm)" if known else "band")
+        edges = np.concatenate([self._x[:1], (self._x[1:] + self._x[:-1]) / 2, self._x[-1:]])
+        for first, last in runs(np.flatnonzero(~self._good)):
+            shade = {"brush": (128, 128, 128, 70), "pen": pg.mkPen(None), "movable": False}
+            self.addItem(pg.LinearRegionItem((edges[first], edges[last + 1]), **shade))
+
+    def points(self, spectrum: Array) -> dict[str, Any]:
+        """Return the arguments that draw a spectrum, broken at bad bands and at gaps."""
+        y, steps = (
+            np.where(self._good, spectrum[self._order], np.nan),
+            np.diff(self._x, append=np.inf),
+        )
+        known = np.isfinite(y)
+        joined = known & np.roll(known, -1) & (steps <= 5 * np.median(steps))
+        return {"x": self._x[known], "y": y[known], "connect": joined[known]}
+
+    def add_spectra(self, name: str, spectra: Array, colour: str) -> None:
+        """Draw the mean of ``(n, bands)`` spectra, inside one standard deviation."""
+        masked = np.ma.masked_invalid(spectra)
+        mean, spread = (part.filled(np.nan) for part in (masked.mean(axis=0), masked.std(axis=0)))
+        low, high = self.points(mean - spread), self.points(mean + spread)
+        pale = pg.mkColor(colour)
+        pale.setAlpha(60)
+        for first, last in runs(np.flatnonzero(low["connect"])) if len(spectra) > 1 else ():
+            part = slice(first, last + 2)
+            sides = (pg.PlotDataItem(side["x"][part], side["y"][part]) for side in (low, high))
+            self.addItem(pg.FillBetweenItem(*sides, brush=pale))
+        self.plot(**self.points(mean), pen=pg.mkPen(colour, width=2), name=name)

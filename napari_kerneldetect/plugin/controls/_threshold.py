@@ -1,0 +1,87 @@
+"""The histogram, its draggable line and the rule behind it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyqtgraph as pg
+from magicgui.widgets import LineEdit
+from psygnal import Signal
+
+from ...core import Threshold
+from ...core.internal import Array, parse_option
+from ...io.internal import limits
+from ..layers import ScoreMap
+from ._panel import Panel
+from ._parts import combo, row
+from ._plots import PALETTE, Plot
+
+_RULES = {
+    "score": "value",
+    "top percent": "top-percent",
+    "false-alarm rate": "false-alarm-rate",
+    "analytic rate": "analytic-rate",
+}
+_FIRST_RATE = 1e-3
+_BINS = 120
+
+
+class ThresholdControls:
+    """Edits the session's threshold."""
+
+    changed = Signal()
+
+    def __init__(self, panel: Panel) -> None:
+        self._panel, self._session = panel, panel.session
+        self.plot = Plot(panel.viewer, "", "", 85)
+        self.plot.setToolTip("How many pixels have each score, on a log scale. Drag the line.")
+        self.plot.hideAxis("left")
+        self.plot.setMouseEnabled(y=False)
+        self.plot.setMaximumHeight(100)
+        self._bars = self.plot.plot(stepMode="center", fillLevel=0, brush=PALETTE[0], pen=None)
+        self.line = pg.InfiniteLine(movable=True, pen=pg.mkPen(PALETTE[1], width=3))
+        self.plot.addItem(self.line)
+        tip = (
+            "The false-alarm rate is measured on the drawn background, or else on the scene. "
+            "The analytic rate assumes a Gaussian background, and needs a linear detector."
+        )
+        self.rule = combo(_RULES, tooltip=tip)
+        self.amount = LineEdit(tooltip="Press Enter to apply it.")
+        self.amount.max_width = 100
+        self.row = row(self.rule, self.amount, label="Threshold")
+        self.line.sigDragged.connect(
+            lambda line: self._set(Threshold("value", float(f"{line.value():.5g}")))
+        )
+        self.rule.changed.connect(lambda: panel.attempt(self._on_rule))
+        self.amount.native.editingFinished.connect(lambda: panel.attempt(self._on_amount))
+
+    def _set(self, threshold: Threshold) -> None:
+        if threshold != self._session.threshold:
+            self._session.threshold = threshold
+            self.changed.emit()
+
+    def _on_rule(self) -> None:
+        usual = {"value": float(f"{self.line.value():.5g}"), "top-percent": Threshold().amount}
+        self._set(Threshold(self.rule.value, usual.get(self.rule.value, _FIRST_RATE)))
+
+    def _on_amount(self) -> None:
+        self._set(Threshold(self.rule.value, parse_option(self.amount.value)))  # type: ignore[arg-type]
+
+    def show_histogram(self, scores: Array | None) -> None:
+        """Draw the distribution of new scores."""
+        known = np.empty(0) if scores is None else scores[np.isfinite(scores)].astype(float)
+        span = limits(np.array([known.min(), known.max()]) if known.size else known, 0, 100)
+        counts, edges = np.histogram(known, _BINS, span)
+        self._bars.setData(edges, np.log1p(counts))
+        self.plot.setXRange(*span)
+
+    def level(self, shown: ScoreMap) -> float:
+        """Show the rule, move the line to its level on these scores, and return that."""
+        rule = self._session.threshold
+        with self.rule.changed.blocked():
+            self.rule.value, self.amount.value = rule.by, f"{rule.amount:.10g}"
+        if shown.result is None:
+            level = rule.level(shown.scores)
+        else:
+            level = replace(shown.result, recipe=self._session.with_rule(shown.result.recipe)).level
+        self.line.setValue(level)
+        return level

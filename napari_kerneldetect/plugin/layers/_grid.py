@@ -1,0 +1,108 @@
+"""Where a cube's pixels lie in napari's world."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...core.internal import Array
+
+
+def full_data(layer: Any) -> Any:
+    """Return an Image or Labels layer's array at full resolution."""
+    return layer.data[0] if layer.multiscale else layer.data
+
+
+def _to_world(layer: Any, axes: Sequence[int]) -> Array:
+    """Return the homogeneous matrix from data to world along some of a layer's axes."""
+    corners = np.array([layer.data_to_world(p) for p in np.eye(layer.ndim + 1, layer.ndim)])
+    matrix = np.eye(len(axes) + 1)
+    matrix[:-1, :-1] = (corners[:-1] - corners[-1]).T[np.ix_(axes, axes)]
+    matrix[:-1, -1] = corners[-1, list(axes)]
+    return matrix
+
+
+def _unit_ratio(given: Any, wanted: Any) -> float:
+    # napari draws layers whose units cannot be converted as if they had none.
+    return float((1 * given).to(wanted).magnitude) if given.is_compatible_with(wanted) else 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The rows and columns of an image layer, as they were when it was read.
+
+    Attributes
+    ----------
+    axes : (int, int)
+        The layer's axes that are rows and columns, counted from the end as napari aligns them.
+    matrix : array, shape (3, 3)
+        From (row, col, 1) to the world.
+    shown : tuple of int
+        The axes that a result must have to lie on the image in the present view.
+    """
+
+    shape: tuple[int, int]
+    axes: tuple[int, int]
+    matrix: Array
+    shown: tuple[int, ...]
+    scale: Array
+    translate: Array
+    units: tuple[Any, ...]
+
+    @classmethod
+    def of(cls, layer: Any, axes: tuple[int, int] = (-2, -1), dims: Any = None) -> "Grid":
+        """Describe two axes of a layer, as seen through the viewer's `dims`."""
+        sizes = np.array(full_data(layer).shape[: layer.ndim])
+        scale, translate = np.array(layer.scale), np.array(layer.translate)
+        shown: tuple[int, ...] = axes
+        if dims is not None and {axis - dims.ndim for axis in dims.order[-2:]} == set(axes):
+            shown = tuple(range(axes[0], 0))
+        for axis in set(shown) - set(axes):
+            # A single slice as thick as all the bands stays in view as the slider moves.
+            translate[axis] += scale[axis] * (sizes[axis] - 1) / 2
+            scale[axis] *= sizes[axis]
+        shape = int(sizes[axes[0]]), int(sizes[axes[1]])
+        return cls(shape, axes, _to_world(layer, axes), shown, scale, translate, tuple(layer.units))
+
+    def axes_in(self, layer: Any) -> tuple[int, int]:
+        """Return another layer's axes that run along our rows and columns."""
+        return self.axes if layer.ndim >= -self.axes[0] else (-2, -1)
+
+    def from_layer(self, layer: Any) -> Array:
+        """Return the ``(3, 3)`` matrix from another layer's `axes_in` to rows and columns."""
+        axes = self.axes_in(layer)
+        pairs = zip(axes, self.axes, strict=True)
+        ratios = [_unit_ratio(layer.units[theirs], self.units[ours]) for theirs, ours in pairs]
+        return np.linalg.solve(self.matrix, np.diag([*ratios, 1]) @ _to_world(layer, axes))
+
+    def pixel_at(self, position: Sequence[float]) -> tuple[int, int] | None:
+        """Return the pixel at a world position, if there is one."""
+        world = [*np.take(position, self.axes), 1]
+        row, col, _ = np.floor(np.linalg.solve(self.matrix, world) + 0.5)
+        return (
+            (int(row), int(col)) if 0 <= row < self.shape[0] and 0 <= col < self.shape[1] else None
+        )
+
+    def placement(self, stacked: bool = False) -> dict[str, Any]:
+        """Return the arguments that put a layer on this grid; `stacked` adds a first axis."""
+        shown, extra = list(self.shown), int(stacked)
+        scale, translate = self.scale[shown], self.translate[shown]
+        place: dict[str, Any] = {
+            "scale": [1.0] * extra + scale.tolist(),
+            "translate": [0.0] * extra + translate.tolist(),
+            "units": ["pixel"] * extra + [str(self.units[axis]) for axis in shown],
+        }
+        plain = np.diag([*self.scale[list(self.axes)], 1])
+        plain[:2, 2] = self.translate[list(self.axes)]
+        rest = self.matrix @ np.linalg.inv(plain)
+        place["affine"] = np.eye(extra + len(shown) + 1)
+        if not np.allclose(rest, np.eye(3), rtol=0, atol=1e-9):
+            at = [*(extra + shown.index(axis) for axis in self.axes), -1]
+            place["affine"][np.ix_(at, at)] = rest
+        return place
+
+    def lay_out(self, image: Array) -> Array:
+        """Give ``(..., rows, cols)`` values the axes of `placement`."""
+        flat = [at - len(self.shown) for at, axis in enumerate(self.shown) if axis not in self.axes]
+        return np.expand_dims(image, flat) if flat else image

@@ -1,0 +1,132 @@
+"""From drawings to pixels, whatever the layers' transforms and the view.
+
+napari's own `to_masks` ignores transforms and follows the view, so it is not used.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from napari.layers import Labels, Points, Shapes
+
+from ...core.internal import Array
+from ._grid import Grid, full_data
+from ._scene import Scene
+
+DRAWINGS = (Shapes, Points, Labels)
+# Vertices are float32, so an edge through pixel centres must not depend on the last digits.
+_DECIMALS = 3
+_MAX_STEPS = 1_000_000
+
+
+def mask_on(grid: Grid, layer: Any) -> Array:
+    """Return the ``(rows, cols)`` pixels that a layer selects, on whichever band it was drawn."""
+    if isinstance(layer, Labels):
+        return labels_on(grid, layer) > 0
+    if not isinstance(layer, DRAWINGS):
+        raise ValueError(f"{layer.name!r} is not a drawing; use a Shapes, Points or Labels layer.")
+    mask, matrix, axes = np.zeros(grid.shape, bool), grid.from_layer(layer), grid.axes_in(layer)
+
+    def placed(vertices: Array) -> Array:
+        moved = np.asarray(vertices, float)[:, list(axes)] @ matrix[:2, :2].T + matrix[:2, 2]
+        return np.asarray(moved[np.isfinite(moved).all(axis=1)].round(_DECIMALS))
+
+    if isinstance(layer, Points):
+        _mark(mask, placed(layer.data))
+    else:
+        for vertices, kind in zip(layer.data, layer.shape_type, strict=True):
+            _draw(mask, placed(vertices), kind)
+    return mask
+
+
+def labels_on(grid: Grid, layer: Any) -> Array:
+    """Return a Labels layer on the grid, as ``(rows, cols)`` numbers."""
+    from scipy.ndimage import affine_transform
+
+    data, axes = full_data(layer), grid.axes_in(layer)
+    others = tuple(axis for axis in range(-layer.ndim, 0) if axis not in axes)
+    plane = np.asarray(np.max(data, axis=others) if others else data)
+    back = np.linalg.inv(grid.from_layer(layer)).round(9)
+    if plane.shape == grid.shape and np.allclose(back, np.eye(3), rtol=0, atol=1e-6):
+        return np.array(plane)
+    return np.asarray(
+        affine_transform(plane, back, output_shape=grid.shape, order=0, mode="grid-constant")
+    )
+
+
+def _mark(mask: Array, points: Array) -> None:
+    pixels = np.floor(points + 0.5)
+    pixels = pixels[((pixels >= 0) & (pixels < mask.shape)).all(axis=1)].astype(int)
+    mask[pixels[:, 0], pixels[:, 1]] = True
+
+
+def _draw(mask: Array, vertices: Array, kind: str) -> None:
+    from skimage.draw import polygon
+
+    if not len(vertices):
+        return
+    if kind in ("line", "path"):
+        _trace(mask, vertices)
+        return
+    if kind == "ellipse":
+        inside = _ellipse(vertices, mask.shape)
+    else:
+        inside = polygon(vertices[:, 0], vertices[:, 1], mask.shape)
+    mask[inside] = True
+    size = np.ptp(vertices, axis=0)
+    if len(inside[0]):
+        return
+    # A shape that holds no pixel's centre still selects what lies under it.
+    if size.max() <= 1.5:
+        _mark(mask, vertices.mean(axis=0, keepdims=True))
+    elif size.min() < 1 and kind != "ellipse":
+        _trace(mask, vertices)
+    elif size.min() < 1:
+        middle, half = vertices.mean(axis=0), size / 2 * (size == size.max())
+        _trace(mask, np.array([middle - half, middle + half]))
+
+
+def _trace(mask: Array, vertices: Array) -> None:
+    for start, end in pairwise(vertices):
+        steps = min(int(np.ceil(np.abs(end - start).max())), _MAX_STEPS) + 1
+        _mark(mask, np.linspace(start, end, steps).round(_DECIMALS))
+
+
+def _ellipse(corners: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """Return the pixels inside the ellipse that touches a parallelogram's sides."""
+    radii = np.array([corners[1] - corners[0], corners[3] - corners[0]]) / 2
+    low = np.clip(np.ceil(corners.min(axis=0)), 0, shape).astype(int)
+    high = np.clip(np.floor(corners.max(axis=0)) + 1, low, shape).astype(int)
+    pixels = np.mgrid[low[0] : high[0], low[1] : high[1]].reshape(2, -1).T
+    if abs(np.linalg.det(radii)) < 1e-9:
+        return pixels[:0, 0], pixels[:0, 1]
+    unit = (pixels - corners.mean(axis=0)) @ np.linalg.inv(radii)
+    inside = pixels[(unit**2).sum(axis=1) <= 1 + 10.0**-_DECIMALS]
+    return inside[:, 0], inside[:, 1]
+
+
+def drawn(scene: Scene, layer: Any, *, needed: bool) -> Array | None:
+    """Return a drawing's mask, or None for an empty layer that is not `needed`."""
+    mask = mask_on(scene.grid, layer)
+    if mask.any():
+        return mask
+    if np.any(full_data(layer)) if isinstance(layer, Labels) else len(layer.data):
+        raise ValueError(f"All of {layer.name!r} lies outside the image; draw inside it.")
+    if needed:
+        raise ValueError(f"{layer.name!r} is empty; draw on it first.")
+    return None
+
+
+def training_map(scene: Scene, layers: Sequence[Any]) -> Array:
+    """Return ``(rows, cols)`` classes: one Labels layer's own, or one for each drawing."""
+    if len(layers) == 1 and isinstance(layers[0], Labels):
+        return labels_on(scene.grid, layers[0])
+    training = np.zeros(scene.grid.shape, np.int32)
+    claims = np.zeros_like(training)
+    for number, layer in enumerate(layers, 1):
+        mask = drawn(scene, layer, needed=True)
+        training[mask] = number
+        claims[mask] += 1
+    # A pixel drawn for two classes is a sure example of neither.
+    return np.where(claims == 1, training, 0)

@@ -1,0 +1,154 @@
+"""A file as layers: a band stack, a colour composite and any truth maps."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ... import io
+from ...core import Cube
+from ...core.internal import Array
+from ...io.internal import (
+    LazyArray,
+    colour_bands,
+    glimpse,
+    limits,
+    permute,
+    score_limits,
+    stored_values,
+    stretch,
+)
+from ._band_label import watch_current_viewer
+from ._results import SCORE_COLORMAP, SETTINGS_KEY
+from ._scene import SOURCE_KEY, Source, source_of
+
+LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
+
+# One band of a larger pixel-interleaved cube takes too long to gather at full resolution.
+_LARGE_BYTES = 512 << 20
+_COARSEST_SIDE = 512
+
+
+def read_layers(path: str | Path, name: str | None = None, **options: Any) -> list[LayerData]:
+    """Return a file's layers; `options` are those of `io.read`."""
+    from napari.utils.notifications import show_info
+
+    contents = io.read(path, **options)
+    cube, name = contents.cube, name or Path(path).stem
+    if cube is None:
+        raise ValueError(
+            f"{Path(path).name} is a spectral library; load it with Library in the Detect panel."
+        )
+    watch_current_viewer()
+    if cube.notes:
+        show_info(f"{Path(path).name}: {' '.join(cube.notes)}")
+    source = Source(str(Path(path).absolute()), contents, options)
+    several = cube.shape[2] > 1
+    layers = _stack_and_colour(source, cube, name) if several else []
+    if not (several or contents.maps):
+        layers.append(_single_band(source, cube, name))
+    for title, labels in contents.maps.items():
+        look = {"name": f"{name} {title}" if several else name, "visible": not several}
+        look |= {"metadata": {SOURCE_KEY: source}, **_class_look(contents)}
+        layers.append((labels, look, "labels"))
+    return layers
+
+
+def reopen(viewer: Any, layer: Any, **options: Any) -> Any:
+    """Read a layer's file with another variable or band axis, and return the new stack."""
+    source = source_of(layer)
+    assert source is not None
+    layers = read_layers(source.path, **(dict(source.options) | options))
+    # Labels may have been painted on, so they stay; only the images are replaced.
+    related = [
+        old for old in viewer.layers if getattr(source_of(old), "contents", 0) is source.contents
+    ]
+    images = [old for old in related if hasattr(old, "contrast_limits")]
+    kept = {old.data.shape for old in related if old not in images}
+    at = viewer.layers.index(layer)
+    for old in images:
+        viewer.layers.remove(old)
+    added = [
+        getattr(viewer, f"add_{kind}")(data, **look)
+        for data, look, kind in layers
+        if kind == "image" or data.shape not in kept
+    ]
+    viewer.layers.move_multiple(
+        [viewer.layers.index(new) for new in added], min(at, len(viewer.layers))
+    )
+    viewer.reset_view()
+    return added[0]
+
+
+class _Native(LazyArray):
+    """An array in this machine's byte order, which is all that napari can draw."""
+
+    def __init__(self, data: Any) -> None:
+        self.data, self.shape, self.dtype = data, data.shape, data.dtype.newbyteorder("=")
+
+    def read(self, rows: slice, cols: slice, bands: slice) -> Array:
+        return np.asarray(self.data[rows, cols, bands], self.dtype)
+
+
+class _Colour(LazyArray):
+    """Three bands as bytes, read only when they are shown."""
+
+    def __init__(self, cube: Cube, data: Any, bands: Sequence[int], bounds: Any) -> None:
+        self.cube, self.data, self.bands, self.bounds = cube, data, bands, bounds
+        self.shape, self.dtype = (*data.shape[:2], 3), np.dtype(np.uint8)
+
+    def read(self, rows: slice, cols: slice, bands: slice) -> Array:
+        planes = [stored_values(self.cube, self.data[rows, cols, band]) for band in self.bands]
+        return stretch(np.stack(planes, axis=2), self.bounds)[..., bands]
+
+
+def _stack_and_colour(source: Source, cube: Cube, name: str) -> list[LayerData]:
+    large = np.prod(cube.shape, dtype=float) * cube.data.dtype.itemsize > _LARGE_BYTES
+    levels = [cube.data]
+    while (
+        large and isinstance(cube.data, np.ndarray) and max(levels[-1].shape[:2]) > _COARSEST_SIDE
+    ):
+        levels.append(levels[-1][::2, ::2])
+    multiscale = len(levels) > 1
+    stacks = [permute(level, (2, 0, 1)) for level in levels]
+    stacks = [stack if stack.dtype.isnative else _Native(stack) for stack in stacks]
+    seen = glimpse(cube)
+    look: dict[str, Any] = {"rgb": False, "multiscale": multiscale, "name": name}
+    look["contrast_limits"] = limits(seen[..., cube.good_bands], 1, 99)
+    look["metadata"] = {SOURCE_KEY: replace(source, stack=stacks[0], extremes=limits(seen, 0, 100))}
+    if cube.wavelengths is not None:
+        look["metadata"]["wavelengths"] = cube.wavelengths
+    layers: list[LayerData] = [(stacks if multiscale else stacks[0], look, "image")]
+    if bands := colour_bands(cube):
+        bounds = [limits(seen[..., band], 1, 99) for band in bands]
+        colours = [_Colour(cube, level, bands, bounds) for level in levels]
+        look = {"rgb": True, "multiscale": multiscale, "name": f"{name} colour"}
+        look |= {"contrast_limits": (0, 255), "metadata": {SOURCE_KEY: source}}
+        look["visible"] = multiscale or not large
+        layers.append(
+            (colours if multiscale else colours[0] if large else colours[0][:], look, "image")
+        )
+    return layers
+
+
+def _single_band(source: Source, cube: Cube, name: str) -> LayerData:
+    values = stored_values(cube, cube.data[:, :, 0])
+    look: dict[str, Any] = {"name": name, "rgb": False, "metadata": {SOURCE_KEY: source}}
+    look["contrast_limits"] = limits(values, 1, 99)
+    if (settings := source.contents.settings) is not None:
+        look |= {"colormap": SCORE_COLORMAP, "contrast_limits": score_limits(values)}
+        look["metadata"] = {SOURCE_KEY: source, SETTINGS_KEY: settings}
+    return values.astype(np.result_type(cube.data.dtype, np.float32)), look, "image"
+
+
+def _class_look(contents: io.Contents) -> dict[str, Any]:
+    classes = contents.classes
+    look: dict[str, Any] = {}
+    if classes:
+        look["features"] = {"index": list(classes), "class": [name for name, _ in classes.values()]}
+    colours = {at: np.divide(rgb, 255) for at, (_, rgb) in classes.items() if rgb and at}
+    if colours:
+        look["colormap"] = {**colours, 0: "transparent", None: "white"}
+    return look

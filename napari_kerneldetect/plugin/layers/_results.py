@@ -1,0 +1,208 @@
+"""Results as layers, which a later run of the same kind updates."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from napari.layers import Image
+
+from ...core import PRESETS, Classification, Cube, Recipe, Result
+from ...core.internal import Array
+from ...io.internal import limits, score_limits
+from ._grid import Grid, full_data
+from ._scene import ORIGIN_KEY, Scene, source_of
+
+SCORE_COLORMAP = "inferno"
+SETTINGS_KEY = "kerneldetect"
+RESULT_KEY = "kerneldetect_result"
+THRESHOLDED_KEY = "_kerneldetect_thresholded"
+_OVERLAY_KEY = "_kerneldetect_overlay"
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """What one of our layers was made from. `owner` tells it from a user's duplicate."""
+
+    scene: Scene = field(repr=False)
+    role: str
+    owner: object
+
+    def __deepcopy__(self, memo: object) -> "Origin":
+        return self
+
+
+def origin_of(layer: Any) -> Origin | None:
+    """Return what a layer was made from, if we made it."""
+    origin = layer.metadata.get(ORIGIN_KEY)
+    return origin if isinstance(origin, Origin) else None
+
+
+def result_of(layer: Any) -> Result | None:
+    """Return the run behind a score layer, if it is one of ours."""
+    result = layer.metadata.get(RESULT_KEY)
+    return result if isinstance(result, Result) else None
+
+
+def claim_overlay(layer: Any) -> None:
+    """Mark a Labels layer as the one that follows the threshold, until the user paints on it."""
+    layer.metadata[_OVERLAY_KEY] = layer.unique_id
+    layer.events.paint.connect(lambda event: event.source.metadata.pop(_OVERLAY_KEY, None))
+
+
+def is_overlay(layer: Any) -> bool:
+    """Whether a layer follows the threshold. A duplicate of it does not."""
+    return bool(layer.metadata.get(_OVERLAY_KEY) == layer.unique_id)
+
+
+def is_scores(layer: Any) -> bool:
+    """Whether a layer is one of our score maps, or any other single grey image."""
+    return (
+        isinstance(layer, Image) and not layer.rgb and (layer.ndim == 2 or bool(result_of(layer)))
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class ScoreMap:
+    """A layer's ``(rows, cols)`` scores, with as much of their story as is known."""
+
+    scores: Array
+    grid: Grid
+    cube: Cube | None
+    result: Result | None
+
+    def __deepcopy__(self, memo: object) -> "ScoreMap":
+        return self
+
+    @classmethod
+    def of(cls, layer: Any) -> "ScoreMap":
+        """Read a layer for which `is_scores` holds."""
+        origin, result, source = origin_of(layer), result_of(layer), source_of(layer)
+        data = np.asarray(full_data(layer))
+        if origin and result and np.shares_memory(data, result.scores):
+            grid = Grid.of(layer) if layer.ndim == 2 else origin.scene.grid
+            return cls(result.scores, grid, result.cube, result)
+        cube = origin.scene.cube if origin else source.contents.cube if source else None
+        if origin and layer.ndim > 2:
+            return cls(data.reshape(origin.scene.grid.shape), origin.scene.grid, cube, None)
+        return cls(
+            data, Grid.of(layer), cube if cube and cube.shape[:2] == data.shape else None, None
+        )
+
+
+def show(
+    viewer: Any,
+    scene: Scene,
+    role: str,
+    kind: str,
+    image: Array,
+    metadata: dict[str, Any],
+    **look: Any,
+) -> Any:
+    """Add ``(..., rows, cols)`` values as a layer on the scene, or update the one in this role."""
+    data, place = scene.grid.lay_out(image), scene.grid.placement(stacked=image.ndim > 2)
+    layer = find(viewer, scene, role)
+    if layer is not None and layer.ndim != data.ndim:
+        viewer.layers.remove(layer)
+        layer = None
+    if layer is None:
+        origin = {ORIGIN_KEY: Origin(scene, role, None)}
+        extra = {"rgb": False} if kind == "image" else {}
+        with keeping_selection(viewer):
+            add = getattr(viewer, f"add_{kind}")
+            layer = add(data, name=role, metadata=metadata | origin, **place, **look, **extra)
+    else:
+        layer.metadata.update(metadata)
+        if not _is_placed(layer, place):
+            for name, value in place.items():
+                setattr(layer, name, value)
+        layer.data = data
+        if not layer.visible:
+            layer.visible = True
+    layer.metadata[ORIGIN_KEY] = Origin(scene, role, layer.unique_id)
+    if contrast := look.get("contrast_limits"):
+        both = [*contrast, *limits(image, 0, 100)]
+        layer.contrast_limits_range = min(both), max(both)
+        layer.contrast_limits = contrast
+    return layer
+
+
+def _is_placed(layer: Any, place: dict[str, Any]) -> bool:
+    # napari slices every layer anew for each of these that is set, changed or not.
+    now = {"scale": layer.scale, "translate": layer.translate, "affine": layer.affine.affine_matrix}
+    now["units"] = [str(unit) for unit in layer.units]
+    return all(np.array_equal(now[name], value) for name, value in place.items())
+
+
+def find(viewer: Any, scene: Scene, role: str) -> Any:
+    """Return the layer that holds this role for the scene's layer, if any."""
+    for layer in viewer.layers:
+        origin = origin_of(layer)
+        made = origin and (origin.role, origin.owner, origin.scene.layer)
+        if made == (role, layer.unique_id, scene.layer):
+            return layer
+    return None
+
+
+@contextmanager
+def keeping_selection(viewer: Any) -> Iterator[None]:
+    """Let the user go on drawing, although napari selects each new layer."""
+    active = viewer.layers.selection.active
+    mode = getattr(active, "mode", "pan_zoom")
+    yield
+    if mode != "pan_zoom" and active in viewer.layers:
+        viewer.layers.selection.active = active
+        active.mode = mode
+
+
+def title(recipe: Recipe) -> str:
+    """Return the name of a run's layer."""
+    presets = (name for name, preset in PRESETS.items() if preset == recipe.detector)
+    return next(presets, recipe.detector.name)
+
+
+def show_scores(viewer: Any, scene: Scene, name: str, result: Result) -> Any:
+    """Show a detector's scores above the other images, and under the drawings."""
+    metadata = {SETTINGS_KEY: result.settings, RESULT_KEY: result}
+    look = {"colormap": SCORE_COLORMAP, "contrast_limits": score_limits(result.scores)}
+    layer = show(viewer, scene, name, "image", result.scores, metadata, **look)
+    layers = viewer.layers
+    others = [
+        at for at, other in enumerate(layers) if isinstance(other, Image) and other is not layer
+    ]
+    if others and layers.index(layer) != others[-1] + 1:
+        with keeping_selection(viewer):
+            layers.move(layers.index(layer), others[-1] + 1)
+    return layer
+
+
+def show_features(viewer: Any, scene: Scene, features: Array, settings: dict[str, Any]) -> Any:
+    """Show ``(rows, cols, components)`` features as a stack."""
+    stack, name = np.moveaxis(features, 2, 0), f"{settings['method']} features"
+    contrast = limits(stack[:3], 1, 99)
+    layer = show(
+        viewer, scene, name, "image", stack, {SETTINGS_KEY: settings}, contrast_limits=contrast
+    )
+    # The slider is shared with the bands, and would otherwise be past the last feature.
+    viewer.dims.set_point(viewer.dims.ndim - layer.ndim, 0)
+    return layer
+
+
+def show_classes(
+    viewer: Any,
+    scene: Scene,
+    result: Classification,
+    settings: dict[str, Any],
+    *,
+    features: bool,
+    confidence: bool,
+) -> Any:
+    """Show a classification, and return its Labels layer."""
+    method, metadata = settings["method"], {SETTINGS_KEY: settings}
+    if features:
+        show_features(viewer, scene, result.features, settings)
+    if confidence:
+        look = {"colormap": "viridis", "contrast_limits": (0, 1)}
+        show(viewer, scene, f"{method} confidence", "image", result.confidence, metadata, **look)
+    return show(viewer, scene, f"{method} classes", "labels", result.labels, metadata)

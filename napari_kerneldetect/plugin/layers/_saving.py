@@ -1,0 +1,101 @@
+"""Saving layers with their georeference, and the spectra under a drawing."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import napari
+import numpy as np
+from napari.layers import Layer
+
+from ... import core, io
+from ...io.internal import check_outputs, files_of, image_files
+from ._grid import Grid
+from ._masks import drawn
+from ._results import RESULT_KEY, SETTINGS_KEY, THRESHOLDED_KEY
+from ._scene import ORIGIN_KEY, SOURCE_KEY, Scene, is_cube, source_of
+
+
+def open_files() -> list[str]:
+    """Return the files behind the active viewer's layers, which must not be overwritten."""
+    viewer = napari.current_viewer()
+    files: list[str] = []
+    for layer in viewer.layers if viewer else ():
+        if (source := source_of(layer)) and source.contents.cube:
+            files.extend(source.contents.cube.files)
+        elif is_cube(layer) and layer.source.path:
+            files.extend(files_of(layer.source.path))
+    return files
+
+
+def save_image(path: str, data: Any, attributes: Mapping[str, Any]) -> list[str]:
+    """Write an Image layer."""
+    values = np.asarray(data[0] if attributes.get("multiscale") else data)
+    metadata = attributes.get("metadata", {})
+    cube = _cube_behind(metadata)
+    if cube is not None and RESULT_KEY in metadata:
+        values = values.reshape(cube.shape[:2])
+    elif values.ndim == 3 and not attributes.get("rgb"):
+        values = np.moveaxis(values, 0, 2)
+    return _write(path, values, cube, metadata)
+
+
+def save_labels(path: str, data: Any, attributes: Mapping[str, Any]) -> list[str]:
+    """Write a Labels layer. One that the user painted takes the place of the cube under it."""
+    values = np.asarray(data[0] if attributes.get("multiscale") else data)
+    metadata = attributes.get("metadata", {})
+    cube = _cube_behind(metadata)
+    if cube is not None and values.size == cube.shape[0] * cube.shape[1]:
+        values = values.reshape(cube.shape[:2])
+    elif values.ndim == 3:
+        values = np.moveaxis(values, 0, 2)
+    if (shown := metadata.get(THRESHOLDED_KEY)) and shown.scores.shape == values.shape:
+        values = np.ma.masked_array(values, np.isnan(shown.scores))
+    return _write(path, values, cube or _cube_under(data, attributes), metadata)
+
+
+def _cube_behind(metadata: Mapping[str, Any]) -> core.Cube | None:
+    cube: core.Cube | None = None
+    if origin := metadata.get(ORIGIN_KEY):
+        cube = origin.scene.cube
+    elif shown := metadata.get(THRESHOLDED_KEY):
+        cube = shown.cube
+    elif source := metadata.get(SOURCE_KEY):
+        cube = source.contents.cube
+    return cube
+
+
+def _cube_under(data: Any, attributes: Mapping[str, Any]) -> core.Cube | None:
+    """Return the one open cube that lies on exactly the same pixels, if there is one."""
+    viewer = napari.current_viewer()
+    own = Grid.of(Layer.create(data, dict(attributes), "labels"))
+    scenes = [
+        Scene.of(layer)
+        for layer in (viewer.layers if viewer else ())
+        if is_cube(layer) and source_of(layer)
+    ]
+    under = [
+        s.cube
+        for s in scenes
+        if s.grid.shape == own.shape and np.allclose(s.grid.matrix, own.matrix)
+    ]
+    return under[0] if len(under) == 1 else None
+
+
+def _write(
+    path: str, values: Any, cube: core.Cube | None, metadata: Mapping[str, Any]
+) -> list[str]:
+    check_outputs(image_files(path), [*open_files(), *(cube.files if cube else ())])
+    like = cube if cube is not None and cube.shape[:2] == values.shape[:2] else None
+    return list(
+        map(str, io.write_image(path, values, like=like, settings=metadata.get(SETTINGS_KEY)))
+    )
+
+
+def export_spectra(path: str, scene: Scene, drawing: Any) -> list[str]:
+    """Write the spectra under a drawing as CSV or an ENVI library."""
+    mask = drawn(scene, drawing, needed=True)
+    assert mask is not None
+    spectra = core.extract_spectra(scene.cube, mask, name=drawing.name, limit=int(mask.sum()))
+    spectra = replace(spectra, files=(*spectra.files, *open_files()))
+    return list(map(str, io.write_spectra(path, spectra)))

@@ -1,0 +1,117 @@
+"""From an Image layer to a cube, whoever loaded it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from napari.layers import Image
+
+from ...core import Cube
+from ...core.internal import check_integer
+from ...io import Contents
+from ...io.internal import Sliced, bands_last, guess_band_axis
+from ._grid import Grid, full_data
+
+SOURCE_KEY = "_kerneldetect_source"
+ORIGIN_KEY = "_kerneldetect_origin"
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The file that our reader made a layer from; `stack` is the array given to napari."""
+
+    path: str
+    contents: Contents = field(repr=False)
+    options: Mapping[str, Any]
+    stack: Any = field(default=None, repr=False)
+    extremes: tuple[float, float] | None = None
+
+    def __deepcopy__(self, memo: object) -> "Source":
+        # napari copies a layer's metadata, which must not read a cube from disk.
+        return self
+
+
+def source_of(layer: Any) -> Source | None:
+    """Return where a layer came from, if our reader made it."""
+    source = layer.metadata.get(SOURCE_KEY)
+    return source if isinstance(source, Source) else None
+
+
+def is_cube(layer: Any) -> bool:
+    """Whether a layer is a stack of bands, and not one of our own results."""
+    stack = isinstance(layer, Image) and layer.ndim >= 3
+    return stack and ORIGIN_KEY not in layer.metadata
+
+
+def unwrapped(item: Any) -> Any:
+    """Return a viewer or layer without the proxy that napari hands to plugins."""
+    return getattr(item, "__wrapped__", item)
+
+
+def usual_band_axis(layer: Any) -> int:
+    """Return the likeliest band axis. It never depends on the view."""
+    first = int(layer.ndim) - 3
+    if source_of(layer) is not None:
+        return first
+    data = full_data(layer)
+    return first + guess_band_axis(Sliced(data, [0] * first + [None] * 3), otherwise=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """A layer's cube and grid.
+
+    Attributes
+    ----------
+    index : tuple
+        For each of the layer's axes, None if it belongs to the cube, or else its position.
+    source : Source or None
+        Set only while the layer still shows its file unchanged.
+    """
+
+    layer: Any
+    cube: Cube
+    grid: Grid
+    band_axis: int
+    index: tuple[int | None, ...]
+    source: Source | None
+
+    @classmethod
+    def of(cls, layer: Any, band_axis: int | None = None, dims: Any = None) -> "Scene":
+        """Read a layer at the position of the viewer's `dims`, or at its first."""
+        if not (isinstance(layer, Image) and layer.ndim >= 3):
+            raise ValueError(f"{layer.name!r} is not a cube; choose an Image layer with bands.")
+        count, data = layer.ndim, full_data(layer)
+        if band_axis is None:
+            band_axis = usual_band_axis(layer)
+        band_axis = check_integer("band_axis", band_axis, -count, count - 1) % count
+        rows, cols = [axis for axis in range(count) if axis != band_axis][-2:]
+        own = sorted((rows, cols, band_axis))
+        point = np.zeros(count) if dims is None else layer.world_to_data(dims.point)
+        nearest = np.clip(np.round(point), 0, np.subtract(data.shape[:count], 1))
+        index = tuple(None if axis in own else int(nearest[axis]) for axis in range(count))
+        if layer.rgb:
+            raise ValueError(f"{layer.name!r} is shown as colour; add it again with rgb=False.")
+        values = bands_last(data if count == 3 else Sliced(data, index), own.index(band_axis))
+        source = source_of(layer)
+        cube = source.contents.cube if source else None
+        if source is None or source.stack is not data or band_axis != 0 or cube is None:
+            source, cube = None, _described(values, cube, layer.metadata)
+        return cls(
+            layer,
+            cube,
+            Grid.of(layer, (rows - count, cols - count), dims),
+            band_axis,
+            index,
+            source,
+        )
+
+
+def _described(values: Any, known: Cube | None, metadata: Mapping[str, Any]) -> Cube:
+    """Give an array what its file or its layer's metadata says of it, where that still fits."""
+    if known is not None and known.shape[2] == values.shape[2]:
+        place = known.georeference if known.shape == tuple(values.shape) else None
+        return replace(known, data=values, georeference=place)
+    listed = metadata.get("wavelengths", ())
+    return Cube(values, wavelengths=listed if np.shape(listed) == values.shape[2:] else None)

@@ -1,0 +1,1 @@
+"""The panels, one to a file. napari loads them by the names in its manifest."""

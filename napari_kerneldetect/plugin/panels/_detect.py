@@ -1,0 +1,305 @@
+"""The Detect panel."""
+
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import CheckBox, FloatSpinBox, LineEdit, SpinBox
+from qtpy.QtWidgets import QApplication, QCompleter
+from superqt import QCollapsible
+
+from ... import core, io
+from ...core.internal import (
+    BAND_SETS,
+    DEFAULT_DETECTOR,
+    MAX_WINDOW,
+    SAMPLE_ROLES,
+    Progress,
+    as_detector,
+    check_window,
+)
+from ...io.internal import check_outputs
+from ..controls import (
+    Counter,
+    CubeInputs,
+    OptionsForm,
+    Panel,
+    SampleInputs,
+    ask_path,
+    combo,
+    form,
+    later,
+    row,
+    sentence,
+)
+from ..layers import Scene, ScoreMap, export_spectra, open_files, result_of, show_scores, title
+from ..state import Library, script_for
+
+_RECIPES = ["Recipe (*.json)"]
+
+
+class DetectPanel(Panel):
+    """Choose a cube, samples and a detector, and run it."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self._last: tuple[Scene, core.Recipe, core.Model] | None = None
+        self.inputs, self.samples, self.expert_options = (
+            CubeInputs(self),
+            SampleInputs(self),
+            OptionsForm(),
+        )
+        self.reason = sentence()
+        self._make_settings()
+        self._make_actions()
+        self.expert = QCollapsible("Expert options", expandedIcon=" ", collapsedIcon=" ")
+        self.expert.toggled.connect(self._title_expert)
+        self._title_expert(False)
+        self.expert.layout().setContentsMargins(0, 0, 0, 0)
+        self._expert_form = form(self.tune, *self.expert_options.boxes.values())
+        self.expert.addWidget(self._expert_form.native)
+        settings = form(
+            *self.inputs.widgets,
+            *self.samples.widgets,
+            self.detector,
+            self.summary,
+            self._window_row,
+            self.fill,
+            self.max_area,
+            self.exclude,
+        )
+        foot = [self.reason, row(self.run_button, self.live), row(*self.file_buttons.values())]
+        self.lay_out([settings, self.expert], foot)
+        self._rerun = later(self, 10, lambda: self.attempt(self.run))
+        for box in (
+            self.local,
+            self.inner,
+            self.outer,
+            self.fill,
+            self.max_area,
+            self.tune,
+            self.expert_options,
+        ):
+            box.changed.connect(self.refresh)
+            box.changed.connect(self._on_redraw)
+        for box, update in ((self.detector, self._on_detector), (self.exclude, self._on_exclude)):
+            box.changed.connect(update)
+            box.changed.connect(self._on_redraw)
+        self.session.changed.connect(self.refresh)
+        self.session.scores.changed.connect(self.refresh)
+        self.session.redrawn.connect(self._on_redraw)
+        self.session.cube.edited.connect(self._forget)
+        self.inputs.refresh()
+        self._on_detector()
+
+    def _make_settings(self) -> None:
+        names = {info.label: name for name, info in core.DETECTORS.items()}
+        names |= {name: name for name in core.PRESETS}
+        tip = "Kernel detectors first, then their linear twins, then the papers' own recipes."
+        self.detector = combo(names, value=DEFAULT_DETECTOR, label="Detector", tooltip=tip)
+        self.summary = sentence()
+        tip = "Take each pixel's background from between an inner and an outer square around it."
+        self.local = CheckBox(text="", tooltip=tip)
+        widths = {"min": 1, "max": MAX_WINDOW, "step": 2}
+        self.inner = SpinBox(
+            value=5, tooltip="The inner width: odd, and wider than a target.", **widths
+        )
+        self.outer = SpinBox(value=13, tooltip="The outer width: odd.", **widths)
+        self._window_row = row(self.local, self.inner, self.outer, label="Window", tooltip=tip)
+        tip = "For targets smaller than a pixel: the percentage of a pixel that one covers."
+        self.fill = FloatSpinBox(min=0, max=100, step=0.01, label="Fill", tooltip=tip)
+        self.fill.native.setSpecialValueText("whole pixels")
+        self.fill.native.setSingleStep(5)
+        self.fill.native.setSuffix(" %")
+        tip = "The largest object of interest, in pixels. Larger bright regions are removed."
+        self.max_area = Counter("any size", 10**9, label="Max. area", tooltip=tip)
+        tip = (
+            "Bands to leave out: numbers from 1, wavelengths, 'water' for the absorption ranges "
+            f"({BAND_SETS['water']}), or 'hydice' for the papers' selection."
+        )
+        self.exclude = LineEdit(value=self.session.exclude_bands, label="Skip bands", tooltip=tip)
+        self.exclude.native.setPlaceholderText("1-4, 900-950 nm, water, hydice")
+        self.exclude.native.setCompleter(QCompleter(list(BAND_SETS), self.exclude.native))
+        tip = "Implant the target in the background to choose the width, ridge and ranks."
+        self.tune = CheckBox(text="Tune, and find the smallest fill", tooltip=tip)
+
+    def _make_actions(self) -> None:
+        self.run_button = self.button("Run", "Score every pixel.", self.run)
+        self.live = CheckBox(
+            text="Live", tooltip="Run again whenever a sample or a setting changes."
+        )
+        self.live.max_width = 60
+        self.file_buttons = {
+            "save": self.button("Save", "Save the last run as a recipe.", self._save_recipe),
+            "load": self.button("Load", "Load a recipe's settings and spectra.", self._load_recipe),
+            "script": self.button(
+                "Copy as Python", "Copy a script that repeats the last run.", self._copy
+            ),
+            "spectra": self.button("Export target", "Save the target's spectra.", self._export),
+        }
+
+    def _title_expert(self, expanded: bool) -> None:
+        # superqt's own arrows are black, and vanish in a dark theme.
+        self.expert.setText(("\u25be" if expanded else "\u25b8") + " Expert options")
+
+    def _on_detector(self) -> None:
+        self.expert_options.reset(as_detector(self.detector.value))
+        self.refresh()
+
+    def _on_exclude(self) -> None:
+        self.session.exclude_bands = self.exclude.value
+        self.session.touch()
+
+    def _on_redraw(self) -> None:
+        if self.live.value and not self.closed and not self.reason.value:
+            self._rerun.start()
+        elif self.status.value.startswith("Click"):
+            self.say("")
+
+    def _forget(self) -> None:
+        self._last = None
+
+    def _settings(self) -> dict[str, Any]:
+        info = self.expert_options.base.info
+        local = self.local.value and info.windowed
+        return {
+            "window": (self.inner.value, self.outer.value) if local else None,
+            "fill": (round(self.fill.value / 100, 6) or None)
+            if info.kernel and info.needs_target
+            else None,
+            "max_area": self.max_area.count,
+        }
+
+    def _tuning(self) -> bool:
+        info = self.expert_options.base.info
+        tunable = info.needs_target and info.uses_background and not self._settings()["window"]
+        return bool(self.tune.value and tunable)
+
+    def recipe(self, *, fresh: bool = False) -> core.Recipe:
+        """Return what Run would run, or say why it cannot."""
+        settings, drawn = self._settings(), None
+        if not settings["window"] and self.session.cube.value is not None:
+            with suppress(ValueError):
+                drawn = self.session.selection("background")
+        rough = core.Recipe(self.expert_options.base, background=drawn, **settings)
+        self.expert_options.show(rough._with_defaults())
+        detector = self.expert_options.detector(rough._with_defaults())
+        self.expert_options.show(replace(rough, detector=detector)._with_defaults())
+        recipe = self.session.recipe(detector, fresh=fresh, **settings)
+        if recipe.window:
+            check_window(recipe.window, self.session.scene().cube.shape)
+        return recipe
+
+    def refresh(self) -> None:
+        """Show the options that apply, and whether Run can start."""
+        info, window = self.expert_options.base.info, self._settings()["window"]
+        preset = self.detector.value in core.PRESETS
+        self.summary.value = (
+            f"{info.label} as published, for reproducing it." if preset else info.summary
+        )
+        self._window_row.visible = info.windowed
+        self.inner.enabled = self.outer.enabled = self.local.value
+        self.fill.visible = info.kernel and info.needs_target
+        self.tune.visible = info.needs_target and info.uses_background and not window
+        self.expert.setVisible(bool(info.defaults))
+        self.samples.refresh(
+            target=info.needs_target, background=info.uses_background and not window
+        )
+        reason = ""
+        try:
+            self.recipe()
+        except ValueError as error:
+            reason = str(error)
+        self.reason.value, self.reason.visible = reason, bool(reason)
+        self.run_button.enabled = not (reason or self.runner.busy)
+        scores, target = self.session.scores.value, self.session.samples["target"].value
+        for name in ("save", "script"):
+            self.file_buttons[name].enabled = scores is not None and result_of(scores) is not None
+        self.file_buttons["spectra"].enabled = not (target is None or isinstance(target, Library))
+
+    def run(self) -> None:
+        """Start a run on the inputs as they are now."""
+        scene, recipe, tuning = self.session.scene(), self.recipe(fresh=True), self._tuning()
+        reuse = None if tuning else self._reusable(scene, recipe)
+
+        def work(progress: Progress) -> tuple[core.Result, list[str]]:
+            chosen, report, start = recipe, [], 0.7 * tuning
+            if tuning:
+                found, chosen = recipe._tuned(
+                    scene.cube, progress=lambda share: progress(start * share)
+                )
+                report.append(str(found))
+            result = chosen.run(
+                scene.cube,
+                reuse=reuse,
+                progress=lambda share: progress(start + (1 - start) * share),
+            )
+            return result, [*result.model.notes, *report]
+
+        def done(outcome: tuple[core.Result, list[str]]) -> None:
+            result, notes = outcome
+            self._last = None if tuning else (scene, recipe, result.model)
+            self.session.scores.value = show_scores(self.viewer, scene, title(recipe), result)
+            self.say(" ".join(notes))
+
+        self.start(scene.layer, work, done, quiet=self.live.value)
+
+    def _reusable(self, scene: Scene, recipe: core.Recipe) -> core.Model | None:
+        """Return the last model, if only the target has changed since."""
+        if self._last is None:
+            return None
+        before, earlier, model = self._last
+        # Another reader's array may have been edited in place, which no event reports.
+        trusted = self.live.value or (scene.source is not None and scene.cube is before.cube)
+        same = all(getattr(scene, n) == getattr(before, n) for n in ("layer", "band_axis", "index"))
+        same &= all(
+            getattr(recipe, n) == getattr(earlier, n)
+            for n in ("detector", "window", "fill", "exclude_bands")
+        )
+        backgrounds: list[Any] = [
+            getattr(r.background, "values", r.background) for r in (recipe, earlier)
+        ]
+        return model if trusted and same and np.array_equal(*backgrounds) else None
+
+    def _result(self) -> core.Result:
+        result = ScoreMap.of(self.session.scores.value).result
+        if result is None:
+            raise ValueError("That layer's values have been replaced; run the detector again.")
+        return replace(result, recipe=self.session.with_rule(result.recipe))
+
+    def _save_recipe(self) -> None:
+        if path := ask_path(self, "Save the recipe", _RECIPES, "recipe.json"):
+            check_outputs([path], open_files())
+            io.write_recipe(path, self._result().portable())
+            self.say(f"Saved the run of {self.session.scores.value.name!r} as {Path(path).name}.")
+
+    def _load_recipe(self) -> None:
+        if not (path := ask_path(self, "Load a recipe", _RECIPES)):
+            return
+        recipe = io.read_recipe(path)
+        self.detector.value = recipe.detector.name
+        self.expert_options.reset(recipe.detector)
+        self.local.value, self.tune.value = recipe.window is not None, False
+        self.inner.value, self.outer.value = recipe.window or (self.inner.value, self.outer.value)
+        self.fill.value, self.max_area.value = (recipe.fill or 0) * 100, recipe.max_area or 0
+        self.exclude.value = recipe.exclude_bands
+        self.session.threshold, self.session.object_area = recipe.threshold, recipe.object_area
+        for role in SAMPLE_ROLES:
+            spectra = getattr(recipe, role)
+            library = spectra and Library(Path(path).name, spectra, list(range(len(spectra))))
+            self.session.samples[role].value = library
+        self.session.touch()
+        self.say(f"Loaded {Path(path).name}.")
+
+    def _copy(self) -> None:
+        self._result()
+        QApplication.clipboard().setText(script_for(self.session.scores.value))
+        self.say(f"Copied a script for {self.session.scores.value.name!r}.")
+
+    def _export(self) -> None:
+        kinds = ["CSV (*.csv)", "ENVI library (*.sli)"]
+        if path := ask_path(self, "Save the target's spectra", kinds, "target"):
+            export_spectra(path, self.session.scene(), self.session.samples["target"].value)
+            self.say(f"Saved {Path(path).name}.")

@@ -1,0 +1,213 @@
+"""What the panels of one viewer share: the cube, the samples, the scores and the truth."""
+
+import re
+from dataclasses import replace
+from functools import partial
+from itertools import zip_longest
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+from napari.layers import Labels
+from psygnal import Signal
+
+from ... import core
+from ...core.internal import SAMPLE_ROLES, Array
+from ..layers import (
+    DRAWINGS,
+    Scene,
+    add_pixels,
+    drawn,
+    guard_canvas,
+    is_cube,
+    is_overlay,
+    is_scores,
+    new_drawing,
+    origin_of,
+    result_of,
+    source_of,
+    usual_band_axis,
+    watch,
+)
+from ._choice import Choice, Library
+
+_sessions: WeakValueDictionary[int, "Session"] = WeakValueDictionary()
+_NAMES = {"target": "target", "background": "background", "false_alarms": "false.?alarm"}
+_TRUTH = "truth|(^|[ _-])(gt|map$)"
+
+
+def _is_drawing(layer: Any) -> bool:
+    return isinstance(layer, DRAWINGS) and not is_overlay(layer)
+
+
+def _is_labels(layer: Any) -> bool:
+    return isinstance(layer, Labels) and not is_overlay(layer)
+
+
+class Session:
+    """The state behind the panels. It lives for as long as one of them does."""
+
+    #: Anything that a run depends on has changed.
+    changed = Signal()
+    #: The user has finished an edit to the samples.
+    redrawn = Signal()
+
+    def __init__(self, viewer: Any) -> None:
+        self.viewer, layers = viewer, viewer.layers
+        self._file: str | None = None
+        self._drawn_on: dict[str | None, list[Any]] = {}
+        self.cube = Choice(layers, is_cube, is_cube)
+        self.samples = {
+            role: Choice(layers, _is_drawing, partial(self._is_sample, _NAMES[role]))
+            for role in SAMPLE_ROLES
+        }
+        self.training = Choice(layers, _is_labels, partial(self._is_named, "train"))
+        self.truth = Choice(layers, _is_drawing, partial(self._is_named, _TRUTH))
+        self.scores = Choice(layers, is_scores, self._is_result)
+        self.band_axis = 0
+        self.exclude_bands = ""
+        self.threshold = core.Threshold()
+        self.object_area: tuple[int, int | None] = (1, None)
+        self._masks: dict[str, Array | None] = {}
+        layers.events.inserted.connect(self._on_insert, position="last")
+        self.cube.changed.connect(self._on_cube)
+        self.cube.edited.connect(self.touch)
+        self.scores.changed.connect(self._on_scores)
+        for choice in self.samples.values():
+            choice.changed.connect(self.touch)
+            choice.edited.connect(self._on_redraw)
+        self._on_cube()
+        watch(viewer)
+        guard_canvas(viewer)
+
+    @classmethod
+    def of(cls, viewer: Any) -> "Session":
+        """Return the viewer's session, starting it if need be."""
+        session = _sessions.get(id(viewer)) or cls(viewer)
+        _sessions[id(viewer)] = session
+        return session
+
+    def _is_named(self, pattern: str, layer: Any) -> bool:
+        """Whether a layer has a fitting name, and was not set aside with another file."""
+        aside = (known for file, known in self._drawn_on.items() if file != self._file)
+        free = not any(layer.unique_id in known for known in aside)
+        return free and bool(re.search(pattern, layer.name, re.I))
+
+    def _is_sample(self, pattern: str, layer: Any) -> bool:
+        # A file's own map may be called anything, and is never taken for a sample unasked.
+        return not (source_of(layer) or origin_of(layer)) and self._is_named(pattern, layer)
+
+    def _is_result(self, layer: Any) -> bool:
+        return bool(result_of(layer)) and self.made(layer)
+
+    def made(self, layer: Any) -> bool:
+        """Whether a layer is a result of the chosen cube."""
+        origin = origin_of(layer)
+        return origin is not None and origin.scene.layer is self.cube.value
+
+    def touch(self) -> None:
+        """Announce a change to the inputs."""
+        self._masks.clear()
+        self.changed.emit()
+
+    def _on_insert(self, event: Any) -> None:
+        # A cube that has just been opened covers the last, and is the one the user now sees.
+        if is_cube(event.value) and source_of(event.value):
+            self.cube.value = event.value
+
+    def _on_cube(self) -> None:
+        layer = self.cube.value
+        self.band_axis = 0 if layer is None else usual_band_axis(layer)
+        if layer is not None and (source := source_of(layer)):
+            self._turn_to(source.path)
+        scores = self.scores.value
+        if layer is not None and (scores is None or (origin_of(scores) and not self.made(scores))):
+            self.scores.value = next(filter(self._is_result, reversed(self.viewer.layers)), None)
+        self.touch()
+
+    def _on_scores(self) -> None:
+        origin = self.scores.value is not None and origin_of(self.scores.value)
+        if origin and origin.scene.layer in self.viewer.layers:
+            self.cube.value = origin.scene.layer
+
+    def _turn_to(self, file: str) -> None:
+        """Set aside what was drawn on another file's image, and bring back this one's."""
+        earlier, self._file = self._file, file
+        if earlier in (None, file):
+            return
+        choices = [*self.samples.values(), self.training, self.truth]
+        self._drawn_on[earlier] = [getattr(choice.value, "unique_id", None) for choice in choices]
+        layers = {layer.unique_id: layer for layer in self.viewer.layers}
+        for choice, known in zip_longest(choices, self._drawn_on.get(file, ())):
+            if not isinstance(choice.value, Library):
+                choice.value = layers.get(known)
+
+    def _on_redraw(self) -> None:
+        self.touch()
+        self.redrawn.emit()
+
+    def scene(self) -> Scene:
+        """Return the chosen cube as it is now."""
+        if self.cube.value is None:
+            raise ValueError("Open a hyperspectral image, or choose one as the cube.")
+        return Scene.of(self.cube.value, self.band_axis, self.viewer.dims)
+
+    def selection(self, role: str, *, fresh: bool = False) -> Any:
+        """Return a role's mask or spectra, or None. Only a `fresh` mask is sure to be current."""
+        value = self.samples[role].value
+        if isinstance(value, Library):
+            if not value.rows:
+                raise ValueError(f"Pick one or more spectra from {value.name}.")
+            return value.spectra.select(value.rows)
+        if value is not None and (fresh or role not in self._masks):
+            self._masks[role] = drawn(self.scene(), value, needed=False)
+        return None if value is None else self._masks[role]
+
+    def recipe(
+        self, detector: core.Detector | str, *, fresh: bool = False, **options: Any
+    ) -> core.Recipe:
+        """Return a recipe with the samples that the detector uses, or say what is missing."""
+        self.scene().cube.exclude(self.exclude_bands)
+        recipe = core.Recipe(detector, exclude_bands=self.exclude_bands, **options)
+        info = recipe.detector.info
+        wanted = {"target": info.needs_target, "false_alarms": True}
+        wanted["background"] = info.uses_background and recipe.window is None
+        samples = {role: self.selection(role, fresh=fresh) for role in SAMPLE_ROLES if wanted[role]}
+        if info.needs_target and samples["target"] is None:
+            layer = self.samples["target"].value
+            raise ValueError(
+                "Press Draw and outline one target, or load a spectrum."
+                if layer is None
+                else f"Outline one target on the layer {layer.name!r}."
+            )
+        return self.with_rule(replace(recipe, **samples))
+
+    def with_rule(self, recipe: core.Recipe) -> core.Recipe:
+        """Return a recipe with the threshold and sizes of the Detections panel."""
+        return replace(recipe, threshold=self.threshold, object_area=self.object_area)
+
+    def new_drawing(self, role: str) -> Any:
+        """Add and choose a layer for a role's samples."""
+        self.samples[role].value = layer = new_drawing(self.viewer, self.scene().grid, role)
+        return layer
+
+    def add_samples(self, role: str, scene: Scene, mask: Array) -> None:
+        """Add some of a scene's pixels to a role's samples, whatever kind those are."""
+        choice = self.samples[role]
+        if choice.value is None:
+            choice.value = new_drawing(self.viewer, scene.grid, role)
+        if not isinstance(choice.value, Library):
+            add_pixels(choice.value, scene.grid, mask)
+            return
+        known = core.match_spectra(self.selection(role), scene.cube)
+        found = core.extract_spectra(scene.cube, mask, name="marked").values
+        # Bands that the library does not cover stay out, or its own entries would be dropped.
+        found[:, np.isnan(known.values).all(axis=0)] = np.nan
+        both = replace(
+            known,
+            values=np.vstack([known.values, found]),
+            names=[*known.names, *["marked"] * len(found)],
+        )
+        choice.value = Library(
+            f"marked + {choice.value.name.removeprefix('marked + ')}", both, list(range(len(both)))
+        )

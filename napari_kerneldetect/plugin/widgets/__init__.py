@@ -1,1 +1,0 @@
-"""The panels. They hold no mathematics, and share one `Session` for each viewer."""

@@ -44,7 +44,23 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command on `argv`, or on the process's arguments, and return its exit code."""
+    """Run the `kerneldetect` command.
+
+    Parameters
+    ----------
+    argv : sequence of str, optional
+        The words after the command's name. By default, the process's own.
+
+    Returns
+    -------
+    int
+        The exit code: 0 when done, 1 for a wrong file or setting, 130 if interrupted.
+
+    Raises
+    ------
+    SystemExit
+        For malformed flags, and after ``--help``.
+    """
     flags = _parser().parse_args(argv)
     try:
         with ExitStack() as stack:

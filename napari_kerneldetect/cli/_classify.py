@@ -5,8 +5,8 @@ from argparse import Namespace
 from pathlib import Path
 
 from .. import core, io
-from ..core.internal import CLASSIFIERS, METHODS, UNSUPERVISED, class_table
-from ..io.internal import check_outputs, files_of, image_files, replacing
+from ..core.internal import CLASSIFIERS, DEFAULT_METHOD, METHODS, UNSUPERVISED, class_table
+from ..io.internal import OutputSet, files_of, image_files
 from ._console import computing, open_cube, print_table
 from ._flags import Command, add_computing_flags, add_reading_flags, add_truth_flags, listing
 
@@ -17,7 +17,7 @@ def _add_flags(flags: argparse.ArgumentParser) -> None:
     add("-o", "--output", required=True, metavar="FILE", help="the class map (.tif or .hdr)")
     add("--training", metavar="MAP", help="class numbers; without it, pca and kpca write features")
     add("--training-name", metavar="NAME", help="which map, in a file of several")
-    add("--method", choices=METHODS, default=next(iter(METHODS)), help="default: %(default)s")
+    add("--method", choices=METHODS, default=DEFAULT_METHOD, help="default: %(default)s")
     add("--classifier", choices=CLASSIFIERS, help="default: the one that suits the method")
     add("--components", type=int, metavar="N", help="the most features to keep")
     add("--beta", type=float, help="how strongly neighbours pull together")
@@ -30,11 +30,11 @@ def _add_flags(flags: argparse.ArgumentParser) -> None:
 
 
 def _run(flags: Namespace) -> int:
-    cube = open_cube(flags, flags.cube).exclude(flags.exclude_bands)
+    cube = open_cube(flags, flags.cube, flags.exclude_bands)
     names = {"output": flags.output, "features": flags.features, "confidence": flags.confidence}
     wanted = {role: Path(name) for role, name in names.items() if name}
     files = [file for path in wanted.values() for file in image_files(path)]
-    check_outputs(files, [*cube.files, *files_of(flags.training, flags.truth)])
+    outputs = OutputSet(*files, inputs=[*cube.files, *files_of(flags.training, flags.truth)])
     given = {name: getattr(flags, name) for name in ("method", "components", "classifier", "beta")}
     settings = {name: value for name, value in given.items() if value is not None}
     if not flags.training:
@@ -55,10 +55,9 @@ def _run(flags: Namespace) -> int:
             "features": result.features,
             "confidence": result.confidence,
         }
-    with replacing(*files) as drafts:
+    with outputs.writing() as draft:
         for role, path in wanted.items():
-            draft = drafts[files.index(image_files(path)[0])].with_name(path.name)
-            io.write_image(draft, images[role], like=cube, settings=settings)
+            io.write_image(draft(path), images[role], like=cube, settings=settings)
     if not flags.quiet:
         print(f"{flags.cube}: wrote {', '.join(map(str, files))}")
     if flags.training and truth is not None:

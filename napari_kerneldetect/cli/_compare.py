@@ -9,10 +9,10 @@ import numpy as np
 
 from .. import core, io
 from ..core.internal import PAPER_COMPARISON, run_all
-from ..io.internal import files_of, replacing
+from ..io.internal import OutputSet, files_of
 from ._console import computing, note, open_cube, print_table
 from ._flags import DETECTOR_LIST, Command, add_run_flags, add_truth_flags
-from ._recipe import recipe_from
+from ._recipe import recipe_from, revise
 
 
 def _add_flags(flags: argparse.ArgumentParser) -> None:
@@ -39,11 +39,16 @@ def _run(flags: Namespace) -> int:
     names = flags.detectors or (("rx", "krx") if recipe.target is None else PAPER_COMPARISON)
     if recipe.window and not flags.detectors:
         names = [name for name in names if core.DETECTORS[name].windowed]
-    saved = recipe.detector.name if flags.recipe else None
-    recipes = {
-        name: recipe if name == saved else replace(recipe, detector=name)
-        for name in ",".join(names).split(",")
-    }
+    # No object is listed, so the recipe's threshold plays no part.
+    recipe = replace(recipe, threshold=core.Threshold())
+    recipes = {n: revise(flags, recipe, {"detector": n}) for n in ",".join(names).split(",")}
+    folder = Path(flags.output or "")
+    if flags.output:
+        folder.mkdir(parents=True, exist_ok=True)
+        files = [f"{name}.tif" for name in recipes] + ["ranking.csv"] * bool(flags.truth)
+        outputs = OutputSet(
+            *(folder / file for file in files), inputs=[*cube.files, *files_of(*inputs)]
+        )
     with computing(flags, flags.cube) as common:
         results = run_all(cube, recipes, **common)
     note(flags.cube, [text for result in results.values() for text in result.model.notes])
@@ -58,14 +63,16 @@ def _run(flags: Namespace) -> int:
         )
         print_table(table)
     if flags.output:
-        Path(flags.output).mkdir(parents=True, exist_ok=True)
-        files = [f"{name}.tif" for name in results] + ["ranking.csv"] * bool(table)
-        read = [*cube.files, *files_of(*inputs)]
-        with replacing(*(Path(flags.output, file) for file in files), inputs=read) as drafts:
-            for draft, result in zip(drafts, results.values(), strict=False):
-                io.write_image(draft, result.scores, like=cube, settings=result.settings)
+        with outputs.writing() as draft:
+            for name, result in results.items():
+                io.write_image(
+                    draft(folder / f"{name}.tif"),
+                    result.scores,
+                    like=cube,
+                    settings=result.settings,
+                )
             if table:
-                io.write_table(drafts[-1], table)
+                io.write_table(draft(folder / "ranking.csv"), table)
     return 0
 
 

@@ -73,9 +73,10 @@ def computing(flags: Namespace, path: str) -> Iterator[dict[str, Any]]:
         }
 
 
-def open_cube(flags: Namespace, path: str) -> core.Cube:
+def open_cube(flags: Namespace, path: str, exclude: str = "") -> core.Cube:
     lazily = bool(flags.scheduler)
     cube = io.read_cube(path, variable=flags.variable, band_axis=flags.band_axis, as_dask=lazily)
+    cube = cube.exclude(exclude)
     note(path, cube.notes)
     return cube
 

@@ -7,8 +7,14 @@ from pathlib import Path
 
 from .. import core, io
 from ..core import Threshold
-from ..core.internal import DEFAULT_ANOMALY_DETECTOR, DEFAULT_DETECTOR, KERNELS
-from ..io.internal import check_outputs, files_of, image_files, replacing
+from ..core.internal import (
+    DEFAULT_ANOMALY_DETECTOR,
+    DEFAULT_DETECTOR,
+    KERNELS,
+    objects_of,
+    run_tuned,
+)
+from ..io.internal import OutputSet, files_of, image_files, is_own
 from ._console import computing, for_each, note, open_cube
 from ._flags import DETECTOR_LIST, Command, add_run_flags
 from ._recipe import recipe_from
@@ -95,28 +101,30 @@ def _run(flags: Namespace) -> int:
         mapped = cube.georeference is not None and cube.georeference.crs is not None
         ends = ["quicklook.png", "detections.csv", *["detections.geojson"] * mapped]
         beside = [scores.with_name(f"{scores.stem}-{end}") for end in ends]
-        outputs = [*beside, *image_files(scores), *[flags.save_recipe] * bool(flags.save_recipe)]
-        check_outputs(outputs, [*inputs, *cube.files])
-        chosen = recipe
-        if flags.tune:
-            with computing(flags, path) as common:
-                tuning, chosen = recipe._tuned(cube, **common)
-            note(path, [str(tuning)])
+        files = [*beside, *image_files(scores), *[flags.save_recipe] * bool(flags.save_recipe)]
+        # An earlier run's points would pass for this one's.
+        points = scores.with_name(f"{scores.stem}-detections.geojson")
+        outputs = OutputSet(
+            *files, inputs=[*inputs, *cube.files], outdated=[points] * is_own(points)
+        )
         with computing(flags, path) as common:
-            result = chosen.run(cube, **common)
-        note(path, result.model.notes)
-        detections = result.detections()
-        with replacing(*outputs) as drafts:
-            io.write_quicklook(drafts[0], result.scores, like=cube, detections=detections)
-            for table in drafts[1 : len(beside)]:
-                io.write_detections(table, detections)
-            image = drafts[len(beside)].with_name(scores.name)
-            io.write_image(image, result.scores, like=cube, settings=result.settings)
+            result, tuning = (
+                run_tuned(cube, recipe, **common)
+                if flags.tune
+                else (recipe.run(cube, **common), None)
+            )
+        note(path, [*[str(tuning)] * bool(tuning), *result.notes])
+        detections = objects_of(result)
+        with outputs.writing() as draft:
+            io.write_quicklook(draft(beside[0]), result.scores, like=cube, detections=detections)
+            for table in beside[1:]:
+                io.write_detections(draft(table), detections)
+            io.write_image(draft(scores), result.scores, like=cube, settings=result.settings)
             if flags.save_recipe:
-                io.write_recipe(drafts[-1], result.portable())
+                io.write_recipe(draft(flags.save_recipe), result.portable())
         if not flags.quiet:
             counted = f"{len(detections)} object{'s' * (len(detections) != 1)};"
-            print(f"{path}: {counted} wrote {', '.join(map(str, outputs))}")
+            print(f"{path}: {counted} wrote {', '.join(map(str, files))}")
 
     return for_each(list(destinations), work)
 

@@ -4,7 +4,7 @@ import argparse
 from argparse import Namespace
 
 from .. import core, io
-from ..io.internal import check_outputs, files_of, stored_values
+from ..io.internal import OutputSet, files_of, stored_values
 from ._console import for_each, print_table
 from ._flags import Command, add_truth_flags
 
@@ -32,7 +32,7 @@ def _run(flags: Namespace) -> int:
     if found:
         print_table(core.ranking(found))
     if found and flags.output:
-        check_outputs([flags.output], files_of(flags.truth, flags.exclude, *flags.scores))
+        OutputSet(flags.output, inputs=files_of(flags.truth, flags.exclude, *flags.scores))
         io.write_table(flags.output, core.ranking(found))
     return code
 

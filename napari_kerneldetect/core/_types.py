@@ -1,14 +1,42 @@
 """Type aliases and argument checks shared across the package."""
 
 import math
-from collections.abc import Callable, Collection
+import warnings
+from collections.abc import Callable, Collection, Iterable
 from numbers import Integral, Real
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
-from numpy.typing import NDArray
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 Array: TypeAlias = NDArray[Any]
 Progress: TypeAlias = Callable[[float], object]
+
+
+class Sliceable(Protocol):
+    """An array that need not be in memory, such as a memory map or a Dask array."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def dtype(self) -> np.dtype: ...
+
+    def __getitem__(self, key: Any, /) -> Any: ...
+
+
+class Distribution(Protocol):
+    """A frozen continuous distribution of `scipy.stats`."""
+
+    def sf(self, x: ArrayLike, /) -> Any: ...
+
+    def isf(self, q: ArrayLike, /) -> Any: ...
+
+
+def warn(notes: Iterable[str]) -> None:
+    """Show notes to a script, at the line that called the public function."""
+    for note in dict.fromkeys(notes):
+        warnings.warn(note, stacklevel=3)
 
 
 def check_integer(name: str, value: object, low: int, high: float = math.inf) -> int:

@@ -11,13 +11,14 @@ from ..core.internal import Array
 class Contents:
     """All that a file holds.
 
-    Attributes
+    Parameters
     ----------
     cube : Cube or None
         A single image is a cube of one band.
     maps : mapping of str to int array, shape (rows, cols)
         Truth or class maps.
     spectra : Spectra or None
+        A library, or a scene's own target.
     variables : tuple of str
         The arrays that could be the cube, the chosen one first.
     band_axis : int or None

@@ -47,7 +47,12 @@ def _cube_facts(cube: Cube) -> list[tuple[str, str]]:
     if cube.nodata is not None:
         facts.append(("no data", f"{cube.nodata:g}"))
     if np.any(cube.scale != 1):
-        facts.append(("scale", "one for each band" if np.ndim(cube.scale) else f"{cube.scale:g}"))
+        facts.append(
+            (
+                "scale",
+                "one for each band" if isinstance(cube.scale, np.ndarray) else f"{cube.scale:g}",
+            )
+        )
     if (place := cube.georeference) is not None:
         import rasterio
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core import Cube
-from ..core.internal import Array, calibrate
+from ..core.internal import Array, Decoder
 
 _TRUE_COLOUR = (640, 550, 460)
 _COLOUR_TOLERANCE = 45
@@ -41,10 +41,7 @@ def colour_bands(cube: Cube) -> tuple[int, ...] | None:
 
 def stored_values(cube: Cube, stored: ArrayLike) -> Array:
     """Return stored values of any shape as floats, with NaN where there is no data."""
-    values = np.asarray(stored)
-    return calibrate(Cube(np.empty((1, 1, 1)), nodata=cube.nodata), values.reshape(-1, 1)).reshape(
-        values.shape
-    )
+    return Decoder(cube.nodata)(np.reshape(stored, (-1, 1))).reshape(np.shape(stored))
 
 
 def glimpse(cube: Cube) -> Array:

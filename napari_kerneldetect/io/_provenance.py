@@ -14,12 +14,12 @@ LEVEL_KEY = "kerneldetect_scene_level"
 REFLECTANCE_KEY = "kerneldetect_reflectance"
 
 
-def check_version(version: object) -> None:
+def check_version(version: object, latest: int = FORMAT_VERSION) -> None:
     """Refuse what a later release wrote."""
-    if str(version) != str(FORMAT_VERSION):
+    if str(version) not in map(str, range(1, latest + 1)):
         raise ValueError(
-            f"It has the format version {str(version)[:20]}, and this release reads version "
-            f"{FORMAT_VERSION}; update napari-kerneldetect."
+            f"It has the format version {str(version)[:20]}, and this release reads up to "
+            f"version {latest}; update napari-kerneldetect."
         )
 
 

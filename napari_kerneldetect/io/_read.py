@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..core import Cube, Spectra
-from ..core.internal import Array, as_labels, calibrate, check_integer
+from ..core.internal import Array, Job, Pixels, as_labels, check_integer
 from ._contents import Contents
 from ._lazy import Mapped, to_dask
 from ._text import PathLike, blaming, existing, is_text
@@ -31,7 +31,30 @@ def read(
 ) -> Contents:
     """Read all that an image file holds: its cube, truth maps and spectra.
 
-    The arguments are those of `read_cube`.
+    Parameters
+    ----------
+    path : str or Path
+        As in `read_cube`.
+    variable, band_axis, as_dask : optional
+        As in `read_cube`.
+
+    Returns
+    -------
+    Contents
+        The parts that the file lacks are empty.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged or of another kind.
+    OSError
+        If it cannot be opened.
+
+    Examples
+    --------
+    >>> np.savez("scene.npz", cube=np.ones((4, 4, 3)), truth=np.eye(4))
+    >>> list(read("scene.npz").maps)
+    ['truth']
     """
     file = existing(path)
     if band_axis is not None:
@@ -75,6 +98,19 @@ def read_cube(
     -------
     Cube
         Its `notes` say what had to be assumed.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged or of another kind.
+    OSError
+        If it cannot be opened.
+
+    Examples
+    --------
+    >>> np.save("scene.npy", np.ones((3, 9, 9)))
+    >>> read_cube("scene.npy", band_axis=0).shape
+    (9, 9, 3)
     """
     cube = read(path, variable=variable, band_axis=band_axis, as_dask=as_dask).cube
     if cube is None:
@@ -96,7 +132,20 @@ def read_labels(path: PathLike, *, variable: str | None = None) -> Array:
     Returns
     -------
     int array, shape (rows, cols)
-        0 where unlabelled or no data.
+        Zero where unlabelled or no data.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged or of another kind.
+    OSError
+        If it cannot be opened.
+
+    Examples
+    --------
+    >>> np.save("mask.npy", np.eye(2))
+    >>> read_labels("mask.npy").tolist()
+    [[1, 0], [0, 1]]
     """
     contents = read(path, variable=variable)
     cube, maps = contents.cube, contents.maps
@@ -120,6 +169,24 @@ def read_spectra(path: PathLike, *, wavelengths: PathLike | None = None) -> Spec
         text; a table with spectra in rows or columns; or a scene that holds its own target.
     wavelengths : str or Path, optional
         The wavelengths file of a USGS spectrum, if it is not in its usual place.
+
+    Returns
+    -------
+    Spectra
+        With wavelengths in nanometres. Its `notes` say what had to be assumed.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged or of another kind.
+    OSError
+        If it cannot be opened.
+
+    Examples
+    --------
+    >>> np.savetxt("soil.csv", [[400, 0.1], [500, 0.2], [600, 0.4]], delimiter=",")
+    >>> read_spectra("soil.csv").values.tolist()
+    [[0.1, 0.2, 0.4]]
     """
     file = existing(path)
     with blaming(file):
@@ -132,10 +199,10 @@ def read_spectra(path: PathLike, *, wavelengths: PathLike | None = None) -> Spec
         if contents.spectra is not None:
             return contents.spectra
         assert cube is not None
-        rows, cols, bands = cube.shape
+        rows, cols, _ = cube.shape
         if min(rows, cols) > 1 or rows * cols > _MAX_IMAGE_SPECTRA:
             raise ValueError("It is an image, not a library; draw on it and export the spectra.")
-        values = calibrate(cube, np.asarray(cube.data).reshape(-1, bands))
+        values = Pixels(cube).at(np.arange(rows * cols), Job())
         values[:, ~cube.good_bands] = np.nan
         return Spectra(values, wavelengths=cube.wavelengths, widths=cube.widths, files=cube.files)
 

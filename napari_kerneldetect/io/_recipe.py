@@ -2,28 +2,56 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
-from ..core import Detector, Recipe, Spectra, Threshold
-from ..core.internal import SAMPLE_ROLES
-from ._provenance import FORMAT_VERSION, check_version
+from ..core import Detector, InverseMultiquadric, Recipe, Spectra, Threshold
+from ..core.internal import SAMPLE_ROLES, completed
+from ._provenance import check_version
 from ._text import PathLike, blaming, existing, read_text
-from .output import write_text
+from .output import write_bytes
 
 MAX_RECIPE_BYTES = 256 << 20
+_VERSION = 2
 _FORMAT = "napari-kerneldetect recipe"
 _PLAIN = ("window", "fill", "max_area", "exclude_bands", "object_area")
+# Version 1's kernel constant, other options, gain and shift. These never follow the defaults.
+_WHOLE_PIXELS_1: dict[str, tuple[float, dict[str, Any], float, float]] = {
+    "ksmf": (1, {"ridge": 1e-2}, 1.5, 0),
+    "kasd": (1, {"ridge": 3e-2, "target_rank": 6}, 0.02, 0),
+    "kcem": (1, {"ridge": 1e-3}, 1.5, 0),
+    "kosp": (1, {"background_rank": 5}, 1.5, 0),
+    "kmsd": (0.5, {"background_rank": 5, "target_rank": 4}, 0.1, 0.9),
+}
 
 
 def write_recipe(path: PathLike, recipe: Recipe) -> None:
-    """Write a recipe as JSON, atomically. Its samples must be `Spectra`.
+    """Write a recipe as JSON, atomically.
 
-    `Result.portable` gives such a recipe for a finished run.
+    Parameters
+    ----------
+    path : str or Path
+        The file to write.
+    recipe : Recipe
+        Its samples must be `Spectra`. `Result.portable` gives such a recipe for a finished
+        run, with every option stated.
+
+    Raises
+    ------
+    ValueError
+        If a sample is a mask, or an input or other data would be replaced.
+    OSError
+        If it cannot be written. Any earlier file is then left whole.
+
+    Examples
+    --------
+    >>> write_recipe("rx.json", Recipe("rx", window=(5, 13)))
+    >>> read_recipe("rx.json").window
+    (5, 13)
     """
-    plain = {"format": _FORMAT, "version": FORMAT_VERSION, "detector": recipe.detector.to_dict()}
+    plain = {"format": _FORMAT, "version": _VERSION, "detector": recipe.detector.to_dict()}
     Detector.from_dict(recipe.detector.to_dict())
     plain |= {name: getattr(recipe, name) for name in _PLAIN} | {
         "threshold": asdict(recipe.threshold)
@@ -37,7 +65,7 @@ def write_recipe(path: PathLike, recipe: Recipe) -> None:
             inputs.extend(spectra.files)
         elif spectra is not None:
             raise ValueError(f"The {role} is not Spectra; save result.portable() instead.")
-    write_text(path, "{\n" + ",\n".join(entries) + "\n}\n", inputs)
+    write_bytes(path, ("{\n" + ",\n".join(entries) + "\n}\n").encode(), inputs)
 
 
 def _numbers(values: Any) -> str:
@@ -60,7 +88,25 @@ def _spectra_json(spectra: Spectra) -> str:
 
 
 def read_recipe(path: PathLike) -> Recipe:
-    """Read a recipe that `write_recipe` or the Detect widget saved."""
+    """Read a recipe that `write_recipe` or the Detect panel saved.
+
+    Parameters
+    ----------
+    path : str or Path
+        A JSON file of this or an earlier release.
+
+    Returns
+    -------
+    Recipe
+        Ready to run.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged or of another kind.
+    OSError
+        If it cannot be opened.
+    """
     file = existing(path)
     with blaming(file):
         try:
@@ -71,7 +117,7 @@ def read_recipe(path: PathLike) -> Recipe:
             ) from None
         if not isinstance(plain, dict) or plain.pop("format", None) != _FORMAT:
             raise ValueError("It is not a recipe; save one from the Detect widget.")
-        check_version(plain.pop("version", None))
+        check_version(version := plain.pop("version", None), _VERSION)
         if unknown := set(plain) - {"detector", "threshold", *_PLAIN, *SAMPLE_ROLES}:
             raise ValueError(
                 f"It has the unknown setting {min(unknown)[:40]!r}; correct or remove it."
@@ -82,7 +128,8 @@ def read_recipe(path: PathLike) -> Recipe:
                     plain[role] = _spectra(plain[role], str(file))
             if "threshold" in plain:
                 plain["threshold"] = Threshold(**plain["threshold"])
-            return Recipe(Detector.from_dict(plain.pop("detector", {})), **plain)
+            recipe = Recipe(Detector.from_dict(plain.pop("detector", {})), **plain)
+            return _from_version_1(recipe) if str(version) == "1" else recipe
         except (ValueError, TypeError) as error:
             raise ValueError(
                 f"A setting is wrong ({str(error).rstrip('.')}); correct it."
@@ -91,3 +138,19 @@ def read_recipe(path: PathLike) -> Recipe:
 
 def _spectra(plain: Mapping[str, Any], file: str) -> Spectra:
     return Spectra(**plain, files=(file,))
+
+
+def _from_version_1(recipe: Recipe) -> Recipe:
+    """State the detector of whole pixels, which version 1 left to that release's defaults."""
+    name = recipe.detector.name
+    if completed(recipe).whole_pixels is None or name not in _WHOLE_PIXELS_1:
+        return recipe
+    c, options, *scale = _WHOLE_PIXELS_1[name]
+    options = {
+        "kernel": InverseMultiquadric(c), "scaling": "bands", "whitening": 2e-5, "landmarks": 256,
+        "landmark_method": "random", "covariance": "samples", **options,
+        **({} if name == "kcem" else {"centring": "background"}),
+        **({"inverse": "ridge"} if "ridge" in options else {}),
+    }  # fmt: skip
+    whole = Detector(name, **options), scale[0], scale[1]
+    return replace(recipe, detector=replace(recipe.detector, whole_pixels=whole))

@@ -1,3 +1,4 @@
+import csv
 import errno
 import os
 import signal
@@ -80,7 +81,9 @@ def test_a_batch_goes_on_past_a_bad_file(run, tmp_path):
 def test_evaluate_compare_and_tune(run, tmp_path):
     run("compare scene.hdr -d osp,ksmf rx --target mask.tif --truth truth.npy -o out")
     expected = roc_auc_score(OTHER[~DRAWN], scores("out/osp.tif")[~DRAWN])
-    assert f"osp,{expected:.2f}"[:-1] in (tmp_path / "out/ranking.csv").read_text()
+    with open(tmp_path / "out/ranking.csv") as file:
+        found = {row["detector"]: float(row["AUC"]) for row in csv.DictReader(file)}
+    assert found["osp"] == pytest.approx(expected, abs=1e-12)
     assert f"{expected:.4f}" in run(
         "evaluate out/osp.tif out/rx.tif --truth truth.npy --exclude mask.tif"
     )
@@ -185,3 +188,67 @@ def test_flags_that_change_a_recipe_release_its_defaults(run):
     np.testing.assert_array_equal(scores("both/ksmf.tif"), scores("a.tif"))
     run("compare scene.hdr --target mask.tif --window 3 9 -o local")
     assert sorted(os.listdir("local")) == ["asd.tif", "kasd.tif", "ksmf.tif", "smf.tif"]
+
+
+@pytest.mark.parametrize(
+    "data", ["flight2.bsq", "flight2", "flight2.cube", "flight2.img", "flight2.BIL"]
+)
+@pytest.mark.parametrize("output", ["flight2.img", "flight2.hdr", "flight2.img.hdr", "flight2.dat"])
+@pytest.mark.parametrize("command", ["detect scene.hdr -d rx", "classify scene.hdr --method pca"])
+def test_another_cube_is_never_damaged(run, tmp_path, data, output, command):
+    write_envi(tmp_path / data, CUBE[::-1])
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    assert "choose another name" in run(f"{command} -o {output}", 1)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    ("line", "image"),
+    [
+        ("detect scene.hdr -d rx -o a.tif", "a.tif"),
+        ("detect scene.hdr -d rx -o a.hdr", "a.img"),
+        ("classify scene.hdr --method pca -o a.tif", "a.tif"),
+        ("compare scene.hdr -d rx -o out", "out/rx.tif"),
+    ],
+)
+def test_stale_sidecars_go_by_every_route(run, tmp_path, line, image):
+    run(line)
+    stale = [tmp_path / f"{image}{end}" for end in (".ovr", ".msk", ".aux.xml", ".OVR")]
+    for path in stale:
+        path.write_text("old")
+    run(line)
+    assert not any(path.exists() for path in stale)
+
+
+def test_the_points_of_an_earlier_cube_do_not_stay_beside_new_scores(run, tmp_path):
+    place = "map info = {UTM, 1, 1, 500000, 4000000, 2, 2, 11, North, WGS-84}"
+    write_envi(tmp_path / "mapped.img", CUBE, extra=place)
+    run("detect mapped.hdr -d rx -o a.tif")
+    assert (tmp_path / "a-detections.geojson").exists()
+    run("detect scene.hdr -d rx -o a.tif")
+    assert not (tmp_path / "a-detections.geojson").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "kept", "lost"),
+    [
+        ("kasd", {"seed": 3, "ridge": 0.2}, None),
+        ("ksmf", {"seed": 3, "ridge": 0.2}, None),
+        ("kosp", {"seed": 3}, "recipe's ridge cannot"),
+        ("sam", {}, "recipe's ridge, seed cannot"),
+    ],
+)
+def test_another_detector_keeps_the_recipes_options_or_says_so(run, name, kept, lost):
+    options = "--set seed=3 --set ridge=0.2"
+    run(f"detect scene.hdr --target mask.tif {options} --save-recipe a.json -o a.tif")
+    expected = core.detect(CUBE, core.Detector(name, **kept), target=DRAWN)
+    for command, file in (("detect -o b.tif", "b.tif"), ("compare -o out", f"out/{name}.tif")):
+        text = run(f"{command} scene.hdr --recipe a.json -d {name}")
+        np.testing.assert_array_equal(scores(file), expected)
+        assert (lost in text) if lost else ("note" not in text)
+
+
+def test_notes_on_rates_and_bands_are_printed(run):
+    text = run("detect scene.hdr -d rx --false-alarm-rate 1e-5 --exclude-bands 1400nm -o a.tif")
+    assert "vouches only for 0.0014" in text
+    assert "no band at '1400nm'" in text

@@ -19,9 +19,11 @@ _RATES = (1e-4, 1e-3, 1e-2)
 class Evaluation:
     """How well scores find the truth.
 
-    Attributes
+    Parameters
     ----------
     auc, average_precision : float
+        The areas under the receiver operating characteristic (ROC) and under the curve of
+        precision against recall.
     false_alarm_rates, detection_rates : array, shape (points,)
         The ROC curve, by pixel.
     false_alarms : int array, shape (objects,)
@@ -36,7 +38,18 @@ class Evaluation:
     false_alarms: Array = field(repr=False)
 
     def detection_rate(self, false_alarm_rate: float) -> float:
-        """Return the share of truth pixels found without exceeding this false-alarm rate."""
+        """Read the ROC curve at one rate.
+
+        Parameters
+        ----------
+        false_alarm_rate : float
+            The share of the background that may pass.
+
+        Returns
+        -------
+        float
+            The share of truth pixels found without exceeding it.
+        """
         return float(self.detection_rates[self.false_alarm_rates <= false_alarm_rate].max())
 
 
@@ -48,6 +61,7 @@ def evaluate(
     Parameters
     ----------
     scores : array, shape (rows, cols)
+        A score map.
     truth : array, shape (rows, cols)
         Above 0 on targets.
     exclude : bool array, shape (rows, cols), optional
@@ -56,6 +70,20 @@ def evaluate(
         The truth may be off by this many pixels: a truth pixel takes the best score that near,
         and the pixels that near are not counted as background. That raises every figure, even
         those of noise, so compare maps only under the same halo.
+
+    Returns
+    -------
+    Evaluation
+        The curve and its summaries.
+
+    Raises
+    ------
+    ValueError
+        If the shapes differ, or no truth or no background is left.
+
+    See Also
+    --------
+    ranking : Put several in a table.
 
     Examples
     --------
@@ -96,7 +124,29 @@ def evaluate(
 
 
 def ranking(evaluations: Mapping[str, Evaluation]) -> dict[str, list[Any]]:
-    """Return a table of named evaluations, as columns, with the highest AUC first."""
+    """Put named evaluations in a table, with the highest AUC first.
+
+    Parameters
+    ----------
+    evaluations : mapping of str to Evaluation
+        One for each detector.
+
+    Returns
+    -------
+    dict of lists
+        The columns, as `io.write_table` takes them.
+
+    Raises
+    ------
+    AttributeError
+        If a value is not an `Evaluation`.
+
+    Examples
+    --------
+    >>> maps = {"bad": [[2, 1]], "good": [[1, 2]]}
+    >>> ranking({name: evaluate(s, [[0, 1]]) for name, s in maps.items()})["detector"]
+    ['good', 'bad']
+    """
     names = sorted(evaluations, key=lambda name: -evaluations[name].auc)
     rows = [evaluations[name] for name in names]
     return {
@@ -112,10 +162,12 @@ def ranking(evaluations: Mapping[str, Evaluation]) -> dict[str, list[Any]]:
 class Accuracy:
     """How well a class map agrees with the truth.
 
-    Attributes
+    Parameters
     ----------
     overall, kappa : float
+        The share of pixels that are right, and Cohen's kappa.
     classes : int array, shape (classes,)
+        The class numbers, in rising order.
     per_class : array, shape (classes,)
         The share of each true class that was found; NaN for a class absent from the truth.
     confusion : int array, shape (classes, classes)
@@ -147,6 +199,16 @@ def accuracy(labels: ArrayLike, truth: ArrayLike, *, exclude: ArrayLike | None =
         Pixels that are 0 in either are left out.
     exclude : array, shape (rows, cols), optional
         More pixels to leave out, such as the training map.
+
+    Returns
+    -------
+    Accuracy
+        Overall and for each class.
+
+    Raises
+    ------
+    ValueError
+        If the shapes differ, or no truth pixel is left.
 
     Examples
     --------

@@ -16,14 +16,15 @@ EIGHT_CONNECTED = np.ones((3, 3), bool)
 class Detections:
     """Connected objects, numbered from 1 by falling peak score.
 
-    Attributes
+    Parameters
     ----------
     labels : int32 array, shape (rows, cols)
         Each pixel's object, or 0.
     table : dict of arrays, each of shape (objects,)
-        ``id``; ``row`` and ``col`` of the peak, counted from 0; its map ``x`` and ``y`` where
-        there is a georeference; ``area`` in pixels; ``peak`` and ``mean`` score.
-    georeference : Georeference or None
+        The ``id``; ``row`` and ``col`` of the peak, counted from 0; its map ``x`` and ``y``
+        where there is a georeference; ``area`` in pixels; ``peak`` and ``mean`` score.
+    georeference : Georeference, optional
+        That of the scores.
     """
 
     labels: Array = field(repr=False)
@@ -47,11 +48,23 @@ def find_objects(
     Parameters
     ----------
     scores : array, shape (rows, cols)
+        A score map.
     level : float
         See `Threshold`.
     min_area, max_area : int, optional
         The sizes to keep, in pixels.
     georeference : Georeference, optional
+        Adds map positions to the table.
+
+    Returns
+    -------
+    Detections
+        The objects, best first.
+
+    Raises
+    ------
+    ValueError
+        If the scores are not a map, or the sizes are out of order.
 
     Examples
     --------

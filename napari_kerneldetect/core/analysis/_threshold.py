@@ -1,15 +1,15 @@
 """From scores to a level that separates detections from the rest."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Array, check_choice, check_number
+from .._types import Array, Distribution, check_choice, check_number, warn
 from ..data import as_mask
 
 RULES = ("value", "top-percent", "false-alarm-rate", "analytic-rate")
+DEFAULT_RATE = 1e-3
 
 
 def as_scores(scores: ArrayLike) -> Array:
@@ -31,6 +31,12 @@ class Threshold:
         A score; a percentage of all pixels; the share of the background's pixels that may
         pass; or the share that would pass if the background were Gaussian.
     amount : float
+        That score, percentage or share.
+
+    Raises
+    ------
+    ValueError
+        If the rule is unknown, or the amount out of its range.
 
     Examples
     --------
@@ -49,39 +55,71 @@ class Threshold:
         vars(self)["amount"] = check_number(f"The {self.by}", self.amount, low, high, above=above)
 
     def level(
-        self, scores: ArrayLike, *, background: ArrayLike | None = None, null: Any = None
+        self,
+        scores: ArrayLike,
+        *,
+        background: ArrayLike | None = None,
+        null: Distribution | None = None,
     ) -> float:
-        """Return the level; pixels at or above it are detections.
+        """Return the lowest score that counts as a detection.
 
-        Tied pixels stay together, so a share is never exceeded.
+        Tied pixels stay together, so a share is never exceeded. A false-alarm rate that is too
+        small to measure on these pixels gives a warning with the rate that can be vouched for.
 
         Parameters
         ----------
         scores : array, shape (rows, cols)
+            A score map.
         background : bool array, shape (rows, cols), optional
             Where a false-alarm rate is measured. By default, everywhere.
         null : distribution, optional
             `Model.null_distribution`, for the analytic rate.
+
+        Returns
+        -------
+        float
+            Pixels at or above it are detections.
+
+        Raises
+        ------
+        ValueError
+            If no pixel has a score, or an analytic rate has no distribution.
         """
-        if self.by == "value":
-            return self.amount
-        if self.by == "analytic-rate":
-            if null is None:
-                raise ValueError(
-                    "These scores have no known null distribution: that takes rx, smf, cem, osp "
-                    "or asd, with a global background and no ridge, trimming, size prior or "
-                    "marked false alarms. Use the empirical false-alarm rate instead."
-                )
-            return float(null.isf(self.amount))
-        values = as_scores(scores)
-        share = self.amount / 100 if self.by == "top-percent" else self.amount
         if background is not None and self.by == "false-alarm-rate":
-            values = values[as_mask(background, values.shape, "background")]
-        values = values[np.isfinite(values)]
-        if not values.size:
-            raise ValueError("No pixel there has a score; choose pixels that hold data.")
-        refused = len(values) - int(share * len(values) + 1e-9)
-        if not refused:
-            return float(values.min())
-        values.partition(refused - 1)
-        return float(np.nextafter(values[refused - 1], values.dtype.type(np.inf)))
+            scores = as_scores(scores)
+            scores = scores[as_mask(background, scores.shape, "background")][None]
+        level, notes = measure_level(self, scores, null)
+        warn(notes)
+        return level
+
+
+def measure_level(
+    rule: Threshold, scores: ArrayLike, null: Distribution | None = None
+) -> tuple[float, list[str]]:
+    """Return a rule's level on these scores, and notes."""
+    if rule.by == "value":
+        return rule.amount, []
+    if rule.by == "analytic-rate":
+        if null is None:
+            raise ValueError(
+                "These scores have no known null distribution: that takes rx, smf, cem, osp "
+                "or asd, with a global background and no ridge, trimming, size prior or "
+                "marked false alarms. Use the empirical false-alarm rate instead."
+            )
+        return float(null.isf(rule.amount)), []
+    values = as_scores(scores)
+    values = values[np.isfinite(values)]
+    if not (count := len(values)):
+        raise ValueError("No pixel there has a score; choose pixels that hold data.")
+    share = rule.amount / 100 if rule.by == "top-percent" else rule.amount
+    refused, notes = count - int(share * count + 1e-9), []
+    if not refused:
+        return float(values.min()), []
+    if refused == count and rule.by == "false-alarm-rate":
+        # A new pixel is as likely as each of these to score the highest.
+        notes.append(
+            f"A false-alarm rate of {share:g} is too small to measure on {count} pixels. The "
+            f"threshold lies above them all, which vouches only for {1 / (count + 1):.2g}."
+        )
+    values.partition(refused - 1)
+    return float(np.nextafter(values[refused - 1], values.dtype.type(np.inf))), notes

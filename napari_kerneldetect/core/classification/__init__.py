@@ -3,6 +3,7 @@
 from ._classify import (
     BETA,
     CLASSIFIERS,
+    DEFAULT_METHOD,
     METHODS,
     UNSUPERVISED,
     Classification,
@@ -11,6 +12,6 @@ from ._classify import (
 )
 
 __all__ = [
-    "BETA", "CLASSIFIERS", "METHODS", "UNSUPERVISED", "Classification", "classify",
-    "extract_features",
+    "BETA", "CLASSIFIERS", "DEFAULT_METHOD", "METHODS", "UNSUPERVISED", "Classification",
+    "classify", "extract_features",
 ]  # fmt: skip

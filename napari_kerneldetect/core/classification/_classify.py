@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._types import Array, Progress, check_choice, check_integer, check_number
-from ..data import Cube, as_cube, as_labels, draw
+from ..data import Cube, Pixels, as_cube, as_labels, draw
 from ..engine import Job, single_threaded_blas
 from ..space import Gaussian, Kernel, checked_gram
 from ._class_densities import log_densities, potts_field, softmax
@@ -29,6 +29,7 @@ METHODS: Mapping[str, str] = MappingProxyType(
         "clle": "Locally linear embedding within each class, then the nearest neighbour.",
     }
 )
+DEFAULT_METHOD = "mrf-kda"
 UNSUPERVISED = ("pca", "kpca")
 CLASSIFIERS = ("ml", "mrf", "nearest")
 _COMPONENTS = 20
@@ -47,13 +48,16 @@ _FEW_PIXELS = 100
 class Classification:
     """What `classify` returns. Where there is no data, labels are 0 and the rest NaN.
 
-    Attributes
+    Parameters
     ----------
     labels : int array, shape (rows, cols)
         In the training map's own numbers.
     classes : int array, shape (classes,)
+        Those numbers, in rising order.
     probabilities : float32 array, shape (rows, cols, classes)
+        Of each class, in that order.
     features : float32 array, shape (rows, cols, components)
+        What the classifier saw.
     """
 
     labels: Array = field(repr=False)
@@ -82,6 +86,7 @@ def extract_features(
     Parameters
     ----------
     cube : Cube or array, shape (rows, cols, bands)
+        The image.
     method : {"pca", "kpca"}
         Fitted on a seeded sample of the scene.
     components, kernel, progress, threads : optional
@@ -90,11 +95,22 @@ def extract_features(
     Returns
     -------
     float32 array, shape (rows, cols, components)
+        NaN where there is no data.
+
+    Raises
+    ------
+    ValueError
+        If the method needs training, or the cube has no variation.
+
+    Examples
+    --------
+    >>> extract_features(np.random.default_rng(0).normal(size=(9, 8, 7)), components=2).shape
+    (9, 8, 2)
     """
-    cube, job = as_cube(cube), Job(progress, threads)
+    pixels, job = Pixels(as_cube(cube)), Job(progress, threads)
     check_choice("method without training", method, UNSUPERVISED)
     count = _check_options(method, components, kernel) or _COMPONENTS
-    mapper, spectra = scene_mapper(cube, job.part(0, 0.1), plain=method == "pca")
+    mapper, spectra = scene_mapper(pixels, job.part(0, 0.1), plain=method == "pca")
     scaled = mapper.scaler(spectra)
     if method == "pca":
         mapper = replace(mapper, extract=principal_components(scaled, count))
@@ -102,14 +118,14 @@ def extract_features(
         kernel, landmarks = kernel or Gaussian(), scaled[draw(len(scaled), LANDMARKS, 1)]
         fitted = job.call(lambda: kernel_components(checked_gram(kernel, landmarks), count), 0.1)
         mapper = replace(mapper, extract=fitted, kernel=kernel, landmarks=landmarks)
-    return mapper.image(cube, job.part(0.3, 1))
+    return mapper.image(pixels, job.part(0.3, 1))
 
 
 @single_threaded_blas()
 def classify(
     cube: Cube | ArrayLike,
     training: ArrayLike,
-    method: str = "mrf-kda",
+    method: str = DEFAULT_METHOD,
     *,
     classifier: str | None = None,
     components: int | None = None,
@@ -123,6 +139,7 @@ def classify(
     Parameters
     ----------
     cube : Cube or array, shape (rows, cols, bands)
+        The image.
     training : int array, shape (rows, cols)
         Class numbers, with 0 for unlabelled. Large classes are sampled.
     method : {"mrf-kda", "mrf-kpca", "kda", "kpca", "lda", "pca", "clle"}
@@ -142,6 +159,21 @@ def classify(
     progress, threads : optional
         As in `detect`.
 
+    Returns
+    -------
+    Classification
+        The labels, with their probabilities and features.
+
+    Raises
+    ------
+    ValueError
+        If there are fewer than two classes, one lies on no-data only, or an option is
+        wrong.
+
+    See Also
+    --------
+    accuracy : Measure the result against the truth.
+
     Examples
     --------
     >>> cube = np.random.default_rng(0).normal(size=(10, 20, 4))
@@ -151,16 +183,16 @@ def classify(
     >>> classify(cube, training).labels[5, 8:12].tolist()
     [3, 3, 7, 7]
     """
-    cube, job = as_cube(cube), Job(progress, threads)
+    pixels, job = Pixels(as_cube(cube)), Job(progress, threads)
     check_choice("method", method, METHODS)
     contextual = method.startswith("mrf-")
     usual = "mrf" if contextual else "nearest" if method == "clle" else "ml"
     classifier = check_choice("classifier", classifier or usual, CLASSIFIERS)
     beta = check_number("beta", beta, 0, 100)
     count = _check_options(method, components, kernel)
-    given = as_labels(training, cube.shape, "training")
-    mapper, _ = scene_mapper(cube, job.part(0, 0.02), plain=method == "pca")
-    numbers, train = choose_training(cube, given, mapper, job.part(0.02, 0.04))
+    given = as_labels(training, pixels.cube.shape, "training")
+    mapper, _ = scene_mapper(pixels, job.part(0, 0.02), plain=method == "pca")
+    numbers, train = choose_training(pixels, given, mapper, job.part(0.02, 0.04))
     # A density in many dimensions needs several pixels for each.
     supported = min(_COMPONENTS, len(train.classes) // _PIXELS_PER_COMPONENT)
     count = count or max(supported * method.endswith("pca"), len(numbers) - 1)
@@ -183,7 +215,7 @@ def classify(
     for at, (name, size) in enumerate(rounds):
         part = job.part(0.2 + 0.8 * at / len(rounds), 0.2 + 0.8 * (at + 1) / len(rounds))
         extract, held_out = part.call(partial(fit_extractor, name, mapper, train, size, ridge), 0)
-        features = replace(mapper, extract=extract).image(cube, part.part(0.3, 0.8))
+        features = replace(mapper, extract=extract).image(pixels, part.part(0.3, 0.8))
         valid, before = np.isfinite(features[..., 0]), labels
         logs = log_densities(features, held_out, train, classifier, part.part(0.8, 0.9))
         if at == 0:

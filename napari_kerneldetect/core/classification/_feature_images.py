@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._types import Array
-from ..data import SAMPLES, Cube, Moments, PixelReader, complete, sample, usable_bands
-from ..engine import Block, Job, assemble, batches, map_blocks
-from ..space import Kernel, Scaler, fit_scaler, require_variation
+from ..data import SAMPLES, Moments, Pixels, Rows, complete, require_variation, usable_bands
+from ..engine import Job
+from ..space import Kernel, Scaler, fit_scaler
 from ._context import Context
 
 LANDMARKS = 1200
@@ -16,9 +16,9 @@ LANDMARKS = 1200
 
 @dataclass(frozen=True, eq=False)
 class Mapper:
-    """Takes stored pixels to features, through kernel values if there is a kernel."""
+    """Takes pixels to features, through kernel values if there is a kernel."""
 
-    read: PixelReader
+    bands: Array
     scaler: Scaler
     extract: Callable[[Array], Array] | None = None
     kernel: Kernel | None = None
@@ -34,27 +34,26 @@ class Mapper:
             values *= self.context[0][pixels].weights(self.context[1])
         return values
 
-    def image(self, cube: Cube, job: Job) -> Array:
+    def image(self, pixels: Pixels, job: Job) -> Array:
         """Return the ``(rows, cols, components)`` features of a cube."""
-        return assemble(map_blocks(self._block, cube.data, job), cube.shape[0])
+        return pixels.image(self._block, self.bands, job)
 
-    def _block(self, data: Array, block: Block) -> Array:
+    def _block(self, rows: Rows) -> Array:
         assert self.extract is not None
-        pixels, parts = data.reshape(-1, data.shape[2]), []
-        for part in batches(len(pixels), 256):
-            spectra, valid = self.read(pixels[part])
-            at = block.start * data.shape[1] + part.start + np.flatnonzero(valid)
+        parts = []
+        for part, spectra, valid in rows.batches(256):
+            at = rows.block.start * rows.shape[1] + part.start + np.flatnonzero(valid)
             found = self.extract(self.inputs(self.scaler(spectra), at))
             parts.append(np.full((len(valid), found.shape[1]), np.nan, np.float32))
             parts[-1][valid] = found
-        return np.concatenate(parts).reshape(*data.shape[:2], -1)
+        return np.concatenate(parts).reshape(*rows.shape, -1)
 
 
-def scene_mapper(cube: Cube, job: Job, *, plain: bool) -> tuple[Mapper, Array]:
+def scene_mapper(pixels: Pixels, job: Job, *, plain: bool) -> tuple[Mapper, Array]:
     """Return a mapper that so far only scales, and the sample of the scene behind it."""
-    spectra = sample(cube, None, SAMPLES, 0, job)
-    bands = usable_bands(cube, spectra, "cube")
+    spectra = pixels.sample(None, SAMPLES, 0, job)
+    bands = usable_bands(pixels.cube, spectra, "cube")
     spectra = complete(spectra, bands, "scene")
     require_variation(Moments.of(spectra), "cube")
     scaler = fit_scaler(spectra, "median" if plain else "bands", 0, centre=True)
-    return Mapper(PixelReader.of(cube, bands), scaler), spectra
+    return Mapper(bands, scaler), spectra

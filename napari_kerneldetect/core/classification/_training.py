@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._types import Array
-from ..data import SAMPLES, Cube, Moments, draw, gather
+from ..data import SAMPLES, Moments, Pixels, draw, require_variation
 from ..engine import Job, batches
-from ..space import require_variation
 from ._extraction import (
     LocalEmbedding,
     Regression,
@@ -41,7 +40,9 @@ def _balanced(classes: Array, total: int) -> Array:
     return np.sort(np.concatenate([each[draw(len(each), cap, 0)] for each in members]))
 
 
-def choose_training(cube: Cube, given: Array, mapper: Mapper, job: Job) -> tuple[Array, Training]:
+def choose_training(
+    pixels: Pixels, given: Array, mapper: Mapper, job: Job
+) -> tuple[Array, Training]:
     """Return the class numbers of a ``(rows, cols)`` map, and a balanced sample of its pixels."""
     positions = np.flatnonzero(given)
     numbers, classes = np.unique(given.ravel()[positions], return_inverse=True)
@@ -51,7 +52,7 @@ def choose_training(cube: Cube, given: Array, mapper: Mapper, job: Job) -> tuple
             "of cover a label number of its own."
         )
     chosen = _balanced(classes, SAMPLES)
-    spectra = gather(cube, positions[chosen], job)[:, mapper.read.bands]
+    spectra = pixels.at(positions[chosen], job)[:, mapper.bands]
     whole = np.isfinite(spectra).all(axis=1)
     chosen, spectra = chosen[whole], spectra[whole]
     if (lost := np.setdiff1d(numbers, numbers[classes[chosen]])).size:

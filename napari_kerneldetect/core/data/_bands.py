@@ -12,15 +12,19 @@ BAND_SETS = {
     "hydice": "1-22, 102-108, 137-151, 195-210",
 }
 _HYDICE_BANDS = 210
+# A lone wavelength names the nearest band only within this share of its width.
+_REACH = 0.75
 _NUMBER = r"(\d+(?:\.\d*)?|\.\d+)"
 _RANGE = re.compile(rf"{_NUMBER}\s*(?:[-\u2013]\s*{_NUMBER})?\s*(nm|[u\u00b5\u03bc]m)?")
 
 
-def select_bands(text: str, count: int, wavelengths: Array | None) -> Array:
-    """Return a ``(count,)`` mask of the bands that `text` names; see `Cube.exclude`."""
+def select_bands(
+    text: str, count: int, wavelengths: Array | None, widths: Array | None
+) -> tuple[Array, list[str]]:
+    """Return a ``(count,)`` mask of the bands that `text` names, and notes; see `Cube.exclude`."""
     if not isinstance(text, str):
         raise ValueError(f"Give the bands as text, such as '1-4, 108', not as {text!r}.")
-    chosen = np.zeros(count, bool)
+    chosen, notes = np.zeros(count, bool), []
     for item in filter(None, (part.strip() for part in re.split("[,;]", text.lower()))):
         if item == "hydice" and count != _HYDICE_BANDS:
             raise ValueError(
@@ -28,13 +32,35 @@ def select_bands(text: str, count: int, wavelengths: Array | None) -> Array:
                 f"{count}; give band numbers instead."
             )
         if item in BAND_SETS:
-            chosen |= select_bands(BAND_SETS[item], count, wavelengths)
+            found = select_bands(BAND_SETS[item], count, wavelengths, widths)[0]
         else:
-            chosen |= _select_range(item, count, wavelengths)
-    return chosen
+            found = _select_range(item, count, wavelengths, widths)
+        if not found.any():
+            notes.append(f"The cube has no band at {item!r}, so none was left out for that.")
+        chosen |= found
+    return chosen, notes
 
 
-def _select_range(item: str, count: int, wavelengths: Array | None) -> Array:
+def band_spacing(centres: Array) -> Array:
+    """Return each centre's usual distance to its neighbours, ignoring gaps."""
+    from scipy.ndimage import median_filter
+
+    grid, place = np.unique(centres, return_inverse=True)
+    steps = median_filter(np.diff(grid), 5, mode="mirror") if len(grid) > 1 else np.ones(1)
+    return np.asarray(np.append(steps, steps[-1])[place])
+
+
+def stated(widths: Array | None) -> Array | None:
+    """Return widths unless they are missing, which files also show by zeros."""
+    return widths if widths is not None and (widths > 0).all() else None
+
+
+def band_widths(centres: Array, widths: Array | None) -> Array:
+    """Return the bands' widths, or else their spacing."""
+    return band_spacing(centres) if (known := stated(widths)) is None else known
+
+
+def _select_range(item: str, count: int, wavelengths: Array | None, widths: Array | None) -> Array:
     match = _RANGE.fullmatch(item)
     if match is None:
         raise ValueError(
@@ -53,7 +79,9 @@ def _select_range(item: str, count: int, wavelengths: Array | None) -> Array:
         raise ValueError(f"The cube has no wavelengths, so give {item!r} as band numbers.")
     unit = 1 if match[3] == "nm" else 1000
     if low == high:
-        return np.asarray(numbers == np.abs(wavelengths - low * unit).argmin() + 1)
+        distance = np.abs(wavelengths - low * unit)
+        reach = _REACH * np.maximum(band_widths(wavelengths, widths), band_spacing(wavelengths))
+        return np.asarray((numbers == distance.argmin() + 1) & (distance <= reach))
     return (wavelengths >= low * unit) & (wavelengths <= high * unit)
 
 
@@ -64,9 +92,5 @@ def runs(indices: Array) -> list[tuple[int, int]]:
 
 
 def describe_bands(mask: Array) -> str:
-    """Write a band mask as `select_bands` reads it.
-
-    >>> describe_bands(np.array([True, True, False, True]))
-    '1-2, 4'
-    """
+    """Write a band mask as `select_bands` reads it, such as ``1-2, 4``."""
     return ", ".join(str(a) if a == b else f"{a}-{b}" for a, b in runs(np.flatnonzero(mask) + 1))

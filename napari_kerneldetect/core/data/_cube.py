@@ -1,12 +1,12 @@
 """A hyperspectral image and what is known about it."""
 
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Array
+from .._types import Array, Sliceable
 from ._bands import select_bands
 
 
@@ -27,7 +27,23 @@ class Georeference:
     crs: str | None = None
 
     def to_map(self, rows: ArrayLike, cols: ArrayLike) -> tuple[Array, Array]:
-        """Return map x and y for pixel positions; whole numbers are pixel centres."""
+        """Return the map positions of pixels.
+
+        Parameters
+        ----------
+        rows, cols : array
+            Whole numbers are pixel centres.
+
+        Returns
+        -------
+        tuple of two arrays
+            The map's x and y, in the units of its coordinate system.
+
+        Examples
+        --------
+        >>> float(Georeference((30, 0, 1000, 0, -30, 9000)).to_map(0, 1)[0])
+        1045.0
+        """
         a, b, c, d, e, f = self.transform
         row, col = np.asarray(rows) + 0.5, np.asarray(cols) + 0.5
         return a * col + b * row + c, d * col + e * row + f
@@ -51,12 +67,18 @@ class Cube:
     scale, offset : float or array, shape (bands,)
         Calibration: the physical value is ``data * scale + offset``.
     georeference : Georeference, optional
+        Where it lies on the ground.
     default_bands : tuple of int, optional
         Indices of the bands that the file suggests for display.
     files : tuple of str
         The files it was read from. Writers refuse to replace them.
     notes : tuple of str
         What the reader had to assume, in sentences for the user.
+
+    Raises
+    ------
+    ValueError
+        If the data is not a 3-D array of real numbers, or a list has not one value a band.
 
     Examples
     --------
@@ -65,18 +87,28 @@ class Cube:
     [True, True, False]
     """
 
-    data: Any = field(repr=False)
+    data: Sliceable = field(repr=False)
     _: KW_ONLY
-    wavelengths: Any = field(default=None, repr=False)
-    widths: Any = field(default=None, repr=False)
-    good_bands: Any = field(default=None, repr=False)
+    wavelengths: Array | None = field(default=None, repr=False)
+    widths: Array | None = field(default=None, repr=False)
+    good_bands: Array = field(default=None, repr=False)  # type: ignore[arg-type]
     nodata: float | None = None
-    scale: Any = field(default=1.0, repr=False)
-    offset: Any = field(default=0.0, repr=False)
+    scale: float | Array = field(default=1.0, repr=False)
+    offset: float | Array = field(default=0.0, repr=False)
     georeference: Georeference | None = field(default=None, repr=False)
     default_bands: tuple[int, ...] | None = field(default=None, repr=False)
     files: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+
+    if TYPE_CHECKING:
+        # The arguments may be of more kinds than the fields that they become.
+        def __init__(
+            self, data: Sliceable | ArrayLike, *, wavelengths: ArrayLike | None = None,
+            widths: ArrayLike | None = None, good_bands: ArrayLike | None = None,
+            nodata: float | None = None, scale: ArrayLike = 1.0, offset: ArrayLike = 0.0,
+            georeference: Georeference | None = None, default_bands: tuple[int, ...] | None = None,
+            files: tuple[str, ...] = (), notes: tuple[str, ...] = (),
+        ) -> None: ...  # fmt: skip
 
     def __post_init__(self) -> None:
         values = vars(self)
@@ -109,9 +141,19 @@ class Cube:
             Comma-separated band numbers counted from 1 (``"1-4, 108"``), wavelength ranges
             (``"1340-1450 nm"``, ``"1.8-1.95 um"``), ``"water"`` for the water-absorption
             ranges, or ``"hydice"`` to keep only the papers' 150 of HYDICE's 210 bands.
+
+        Returns
+        -------
+        Cube
+            It shares the data. An entry that names no band adds to its `notes`.
+
+        Raises
+        ------
+        ValueError
+            If the text cannot be read, or names band numbers that the cube lacks.
         """
-        chosen = select_bands(bands, self.shape[2], self.wavelengths)
-        return replace(self, good_bands=self.good_bands & ~chosen)
+        chosen, notes = select_bands(bands, self.shape[2], self.wavelengths, self.widths)
+        return replace(self, good_bands=self.good_bands & ~chosen, notes=(*self.notes, *notes))
 
 
 def as_cube(cube: Cube | ArrayLike) -> Cube:

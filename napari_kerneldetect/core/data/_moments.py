@@ -7,9 +7,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from .._types import Array
-from ..engine import Block, Job, batches, map_blocks
-from ._cube import Cube
-from ._pixels import PixelReader
+from ..engine import Job
+from ._pixels import Pixels, Rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +76,9 @@ def principal_axes(matrix: Array) -> tuple[Array, Array]:
     return values[::-1].clip(0), np.ascontiguousarray(vectors[:, ::-1])
 
 
-def scene_moments(cube: Cube, bands: Array, mask: Array | None, pilot: Array, job: Job) -> Moments:
+def scene_moments(
+    pixels: Pixels, bands: Array, mask: Array | None, pilot: Array, job: Job
+) -> Moments:
     """Return the moments of every pixel that holds data, in the mask if one is given.
 
     `pilot` is a sample of those pixels, shape ``(n, bands)``.
@@ -86,15 +87,18 @@ def scene_moments(cube: Cube, bands: Array, mask: Array | None, pilot: Array, jo
     if (np.abs(origin) < 10 * pilot.std(axis=0)).all():
         # Cancellation then costs two digits at most, and a pass over the data is saved.
         origin = np.zeros_like(origin)
-    work = partial(_block_moments, PixelReader.of(cube, bands), mask, origin)
-    return Moments.merge(part for _, part in map_blocks(work, cube.data, job))
+    return Moments.merge(pixels.map(partial(_block_moments, mask, origin), bands, job))
 
 
-def _block_moments(
-    read: PixelReader, mask: Array | None, origin: Array, data: Array, block: Block
-) -> Moments:
-    pixels = data.reshape(-1, data.shape[2])
-    if mask is not None:
-        pixels = pixels[mask[block.start : block.stop].ravel()]
-    parts = batches(len(pixels)) or [slice(0)]
-    return Moments.merge(Moments.of(read(pixels[part])[0], origin) for part in parts)
+def _block_moments(mask: Array | None, origin: Array, rows: Rows) -> Moments:
+    return Moments.merge(Moments.of(spectra, origin) for _, spectra, _ in rows.batches(mask=mask))
+
+
+def require_variation(moments: Moments, name: str = "background") -> Moments:
+    """Refuse pixels that no covariance can describe."""
+    if moments.count < 2 or not moments.varying.any():
+        raise ValueError(
+            f"The {name} has no variation: it is one pixel, or all its pixels are identical; "
+            f"use a larger, more varied {name}."
+        )
+    return moments

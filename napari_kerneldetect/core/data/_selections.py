@@ -9,33 +9,40 @@ from .._types import Array
 from ..engine import Job
 from ._cube import Cube
 from ._masks import as_mask
-from ._pixels import SAMPLES, calibrate, sample
-from ._spectra import Spectra, extract_spectra, match_spectra, scene_level
+from ._matching import extract_spectra, matched, spectra_of
+from ._pixels import SAMPLES, Pixels
+from ._spectra import Spectra
 
 Selection: TypeAlias = ArrayLike | Spectra | None
 
 
 def is_mask(selection: Any, cube: Cube) -> bool:
     """Tell a mask from spectra."""
-    if isinstance(selection, Spectra):
+    if selection is None or isinstance(selection, Spectra):
         return False
     array = np.asarray(selection)
-    if array.dtype == bool:
-        return True
-    if array.shape != cube.shape[:2]:
-        return False
-    # With as many columns as bands the shape says nothing, but spectra are not all 0 and 1.
-    return array.shape[1] != cube.shape[2] or bool(np.isin(array, (0, 1)).all())
+    if array.dtype == bool or array.shape != cube.shape[:2] or array.shape[1] != cube.shape[2]:
+        return array.dtype == bool or array.shape == cube.shape[:2]
+    # With as many columns as bands the shape says nothing, but a mask has few values.
+    values = np.nan_to_num(array) if array.dtype.kind == "f" else array
+    count = len(np.unique(values))
+    if count > 2 and ((values == 0).mean() > 0.5 or count <= min(16, values.size // 8)):
+        raise ValueError(
+            f"Samples of the shape {array.shape} could be a mask or spectra in this cube; give a "
+            "mask as booleans, and spectra as Spectra."
+        )
+    return count <= 2
 
 
-def selected(cube: Cube, selection: Any, name: str, notes: list[str], job: Job) -> Array:
+def selected(pixels: Pixels, selection: Any, name: str, notes: list[str], job: Job) -> Array:
     """Return a selection as calibrated ``(n, bands)`` spectra."""
+    cube = pixels.cube
     if isinstance(selection, Spectra):
-        matched = match_spectra(selection, cube)
-        notes.extend(matched.notes)
-        return np.asarray(matched.values)
+        spectra = matched(selection, pixels)
+        notes.extend(spectra.notes)
+        return spectra.values
     if is_mask(selection, cube):
-        return sample(cube, as_mask(selection, cube.shape, name), SAMPLES, 0, job)
+        return pixels.sample(as_mask(selection, cube.shape, name), SAMPLES, 0, job)
     array = np.atleast_2d(selection)
     if array.shape == (cube.shape[2], 1):
         array = array.T
@@ -44,15 +51,13 @@ def selected(cube: Cube, selection: Any, name: str, notes: list[str], job: Job) 
             f"The {name} has the shape {np.shape(selection)}; give a {cube.shape[:2]} boolean "
             f"mask, or spectra of {cube.shape[2]} bands."
         )
-    return calibrate(cube, array)
+    return pixels.decoder(array)
 
 
-def as_spectra(cube: Cube, selection: Any, name: str, limit: int) -> Spectra:
+def as_spectra(cube: Cube, selection: Any, name: str, limit: int = SAMPLES) -> Spectra:
     """Return a selection in a form that no longer depends on `cube`."""
     if isinstance(selection, Spectra):
         return selection
     if is_mask(selection, cube):
         return extract_spectra(cube, selection, name=name, limit=limit)
-    values = selected(cube, selection, name, [], Job())
-    level = scene_level(cube)
-    return Spectra(values, wavelengths=cube.wavelengths, widths=cube.widths, scene_level=level)
+    return spectra_of(pixels := Pixels(cube), selected(pixels, selection, name, [], Job()))

@@ -2,26 +2,32 @@
 
 from ._detectors import (
     CHOICES,
-    DEFAULT_ANOMALY_DETECTOR,
-    DEFAULT_DETECTOR,
-    DETECTORS,
-    PAPER_COMPARISON,
     PRESETS,
     Detector,
+    applies,
     as_detector,
     parse_option,
     with_defaults,
+    with_typed,
 )
-from ._fitting import Samples, fit_kernel, fit_linear, mixtures, settings_of
+from ._fitting import Samples, fit_global, mixtures
 from ._null import null_distribution
-from ._scorer import EitherScorer, PixelScorer, Scorer
+from ._scorer import PixelScorer, Scorer
+from ._settings import Settings
 from ._spatial import local_contrast, size_prior
+from ._table import (
+    DEFAULT_ANOMALY_DETECTOR,
+    DEFAULT_DETECTOR,
+    DEFAULT_WINDOW,
+    DETECTORS,
+    PAPER_COMPARISON,
+)
 from ._windows import MAX_WINDOW, WindowScorer, check_window, fit_windows
 
 __all__ = [
-    "CHOICES", "DEFAULT_ANOMALY_DETECTOR", "DEFAULT_DETECTOR", "DETECTORS", "MAX_WINDOW",
-    "PAPER_COMPARISON", "PRESETS", "Detector", "EitherScorer", "PixelScorer", "Samples", "Scorer",
-    "WindowScorer", "as_detector", "check_window", "fit_kernel", "fit_linear", "fit_windows",
-    "local_contrast", "mixtures", "null_distribution", "parse_option", "settings_of", "size_prior",
-    "with_defaults",
+    "CHOICES", "DEFAULT_ANOMALY_DETECTOR", "DEFAULT_DETECTOR", "DEFAULT_WINDOW", "DETECTORS",
+    "MAX_WINDOW", "PAPER_COMPARISON", "PRESETS", "Detector", "PixelScorer", "Samples", "Scorer",
+    "Settings", "WindowScorer", "applies", "as_detector", "check_window", "fit_global",
+    "fit_windows", "local_contrast", "mixtures", "null_distribution", "parse_option", "size_prior",
+    "with_defaults", "with_typed",
 ]  # fmt: skip

@@ -1,13 +1,14 @@
-"""The table of detectors, their options and their defaults."""
+"""A detector with its options, and the papers' presets."""
 
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from types import MappingProxyType
-from typing import Any
+from typing import Any, cast
+
+import numpy as np
 
 from .._types import check_choice, check_integer, check_number
-from ..data import SAMPLES
 from ..space import (
     KERNELS,
     LANDMARK_METHODS,
@@ -15,15 +16,12 @@ from ..space import (
     Gaussian,
     InverseMultiquadric,
     Kernel,
+    Linear,
     Polynomial,
 )
-from ._statistics import STATISTICS, Statistic
+from ._table import ALIASES, DETECTORS, DetectorInfo, defaults_for, whole_pixel_defaults
 
 MAX_LANDMARKS = 5000
-DEFAULT_DETECTOR = "ksmf"
-DEFAULT_ANOMALY_DETECTOR = "krx"
-# The eight that Kwon and Nasrabadi compared in 2007.
-PAPER_COMPARISON = ("ksmf", "kasd", "kosp", "kmsd", "smf", "asd", "osp", "msd")
 CHOICES = {
     "scaling": SCALINGS,
     "landmark_method": LANDMARK_METHODS,
@@ -40,110 +38,6 @@ INTEGERS = {
     "seed": (0, 2**31 - 1),
 }
 NUMBERS = {"whitening": (0, 1e6), "ridge": (0, 1e6), "trim": (0, 0.5), "trim_targets": (0, 0.5)}
-
-
-@dataclass(frozen=True)
-class DetectorInfo:
-    """One row of `DETECTORS`.
-
-    Attributes
-    ----------
-    label : str
-        The name for people.
-    summary : str
-        One line on what it is good for.
-    defaults : mapping
-        The `Detector` options that apply to it, with their defaults.
-    """
-
-    label: str
-    summary: str
-    defaults: Mapping[str, Any]
-    _statistic: Statistic
-
-    @property
-    def needs_target(self) -> bool:
-        """Whether it needs target samples."""
-        return self._statistic.target != "none"
-
-    @property
-    def uses_background(self) -> bool:
-        """Whether a background changes its scores."""
-        return self._statistic.metric != "identity"
-
-    @property
-    def windowed(self) -> bool:
-        """Whether it accepts ``window=``."""
-        return self._statistic.windowed
-
-    @property
-    def kernel(self) -> bool:
-        """Whether it works in a kernel's feature space."""
-        return "kernel" in self.defaults
-
-
-def _row(statistic_name: str, label: str, summary: str, **changes: Any) -> DetectorInfo:
-    statistic = STATISTICS[statistic_name]
-    defaults: dict[str, Any] = {}
-    if statistic.metric != "identity":
-        defaults |= {"trim": 0.0, "samples": None, "seed": 0}
-        defaults |= {"contrast": 0} if statistic.target == "none" else {"trim_targets": 0.0}
-    if statistic.metric == "inverse":
-        defaults |= {"inverse": "ridge", "ridge": 0.0}
-    if statistic.metric == "subspace":
-        defaults |= {"background_rank": 10}
-    if statistic.target == "subspace":
-        defaults |= {"target_rank": 3}
-    if "kernel" in changes:
-        defaults |= {"scaling": "median", "whitening": 1e-2, "samples": SAMPLES}
-        defaults |= {"landmarks": 256, "landmark_method": "random", "covariance": "samples"}
-        if statistic.target != "none":
-            defaults |= {"scaling": "bands", "whitening": 2e-5, "trim_targets": 0.01}
-            defaults |= {"centring": "background"} if statistic.centred else {}
-    return DetectorInfo(label, summary, MappingProxyType(defaults | changes), statistic)
-
-
-DETECTORS: Mapping[str, DetectorInfo] = MappingProxyType(
-    {
-        "ksmf": _row(
-            "smf", "Kernel SMF", "Finds more of a drawn target. The one to try first.",
-            kernel=InverseMultiquadric(1), ridge=1e-2,
-        ),
-        "kasd": _row(
-            "asd", "Kernel ASD", "Finds a target that varies, with few false alarms.",
-            kernel=InverseMultiquadric(1), ridge=3e-2, target_rank=6,
-        ),
-        "kcem": _row(
-            "cem", "Kernel CEM", "Kernel SMF without removing the background's mean.",
-            kernel=InverseMultiquadric(1), ridge=1e-3,
-        ),
-        "kosp": _row(
-            "osp", "Kernel OSP", "Finds a target after removing the main background types.",
-            kernel=InverseMultiquadric(1), background_rank=5,
-        ),
-        "kmsd": _row(
-            "msd", "Kernel MSD", "Finds a varied target among varied backgrounds.",
-            kernel=InverseMultiquadric(0.5), background_rank=5, target_rank=4,
-        ),
-        "krx": _row(
-            "rx", "Kernel RX", "Finds anything unusual. Needs no target.",
-            kernel=InverseMultiquadric(0.3), ridge=3e-3, whitening=2e-2, trim=0.05, contrast=17,
-        ),
-        "smf": _row("smf", "SMF", "The matched filter. Its score estimates the target's fill."),
-        "asd": _row("asd", "ASD (ACE)", "Matches shape, not brightness. Good for library spectra."),
-        "cem": _row("cem", "CEM", "The matched filter without removing the background's mean."),
-        "osp": _row("osp", "OSP", "Matches the target after removing the main backgrounds."),
-        "msd": _row("msd", "MSD", "Compares a target subspace with a background subspace."),
-        "rx": _row("rx", "RX", "The classic anomaly detector. Needs no target."),
-        "sam": _row("sam", "SAM", "The cosine of the spectral angle. A simple baseline."),
-    }
-)  # fmt: skip
-ALIASES = {"ace": "asd", "kace": "kasd"}
-
-# A mixture differs from the background by little, and only in its quietest directions.
-_SUBPIXEL = {"whitening": 1e-7, "ridge": 1e-4, "kernel": Gaussian(0.7), "landmarks": 512}
-_SUBPIXEL |= {"samples": 10_000, "background_rank": 60, "target_rank": 1}
-_WINDOWED_ANOMALY = {"kernel": Gaussian(1), "ridge": 1e-2, "whitening": 1e-2}
 
 
 @dataclass(frozen=True, repr=False)
@@ -166,6 +60,7 @@ class Detector:
     landmarks : int
         Background spectra that span the feature space.
     landmark_method : {"random", "kmeans"}
+        How they are chosen from the samples.
     covariance : {"samples", "landmarks"}
         Which spectra the mean and covariance in feature space come from.
     samples : int
@@ -173,8 +68,8 @@ class Detector:
     inverse : {"ridge", "pseudo", "gram"}
         The form of the inverse covariance. The last two are the papers'.
     ridge : float
-        Added to the covariance's eigenvalues, as a share of its trace. At 0, only a
-        singular covariance is regularised.
+        Added to the covariance's eigenvalues, as a share of its trace. At 0, a kernel
+        detector still gets 1e-5, and so does a linear one with no more samples than bands.
     trim, trim_targets : float
         The most anomalous share, and the most target-like share, to leave out of an
         automatic background.
@@ -186,6 +81,19 @@ class Detector:
         The width in pixels of the neighbourhood whose usual score each score is compared
         with; 0 for none. By default it applies only to an automatic, global background.
     seed : int
+        Picks the samples and the landmarks. The same seed repeats a run exactly.
+    whole_pixels : (Detector, float, float)
+        For a run with ``fill``: a second detector that seeks the pure target, with a gain and a
+        shift for its scores. Each pixel gets the higher score. It shares the seed and samples.
+
+    Raises
+    ------
+    ValueError
+        If the name is unknown, or an option is out of range or does not apply to it.
+
+    See Also
+    --------
+    tune : Choose options by implanting the target.
 
     Examples
     --------
@@ -211,14 +119,17 @@ class Detector:
     centring: str | None = None
     contrast: int | None = None
     seed: int | None = None
+    whole_pixels: "tuple[Detector, float, float] | None" = None
 
     def __post_init__(self) -> None:
         values = vars(self)
         name = str(self.name).lower()
         values["name"] = check_choice("detector", ALIASES.get(name, name), DETECTORS)
         for option, value in self.options.items():
-            self._require(option)
-            if option in CHOICES:
+            _require(self, option)
+            if option == "whole_pixels":
+                values[option] = _checked_whole_pixels(value)
+            elif option in CHOICES:
                 check_choice(option, value, CHOICES[option])
             elif option in INTEGERS:
                 values[option] = check_integer(option, value, *INTEGERS[option])
@@ -226,11 +137,6 @@ class Detector:
                 values[option] = check_number(option, value, *NUMBERS[option])
             elif not isinstance(value, Kernel):
                 raise ValueError(f"kernel must be a Kernel such as Gaussian(2), not {value!r}.")
-
-    def _require(self, option: str) -> None:
-        if option not in self.info.defaults:
-            known = ", ".join(self.info.defaults) or "none"
-            raise ValueError(f"{option} does not apply to {self.name}; its options: {known}.")
 
     def __repr__(self) -> str:
         options = "".join(f", {name}={value!r}" for name, value in self.options.items())
@@ -248,39 +154,106 @@ class Detector:
         return {name: value for name, value in values.items() if value is not None}
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the name and the options that are set, as values that JSON can hold."""
+        """Describe the detector in values that JSON can hold.
+
+        Returns
+        -------
+        dict
+            The name and the options that are set.
+        """
         plain = {"name": self.name, **self.options}
         if self.kernel is not None:
             known = {kind: name for name, kind in KERNELS.items()}.get(type(self.kernel))
             plain["kernel"] = (
                 {"name": known, **vars(self.kernel)} if known else {"name": repr(self.kernel)}
             )
+        if self.whole_pixels is not None:
+            plain["whole_pixels"] = [self.whole_pixels[0].to_dict(), *self.whole_pixels[1:]]
         return plain
 
     @classmethod
     def from_dict(cls, plain: Mapping[str, Any]) -> "Detector":
-        """Undo `to_dict`. Only the built-in kernels can be restored."""
+        """Undo `to_dict`.
+
+        Parameters
+        ----------
+        plain : mapping
+            A name and options.
+
+        Returns
+        -------
+        Detector
+            The detector that they describe.
+
+        Raises
+        ------
+        ValueError
+            If a setting is wrong, or the kernel is not a built-in one.
+        """
         try:
             options = dict(plain)
             if options.get("kernel") is not None:
                 kernel = dict(options["kernel"])
                 kind = KERNELS[check_choice("kernel", kernel.pop("name", None), KERNELS)]
                 options["kernel"] = kind(**kernel)
+            if options.get("whole_pixels"):
+                detector, *scale = options["whole_pixels"]
+                options["whole_pixels"] = (cls.from_dict(detector), *scale)
             return cls(**options)
         except TypeError as error:
             raise ValueError(f"These are not a detector's settings: {error}.") from None
 
 
-def with_defaults(detector: Detector, *, drawn: bool, windowed: bool, subpixel: bool) -> Detector:
-    """Fill in the defaults that suit this kind of run."""
-    info = detector.info
-    changes: dict[str, Any] = {"contrast": 0} if drawn or windowed else {}
-    if info.kernel and info.needs_target and subpixel:
-        changes |= _SUBPIXEL
-    if info.kernel and not info.needs_target and windowed:
-        changes |= _WINDOWED_ANOMALY
-    defaults = {name: changes.get(name, value) for name, value in info.defaults.items()}
-    return replace(detector, **(defaults | detector.options))
+def applies(detector: Detector, option: str) -> bool:
+    """Whether a detector has this option."""
+    return (
+        detector.info.takes_fill if option == "whole_pixels" else option in detector.info.defaults
+    )
+
+
+def _require(detector: Detector, option: str) -> None:
+    if not applies(detector, option):
+        known = ", ".join(detector.info.defaults) or "none"
+        raise ValueError(f"{option} does not apply to {detector.name}; its options: {known}.")
+
+
+def _checked_whole_pixels(given: Any) -> tuple[Detector, float, float]:
+    three = isinstance(given, tuple | list) and len(given) == 3
+    if not (three and isinstance(given[0], Detector) and given[0].info.takes_fill):
+        raise ValueError(f"whole_pixels must be like (Detector('ksmf'), 1.5, 0), not {given!r}.")
+    gain, shift = (
+        check_number("The gain", given[1], 0),
+        check_number("The shift", given[2], -np.inf),
+    )
+    return given[0], gain, shift
+
+
+def with_defaults(detector: Detector, drawn: bool, window: object, fill: float | None) -> Detector:
+    """Complete a detector with the defaults that suit this kind of run."""
+    subpixel = detector.info.takes_fill and fill not in (None, 1)
+    options = defaults_for(
+        detector.name, drawn=drawn, windowed=window is not None, subpixel=subpixel
+    )
+    if subpixel and window is None and detector.centring != "paper":
+        own, gain, shift = whole_pixel_defaults(detector.name)
+        options["whole_pixels"] = Detector(detector.name, **own), gain, shift
+    return replace(detector, **(options | detector.options))
+
+
+def with_typed(detector: Detector, usual: Detector, typed: Mapping[str, Any]) -> Detector:
+    """Apply options as a form or flags give them, with a kernel's name and constants apart.
+
+    `usual` is the detector with its defaults.
+    """
+    options, kernel = dict(typed), cast(Any, usual.kernel)
+    if "kernel" in options:
+        kernel = options["kernel"] = KERNELS[check_choice("kernel", options["kernel"], KERNELS)]()
+    names = [item.name for item in fields(kernel or Linear())]
+    if own := {name: options.pop(name) for name in names if name in options}:
+        options["kernel"] = replace(kernel, **own)
+    for name in options:
+        _require(detector, name)
+    return replace(detector, **options)
 
 
 def parse_option(text: str) -> int | float | str:

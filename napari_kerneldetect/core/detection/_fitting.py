@@ -1,26 +1,16 @@
 """Fitting a global detector: feature space, then metric, then target subspace."""
 
-from dataclasses import dataclass
-from types import SimpleNamespace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._types import Array
-from ..data import Moments, draw, principal_axes
+from ..data import Moments, draw, principal_axes, require_variation
 from ..engine import Job
-from ..space import (
-    KernelSpace,
-    Scaler,
-    choose_landmarks,
-    fit_scaler,
-    representable,
-    require_variation,
-    squared_norms,
-)
-from ._detectors import Detector
+from ..space import KernelSpace, Scaler, choose_landmarks, fit_scaler, representable, squared_norms
 from ._metric import Metric, inverse_metric, leading_directions, subspace_metric
-from ._scorer import Scorer
-from ._statistics import Statistic
+from ._scorer import EitherScorer, PixelScorer, Scorer
+from ._settings import Settings
 
 TARGET_LANDMARKS = 64
 _PAPER_TARGET_LANDMARKS = 1000
@@ -43,12 +33,29 @@ class Samples:
     #: Whether the target has been mixed into the background.
     mixed: bool = False
 
+    def at_fill(self, settings: Settings) -> "Samples":
+        """Replace the target by its mixtures with the background, for a sub-pixel run."""
+        if settings.fill is None:
+            return self
+        mixed = mixtures(self.target, self.background, settings.fill, settings.seed)
+        return replace(self, target=mixed, mixed=True)
 
-def settings_of(detector: Detector) -> SimpleNamespace:
-    """Return a detector's options, with neutral values for those that do not apply."""
-    neutral = {"trim": 0, "trim_targets": 0, "contrast": 0, "seed": 0, "samples": None}
-    neutral |= {"centring": None, "kernel": None, "scaling": None, "target_rank": 1}
-    return SimpleNamespace(**(neutral | detector.options))
+
+def fit_global(
+    settings: Settings, samples: Samples, job: Job, moments: Moments | None = None
+) -> PixelScorer:
+    """Fit on the samples, or a linear detector on the background's `moments` if given."""
+    if settings.kernel is None:
+        if moments is None and settings.detector.info.uses_background:
+            moments = Moments.of(samples.background)
+        return _fit_linear(settings, samples, moments)
+    if settings.fill is None or settings.whole_pixels is None:
+        return _fit_kernel(settings, samples.at_fill(settings), job)
+    # A detector that is fitted on faint mixtures misses the pure target.
+    detector, gain, shift = settings.whole_pixels
+    mixed = _fit_kernel(settings, samples.at_fill(settings), job.part(0, 0.7))
+    pure = Settings.of(replace(detector, seed=settings.seed))
+    return EitherScorer(mixed, _fit_kernel(pure, samples, job.part(0.7, 1)), gain, shift)
 
 
 def mixtures(target: Array, background: Array, fill: float, seed: int) -> Array:
@@ -58,8 +65,9 @@ def mixtures(target: Array, background: Array, fill: float, seed: int) -> Array:
     return np.asarray(fill * guests + (1 - fill) * background)
 
 
-def kernel_scaler(settings: SimpleNamespace, samples: Samples) -> Scaler:
+def kernel_scaler(settings: Settings, samples: Samples) -> Scaler:
     """Fit the map that is applied before the kernel."""
+    assert settings.kernel is not None
     require_variation(Moments.of(samples.background))
     scaler = fit_scaler(
         samples.background,
@@ -74,9 +82,9 @@ def kernel_scaler(settings: SimpleNamespace, samples: Samples) -> Scaler:
     return scaler
 
 
-def fit_linear(detector: Detector, samples: Samples, moments: Moments | None) -> Scorer:
+def _fit_linear(settings: Settings, samples: Samples, moments: Moments | None) -> Scorer:
     """Fit a linear detector on the background's `moments`, which SAM does without."""
-    statistic, settings = detector.info._statistic, settings_of(detector)
+    statistic = settings.statistic
     bands = samples.background.shape[1]
     centre = mean = np.zeros(bands)
     if moments is None:
@@ -89,19 +97,23 @@ def fit_linear(detector: Detector, samples: Samples, moments: Moments | None) ->
             # A subspace that took all the bands would leave nothing to detect in.
             varying = int(moments.varying.sum())
             spare = max(varying - 2, 0) if statistic.target == "subspace" else varying
-            settings.background_rank = min(settings.background_rank, varying // 2, spare)
-        metric = _metric(statistic, settings, moments, None)
+            settings = replace(
+                settings, background_rank=min(settings.background_rank, varying // 2, spare)
+            )
+        metric = _metric(settings, moments, None)
     if statistic.target == "subspace":
-        settings.target_rank = max(min(settings.target_rank, metric.factor.shape[1] // 2), 1)
+        rank = max(min(settings.target_rank, metric.factor.shape[1] // 2), 1)
+        settings = replace(settings, target_rank=rank)
     if len(samples.false_alarms):
         metric = metric.suppress((samples.false_alarms - mean).T)
-    targets = _target_basis(statistic, settings, metric, samples.target, mean)
+    targets = _target_basis(settings, metric, samples.target, mean)
     return Scorer.fold(statistic, None, centre, mean, metric, *targets).fastest(_probes(samples))
 
 
-def fit_kernel(detector: Detector, samples: Samples, job: Job) -> Scorer:
+def _fit_kernel(settings: Settings, samples: Samples, job: Job) -> Scorer:
     """Fit a kernel detector."""
-    statistic, settings = detector.info._statistic, settings_of(detector)
+    assert settings.kernel is not None
+    statistic = settings.statistic
     paper = settings.centring == "paper"
     scaler = kernel_scaler(settings, samples)
     background = scaler(samples.background)
@@ -128,7 +140,7 @@ def fit_kernel(detector: Detector, samples: Samples, job: Job) -> Scorer:
     if paper and statistic.metric == "subspace":
         spanning = space.features(np.vstack([chosen, extra[0]]))
         within = leading_directions(spanning - spanning.mean(axis=0), len(spanning))
-    metric = _metric(statistic, settings, moments, within)
+    metric = _metric(settings, moments, within)
     if len(false_alarms):
         metric = metric.suppress((space.features(false_alarms) - mean).T)
     if samples.mixed and not paper:
@@ -136,14 +148,13 @@ def fit_kernel(detector: Detector, samples: Samples, job: Job) -> Scorer:
         features = space.mean(target, job.part(0.9, 1))[None]
     else:
         features = space.features(target[draw(len(target), _MAX_TARGETS, settings.seed)])
-    targets = _target_basis(statistic, settings, metric, features, mean)
+    targets = _target_basis(settings, metric, features, mean)
     scorer = Scorer.fold(statistic, space, scaler.centre, mean, metric, *targets)
     return scorer.fastest(_probes(samples))
 
 
-def _metric(
-    statistic: Statistic, settings: SimpleNamespace, moments: Moments, within: Array | None
-) -> Metric:
+def _metric(settings: Settings, moments: Moments, within: Array | None) -> Metric:
+    statistic = settings.statistic
     matrix = moments.covariance if statistic.centred else moments.correlation
     kernel = settings.kernel is not None
     if statistic.metric == "subspace":
@@ -155,9 +166,10 @@ def _metric(
 
 
 def _target_basis(
-    statistic: Statistic, settings: SimpleNamespace, metric: Metric, target: Array, mean: Array
+    settings: Settings, metric: Metric, target: Array, mean: Array
 ) -> tuple[Array, float]:
     """Return ``M u`` for an M-orthonormal basis ``u`` of the target, and its first length."""
+    statistic = settings.statistic
     if statistic.target == "none":
         return np.empty((len(mean), 0)), 1.0
     # Anything smaller is the rounding error of a float32 spectrum.

@@ -2,14 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .._types import Array
-from ..data import PixelReader
-from ..engine import BATCH_PIXELS, Block, batches
+from ..data import Rows
+from ..engine import BATCH_PIXELS, batches
 from ..space import KernelSpace, Scaler, centred, squared_norms
 from ._metric import Metric
 from ._statistics import Statistic
@@ -29,15 +30,13 @@ class PixelScorer(ABC):
     def _batch(self) -> int:
         return BATCH_PIXELS
 
-    def score_block(self, read: PixelReader, data: Array, block: Block) -> Array:
-        """Return the ``(rows, cols)`` scores of stored pixels."""
-        pixels = data.reshape(-1, data.shape[2])
-        scores = np.full(len(pixels), np.nan, np.float32)
+    def score_block(self, rows: Rows) -> Array:
+        """Return the ``(rows, cols)`` scores of a block."""
+        scores = np.full(rows.shape, np.nan, np.float32)
         with np.errstate(all="ignore"):
-            for part in batches(len(pixels), self._batch):
-                spectra, valid = read(pixels[part])
-                scores[part][valid] = self(spectra)
-        return scores.reshape(data.shape[:2])
+            for part, spectra, valid in rows.batches(self._batch):
+                scores.ravel()[part][valid] = self(spectra)
+        return scores
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +80,8 @@ class Scorer(PixelScorer):
             matrix = np.insert(matrix, at, -2 * mean, axis=1)
             bias = np.insert(bias, at, mean @ mean)
         if space is not None:
-            matrix = space.basis @ matrix
+            # The copy leaves the basis behind, which is large and no longer needed.
+            matrix, space = space.basis @ matrix, replace(space)
         # Turning the columns of one sign leaves their energy alone, and can make them
         # triangular, which saves a third of the product.
         alike = min(int((metric.signs == metric.signs[:1]).sum()), len(matrix))
@@ -96,6 +96,9 @@ class Scorer(PixelScorer):
     def _batch(self) -> int:
         # A linear detector does so little for each pixel that Python's share would show.
         return BATCH_PIXELS * (4 if self.space is None else 1)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {item.name: getattr(self, item.name) for item in fields(self)}
 
     @cached_property
     def _scaler(self) -> Scaler:

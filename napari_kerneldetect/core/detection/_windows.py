@@ -11,20 +11,12 @@ from typing import Any
 import numpy as np
 
 from .._types import Array, check_integer
-from ..data import Moments, PixelReader, draw, principal_axes
-from ..engine import Block, batches, stop_if_unwanted
-from ..space import (
-    RANK_TOLERANCE,
-    Kernel,
-    Linear,
-    Scaler,
-    checked_gram,
-    require_variation,
-    squared_norms,
-)
-from ._detectors import Detector
-from ._fitting import TARGET_LANDMARKS, Samples, kernel_scaler, settings_of
+from ..data import Moments, Rows, draw, principal_axes, require_variation
+from ..engine import batches, stop_if_unwanted
+from ..space import RANK_TOLERANCE, Kernel, Linear, Scaler, checked_gram, squared_norms
+from ._fitting import TARGET_LANDMARKS, Samples, kernel_scaler
 from ._metric import FALLBACK_RIDGE, suppression
+from ._settings import Settings
 from ._statistics import Statistic
 from ._window_tiles import TILE, Tile, corners, plan_tile
 
@@ -169,16 +161,15 @@ class WindowScorer:
     backend: _Covariances | _Grams
     prototypes: int
 
-    def score_block(self, read: PixelReader, data: Array, block: Block) -> Array:
+    def score_block(self, read: Rows) -> Array:
         """Return the scores of the block's own rows."""
-        rows = self._axis(np.arange(block.start, block.stop) - block.first, len(data))
-        cols = self._axis(np.arange(data.shape[1]), data.shape[1])
+        block, (height, width) = read.block, read.shape
+        rows = self._axis(np.arange(block.start, block.stop) - block.first, height)
+        cols = self._axis(np.arange(width), width)
         scores = np.full((len(rows), len(cols)), np.nan, np.float32)
         for part in batches(len(cols), _COLUMNS):
             first = cols[part.start, 2]
-            stored = data[:, first : cols[part.stop - 1, 2] + self.window[1]]
-            spectra, flat = read(stored.reshape(-1, data.shape[2]))
-            valid = flat.reshape(stored.shape[:2])
+            spectra, valid = read.columns(slice(first, cols[part.stop - 1, 2] + self.window[1]))
             scaled = np.zeros((*valid.shape, self.scaler.matrix.shape[1]))
             scaled[valid] = self.scaler(spectra)
             own, strip = cols[part] - first, scores[:, part]
@@ -211,9 +202,9 @@ class WindowScorer:
         return scores
 
 
-def fit_windows(detector: Detector, samples: Samples, window: tuple[int, int]) -> WindowScorer:
+def fit_windows(settings: Settings, samples: Samples, window: tuple[int, int]) -> WindowScorer:
     """Fit what all windows share: the scaling, the ridge and the probes."""
-    statistic, settings = detector.info._statistic, settings_of(detector)
+    statistic, samples = settings.statistic, samples.at_fill(settings)
     moments = require_variation(Moments.of(samples.background))
     kernel = settings.kernel or Linear()
     primal = settings.kernel is None and settings.inverse == "ridge"

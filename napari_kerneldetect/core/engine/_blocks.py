@@ -1,7 +1,7 @@
 """The one loop over a cube: blocks of rows, on threads or on a Dask cluster."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
@@ -36,7 +36,7 @@ def map_blocks(
     *,
     span: int = 1,
     only_rows: Array | None = None,
-) -> Iterator[tuple[Block, T]]:
+) -> Iterator[T]:
     """Yield ``work(rows, block)`` for each block of `data`, in order.
 
     Parameters
@@ -61,16 +61,16 @@ def map_blocks(
         size = (blocks[0].last - blocks[0].first) * _row_bytes(data)
         job = replace(job, threads=min(job.workers, max(_MAX_PENDING_BYTES // size, 1)))
 
-    def run(block: Block) -> tuple[Block, T]:
+    def run(block: Block) -> Any:
         rows = data[block.first : block.last]
         if client is None:
-            return block, _call(work, rows, block)
+            return _call(work, rows, block)
         import dask
         from distributed import KilledWorker
 
         task = dask.delayed(_call)(_Opaque(work), rows, _Opaque(block))
         try:
-            return block, client.compute(task).result()
+            return client.compute(task).result()
         except Exception as error:
             if client.status == "running" and not isinstance(error, CancelledError | KilledWorker):
                 raise
@@ -84,16 +84,6 @@ def map_blocks(
 def batches(count: int, size: int = BATCH_PIXELS) -> list[slice]:
     """Cut ``range(count)`` into slices."""
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
-
-
-def assemble(parts: Iterable[tuple[Block, Array]], rows: int) -> Array:
-    """Put the blocks of a result together as they arrive."""
-    whole = np.empty(0)
-    for block, part in parts:
-        if block.start == 0:
-            whole = np.empty((rows, *part.shape[1:]), part.dtype)
-        whole[block.start : block.stop] = part
-    return whole
 
 
 class _Opaque:

@@ -4,62 +4,74 @@ A model fits its own samples far better than their like, so a false-alarm rate t
 measured on them can be exceeded a hundredfold.
 """
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from .._types import Array
-from ..data import Cube, Selection, sample, selected
-from ..detection import PixelScorer
-from ..engine import Job
-from ._model import Model, fit
+from ..data import Selection, as_mask, draw, is_mask, selected
+from ..detection import PixelScorer, fit_global
+from ..engine import Job, single_threaded_blas
+from ._model import Fitted, Model
 
+MAX_BACKGROUND = 20_000
 _FOLDS = 10
 # With this many samples, leaving out a fifth changes the model little.
 _PLENTY = 2000
 _REFERENCE = 1000
 
 
-def held_out_scores(
-    model: Model, spectra: Array, target: Selection, false_alarms: Selection
+def background_scores(
+    model: Model, given: Selection, raw: Array, scores: Array, max_area: int | None, job: Job
 ) -> Array:
+    """Return what pixels like the `given` background score; `raw` is before the spatial steps."""
+    pixels, learned = model._fitted.background.pixels, model.detector.info.uses_background
+    if not is_mask(given, pixels.cube):
+        # Spectra have no neighbours, so after a spatial step only the scene can serve.
+        if raw is not scores or not learned:
+            return scores
+        spectra = selected(pixels, given, "background", [], job)
+        return _held_out(
+            model._fitted, model.bands, spectra[draw(len(spectra), MAX_BACKGROUND, 0)], job
+        )
+    mask = as_mask(given, scores.shape, "background")
+    if mask.sum() > MAX_BACKGROUND or not learned:
+        return np.asarray(scores[mask])
+    raw, spectra = raw.copy(), pixels.at(np.flatnonzero(mask), job.part(0, 0))
+    raw[mask] = _held_out(model._fitted, model.bands, spectra, job)
+    return np.asarray(model._spatial(raw, max_area, job.part(1, 1))[mask])
+
+
+@single_threaded_blas()
+def _held_out(fitted: Fitted, bands: Array, spectra: Array, job: Job) -> Array:
     """Cross-validate on calibrated ``(n, bands)`` background spectra; those with gaps get NaN."""
-    plan, job = model._plan, Job()
-    cube, whole = plan.background.cube, np.isfinite(spectra[:, model.bands]).all(axis=1)
+    settings, mask, spectra = fitted.settings, fitted.background.mask, spectra[:, bands]
+    whole = np.isfinite(spectra).all(axis=1)
     if whole.sum() < _FOLDS:
         raise ValueError(
             f"A false-alarm rate cannot be measured on {whole.sum()} background samples; "
             "give more, or use another threshold."
         )
-    given = {"target": target if model.detector.info.needs_target else None}
-    samples: dict[str, Any] = {
-        role: selected(cube, selection, role, [], job)
-        for role, selection in (given | {"false_alarms": false_alarms}).items()
-        if selection is not None
-    }
-    # With every sample in hand, the cube has only its bands and its maximum left to give.
-    peak = plan.background.peak(model.bands, job) if model.detector.scaling == "max" else 1.0
-    blank = Cube(np.full((1, 1, len(model.bands)), peak), good_bands=model.bands)
     count = _FOLDS if whole.sum() < _PLENTY else _FOLDS // 2
     folds = np.random.default_rng(0).permutation(len(spectra)) % count
     scores = np.full(len(spectra), np.nan, np.float32)
     # Each fit has a scale of its own, which shows on pixels that none of them has seen.
-    mask = plan.background.mask
-    unseen = sample(cube, None if mask is None or mask.all() else ~mask, _REFERENCE, 0, job)
-    unseen = unseen[np.isfinite(unseen[:, model.bands]).all(axis=1)]
+    outside = None if mask is None or mask.all() else ~mask
+    unseen = fitted.background.pixels.sample(outside, _REFERENCE, 0, job.part(0, 0))[:, bands]
+    unseen = unseen[np.isfinite(unseen).all(axis=1)]
 
-    def scored(by: Model, pixels: Array) -> Array:
-        assert isinstance(by._scorer, PixelScorer)
-        with np.errstate(all="ignore"):
-            return by._scorer(pixels[:, model.bands])
+    def size(scorer: PixelScorer) -> float:
+        return float(np.median(np.abs(scorer(unseen)))) if len(unseen) else 0.0
 
-    def size(by: Model) -> float:
-        return float(np.median(np.abs(scored(by, unseen)))) if len(unseen) else 0.0
-
-    usual = size(model)
-    for fold in range(count):
-        rest, own = whole & (folds != fold), whole & (folds == fold)
-        partial = fit(blank, model.detector, background=spectra[rest], fill=plan.fill, **samples)
-        gain = usual / own_size if usual and (own_size := size(partial)) else 1.0
-        scores[own] = gain * scored(partial, spectra[own])
+    assert isinstance(fitted.scorer, PixelScorer)
+    with np.errstate(all="ignore"):
+        usual = size(fitted.scorer)
+        for fold in range(count):
+            rest, own = spectra[whole & (folds != fold)], whole & (folds == fold)
+            rest = rest[draw(len(rest), settings.samples or len(rest), settings.seed)]
+            job.report(fold / count)
+            part = job.part(fold / count, (fold + 1) / count)
+            scorer = fit_global(settings, replace(fitted.samples, background=rest), part)
+            gain = usual / own_size if usual and (own_size := size(scorer)) else 1.0
+            scores[own] = gain * scorer(spectra[own])
     return scores

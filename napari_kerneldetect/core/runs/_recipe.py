@@ -1,35 +1,22 @@
 """A run's settings and samples, kept together so that it can be repeated."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Array, Progress, check_integer, check_number
-from ..analysis import Detections, Threshold, find_objects
-from ..data import (
-    SAMPLES,
-    Cube,
-    Selection,
-    as_cube,
-    as_mask,
-    as_spectra,
-    describe_bands,
-    draw,
-    gather,
-    is_mask,
-    selected,
-)
-from ..detection import MAX_WINDOW, Detector, as_detector, check_window, with_defaults
+from .._types import Array, Distribution, Progress, check_integer, check_number, warn
+from ..analysis import Detections, Threshold, find_objects, measure_level
+from ..data import SAMPLES, Cube, Pixels, Selection, as_cube, as_spectra, describe_bands, is_mask
+from ..detection import MAX_WINDOW, Detector, Settings, as_detector, check_window
 from ..engine import Job
-from ._held_out import held_out_scores
-from ._model import Model, fit
-from ._tuning import Tuning, tune
+from ._held_out import MAX_BACKGROUND, background_scores
+from ._model import Model, check_max_area, fit_model, require_target
+from ._stages import learn_background
 
 SAMPLE_ROLES = ("target", "background", "false_alarms")
-_MAX_BACKGROUND = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,13 +26,24 @@ class Recipe:
     Parameters
     ----------
     detector : str or Detector
+        As in `detect`.
     target, background, false_alarms, window, fill, max_area : optional
         As in `detect`.
     exclude_bands : str
         As in `Cube.exclude`.
     threshold : Threshold
+        What counts as a detection.
     object_area : (int, int or None)
         The smallest and the largest object to list, in pixels.
+
+    Raises
+    ------
+    ValueError
+        If a setting is out of range or of the wrong kind.
+
+    See Also
+    --------
+    io.write_recipe : Save it.
 
     Examples
     --------
@@ -54,7 +52,7 @@ class Recipe:
     1
     """
 
-    detector: Any
+    detector: Detector
     _: KW_ONLY
     target: Selection = field(default=None, repr=False)
     background: Selection = field(default=None, repr=False)
@@ -65,6 +63,16 @@ class Recipe:
     exclude_bands: str = ""
     threshold: Threshold = field(default_factory=Threshold)
     object_area: tuple[int, int | None] = (1, None)
+
+    if TYPE_CHECKING:
+        # The arguments may be of more kinds than the fields that they become.
+        def __init__(
+            self, detector: Detector | str, *, target: Selection = None,
+            background: Selection = None, false_alarms: Selection = None,
+            window: tuple[int, int] | None = None, fill: float | None = None,
+            max_area: int | None = None, exclude_bands: str = "", threshold: Threshold = ...,
+            object_area: tuple[int, int | None] = (1, None),
+        ) -> None: ...  # fmt: skip
 
     def __post_init__(self) -> None:
         values = vars(self)
@@ -99,64 +107,68 @@ class Recipe:
         progress: Progress | None = None,
         threads: int | None = None,
     ) -> "Result":
-        """Fit and score a ``(rows, cols, bands)`` cube.
+        """Fit on a cube and score it.
 
-        `reuse` is the model of an earlier run on this cube that differed only in target, false
-        alarms or size prior. Its background is then not learned again.
+        Parameters
+        ----------
+        cube : Cube or array, shape (rows, cols, bands)
+            The image.
+        reuse : Model, optional
+            The model of an earlier run. If that had the same cube, background and settings, its
+            background is not learned again. Otherwise it is ignored.
+        progress, threads : optional
+            As in `detect`.
+
+        Returns
+        -------
+        Result
+            The scores, with the model and the completed recipe.
+
+        Raises
+        ------
+        ValueError
+            As `detect` does.
         """
-        cube, job = as_cube(cube), Job(progress)
-        used = cube.exclude(self.exclude_bands)
-        common: dict[str, Any] = {"progress": job.part(0, 0.3).report, "threads": threads}
-        common |= {"target": self.target, "false_alarms": self.false_alarms}
-        if reuse is not None:
-            model = reuse.with_target(**common)
-        else:
-            options: dict[str, Any] = {"window": self.window, "fill": self.fill}
-            model = fit(used, self.detector, background=self.background, **options, **common)
-        scores, raw = model._score(used, self.max_area, Job(progress, threads).part(0.3, 1))
-        recipe = replace(self, detector=model.detector)
+        cube, job = as_cube(cube), Job(progress, threads)
+        check_max_area(self.max_area, cube)
+        model = self._fit(cube, job.part(0, 0.3), reuse)
+        scores, raw = model._score(model._fitted.background.pixels, self.max_area, job.part(0.3, 1))
         kept = {} if self.background is None else {"raw": raw}
-        return Result(scores, cube, recipe, model, kept)
+        return Result(scores, cube, replace(self, detector=model.detector), model, kept)
 
-    def _with_defaults(self) -> Detector:
-        """Return the detector as a run would complete it."""
-        drawn, windowed = self.background is not None, self.window is not None
-        subpixel = self.fill not in (None, 1)
-        return with_defaults(self.detector, drawn=drawn, windowed=windowed, subpixel=subpixel)
-
-    def _tuned(self, cube: Cube, **common: Any) -> tuple[Tuning, "Recipe"]:
-        """Return what `tune` finds for this run, and the recipe that follows it."""
-        if self.window is not None:
-            raise ValueError("Tuning works on a global background; leave out the window.")
-        common |= {"target": self.target, "background": self.background, "fill": self.fill}
-        tuning = tune(cube.exclude(self.exclude_bands), self.detector, **common)
-        return tuning, replace(self, detector=tuning.detector)
-
-    def _with_spectra(self, cube: Cube | ArrayLike) -> "Recipe":
-        """Return the recipe with its masks replaced by their spectra, fit for other cubes."""
-        cube = as_cube(cube)
-        # Keep the very pixels that a run would draw, so that it repeats exactly.
-        drawn = not self.detector.seed and self.detector.samples
-        limits = {"background": drawn or _MAX_BACKGROUND}
-        samples: dict[str, Any] = {
-            role: as_spectra(cube, getattr(self, role), role, limits.get(role, SAMPLES))
-            for role in SAMPLE_ROLES
-            if getattr(self, role) is not None
-        }
-        return replace(self, **samples)
+    def _fit(self, cube: Cube, job: Job, reuse: Model | None = None) -> Model:
+        require_target(self.detector, self.target)
+        settings = Settings.of(self.detector, self.background is not None, self.window, self.fill)
+        used = replace(cube, notes=()).exclude(self.exclude_bands)
+        earlier = reuse._fitted if reuse else None
+        if (
+            earlier
+            and earlier.settings == settings
+            and earlier.background.serves(used, self.background)
+        ):
+            background = earlier.background
+        else:
+            background = learn_background(
+                settings, Pixels(used), self.background, job.part(0, 0.15)
+            )
+        model = fit_model(settings, background, self.target, self.false_alarms, job.part(0.15, 1))
+        return replace(model, notes=(*used.notes, *model.notes))
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
     """What `Recipe.run` returns.
 
-    Attributes
+    Parameters
     ----------
     scores : float32 array, shape (rows, cols)
+        Higher is more target-like; NaN where there is no data.
     cube : Cube
+        The image that was scored.
     recipe : Recipe
         With the detector's defaults filled in, so that it outlasts a change of defaults.
     model : Model
+        The fitted detector.
     """
 
     scores: Array = field(repr=False)
@@ -183,7 +195,7 @@ class Result:
         }
 
     @property
-    def null_distribution(self) -> Any:
+    def null_distribution(self) -> Distribution | None:
         """As `Model.null_distribution`, but None after a size prior."""
         return None if self.recipe.max_area else self.model.null_distribution
 
@@ -191,100 +203,77 @@ class Result:
     def level(self) -> float:
         """The recipe's threshold as a score.
 
-        Where a background was given, a false-alarm rate is measured on it, by cross-validation.
+        Where a background was given, a false-alarm rate is measured on it by cross-validation.
+        A rate that is too small to measure gives a warning.
         """
-        rule = self.recipe.threshold
-        if rule.by == "false-alarm-rate" and "raw" in self._maps:
-            if "background" not in self._maps:
-                self._maps["background"] = self._background_scores()
-            return rule.level(np.atleast_2d(self._maps["background"]))
-        null = self.null_distribution if rule.by == "analytic-rate" else None
-        return rule.level(self.scores, null=null)
-
-    def _background_scores(self) -> Array:
-        """Return what pixels like the background's score."""
-        recipe, model, job = self.recipe, self.model, Job()
-        cube, learned = model._plan.background.cube, model.detector.info.uses_background
-        others = recipe.target, recipe.false_alarms
-        if self._background_mask is None:
-            # Spectra have no neighbours, so after a spatial step only the scene can serve.
-            if self._maps["raw"] is not self.scores or not learned:
-                return self.scores
-            spectra = selected(cube, recipe.background, "background", [], job)
-            return held_out_scores(model, spectra[draw(len(spectra), _MAX_BACKGROUND, 0)], *others)
-        mask = as_mask(self._background_mask, cube.shape, "background")
-        if mask.sum() > _MAX_BACKGROUND or not learned:
-            return np.asarray(self.scores[mask])
-        raw = self._maps["raw"].copy()
-        raw[mask] = held_out_scores(model, gather(cube, np.flatnonzero(mask), job), *others)
-        return np.asarray(model._spatial(raw, recipe.max_area, job)[mask])
+        level, notes = level_of(self)
+        warn(notes)
+        return level
 
     @property
-    def _background_mask(self) -> Any:
-        given = self.recipe.background
-        return given if given is not None and is_mask(given, self.cube) else None
+    def notes(self) -> tuple[str, ...]:
+        """What the run and its threshold assumed or left out, in sentences for the user."""
+        measured = self.recipe.threshold.by == "false-alarm-rate"
+        return (*self.model.notes, *(level_of(self)[1] if measured else ()))
 
     def portable(self) -> Recipe:
         """Return a recipe that repeats this run, and that can be saved or used on other cubes.
 
-        Masks become spectra, so a rate that was measured on a mask becomes its score.
+        Returns
+        -------
+        Recipe
+            Masks have become spectra, and a rate that was measured on a mask its score.
+
+        Raises
+        ------
+        ValueError
+            If the threshold cannot be measured.
         """
-        recipe = self.recipe._with_spectra(self.cube)
-        if recipe.threshold.by == "false-alarm-rate" and self._background_mask is not None:
-            return replace(recipe, threshold=Threshold("value", self.level))
-        return recipe
+        recipe, detector = self.recipe, self.recipe.detector
+        # Keep the very pixels that a run would draw, so that it repeats exactly.
+        limits = {"background": (not detector.seed and detector.samples) or MAX_BACKGROUND}
+        changes: dict[str, Any] = {
+            role: as_spectra(self.cube, given, role, limits.get(role, SAMPLES))
+            for role in SAMPLE_ROLES
+            if (given := getattr(recipe, role)) is not None
+        }
+        if recipe.threshold.by == "false-alarm-rate" and is_mask(recipe.background, self.cube):
+            changes["threshold"] = Threshold("value", level_of(self)[0])
+        return replace(recipe, **changes)
 
     def detections(self) -> Detections:
-        """List the objects by the recipe's threshold and sizes."""
-        return find_objects(
-            self.scores,
-            self.level,
-            min_area=self.recipe.object_area[0],
-            max_area=self.recipe.object_area[1],
-            georeference=self.cube.georeference,
-        )
+        """List the objects by the recipe's threshold and sizes.
+
+        Returns
+        -------
+        Detections
+            With map positions, where the cube has a georeference.
+
+        Raises
+        ------
+        ValueError
+            If the threshold cannot be measured.
+        """
+        warn(self.notes[len(self.model.notes) :])
+        return objects_of(self)
 
 
-def compare(
-    cube: Cube | ArrayLike,
-    detectors: Sequence[str | Detector],
-    *,
-    progress: Progress | None = None,
-    threads: int | None = None,
-    **options: Any,
-) -> dict[str, Result]:
-    """Run several detectors on the same samples; pass the scores on to `evaluate`.
-
-    Parameters
-    ----------
-    cube : Cube or array, shape (rows, cols, bands)
-    detectors : sequence of str or Detector
-    progress, threads : optional
-        As in `detect`.
-    **options
-        Those of `Recipe`.
-
-    Returns
-    -------
-    dict
-        Keyed by the names given, or by the `repr` of a configured detector.
-    """
-    detectors = [detectors] if isinstance(detectors, str) else detectors
-    recipes = {str(detector): Recipe(detector, **options) for detector in detectors}
-    return run_all(cube, recipes, progress, threads)
+def level_of(result: Result, progress: Progress | None = None) -> tuple[float, list[str]]:
+    """Return a result's threshold as a score, and notes. The first rate can take seconds."""
+    recipe, maps, scores = result.recipe, result._maps, result.scores
+    if recipe.threshold.by == "false-alarm-rate" and "raw" in maps:
+        if "background" not in maps:
+            maps["background"] = background_scores(
+                result.model, recipe.background, maps["raw"], scores, recipe.max_area, Job(progress)
+            )
+        scores = np.atleast_2d(maps["background"])
+    null = result.null_distribution if recipe.threshold.by == "analytic-rate" else None
+    return measure_level(recipe.threshold, scores, null)
 
 
-def run_all(
-    cube: Cube | ArrayLike,
-    recipes: Mapping[str, Recipe],
-    progress: Progress | None,
-    threads: int | None = None,
-) -> dict[str, Result]:
-    """Run named recipes in turn, as one job."""
-    if not recipes:
-        raise ValueError("There is nothing to compare; choose at least one detector.")
-    results = {}
-    for at, (name, recipe) in enumerate(recipes.items()):
-        job = Job(progress).part(at / len(recipes), (at + 1) / len(recipes))
-        results[name] = recipe.run(cube, progress=job.report, threads=threads)
-    return results
+def objects_of(result: Result) -> Detections:
+    """Do `Result.detections`, for a caller that shows the notes itself."""
+    (smallest, largest), place = result.recipe.object_area, result.cube.georeference
+    return find_objects(
+        result.scores, level_of(result)[0], min_area=smallest, max_area=largest, georeference=place
+    )

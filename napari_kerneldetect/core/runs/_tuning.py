@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from .._types import Array, Progress, check_number
 from ..analysis import Threshold
-from ..data import Cube, Selection, as_cube
-from ..detection import Detector, Samples, Scorer, as_detector, mixtures
+from ..data import Cube, Pixels, Selection, as_cube
+from ..detection import Detector, PixelScorer, Samples, Settings, as_detector, fit_global, mixtures
 from ..engine import Job, single_threaded_blas
-from ._plan import Plan
+from ._stages import gather_samples, learn_background
 
 _SAMPLES = 10_000
 _FEWEST_SAMPLES = 40
@@ -29,7 +29,7 @@ _DETECTION_RATE = 0.9
 class Tuning:
     """What `tune` found. As text, it is a report for the user.
 
-    Attributes
+    Parameters
     ----------
     detector : Detector
         The one given, with the chosen options.
@@ -79,24 +79,51 @@ def tune(
 
     Parameters
     ----------
-    cube, detector, target, background, fill, progress, threads
+    cube : Cube or array, shape (rows, cols, bands)
+        The image.
+    detector : str or Detector
+        Its options are the starting point.
+    target, background, fill : optional
         As in `detect`. Even an anomaly detector needs a target here, to implant.
     false_alarm_rate : float
         For the smallest fill. Without a drawn background, targets not yet found count as
         false alarms, so the answer errs on the high side.
+    progress, threads : optional
+        As in `detect`.
+
+    Returns
+    -------
+    Tuning
+        The detector with the chosen options, and a report.
+
+    Raises
+    ------
+    ValueError
+        If there is no target, or fewer than 40 background pixels.
+
+    Examples
+    --------
+    >>> cube = np.random.default_rng(0).normal(size=(40, 40, 5))
+    >>> tune(cube, "smf", target=np.full(5, 20)).smallest_fill < 0.2
+    True
     """
     given, job = as_detector(detector), Job(progress, threads)
     rate = check_number("false_alarm_rate", false_alarm_rate, 0, 0.5, above=True)
     if target is None:
         raise ValueError("Tuning implants the target, so it needs one; give a mask or spectra.")
-    plan = Plan.make(as_cube(cube), given, background, None, fill, job.part(0, 0.03), _SAMPLES)
-    spectra = plan.background.spectra
+    fill = None if fill is None else check_number("fill", fill, 0, 1, above=True)
+    settings = Settings.of(given, background is not None, fill=fill)
+    # The implants are mixtures, so only the half that seeks those is tuned.
+    settings = replace(settings, whole_pixels=None)
+    whole = learn_background(
+        settings, Pixels(as_cube(cube)), background, job.part(0, 0.03), _SAMPLES
+    )
+    spectra = whole.spectra
     if len(spectra) < _FEWEST_SAMPLES:
         raise ValueError(f"Tuning needs {_FEWEST_SAMPLES} background pixels; select more.")
     order = np.random.default_rng(0).permutation(len(spectra))
-    fitting, held = (replace(plan.background, spectra=spectra[order[at::2]]) for at in (0, 1))
-    plan = replace(plan, background=fitting)
-    bands, samples = plan.samples(target, None, [], job.part(0.03, 0.05))
+    fitting, held = (replace(whole, spectra=spectra[order[at::2]]) for at in (0, 1))
+    bands, samples, _ = gather_samples(settings, fitting, target, None, job.part(0.03, 0.05))
     guests = samples.target
     # Real targets among the held-back pixels would count against whatever finds them.
     clean = held.samples(bands, 0, 0.02, guests)
@@ -104,7 +131,7 @@ def tune(
         samples, guests = replace(samples, target=guests[::2]), guests[1::2]
     fills = _SEARCH_FILLS if fill is None else (fill,)
     implants = np.vstack([mixtures(guests, clean[:_IMPLANTS], share, 0) for share in fills])
-    changes, scorer = _search(plan, samples, clean, implants, job.part(0.05, 0.9))
+    changes, scorer = _search(settings, samples, clean, implants, job.part(0.05, 0.9))
     everything = held.samples(bands, 0, 0, guests)
     rate = max(rate, 1 / len(everything))
     level = Threshold("false-alarm-rate", rate).level(scorer(everything)[None])
@@ -120,22 +147,19 @@ def tune(
 
 
 def _search(
-    plan: Plan, samples: Samples, clean: Array, implants: Array, job: Job
-) -> tuple[dict[str, Any], Scorer]:
+    settings: Settings, samples: Samples, clean: Array, implants: Array, job: Job
+) -> tuple[dict[str, Any], PixelScorer]:
     """Change one option at a time, keeping each change that lowers the implants' cost."""
 
-    def trial(changes: dict[str, Any], share: float) -> tuple[float, Scorer]:
-        candidate = replace(plan, detector=replace(plan.detector, **changes))
-        part = job.part(share, share)
-        scorer = job.call(
-            lambda: candidate.fit_global(samples, replace(part, progress=None)), share
-        )
+    def trial(changes: dict[str, Any], share: float) -> tuple[float, PixelScorer]:
+        quiet = replace(job, progress=None)
+        scorer = job.call(lambda: fit_global(replace(settings, **changes), samples, quiet), share)
         above = len(clean) - np.searchsorted(np.sort(scorer(clean)), scorer(implants))
         return float(np.log10(above + 1).mean()), scorer
 
     changes: dict[str, Any] = {}
     best, scorer = trial(changes, 0)
-    candidates = list(_candidates(plan.detector))
+    candidates = list(_candidates(settings.detector))
     for at, change in enumerate(candidates):
         try:
             cost, other = trial(changes | change, at / len(candidates))

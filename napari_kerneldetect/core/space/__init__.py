@@ -1,6 +1,6 @@
 """The space that detectors work in: kernels, whitening, landmarks and background samples."""
 
-from ._background import Background, require_variation
+from ._background import Background
 from ._features import (
     LANDMARK_METHODS,
     RANK_TOLERANCE,
@@ -27,6 +27,6 @@ from ._kernels import (
 __all__ = [
     "KERNELS", "LANDMARK_METHODS", "RANK_TOLERANCE", "SCALINGS", "Background", "Gaussian",
     "InverseMultiquadric", "Kernel", "KernelSpace", "Linear", "Polynomial", "Scaler", "centred",
-    "checked_gram", "choose_landmarks", "fit_scaler", "representable", "require_variation",
-    "squared_distances", "squared_norms",
+    "checked_gram", "choose_landmarks", "fit_scaler", "representable", "squared_distances",
+    "squared_norms",
 ]  # fmt: skip

@@ -1,13 +1,27 @@
 """The background model: which pixels stand for the background, and their moments."""
 
+import hashlib
+import pickle
 from dataclasses import dataclass, field
-from functools import partial
+from typing import Any
 
 import numpy as np
 
 from .._types import Array
-from ..data import Cube, Moments, PixelReader, complete, scene_moments
-from ..engine import Block, Job, batches, map_blocks
+from ..data import (
+    Cube,
+    Moments,
+    Pixels,
+    Rows,
+    Selection,
+    as_mask,
+    complete,
+    draw,
+    is_mask,
+    scene_moments,
+    selected,
+)
+from ..engine import Job
 from ._features import Scaler, fit_scaler
 
 _TARGET_SEARCH_WHITENING = 2e-5
@@ -31,14 +45,46 @@ class Background:
         Whether there are more background pixels than `spectra`, in `mask` or the whole cube.
     """
 
-    cube: Cube
+    pixels: Pixels
     spectra: Array
     drawn: bool
     partial: bool
     mask: Array | None = None
+    notes: tuple[str, ...] = ()
+    _origin: bytes = b""
     _moments: dict[bytes, Moments] = field(default_factory=dict, init=False)
     _searches: dict[tuple[bytes, float], Scaler] = field(default_factory=dict, init=False)
     _peaks: dict[bytes, float] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def of(
+        cls, pixels: Pixels, given: Selection, count: int, seed: int, job: Job, *, thin: bool
+    ) -> "Background":
+        """Sample `count` pixels of a mask or the scene. Spectra are all kept, unless `thin`."""
+        shape = pixels.cube.shape
+        if given is None or is_mask(given, pixels.cube):
+            mask = None if given is None else as_mask(given, shape, "background")
+            total = shape[0] * shape[1] if mask is None else int(mask.sum())
+            spectra = pixels.sample(mask, count, seed, job)
+            return cls(pixels, spectra, given is not None, total > count, mask, (), _digest(given))
+        notes: list[str] = []
+        spectra = selected(pixels, given, "background", notes, job)
+        chosen = draw(len(spectra), count if thin else len(spectra), seed)
+        return cls(pixels, spectra[chosen], True, False, None, tuple(notes), _digest(given))
+
+    def serves(self, cube: Cube, given: Selection) -> bool:
+        """Whether this is the background that these would give."""
+        return self.pixels.reads(cube) and (not self.drawn or self._origin == _digest(given))
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Most cubes hold small whole numbers or float32, which need a quarter or half the room.
+        with np.errstate(all="ignore"):
+            smaller = (self.spectra.astype(kind) for kind in ("u2", "i2", "f4", "f8"))
+            spectra = next(s for s in smaller if np.array_equal(s, self.spectra, equal_nan=True))
+        return {**vars(self), "spectra": spectra, "_searches": {}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, spectra=state["spectra"].astype(float))
 
     def samples(self, bands: Array, trim: float, trim_targets: float, target: Array) -> Array:
         """Return the ``(n, bands)`` sample, without the shares to be trimmed."""
@@ -65,7 +111,7 @@ class Background:
         if key not in self._moments:
             samples = complete(self.spectra, bands, "background")
             moments = (
-                scene_moments(self.cube, bands, self.mask, samples, job)
+                scene_moments(self.pixels, bands, self.mask, samples, job)
                 if self.partial
                 else Moments.of(samples)
             )
@@ -77,19 +123,8 @@ class Background:
         """Return the largest absolute value in the cube."""
         key = bands.tobytes()
         if key not in self._peaks:
-            work = partial(_block_peak, PixelReader.of(self.cube, bands))
-            self._peaks[key] = max(peak for _, peak in map_blocks(work, self.cube.data, job))
+            self._peaks[key] = max(self.pixels.map(_block_peak, bands, job))
         return self._peaks[key] or 1.0
-
-
-def require_variation(moments: Moments, name: str = "background") -> Moments:
-    """Refuse pixels that no covariance can describe."""
-    if moments.count < 2 or not moments.varying.any():
-        raise ValueError(
-            f"The {name} has no variation: it is one pixel, or all its pixels are identical; "
-            f"use a larger, more varied {name}."
-        )
-    return moments
 
 
 def _require_one_scale(samples: Array, largest: float) -> None:
@@ -113,7 +148,9 @@ def _without_highest(samples: Array, scores: Array, share: float) -> Array:
     return kept if _varies(kept) else samples
 
 
-def _block_peak(read: PixelReader, data: Array, block: Block) -> float:
-    pixels = data.reshape(-1, data.shape[2])
-    parts = (read(pixels[part])[0].astype(float) for part in batches(len(pixels)))
-    return max(float(np.abs(part).max(initial=0)) for part in parts)
+def _block_peak(rows: Rows) -> float:
+    return max(float(np.abs(part.astype(float)).max(initial=0)) for _, part, _ in rows.batches())
+
+
+def _digest(given: Selection) -> bytes:
+    return hashlib.sha256(pickle.dumps(given)).digest()

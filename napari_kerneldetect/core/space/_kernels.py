@@ -23,7 +23,14 @@ def _rows(x: ArrayLike) -> Array:
 
 
 class Kernel(ABC):
-    """A positive definite kernel. Subclasses define `__call__` and `diag`."""
+    """A positive definite kernel: a measure of how alike two spectra are.
+
+    Subclasses define `__call__` and `diag`.
+
+    See Also
+    --------
+    Gaussian, InverseMultiquadric, Polynomial, Linear : The built-in kernels.
+    """
 
     #: Whether moving both spectra alike leaves the value unchanged.
     stationary: ClassVar[bool] = False
@@ -34,7 +41,18 @@ class Kernel(ABC):
 
     @abstractmethod
     def diag(self, x: ArrayLike) -> Array:
-        """Return the ``(n,)`` values of each spectrum with itself."""
+        """Return the value of each spectrum with itself.
+
+        Parameters
+        ----------
+        x : array, shape (n, bands)
+            The spectra.
+
+        Returns
+        -------
+        array, shape (n,)
+            The diagonal of ``kernel(x, x)``.
+        """
 
     def _against(self, y: Array) -> Callable[[Array], Array]:
         """Fix the second argument, doing once whatever depends on it alone."""
@@ -94,7 +112,17 @@ class _Radial(Kernel):
 
 @dataclass(frozen=True)
 class Gaussian(_Radial):
-    """``exp(-|x - y|^2 / c)``.
+    """The Gaussian kernel, ``exp(-|x - y|^2 / c)``.
+
+    Parameters
+    ----------
+    c : float
+        The squared width. A larger one acts more like the linear detector.
+
+    Raises
+    ------
+    ValueError
+        If `c` is not above 0.
 
     Examples
     --------
@@ -108,7 +136,23 @@ class Gaussian(_Radial):
 
 @dataclass(frozen=True)
 class InverseMultiquadric(_Radial):
-    """``1 / sqrt(|x - y|^2 + c)``."""
+    """The inverse multiquadric kernel, ``1 / sqrt(|x - y|^2 + c)``.
+
+    Parameters
+    ----------
+    c : float
+        The squared width. The kernel falls off far more slowly than a Gaussian.
+
+    Raises
+    ------
+    ValueError
+        If `c` is not above 0.
+
+    Examples
+    --------
+    >>> InverseMultiquadric(c=7)([[0, 0]], [[3, 0]]).round(3).tolist()
+    [[0.25]]
+    """
 
     def _profile(self, exponent: Array) -> Array:
         np.subtract(1, exponent, out=exponent)
@@ -119,7 +163,25 @@ class InverseMultiquadric(_Radial):
 
 @dataclass(frozen=True)
 class Polynomial(Kernel):
-    """``(x . y + theta) ** degree``."""
+    """The polynomial kernel, ``(x . y + theta) ** degree``.
+
+    Parameters
+    ----------
+    degree : int
+        From 1 to 10.
+    theta : float
+        At least 0.
+
+    Raises
+    ------
+    ValueError
+        If either is out of range.
+
+    Examples
+    --------
+    >>> Polynomial(2, 1)([[1, 2]], [[3, 4]]).tolist()
+    [[144.0]]
+    """
 
     degree: int = 2
     theta: float = 1.0
@@ -133,20 +195,18 @@ class Polynomial(Kernel):
         return np.asarray((_rows(x) @ _rows(y).T + self.theta) ** self.degree)
 
     def diag(self, x: ArrayLike) -> Array:
-        """Return the ``(n,)`` values of each spectrum with itself."""
         return np.asarray((squared_norms(_rows(x)) + self.theta) ** self.degree)
 
 
 @dataclass(frozen=True)
 class Linear(Kernel):
-    """``x . y``."""
+    """The linear kernel, ``x . y``, with which a kernel detector is its linear twin."""
 
     def __call__(self, x: ArrayLike, y: ArrayLike) -> Array:
         """Return the ``(n, m)`` kernel values."""
         return np.asarray(_rows(x) @ _rows(y).T)
 
     def diag(self, x: ArrayLike) -> Array:
-        """Return the ``(n,)`` values of each spectrum with itself."""
         return squared_norms(_rows(x))
 
 

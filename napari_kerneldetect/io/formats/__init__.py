@@ -1,11 +1,14 @@
 """Image formats: a module or a few for each, and one table of them."""
 
 from ._arrays import guess_band_axis
-from ._envi import DATA_SUFFIXES, ENVI_TYPES, files_of
+from ._envi import DATA_SUFFIXES, ENVI_TYPES, data_beside, describes_tiff, files_of, is_header
+from ._envi_header import MAX_HEADER_BYTES, Header
 from ._envi_map import map_info_fields
-from ._table import TEXT_SUFFIXES, format_of, is_ours
+from ._geotiff import tiff_tags
+from ._table import FORMATS, TEXT_SUFFIXES, TIFF, format_of, is_ours
 
 __all__ = [
-    "DATA_SUFFIXES", "ENVI_TYPES", "TEXT_SUFFIXES", "files_of", "format_of", "guess_band_axis",
-    "is_ours", "map_info_fields",
+    "DATA_SUFFIXES", "ENVI_TYPES", "FORMATS", "MAX_HEADER_BYTES", "TEXT_SUFFIXES", "TIFF", "Header",
+    "data_beside", "describes_tiff", "files_of", "format_of", "guess_band_axis", "is_header",
+    "is_ours", "map_info_fields", "tiff_tags",
 ]  # fmt: skip

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...core import Cube, Spectra
-from ...core.internal import Array, calibrate
+from ...core.internal import Array, Decoder
 from .._contents import Contents
 from .._lazy import Mapped, check_shape
 from .._provenance import LEVEL_KEY, REFLECTANCE_KEY, read_level, read_settings
@@ -181,7 +181,9 @@ def _library(
     files: tuple[str, ...],
     notes: list[str],
 ) -> Spectra:
-    values = calibrate(Cube(stored[None], **metadata), stored)
+    values = Decoder(metadata.get("nodata"), metadata.get("scale", 1), metadata.get("offset", 0))(
+        stored
+    )
     values[:, metadata.get("good_bands", np.ones(values.shape[1])) == 0] = np.nan
     names = header.items("spectra names")
     if names and len(names) != len(values):

@@ -31,6 +31,12 @@ def _opened(path: str) -> Iterator[Any]:
         yield file
 
 
+def tiff_tags(path: Path) -> dict[str, str]:
+    """Return the metadata of a whole file."""
+    with _opened(str(path)) as file:
+        return dict(file.tags())
+
+
 class GdalArray(LazyArray):
     """The first image of a TIFF, whose samples are the bands. What a mask hides is NaN."""
 

@@ -56,10 +56,10 @@ class Dataset(LazyArray):
             scale = dataset.file.get(self.dimensions[band])
             if scale is not None and unit_in(str(attributes_of(scale).get("units"))):
                 attributes["band coordinate"] = self.dimensions[band].strip("/")
-        # Without a fill of its own, netCDF marks what was never written with a default one.
-        fill = dataset.fillvalue if self.dtype.kind in "ui" and self.dtype.itemsize > 1 else 0
-        if fill and not set(NODATA_ATTRIBUTES) & set(attributes):
-            attributes["_fillvalue"] = fill
+        # With no value declared, netCDF marks what was never written with a default one.
+        mark = dataset.fillvalue if self.dtype.kind in "ui" and self.dtype.itemsize > 1 else 0
+        if mark and not set(NODATA_ATTRIBUTES) & set(attributes):
+            attributes["_fillvalue"] = mark
         if self.dtype.kind == "i" and str(attributes.get("_unsigned")).lower() == "true":
             self.dtype = np.dtype(self.dtype.str.replace("i", "u"))
             for name in set(NODATA_ATTRIBUTES) & set(attributes):

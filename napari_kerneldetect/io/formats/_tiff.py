@@ -116,7 +116,7 @@ def _sidecar(path: Path, shape: tuple[int, ...], notes: list[str]) -> dict[str, 
 
 
 def _as_map(path: Path, cube: Cube, settings: object) -> dict[str, Array]:
-    if cube.shape[2] > 1 or cube.data.size > _MAX_MAP_PIXELS:
+    if cube.shape[2] > 1 or np.prod(cube.shape) > _MAX_MAP_PIXELS:
         return {}
     values = np.asarray(cube.data[:, :, 0])
     if settings is not None and values.dtype.kind == "f":

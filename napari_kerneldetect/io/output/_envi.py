@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.internal import Array
 from ..formats import DATA_SUFFIXES, ENVI_TYPES
-from ._atomic import replacing
+from ._output_set import OutputSet
 
 
 def envi_pair(path: Path, suffix: str) -> tuple[Path, Path]:
@@ -28,13 +28,8 @@ def write_envi(
     layout = {"samples": cols, "lines": rows, "bands": bands, "header offset": 0}
     layout |= {"data type": codes[values.dtype.str[1:]], "byte order": 0}
     text = header_text({**layout, "interleave": "bsq", **fields})
-    with replacing(*paths, inputs=inputs) as (data, header):
-        for other in (paths[1].with_name(paths[1].stem + suffix) for suffix in DATA_SUFFIXES):
-            if other.is_file() and not (paths[0].exists() and other.samefile(paths[0])):
-                raise ValueError(
-                    f"{paths[1].name} would be taken for the header of {other.name}; "
-                    "choose another name."
-                )
+    with OutputSet(*paths, inputs=inputs).writing() as draft:
+        data, header = map(draft, paths)
         little = values.dtype.newbyteorder("<")
         data.write_bytes(np.ascontiguousarray(np.moveaxis(values, 2, 0), little).data)
         header.write_bytes(text.encode())

@@ -13,8 +13,8 @@ from ...core.internal import Array
 from .._provenance import settings_fields
 from .._text import PathLike
 from ..formats import DATA_SUFFIXES, map_info_fields
-from ._atomic import replacing
 from ._envi import envi_pair, write_envi
+from ._output_set import write_bytes
 
 
 def image_files(path: PathLike) -> list[Path]:
@@ -39,6 +39,7 @@ def write_image(
     Parameters
     ----------
     path : str or Path
+        Its suffix chooses the format.
     image : array, shape (rows, cols) or (rows, cols, bands)
         No-data is NaN in floats. In whole numbers it is what a masked array masks, and is
         stored as the type's largest value.
@@ -51,6 +52,18 @@ def write_image(
     -------
     list of Path
         The files written.
+
+    Raises
+    ------
+    ValueError
+        If the format is unclear, or an input or other data would be replaced.
+    OSError
+        If it cannot be written. Any earlier file is then left whole.
+
+    Examples
+    --------
+    >>> [file.name for file in write_image("mask.hdr", np.eye(3, dtype=bool))]
+    ['mask.img', 'mask.hdr']
     """
     files = image_files(path)
     values, nodata = _storable(image)
@@ -61,14 +74,10 @@ def write_image(
     place, inputs = (like.georeference, like.files) if like is not None else (None, ())
     tags = settings_fields(settings)
     if len(files) == 1:
-        with replacing(path, inputs=inputs) as (draft,):
-            draft.write_bytes(_geotiff_bytes(values, nodata, place, tags))
+        write_bytes(path, _geotiff_bytes(values, nodata, place, tags), inputs)
     else:
         fields = _envi_fields(values, nodata) | (map_info_fields(place) if place else {})
         write_envi((files[0], files[1]), values, fields | tags, inputs)
-    # GDAL would go on showing the overviews and statistics of the image that was replaced.
-    for suffix in (".ovr", ".msk", ".aux.xml"):
-        files[0].with_name(files[0].name + suffix).expanduser().unlink(missing_ok=True)
     return files
 
 

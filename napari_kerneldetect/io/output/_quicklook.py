@@ -7,7 +7,7 @@ from ...core import Cube, Detections
 from ...core.internal import as_scores
 from .._pictures import colour_bands, limits, score_limits, stored_values, stretch
 from .._text import PathLike
-from ._atomic import replacing
+from ._output_set import OutputSet
 
 _QUICKLOOK_SIDE = 1000
 
@@ -27,11 +27,24 @@ def write_quicklook(
     Parameters
     ----------
     path : str or Path
+        The file to write.
     scores : array, shape (rows, cols)
+        A score map.
     like : Cube, optional
         The scene, shown to the left.
     detections : Detections, optional
         The best 50 are ringed.
+
+    Raises
+    ------
+    ValueError
+        If the scores are not a map, or an input or other data would be replaced.
+    OSError
+        If it cannot be written. Any earlier file is then left whole.
+
+    Examples
+    --------
+    >>> write_quicklook("scores.png", np.eye(20))
     """
     from PIL import Image, ImageDraw
     from skimage.measure import block_reduce
@@ -62,5 +75,5 @@ def write_quicklook(
                     (row + 0.5) / step * zoom,
                 )
                 draw.ellipse((x - radius, y - radius, x + radius, y + radius), outline="cyan")
-    with replacing(path, inputs=like.files if like else ()) as (draft,):
-        picture.save(draft, "PNG")
+    with OutputSet(path, inputs=like.files if like else ()).writing() as draft:
+        picture.save(draft(path), "PNG")

@@ -8,18 +8,37 @@ import numpy as np
 from ...core import Spectra
 from .._provenance import FORMAT_VERSION, LEVEL_KEY, REFLECTANCE_KEY, VERSION_KEY
 from .._text import PathLike
-from ._atomic import write_text
 from ._envi import envi_pair, write_envi
+from ._output_set import write_bytes
 from ._tables import csv_text
 
 
 def write_spectra(path: PathLike, spectra: Spectra) -> list[Path]:
     """Write spectra as CSV (.csv) or an ENVI library (.sli, .hdr), atomically.
 
+    Parameters
+    ----------
+    path : str or Path
+        Its suffix chooses the format.
+    spectra : Spectra
+        The files that they were read from are never overwritten.
+
     Returns
     -------
     list of Path
         The files written.
+
+    Raises
+    ------
+    ValueError
+        If the format is unclear, or an input or other data would be replaced.
+    OSError
+        If it cannot be written. Any earlier file is then left whole.
+
+    Examples
+    --------
+    >>> [file.name for file in write_spectra("soil.sli", Spectra([0.1, 0.2]))]
+    ['soil.sli', 'soil.hdr']
     """
     file = Path(path)
     ours = {
@@ -51,5 +70,6 @@ def write_spectra(path: PathLike, spectra: Spectra) -> list[Path]:
     names = [" ".join(name.split()) for name in spectra.names]
     comments = "".join(f"# {key}: {value}\n" for key, value in ours.items() if value is not None)
     rows = zip(*columns, *spectra.values, strict=True)
-    write_text(file, "\ufeff" + comments + csv_text([*heading, *names], rows), spectra.files)
+    text = "\ufeff" + comments + csv_text([*heading, *names], rows)
+    write_bytes(file, text.encode(), spectra.files)
     return [file]

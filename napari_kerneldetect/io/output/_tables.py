@@ -12,7 +12,7 @@ import numpy as np
 from ...core import Cube, Detections
 from .._provenance import FORMAT_VERSION, VERSION_KEY
 from .._text import PathLike
-from ._atomic import write_text
+from ._output_set import write_bytes
 
 # A spreadsheet runs a cell that starts with one of these. The quote marks it as text.
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
@@ -36,11 +36,31 @@ def write_table(
 ) -> None:
     """Write named columns as CSV, atomically. Text stays text in a spreadsheet.
 
-    The files of the cube `like` are never overwritten.
+    Parameters
+    ----------
+    path : str or Path
+        The file to write.
+    table : mapping of str to iterable
+        Columns of one length.
+    like : Cube, optional
+        The input, whose files are never overwritten.
+
+    Raises
+    ------
+    ValueError
+        If the columns differ in length, or an input or other data would be replaced.
+    OSError
+        If it cannot be written. Any earlier file is then left whole.
+
+    Examples
+    --------
+    >>> write_table("areas.csv", {"name": ["roof"], "area": [12]})
     """
     text = csv_text(list(table), zip(*table.values(), strict=True))
     # Without the mark, Excel takes UTF-8 for the local code page.
-    write_text(path, text if text.isascii() else "\ufeff" + text, like.files if like else ())
+    write_bytes(
+        path, text.encode("utf-8" if text.isascii() else "utf-8-sig"), like.files if like else ()
+    )
 
 
 def write_detections(
@@ -55,6 +75,7 @@ def write_detections(
     Parameters
     ----------
     path : str or Path
+        Its suffix chooses the format.
     detections : Detections
         GeoJSON needs their georeference, and holds each object's peak as a point in
         longitude and latitude.
@@ -62,6 +83,17 @@ def write_detections(
         More columns, with a value for each object.
     like : Cube, optional
         The input, whose files are never overwritten.
+
+    Raises
+    ------
+    ValueError
+        If the format is unclear, or an input or other data would be replaced.
+    OSError
+        If it cannot be written. Any earlier file is then left whole.
+
+    Examples
+    --------
+    >>> write_detections("objects.csv", find_objects([[0, 5, 0]], 1))
     """
     table = {**detections.table, **(columns or {})}
     name, place = Path(path).name, detections.georeference
@@ -90,4 +122,4 @@ def write_detections(
         for longitude, latitude, row in zip(*points, rows, strict=True)
     ]
     collection = {"type": "FeatureCollection", VERSION_KEY: FORMAT_VERSION, "features": features}
-    write_text(path, json.dumps(collection, indent=1), like.files if like else ())
+    write_bytes(path, json.dumps(collection, indent=1).encode(), like.files if like else ())

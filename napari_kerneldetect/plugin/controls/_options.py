@@ -1,6 +1,6 @@
 """A detector's expert options, as a form that is built from the table of detectors."""
 
-from dataclasses import fields, replace
+from dataclasses import fields
 from functools import partial
 from typing import Any
 
@@ -8,7 +8,7 @@ from magicgui.widgets import LineEdit
 from psygnal import Signal
 
 from ...core import Detector
-from ...core.internal import CHOICES, KERNELS, parse_option
+from ...core.internal import CHOICES, KERNELS, parse_option, with_typed
 from ._parts import combo
 
 _TIPS = {
@@ -71,15 +71,11 @@ class OptionsForm:
 
     def detector(self, usual: Detector) -> Detector:
         """Return the detector with the user's changes; `usual` is it with its defaults."""
-        options = {
-            name: value for name, value in self._edits.items() if name in usual.info.defaults
-        }
-        kernel: Any = KERNELS[options["kernel"]]() if "kernel" in options else usual.kernel
+        typed = {name: value for name, value in self._edits.items() if name in usual.info.defaults}
+        kernel: Any = KERNELS[typed["kernel"]] if "kernel" in typed else usual.kernel
         names = [item.name for item in fields(kernel)] if kernel else []
-        own = {name: self._edits[name] for name in names if self._edits.get(name) is not None}
-        if own or "kernel" in options:
-            options["kernel"] = replace(kernel, **own)
-        return replace(self._base, **options)
+        typed |= {name: self._edits[name] for name in names if self._edits.get(name) is not None}
+        return with_typed(self._base, usual, typed)
 
     @property
     def base(self) -> Detector:

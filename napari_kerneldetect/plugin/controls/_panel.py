@@ -1,6 +1,7 @@
 """What every panel has: its place in the window, a status line and a runner."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any, ClassVar
 
 from magicgui.widgets import Container
@@ -9,9 +10,10 @@ from qtpy.QtWidgets import QDockWidget, QFrame, QMainWindow, QScrollArea, QSizeP
 
 from ...core import Cancelled
 from ...core.internal import Progress
-from ..layers import unwrapped
+from ...io.internal import OutputSet
+from ..layers import open_files, unwrapped
 from ..state import Session
-from ._parts import align_captions, button, form, later, sentence
+from ._parts import align_captions, ask_path, button, form, later, sentence
 from ._runner import Runner
 
 _WIDTH = 350
@@ -90,6 +92,15 @@ class Panel(Container):
     def button(self, text: str, tooltip: str, action: Callable[[], object], **options: bool) -> Any:
         """Return a button that attempts `action`."""
         return button(text, tooltip, lambda: self.attempt(action), **options)
+
+    def save(
+        self, caption: str, kinds: Sequence[str], name: str, write: Callable[[str], object]
+    ) -> None:
+        """Ask where to save, and write there unless that would replace an open file."""
+        if path := ask_path(self, caption, kinds, name):
+            OutputSet(path, inputs=open_files())
+            write(path)
+            self.say(f"Saved {Path(path).name}.")
 
     def start(
         self,

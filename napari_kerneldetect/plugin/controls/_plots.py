@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QSizePolicy
 
 from ...core import Cube
 from ...core.internal import Array, runs
-from ...io.internal import replacing
+from ...io.internal import write_bytes
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 PALETTE = ("#56b4e9", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#0072b2", "#c9bd2b", "#999999")
@@ -74,8 +74,7 @@ class Plot(pg.PlotWidget):
             painter.end()
         else:
             raise ValueError(f"{Path(path).name}: the format is unclear; end it in .png or .svg.")
-        with replacing(path) as (draft,):
-            draft.write_bytes(buffer.data().data())
+        write_bytes(path, buffer.data().data())
 
 
 class SpectrumPlot(Plot):
@@ -93,7 +92,7 @@ class SpectrumPlot(Plot):
         if cube is None:
             return
         known = cube.wavelengths is not None
-        x = cube.wavelengths if known else np.arange(1.0, cube.shape[2] + 1)
+        x = np.arange(1.0, cube.shape[2] + 1) if cube.wavelengths is None else cube.wavelengths
         self._order = np.argsort(x, kind="stable")
         self._x, self._good = x[self._order], cube.good_bands[self._order]
         self.setLabel("bottom", "wavelength (nm)" if known else "band")

@@ -1,16 +1,13 @@
 """The histogram, its draggable line and the rule behind it."""
 
-from dataclasses import replace
-
 import numpy as np
 import pyqtgraph as pg
 from magicgui.widgets import LineEdit
 from psygnal import Signal
 
 from ...core import Threshold
-from ...core.internal import Array, parse_option
+from ...core.internal import DEFAULT_RATE, Array, parse_option
 from ...io.internal import limits
-from ..layers import ScoreMap
 from ._panel import Panel
 from ._parts import combo, row
 from ._plots import PALETTE, Plot
@@ -21,7 +18,6 @@ _RULES = {
     "false-alarm rate": "false-alarm-rate",
     "analytic rate": "analytic-rate",
 }
-_FIRST_RATE = 1e-3
 _BINS = 120
 
 
@@ -61,7 +57,7 @@ class ThresholdControls:
 
     def _on_rule(self) -> None:
         usual = {"value": float(f"{self.line.value():.5g}"), "top-percent": Threshold().amount}
-        self._set(Threshold(self.rule.value, usual.get(self.rule.value, _FIRST_RATE)))
+        self._set(Threshold(self.rule.value, usual.get(self.rule.value, DEFAULT_RATE)))
 
     def _on_amount(self) -> None:
         self._set(Threshold(self.rule.value, parse_option(self.amount.value)))  # type: ignore[arg-type]
@@ -74,14 +70,8 @@ class ThresholdControls:
         self._bars.setData(edges, np.log1p(counts))
         self.plot.setXRange(*span)
 
-    def level(self, shown: ScoreMap) -> float:
-        """Show the rule, move the line to its level on these scores, and return that."""
+    def show_rule(self) -> None:
+        """Show the session's rule."""
         rule = self._session.threshold
         with self.rule.changed.blocked():
             self.rule.value, self.amount.value = rule.by, f"{rule.amount:.10g}"
-        if shown.result is None:
-            level = rule.level(shown.scores)
-        else:
-            level = replace(shown.result, recipe=self._session.with_rule(shown.result.recipe)).level
-        self.line.setValue(level)
-        return level

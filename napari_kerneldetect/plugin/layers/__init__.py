@@ -10,14 +10,13 @@ from ._results import (
     SETTINGS_KEY,
     THRESHOLDED_KEY,
     ScoreMap,
-    claim_overlay,
     is_overlay,
     is_scores,
-    keeping_selection,
     origin_of,
     result_of,
     show_classes,
     show_features,
+    show_overlay,
     show_scores,
     title,
 )
@@ -26,9 +25,9 @@ from ._scene import Scene, is_cube, source_of, unwrapped, usual_band_axis
 
 __all__ = [
     "COLOURS", "DRAWINGS", "SETTINGS_KEY", "THRESHOLDED_KEY", "LayerData", "Scene", "ScoreMap",
-    "add_pixels", "claim_overlay", "drawing_look", "drawn", "export_spectra", "face", "full_data",
-    "guard_canvas", "is_cube", "is_overlay", "is_scores", "keeping_selection", "labels_on",
-    "mask_on", "new_drawing", "open_files", "origin_of", "read_layers", "reopen", "result_of",
-    "save_image", "save_labels", "show_classes", "show_features", "show_scores", "source_of",
-    "title", "training_map", "unwrapped", "usual_band_axis", "watch",
+    "add_pixels", "drawing_look", "drawn", "export_spectra", "face", "full_data", "guard_canvas",
+    "is_cube", "is_overlay", "is_scores", "labels_on", "mask_on", "new_drawing", "open_files",
+    "origin_of", "read_layers", "reopen", "result_of", "save_image", "save_labels", "show_classes",
+    "show_features", "show_overlay", "show_scores", "source_of", "title", "training_map",
+    "unwrapped", "usual_band_axis", "watch",
 ]  # fmt: skip

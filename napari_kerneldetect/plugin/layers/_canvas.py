@@ -21,6 +21,6 @@ def guard_canvas(viewer: Any) -> None:
     def make_current(_: object) -> None:
         # The canvas has no public handle, and a viewer may have no window, or a closed one.
         with suppress(AttributeError, RuntimeError):
-            weak().window._qt_viewer.canvas.native.makeCurrent()  # type: ignore[union-attr]
+            weak().window._qt_viewer.canvas.native.makeCurrent()  # type: ignore[union-attr]  # noqa: SLF001
 
     viewer.layers.events.removing.connect(make_current, position="last")

@@ -31,7 +31,10 @@ def face(viewer: Any, scene: Scene) -> Grid:
     dims.ndisplay, viewer.canvas.grid.enabled = 2, False
     if set(dims.order[-2:]) != set(shown):
         dims.order = [axis for axis in range(dims.ndim) if axis not in shown] + shown
-    grid, path = Grid.of(cube, scene.grid.axes, dims), getattr(source_of(cube), "path", None)
+    grid, path = (
+        Grid.of(cube, scene.grid.axes, dims, scene.grid.bands),
+        getattr(source_of(cube), "path", None),
+    )
     # Another cube's images, or results laid out for another view, would mislead the hand.
     for layer in viewer.layers[viewer.layers.index(cube) + 1 :]:
         origin, source = origin_of(layer), source_of(layer)
@@ -55,10 +58,12 @@ def add_pixels(layer: Any, grid: Grid, mask: Array) -> None:
     from scipy.ndimage import affine_transform
 
     forth, axes = grid.from_layer(layer), list(grid.axes_in(layer))
-    back = np.linalg.inv(forth)
+    back, origin = np.linalg.inv(forth), np.zeros(layer.ndim, int)
+    for axis, at in grid.slices_in(layer).items():
+        origin[axis] = at
 
     def placed(pixels: Array) -> Array:
-        vertices = np.zeros((len(pixels), layer.ndim))
+        vertices = np.tile(origin.astype(float), (len(pixels), 1))
         vertices[:, axes] = pixels @ back[:2, :2].T + back[:2, 2]
         return vertices
 
@@ -69,7 +74,7 @@ def add_pixels(layer: Any, grid: Grid, mask: Array) -> None:
         painted = affine_transform(
             mask, forth, output_shape=tuple(shape), order=0, mode="grid-constant"
         )
-        indices = np.zeros((layer.ndim, painted.sum()), int)
+        indices = np.tile(origin[:, None], painted.sum())
         indices[axes] = np.nonzero(painted)
         layer.data_setitem(tuple(indices), layer.selected_label or 1)
     else:

@@ -40,6 +40,10 @@ class Grid:
         From (row, col, 1) to the world.
     shown : tuple of int
         The axes that a result must have to lie on the image in the present view.
+    bands : int
+        The axis of the bands, counted from the end.
+    point : tuple of float
+        The place in the world where the sliders stood.
     """
 
     shape: tuple[int, int]
@@ -49,9 +53,13 @@ class Grid:
     scale: Array
     translate: Array
     units: tuple[Any, ...]
+    bands: int = -3
+    point: tuple[float, ...] = ()
 
     @classmethod
-    def of(cls, layer: Any, axes: tuple[int, int] = (-2, -1), dims: Any = None) -> "Grid":
+    def of(
+        cls, layer: Any, axes: tuple[int, int] = (-2, -1), dims: Any = None, bands: int = -3
+    ) -> "Grid":
         """Describe two axes of a layer, as seen through the viewer's `dims`."""
         sizes = np.array(full_data(layer).shape[: layer.ndim])
         scale, translate = np.array(layer.scale), np.array(layer.translate)
@@ -63,11 +71,22 @@ class Grid:
             translate[axis] += scale[axis] * (sizes[axis] - 1) / 2
             scale[axis] *= sizes[axis]
         shape = int(sizes[axes[0]]), int(sizes[axes[1]])
-        return cls(shape, axes, _to_world(layer, axes), shown, scale, translate, tuple(layer.units))
+        point, units = () if dims is None else tuple(dims.point), tuple(layer.units)
+        return cls(
+            shape, axes, _to_world(layer, axes), shown, scale, translate, units, bands, point
+        )
 
     def axes_in(self, layer: Any) -> tuple[int, int]:
         """Return another layer's axes that run along our rows and columns."""
         return self.axes if layer.ndim >= -self.axes[0] else (-2, -1)
+
+    def slices_in(self, layer: Any) -> dict[int, int]:
+        """Return the position in view on each of another layer's further axes, such as time."""
+        further = set(range(-layer.ndim, 0)) - {*self.axes_in(layer), self.bands}
+        if not further:
+            return {}
+        position = layer.world_to_data((*[0] * (layer.ndim - len(self.point)), *self.point))
+        return {axis: int(np.floor(position[axis] + 0.5)) for axis in further}
 
     def from_layer(self, layer: Any) -> Array:
         """Return the ``(3, 3)`` matrix from another layer's `axes_in` to rows and columns."""

@@ -21,7 +21,7 @@ _MAX_STEPS = 1_000_000
 
 
 def mask_on(grid: Grid, layer: Any) -> Array:
-    """Return the ``(rows, cols)`` pixels that a layer selects, on whichever band it was drawn."""
+    """Return the ``(rows, cols)`` pixels that a layer selects on any band, at the time in view."""
     if isinstance(layer, Labels):
         return labels_on(grid, layer) > 0
     if not isinstance(layer, DRAWINGS):
@@ -32,11 +32,17 @@ def mask_on(grid: Grid, layer: Any) -> Array:
         moved = np.asarray(vertices, float)[:, list(axes)] @ matrix[:2, :2].T + matrix[:2, 2]
         return np.asarray(moved[np.isfinite(moved).all(axis=1)].round(_DECIMALS))
 
+    slices = grid.slices_in(layer)
+
+    def in_view(vertices: Array) -> Array:
+        return np.asarray((np.floor(vertices[:, list(slices)] + 0.5) == [*slices.values()]).all(1))
+
     if isinstance(layer, Points):
-        _mark(mask, placed(layer.data))
+        _mark(mask, placed(layer.data[in_view(layer.data)]))
     else:
         for vertices, kind in zip(layer.data, layer.shape_type, strict=True):
-            _draw(mask, placed(vertices), kind)
+            if in_view(vertices).any():
+                _draw(mask, placed(vertices), kind)
     return mask
 
 
@@ -45,6 +51,11 @@ def labels_on(grid: Grid, layer: Any) -> Array:
     from scipy.ndimage import affine_transform
 
     data, axes = full_data(layer), grid.axes_in(layer)
+    if slices := grid.slices_in(layer):
+        if not all(0 <= at < data.shape[axis] for axis, at in slices.items()):
+            return np.zeros(grid.shape, data.dtype)
+        ranges = {axis: slice(at, at + 1) for axis, at in slices.items()}
+        data = data[tuple(ranges.get(axis, slice(None)) for axis in range(-layer.ndim, 0))]
     others = tuple(axis for axis in range(-layer.ndim, 0) if axis not in axes)
     plane = np.asarray(np.max(data, axis=others) if others else data)
     back = np.linalg.inv(grid.from_layer(layer)).round(9)
@@ -112,7 +123,7 @@ def drawn(scene: Scene, layer: Any, *, needed: bool) -> Array | None:
     if mask.any():
         return mask
     if np.any(full_data(layer)) if isinstance(layer, Labels) else len(layer.data):
-        raise ValueError(f"All of {layer.name!r} lies outside the image; draw inside it.")
+        raise ValueError(f"All of {layer.name!r} lies outside the image in view; draw inside it.")
     if needed:
         raise ValueError(f"{layer.name!r} is empty; draw on it first.")
     return None

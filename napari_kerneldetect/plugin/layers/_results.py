@@ -1,12 +1,13 @@
 """Results as layers, which a later run of the same kind updates."""
 
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from napari.layers import Image
+from napari.layers import Image, Labels
 
 from ...core import PRESETS, Classification, Cube, Recipe, Result
 from ...core.internal import Array
@@ -19,6 +20,8 @@ SETTINGS_KEY = "kerneldetect"
 RESULT_KEY = "kerneldetect_result"
 THRESHOLDED_KEY = "_kerneldetect_thresholded"
 _OVERLAY_KEY = "_kerneldetect_overlay"
+_OVERLAY_COLOURS = {0: "transparent", None: "#2bff88"}
+_PRINT_KEY = "_kerneldetect_fingerprint"
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +48,40 @@ def result_of(layer: Any) -> Result | None:
     return result if isinstance(result, Result) else None
 
 
-def claim_overlay(layer: Any) -> None:
-    """Mark a Labels layer as the one that follows the threshold, until the user paints on it."""
-    layer.metadata[_OVERLAY_KEY] = layer.unique_id
-    layer.events.paint.connect(lambda event: event.source.metadata.pop(_OVERLAY_KEY, None))
+def _fingerprint(layer: Any) -> int:
+    return zlib.crc32(np.ascontiguousarray(full_data(layer)).data)
+
+
+def _seal(layer: Any) -> None:
+    if isinstance(layer, Labels):
+        layer.metadata[_PRINT_KEY] = _fingerprint(layer)
+
+
+def _is_painted(layer: Any) -> bool:
+    """Whether our labels have been changed, with the brush or by a script."""
+    return isinstance(layer, Labels) and layer.metadata.get(_PRINT_KEY) != _fingerprint(layer)
+
+
+def show_overlay(viewer: Any, grid: Grid, mask: Array) -> Any:
+    """Show a mask on the layer that follows the threshold, until the user paints on that."""
+    data = grid.lay_out(mask.view(np.uint8))
+    layer = next(filter(is_overlay, viewer.layers), None)
+    if layer is not None and _is_painted(layer):
+        del layer.metadata[_OVERLAY_KEY]
+        layer = None
+    if layer is not None and layer.ndim == data.ndim:
+        layer.data = data
+    else:
+        with keeping_selection(viewer):
+            if layer is not None:
+                viewer.layers.remove(layer)
+            look = {"name": "detections", "colormap": _OVERLAY_COLOURS, "opacity": 0.6}
+            layer = Labels(data, **look, **grid.placement())
+            layer.metadata[_OVERLAY_KEY] = layer.unique_id
+            layer.events.paint.connect(lambda event: event.source.metadata.pop(_OVERLAY_KEY, None))
+            viewer.add_layer(layer)
+    _seal(layer)
+    return layer
 
 
 def is_overlay(layer: Any) -> bool:
@@ -76,19 +109,20 @@ class ScoreMap:
         return self
 
     @classmethod
-    def of(cls, layer: Any) -> "ScoreMap":
+    def of(cls, layer: Any, dims: Any = None) -> "ScoreMap":
         """Read a layer for which `is_scores` holds."""
         origin, result, source = origin_of(layer), result_of(layer), source_of(layer)
         data = np.asarray(full_data(layer))
         if origin and result and np.shares_memory(data, result.scores):
-            grid = Grid.of(layer) if layer.ndim == 2 else origin.scene.grid
+            grid = origin.scene.grid
+            if layer.ndim == 2:
+                grid = replace(Grid.of(layer), point=grid.point)
             return cls(result.scores, grid, result.cube, result)
         cube = origin.scene.cube if origin else source.contents.cube if source else None
         if origin and layer.ndim > 2:
             return cls(data.reshape(origin.scene.grid.shape), origin.scene.grid, cube, None)
-        return cls(
-            data, Grid.of(layer), cube if cube and cube.shape[:2] == data.shape else None, None
-        )
+        grid = replace(Grid.of(layer), point=() if dims is None else tuple(dims.point))
+        return cls(data, grid, cube if cube and cube.shape[:2] == data.shape else None, None)
 
 
 def show(
@@ -103,6 +137,10 @@ def show(
     """Add ``(..., rows, cols)`` values as a layer on the scene, or update the one in this role."""
     data, place = scene.grid.lay_out(image), scene.grid.placement(stacked=image.ndim > 2)
     layer = find(viewer, scene, role)
+    if layer is not None and _is_painted(layer):
+        # It is the user's now, and the new result gets a layer of its own.
+        layer.metadata[ORIGIN_KEY] = Origin(layer.metadata[ORIGIN_KEY].scene, role, None)
+        layer.name, layer = f"{layer.name} (painted)", None
     if layer is not None and layer.ndim != data.ndim:
         viewer.layers.remove(layer)
         layer = None
@@ -121,6 +159,7 @@ def show(
         if not layer.visible:
             layer.visible = True
     layer.metadata[ORIGIN_KEY] = Origin(scene, role, layer.unique_id)
+    _seal(layer)
     if contrast := look.get("contrast_limits"):
         both = [*contrast, *limits(image, 0, 100)]
         layer.contrast_limits_range = min(both), max(both)

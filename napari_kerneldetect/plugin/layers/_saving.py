@@ -9,7 +9,7 @@ import numpy as np
 from napari.layers import Layer
 
 from ... import core, io
-from ...io.internal import check_outputs, files_of, image_files
+from ...io.internal import OutputSet, files_of, image_files
 from ._grid import Grid
 from ._masks import drawn
 from ._results import RESULT_KEY, SETTINGS_KEY, THRESHOLDED_KEY
@@ -85,7 +85,7 @@ def _cube_under(data: Any, attributes: Mapping[str, Any]) -> core.Cube | None:
 def _write(
     path: str, values: Any, cube: core.Cube | None, metadata: Mapping[str, Any]
 ) -> list[str]:
-    check_outputs(image_files(path), [*open_files(), *(cube.files if cube else ())])
+    OutputSet(*image_files(path), inputs=[*open_files(), *(cube.files if cube else ())])
     like = cube if cube is not None and cube.shape[:2] == values.shape[:2] else None
     return list(
         map(str, io.write_image(path, values, like=like, settings=metadata.get(SETTINGS_KEY)))

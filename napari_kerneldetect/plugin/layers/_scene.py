@@ -101,7 +101,7 @@ class Scene:
         return cls(
             layer,
             cube,
-            Grid.of(layer, (rows - count, cols - count), dims),
+            Grid.of(layer, (rows - count, cols - count), dims, band_axis - count),
             band_axis,
             index,
             source,

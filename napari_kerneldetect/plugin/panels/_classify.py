@@ -1,6 +1,6 @@
 """The Classify panel."""
 
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,27 +8,22 @@ from magicgui.widgets import CheckBox, FloatSpinBox, Select
 from napari.layers import Labels, Points, Shapes
 
 from ... import core, io
-from ...core.internal import BETA, METHODS, UNSUPERVISED, Array, Progress, class_table
-from ...io.internal import check_outputs
-from ..controls import (
-    ChoiceBox,
-    Counter,
-    CubeInputs,
-    Panel,
-    Sheet,
-    ask_path,
-    combo,
-    form,
-    row,
-    sentence,
+from ...core.internal import (
+    BETA,
+    DEFAULT_METHOD,
+    METHODS,
+    UNSUPERVISED,
+    Array,
+    Progress,
+    class_table,
 )
+from ..controls import ChoiceBox, Counter, CubeInputs, Panel, Sheet, combo, form, row, sentence
 from ..layers import (
     Scene,
     face,
     is_overlay,
     labels_on,
     mask_on,
-    open_files,
     result_of,
     show_classes,
     show_features,
@@ -64,7 +59,10 @@ class ClassifyPanel(Panel):
         self.drawings = Select(choices=self._drawn_layers, label="Classes", tooltip=tip)
         self.drawings.max_height = 70
         self.method = combo(
-            {name: name for name in METHODS}, label="Method", tooltip="The features."
+            {name: name for name in METHODS},
+            value=DEFAULT_METHOD,
+            label="Method",
+            tooltip="The features.",
         )
         self.summary, self.reason = sentence(), sentence()
         self.classifier = combo(
@@ -211,9 +209,6 @@ class ClassifyPanel(Panel):
         return read(scene.grid, layer)
 
     def _export(self) -> None:
-        if self.accuracy and (
-            path := ask_path(self, "Save the table", ["CSV (*.csv)"], "accuracy.csv")
-        ):
-            check_outputs([path], open_files())
-            io.write_table(path, class_table(self.accuracy))
-            self.say(f"Saved {Path(path).name}.")
+        assert self.accuracy is not None
+        write = partial(io.write_table, table=class_table(self.accuracy))
+        self.save("Save the table", ["CSV (*.csv)"], "accuracy.csv", write)

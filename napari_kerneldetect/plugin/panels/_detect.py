@@ -2,10 +2,10 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from magicgui.widgets import CheckBox, FloatSpinBox, LineEdit, SpinBox
 from qtpy.QtWidgets import QApplication, QCompleter
 from superqt import QCollapsible
@@ -14,13 +14,17 @@ from ... import core, io
 from ...core.internal import (
     BAND_SETS,
     DEFAULT_DETECTOR,
+    DEFAULT_WINDOW,
     MAX_WINDOW,
     SAMPLE_ROLES,
     Progress,
     as_detector,
     check_window,
+    completed,
+    level_of,
+    run_tuned,
 )
-from ...io.internal import check_outputs
+from ...io.internal import OutputSet
 from ..controls import (
     Counter,
     CubeInputs,
@@ -34,7 +38,7 @@ from ..controls import (
     row,
     sentence,
 )
-from ..layers import Scene, ScoreMap, export_spectra, open_files, result_of, show_scores, title
+from ..layers import ScoreMap, export_spectra, open_files, result_of, title
 from ..state import Library, script_for
 
 _RECIPES = ["Recipe (*.json)"]
@@ -45,7 +49,6 @@ class DetectPanel(Panel):
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
-        self._last: tuple[Scene, core.Recipe, core.Model] | None = None
         self.inputs, self.samples, self.expert_options = (
             CubeInputs(self),
             SampleInputs(self),
@@ -90,7 +93,6 @@ class DetectPanel(Panel):
         self.session.changed.connect(self.refresh)
         self.session.scores.changed.connect(self.refresh)
         self.session.redrawn.connect(self._on_redraw)
-        self.session.cube.edited.connect(self._forget)
         self.inputs.refresh()
         self._on_detector()
 
@@ -104,9 +106,11 @@ class DetectPanel(Panel):
         self.local = CheckBox(text="", tooltip=tip)
         widths = {"min": 1, "max": MAX_WINDOW, "step": 2}
         self.inner = SpinBox(
-            value=5, tooltip="The inner width: odd, and wider than a target.", **widths
+            value=DEFAULT_WINDOW[0],
+            tooltip="The inner width: odd, and wider than a target.",
+            **widths,
         )
-        self.outer = SpinBox(value=13, tooltip="The outer width: odd.", **widths)
+        self.outer = SpinBox(value=DEFAULT_WINDOW[1], tooltip="The outer width: odd.", **widths)
         self._window_row = row(self.local, self.inner, self.outer, label="Window", tooltip=tip)
         tip = "For targets smaller than a pixel: the percentage of a pixel that one covers."
         self.fill = FloatSpinBox(min=0, max=100, step=0.01, label="Fill", tooltip=tip)
@@ -158,17 +162,12 @@ class DetectPanel(Panel):
         elif self.status.value.startswith("Click"):
             self.say("")
 
-    def _forget(self) -> None:
-        self._last = None
-
     def _settings(self) -> dict[str, Any]:
         info = self.expert_options.base.info
         local = self.local.value and info.windowed
         return {
             "window": (self.inner.value, self.outer.value) if local else None,
-            "fill": (round(self.fill.value / 100, 6) or None)
-            if info.kernel and info.needs_target
-            else None,
+            "fill": (round(self.fill.value / 100, 6) or None) if info.takes_fill else None,
             "max_area": self.max_area.count,
         }
 
@@ -184,9 +183,9 @@ class DetectPanel(Panel):
             with suppress(ValueError):
                 drawn = self.session.selection("background")
         rough = core.Recipe(self.expert_options.base, background=drawn, **settings)
-        self.expert_options.show(rough._with_defaults())
-        detector = self.expert_options.detector(rough._with_defaults())
-        self.expert_options.show(replace(rough, detector=detector)._with_defaults())
+        self.expert_options.show(completed(rough))
+        detector = self.expert_options.detector(completed(rough))
+        self.expert_options.show(completed(replace(rough, detector=detector)))
         recipe = self.session.recipe(detector, fresh=fresh, **settings)
         if recipe.window:
             check_window(recipe.window, self.session.scene().cube.shape)
@@ -201,7 +200,7 @@ class DetectPanel(Panel):
         )
         self._window_row.visible = info.windowed
         self.inner.enabled = self.outer.enabled = self.local.value
-        self.fill.visible = info.kernel and info.needs_target
+        self.fill.visible = info.takes_fill
         self.tune.visible = info.needs_target and info.uses_background and not window
         self.expert.setVisible(bool(info.defaults))
         self.samples.refresh(
@@ -221,47 +220,20 @@ class DetectPanel(Panel):
 
     def run(self) -> None:
         """Start a run on the inputs as they are now."""
-        scene, recipe, tuning = self.session.scene(), self.recipe(fresh=True), self._tuning()
-        reuse = None if tuning else self._reusable(scene, recipe)
+        recipe, tuning = self.recipe(fresh=True), self._tuning()
+        scene, model = self.session.reusable(self.session.scene(), trusted=self.live.value)
 
-        def work(progress: Progress) -> tuple[core.Result, list[str]]:
-            chosen, report, start = recipe, [], 0.7 * tuning
+        def work(progress: Progress) -> tuple[core.Result, core.Tuning | None]:
             if tuning:
-                found, chosen = recipe._tuned(
-                    scene.cube, progress=lambda share: progress(start * share)
-                )
-                report.append(str(found))
-            result = chosen.run(
-                scene.cube,
-                reuse=reuse,
-                progress=lambda share: progress(start + (1 - start) * share),
-            )
-            return result, [*result.model.notes, *report]
+                return run_tuned(scene.cube, recipe, progress)
+            return recipe.run(scene.cube, reuse=model, progress=progress), None
 
-        def done(outcome: tuple[core.Result, list[str]]) -> None:
-            result, notes = outcome
-            self._last = None if tuning else (scene, recipe, result.model)
-            self.session.scores.value = show_scores(self.viewer, scene, title(recipe), result)
-            self.say(" ".join(notes))
+        def done(outcome: tuple[core.Result, core.Tuning | None]) -> None:
+            result, report = outcome
+            self.session.show(scene, title(recipe), result)
+            self.say(" ".join([*result.model.notes, *[str(report)] * tuning]))
 
         self.start(scene.layer, work, done, quiet=self.live.value)
-
-    def _reusable(self, scene: Scene, recipe: core.Recipe) -> core.Model | None:
-        """Return the last model, if only the target has changed since."""
-        if self._last is None:
-            return None
-        before, earlier, model = self._last
-        # Another reader's array may have been edited in place, which no event reports.
-        trusted = self.live.value or (scene.source is not None and scene.cube is before.cube)
-        same = all(getattr(scene, n) == getattr(before, n) for n in ("layer", "band_axis", "index"))
-        same &= all(
-            getattr(recipe, n) == getattr(earlier, n)
-            for n in ("detector", "window", "fill", "exclude_bands")
-        )
-        backgrounds: list[Any] = [
-            getattr(r.background, "values", r.background) for r in (recipe, earlier)
-        ]
-        return model if trusted and same and np.array_equal(*backgrounds) else None
 
     def _result(self) -> core.Result:
         result = ScoreMap.of(self.session.scores.value).result
@@ -270,10 +242,21 @@ class DetectPanel(Panel):
         return replace(result, recipe=self.session.with_rule(result.recipe))
 
     def _save_recipe(self) -> None:
-        if path := ask_path(self, "Save the recipe", _RECIPES, "recipe.json"):
-            check_outputs([path], open_files())
-            io.write_recipe(path, self._result().portable())
-            self.say(f"Saved the run of {self.session.scores.value.name!r} as {Path(path).name}.")
+        result, layer = self._result(), self.session.scores.value
+        if not (path := ask_path(self, "Save the recipe", _RECIPES, "recipe.json")):
+            return
+        OutputSet(path, inputs=open_files())
+
+        def work(progress: Progress) -> core.Recipe:
+            if result.recipe.threshold.by == "false-alarm-rate":
+                level_of(result, progress)
+            return result.portable()
+
+        def done(recipe: core.Recipe) -> None:
+            io.write_recipe(path, recipe)
+            self.say(f"Saved the run of {layer.name!r} as {Path(path).name}.")
+
+        self.start(layer, work, done, quiet=True)
 
     def _load_recipe(self) -> None:
         if not (path := ask_path(self, "Load a recipe", _RECIPES)):
@@ -299,7 +282,8 @@ class DetectPanel(Panel):
         self.say(f"Copied a script for {self.session.scores.value.name!r}.")
 
     def _export(self) -> None:
-        kinds = ["CSV (*.csv)", "ENVI library (*.sli)"]
-        if path := ask_path(self, "Save the target's spectra", kinds, "target"):
-            export_spectra(path, self.session.scene(), self.session.samples["target"].value)
-            self.say(f"Saved {Path(path).name}.")
+        drawing = self.session.samples["target"].value
+        write = partial(export_spectra, scene=self.session.scene(), drawing=drawing)
+        self.save(
+            "Save the target's spectra", ["CSV (*.csv)", "ENVI library (*.sli)"], "target", write
+        )

@@ -2,16 +2,13 @@
 
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from magicgui.widgets import SpinBox
-from napari.layers import Labels
 
 from ... import core, io
-from ...core.internal import Array, Job, selected
-from ...io.internal import check_outputs
+from ...core.internal import Array, Job, Pixels, Progress, level_of, measure_level, selected
 from ..controls import (
     PALETTE,
     ChoiceBox,
@@ -20,7 +17,6 @@ from ..controls import (
     Sheet,
     SpectrumPlot,
     ThresholdControls,
-    ask_path,
     form,
     later,
     row,
@@ -30,19 +26,14 @@ from ..layers import (
     SETTINGS_KEY,
     THRESHOLDED_KEY,
     ScoreMap,
-    claim_overlay,
-    is_overlay,
-    keeping_selection,
-    open_files,
-    origin_of,
     save_image,
     save_labels,
+    show_overlay,
 )
+from ..state import VERDICTS
 
 _MAX_ROWS = 500
 _PIXEL_ON_SCREEN = 6
-_OVERLAY = {0: "transparent", None: "#2bff88"}
-_VERDICTS = {"target": "target", "false_alarms": "false alarm"}
 _FORMATS = {"peak": ".3g", "mean": ".3g", "x": ".8g", "y": ".8g"}
 
 
@@ -54,9 +45,8 @@ class DetectionsPanel(Panel):
         self.detections: core.Detections | None = None
         self.overlay: Any = None
         self._shown: ScoreMap | None = None
-        self._level = 0.0
-        # Kept by pixel, so that a verdict outlasts a change of threshold or a new run.
-        self._verdicts: dict[tuple[object, int, int], str] = {}
+        self._level: float | None = None
+        self._notes: list[str] = []
         self.scores = ChoiceBox(
             self.session.scores, "(none)", label="Scores", tooltip="A detector's result."
         )
@@ -122,46 +112,51 @@ class DetectionsPanel(Panel):
 
     def _apply(self) -> None:
         """Show the threshold at once; the list, which is slower, follows when dragging pauses."""
-        self.detections = None
+        self.detections = self._level = None
         self._relist.stop()
+        self.runner.cancel()
+        self.threshold.show_rule()
         self.refresh()
-        try:
-            if self._shown is None:
+        shown, rule = self._shown, self.session.threshold
+
+        def measure(progress: Progress | None) -> tuple[float, list[str]]:
+            if shown is None:
                 raise ValueError("Run a detector, or choose a layer of scores.")
-            self._level = self.threshold.level(self._shown)
+            if shown.result is None:
+                return measure_level(rule, shown.scores)
+            return level_of(
+                replace(shown.result, recipe=replace(shown.result.recipe, threshold=rule)), progress
+            )
+
+        def done(measured: tuple[float, list[str]]) -> None:
+            assert shown is not None
+            self._level, self._notes = measured
+            self.threshold.line.setValue(self._level)
+            self.overlay = show_overlay(self.viewer, shown.grid, shown.scores >= self._level)
+            self._relist.start()
+
+        if shown is not None and rule.by == "false-alarm-rate":
+            # On a drawn background this fits the detector several times over.
+            self.table.fill({})
+            self.start(self.session.scores.value, measure, done, quiet=True)
+            return
+        try:
+            done(measure(None))
         except ValueError:
             self.table.fill({})
             raise
-        self._show_overlay(self._shown.scores >= self._level)
-        self._relist.start()
-
-    def _show_overlay(self, mask: Array) -> None:
-        assert self._shown is not None
-        grid = self._shown.grid
-        data = grid.lay_out(mask.view(np.uint8))
-        self.overlay = next(filter(is_overlay, self.viewer.layers), None)
-        if self.overlay is not None and self.overlay.ndim == data.ndim:
-            self.overlay.data = data
-            return
-        with keeping_selection(self.viewer):
-            if self.overlay is not None:
-                self.viewer.layers.remove(self.overlay)
-            look = {"name": "detections", "colormap": _OVERLAY, "opacity": 0.6}
-            self.overlay = Labels(data, **look, **grid.placement())
-            claim_overlay(self.overlay)
-            self.viewer.add_layer(self.overlay)
 
     def _list_objects(self) -> None:
         self._relist.stop()
         shown, layer = self._shown, self.session.scores.value
-        if shown is None or layer is None:
+        if shown is None or layer is None or self._level is None:
             return
         smallest, largest = self.session.object_area
         place = shown.cube.georeference if shown.cube else None
         found = core.find_objects(
             shown.scores, self._level, min_area=smallest, max_area=largest, georeference=place
         )
-        self._show_overlay(found.labels > 0)
+        self.overlay = show_overlay(self.viewer, shown.grid, found.labels > 0)
         for name, value in shown.grid.placement().items():
             setattr(self.overlay, name, value)
         settings = {
@@ -176,29 +171,14 @@ class DetectionsPanel(Panel):
             name: found.table[name][:_MAX_ROWS].tolist()
             for name in ("id", "peak", "mean", "area", "row", "col")
         }
-        columns["verdict"] = self._verdict_column()[:_MAX_ROWS]
+        columns["verdict"] = self.session.verdicts(found)[:_MAX_ROWS]
         columns |= {name: found.table[name][:_MAX_ROWS].tolist() for name in ("x", "y") if place}
         self.table.fill(columns, _FORMATS)
         self.plot.reset(shown.cube if shown.cube and shown.cube.shape[2] > 1 else None)
         listed = f" The best {_MAX_ROWS} are listed." * (len(found) > _MAX_ROWS)
-        self.say(
-            f"{len(found)} object{'s' * (len(found) != 1)} at or above {self._level:.4g}.{listed}"
-        )
+        count = f"{len(found)} object{'s' * (len(found) != 1)} at or above {self._level:.4g}."
+        self.say(" ".join([count + listed, *self._notes]))
         self.refresh()
-
-    def _owner(self) -> object:
-        layer = self.session.scores.value
-        return (origin.scene.layer if (origin := origin_of(layer)) else layer).unique_id
-
-    def _verdict_column(self) -> list[str]:
-        assert self.detections is not None
-        column = [""] * len(self.detections)
-        for (owner, down, across), verdict in self._verdicts.items():
-            if owner == self._owner() and (
-                number := self.detections.labels[down : down + 1, across : across + 1].sum()
-            ):
-                column[number - 1] = verdict
-        return column
 
     def _selected(self) -> int | None:
         rows = self.table.native.selectionModel().selectedRows()
@@ -225,7 +205,7 @@ class DetectionsPanel(Panel):
         used = shown.result.model.bands if shown.result else shown.cube.good_bands
         self.plot.reset(replace(shown.cube, good_bands=used))
         if shown.result and (target := shown.result.recipe.target) is not None:
-            spectra = selected(shown.cube, target, "target", [], Job())
+            spectra = selected(Pixels(shown.cube), target, "target", [], Job())
             self.plot.add_spectra("target", spectra, COLOURS["target"])
         spectra = core.extract_spectra(shown.cube, found.labels == at + 1).values
         self.plot.add_spectra(f"object {at + 1}", spectra, PALETTE[1])
@@ -241,36 +221,32 @@ class DetectionsPanel(Panel):
 
     def mark(self, role: str) -> None:
         """Add the selected object to the target or to the false alarms."""
-        at, found, origin = self._selected(), self.detections, origin_of(self.session.scores.value)
-        if at is None or found is None or origin is None:
+        at, found = self._selected(), self.detections
+        if at is None or found is None:
             return
-        key = self._owner(), int(found.table["row"][at]), int(found.table["col"][at])
-        if self._verdict_column()[at] not in ("", _VERDICTS[role]):
+        if self.session.verdicts(found)[at] not in ("", VERDICTS[role]):
             self.say("It has the other verdict too; delete its shape from that layer.")
         else:
             self.say(f"Object {at + 1} is marked. Press Run in Detect to use it.")
-        self._verdicts[key] = _VERDICTS[role]
-        self.session.add_samples(role, origin.scene, found.labels == at + 1)
+        self.session.judge(found, at, role)
         self.table.native.item(at, self.table.column_headers.index("verdict")).setText(
-            _VERDICTS[role]
+            VERDICTS[role]
         )
         self.table.native.resizeColumnsToContents()
 
     def _save(self, name: str) -> None:
-        if path := ask_path(self, f"Save the {name}", ["GeoTIFF (*.tif)", "ENVI (*.hdr)"], name):
-            scores = name == "scores"
-            layer = self.session.scores.value if scores else self.overlay
-            (save_image if scores else save_labels)(path, *layer.as_layer_data_tuple()[:2])
-            self.say(f"Saved {Path(path).name}.")
+        layer, write = (
+            (self.session.scores.value, save_image)
+            if name == "scores"
+            else (self.overlay, save_labels)
+        )
+        kinds, parts = ["GeoTIFF (*.tif)", "ENVI (*.hdr)"], layer.as_layer_data_tuple()[:2]
+        self.save(f"Save the {name}", kinds, name, lambda path: write(path, *parts))
 
     def _export(self) -> None:
         assert self.detections is not None
-        place = self.detections.georeference
+        place, verdicts = self.detections.georeference, self.session.verdicts(self.detections)
         kinds = ["CSV (*.csv)", *["GeoJSON (*.geojson)"] * bool(place and place.crs)]
-        if path := ask_path(self, "Save the detections", kinds, "detections"):
-            check_outputs([path], open_files())
-            verdicts = self._verdict_column()
-            io.write_detections(
-                path, self.detections, columns={"verdict": verdicts} if any(verdicts) else None
-            )
-            self.say(f"Saved the list as {Path(path).name}.")
+        columns = {"verdict": verdicts} if any(verdicts) else None
+        write = partial(io.write_detections, detections=self.detections, columns=columns)
+        self.save("Save the detections", kinds, "detections", write)

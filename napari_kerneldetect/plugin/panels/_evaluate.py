@@ -1,7 +1,7 @@
 """The Evaluate panel: score layers against the truth, and detectors against one another."""
 
+from functools import partial
 from html import escape
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,8 @@ from qtpy.QtWidgets import QGridLayout, QWidget
 
 from ... import core, io
 from ...core.internal import PAPER_COMPARISON, Array, Progress, run_all
-from ...io.internal import check_outputs
-from ..controls import PALETTE, ChoiceBox, Panel, Plot, Sheet, ask_path, form, row
-from ..layers import ScoreMap, mask_on, open_files, origin_of, result_of, show_scores
+from ..controls import PALETTE, ChoiceBox, Panel, Plot, Sheet, form, row
+from ..layers import ScoreMap, mask_on, origin_of, result_of, show_scores
 
 _SHORT = {"Pd at 0.0001": "Pd\n1e-4", "Pd at 0.001": "Pd\n1e-3", "Pd at 0.01": "Pd\n1e-2"}
 _SHORT |= {"false alarms to find all": "FA to\nfind all", "detector": "map"}
@@ -105,7 +104,7 @@ class EvaluatePanel(Panel):
         self._measure([chosen, *siblings])
 
     def _measure(self, layers: list[Any]) -> None:
-        maps = {layer.name: ScoreMap.of(layer) for layer in layers}
+        maps = {layer.name: ScoreMap.of(layer, self.viewer.dims) for layer in layers}
         grid = next(iter(maps.values())).grid
         maps = {name: shown for name, shown in maps.items() if shown.grid.shape == grid.shape}
         truth, halo = mask_on(grid, self.session.truth.value), self.halo.value
@@ -154,10 +153,12 @@ class EvaluatePanel(Panel):
             ]
             self.session.scores.value = layers[0]
             self._show_grid(layers)
+            notes = [*dict.fromkeys(note for each in results.values() for note in each.model.notes)]
             if self.session.truth.value is None:
-                self.say("Choose a truth layer to rank them.")
+                notes.append("Choose a truth layer to rank them.")
             else:
                 self._measure(layers)
+            self.say(" ".join(notes))
 
         self.start(scene.layer, lambda progress: run_all(scene.cube, recipes, progress), done)
 
@@ -183,12 +184,8 @@ class EvaluatePanel(Panel):
             layer.name_overlay.visible = self.viewer.canvas.grid.enabled
 
     def _export_plot(self) -> None:
-        if path := ask_path(self, "Save the curves", ["PNG (*.png)", "SVG (*.svg)"], "roc"):
-            self.plot.export(path)
-            self.say(f"Saved {Path(path).name}.")
+        self.save("Save the curves", ["PNG (*.png)", "SVG (*.svg)"], "roc", self.plot.export)
 
     def _export_table(self) -> None:
-        if path := ask_path(self, "Save the ranking", ["CSV (*.csv)"], "ranking.csv"):
-            check_outputs([path], open_files())
-            io.write_table(path, self.ranking)
-            self.say(f"Saved {Path(path).name}.")
+        write = partial(io.write_table, table=self.ranking)
+        self.save("Save the ranking", ["CSV (*.csv)"], "ranking.csv", write)

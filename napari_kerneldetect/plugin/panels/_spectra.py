@@ -8,7 +8,7 @@ import pyqtgraph as pg
 from qtpy.QtCore import Qt
 
 from ... import core
-from ...core.internal import Array, Progress, calibrate
+from ...core.internal import Array, Pixels, Progress
 from ..controls import Panel, SpectrumPlot, later
 from ..layers import COLOURS, Scene
 
@@ -30,17 +30,12 @@ class SpectraPanel(Panel):
         self._redraw = later(self, 50, lambda: self.attempt(self._start))
         self._follow = later(self, 15, lambda: self.attempt(self._show_cursor))
         self.session.changed.connect(self._on_change)
-        self.viewer.dims.events.point.connect(self._on_slider)
         self.viewer.cursor.events.position.connect(self._on_cursor)
         self._on_change()
 
     def _on_change(self) -> None:
         if not self.closed:
             self._redraw.start()
-
-    def _on_slider(self) -> None:
-        if self._scene is not None and len(self._scene.index) > 3:
-            self._on_change()
 
     def _on_cursor(self) -> None:
         if not (self.closed or self._follow.isActive()):
@@ -86,6 +81,6 @@ class SpectraPanel(Panel):
         pixel, cube = self._scene.grid.pixel_at(position), self._scene.cube
         if pixel is not None and pixel != self._pixel:
             self._pixel = pixel
-            spectrum = calibrate(cube, np.asarray(cube.data[pixel[0], pixel[1], :])[None])[0]
+            spectrum = Pixels(cube).decoder(np.asarray(cube.data[pixel[0], pixel[1], :])[None])[0]
             self.cursor_curve.setData(**self.plot.points(spectrum))
             self.plot.key.getLabel(self.cursor_curve).setText("row {}, col {}".format(*pixel))

@@ -3,9 +3,9 @@
 from ._choice import Choice, Library
 from ._script_text import script_for
 from ._scripting import classify_in_viewer, cube_from_layer, detect_in_viewer, mask_from_layer
-from ._session import Session
+from ._session import VERDICTS, Session
 
 __all__ = [
-    "Choice", "Library", "Session", "classify_in_viewer", "cube_from_layer", "detect_in_viewer",
-    "mask_from_layer", "script_for",
+    "VERDICTS", "Choice", "Library", "Session", "classify_in_viewer", "cube_from_layer",
+    "detect_in_viewer", "mask_from_layer", "script_for",
 ]  # fmt: skip

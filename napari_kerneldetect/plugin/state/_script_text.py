@@ -1,5 +1,6 @@
 """A run written out as a Python script. Every text in it is a quoted literal."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -78,11 +79,9 @@ def _cube_lines(scene: Scene) -> list[str]:
 
 def _detector(result: Result) -> str:
     detector = result.recipe.detector
-    options = (
-        f"        {name}={'core.' * (name == 'kernel')}{value!r},\n"
-        for name, value in detector.options.items()
-    )
-    return f"core.Detector(\n        {detector.name!r},\n{''.join(options)}    )"
+    options = "".join(f"        {name}={value!r},\n" for name, value in detector.options.items())
+    text = f"Detector(\n        {detector.name!r},\n{options}    )"
+    return re.sub(r"\b(?=[A-Z]\w+\()", "core.", text)
 
 
 def _numbers(values: Array | None) -> str:

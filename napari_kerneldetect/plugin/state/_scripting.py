@@ -1,12 +1,23 @@
 """What the widgets do, as functions."""
 
-import warnings
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-from napari.layers import Layer
+from napari.components import ViewerModel
+from napari.layers import Image, Labels, Layer
+from numpy.typing import ArrayLike
 
 from ... import core
-from ...core.internal import DEFAULT_DETECTOR, UNSUPERVISED, Array
+from ...core.internal import (
+    DEFAULT_DETECTOR,
+    DEFAULT_METHOD,
+    UNSUPERVISED,
+    Array,
+    Selection,
+    run_tuned,
+    warn,
+)
 from ..layers import (
     Scene,
     drawn,
@@ -48,60 +59,118 @@ def _is_layer(given: Any) -> bool:
     return isinstance(given, str | Layer)
 
 
-def cube_from_layer(viewer: Any, cube: Any = None, *, band_axis: int | None = None) -> core.Cube:
+def cube_from_layer(
+    viewer: ViewerModel, cube: Image | str | None = None, *, band_axis: int | None = None
+) -> core.Cube:
     """Return an Image layer as a `Cube`, without copying it.
 
     Parameters
     ----------
     viewer : napari.Viewer
+        The viewer that holds the layers.
     cube : Image layer or str, optional
         Needed if the viewer holds several. Axes beyond three are taken at the sliders' position.
     band_axis : int, optional
         The layer's axis that holds the bands. By default it is judged from the data.
+
+    Returns
+    -------
+    Cube
+        With the wavelengths and georeference of its file, where those are known.
+
+    Raises
+    ------
+    ValueError
+        If there is no such layer, or several cubes and none is named.
+
+    Examples
+    --------
+    >>> from napari.components import ViewerModel
+    >>> viewer = ViewerModel()
+    >>> layer = viewer.add_image(np.random.default_rng(0).normal(size=(5, 30, 30)))
+    >>> cube_from_layer(viewer).shape
+    (30, 30, 5)
     """
     return _scene(unwrapped(viewer), cube, band_axis).cube
 
 
 def mask_from_layer(
-    viewer: Any, layer: Any, *, cube: Any = None, band_axis: int | None = None
+    viewer: ViewerModel,
+    layer: Layer | str,
+    *,
+    cube: Image | str | None = None,
+    band_axis: int | None = None,
 ) -> Array:
-    """Return the pixels that a Shapes, Points or Labels layer selects, shape ``(rows, cols)``.
+    """Return the pixels that a drawing selects, on any band, at the time point in view.
 
-    `layer` may be a name. The other arguments are those of `cube_from_layer`.
+    Parameters
+    ----------
+    viewer : napari.Viewer
+        The viewer that holds the layers.
+    layer : Shapes, Points or Labels layer, or str
+        The drawing, or its name.
+    cube : Image layer or str, optional
+        As in `cube_from_layer`.
+    band_axis : int, optional
+        As in `cube_from_layer`.
+
+    Returns
+    -------
+    bool array, shape (rows, cols)
+        On the cube's grid.
+
+    Raises
+    ------
+    ValueError
+        If there is no such layer, or it is not a drawing.
+
+    Examples
+    --------
+    >>> from napari.components import ViewerModel
+    >>> viewer = ViewerModel()
+    >>> layer = viewer.add_image(np.random.default_rng(0).normal(size=(5, 30, 30)))
+    >>> np.argwhere(mask_from_layer(viewer, viewer.add_points([(3, 4)]))).tolist()
+    [[3, 4]]
     """
     viewer = unwrapped(viewer)
     return mask_on(_scene(viewer, cube, band_axis).grid, _layer(viewer, layer))
 
 
 def detect_in_viewer(
-    viewer: Any,
+    viewer: ViewerModel,
     detector: core.Detector | str = DEFAULT_DETECTOR,
     *,
-    cube: Any = None,
-    target: Any = None,
-    background: Any = None,
-    false_alarms: Any = None,
+    cube: Image | str | None = None,
+    target: Layer | str | Selection = None,
+    background: Layer | str | Selection = None,
+    false_alarms: Layer | str | Selection = None,
     window: tuple[int, int] | None = None,
     fill: float | None = None,
     max_area: int | None = None,
     exclude_bands: str = "",
     tune: bool = False,
     band_axis: int | None = None,
-) -> Any:
+) -> Image:
     """Run a detector on a layer, wait for it, and show the scores.
 
     Parameters
     ----------
-    viewer, cube, band_axis
+    viewer : napari.Viewer
+        The viewer that holds the layers.
+    detector : str or Detector
+        As in `core.detect`.
+    cube : Image layer or str, optional
         As in `cube_from_layer`.
-    detector, window, fill, max_area, exclude_bands
-        As in `core.Recipe`.
     target, background, false_alarms : optional
-        A Shapes, Points or Labels layer or its name, or whatever `core.detect` takes. An empty
-        background or false-alarm layer counts as none.
+        A Shapes, Points or Labels layer or its name, or whatever `core.detect` takes. An
+        empty background or false-alarm layer counts as none.
+    window, fill, max_area, exclude_bands : optional
+        As in `core.Recipe`.
     tune : bool
         Choose the options with `core.tune` first, and keep its report in the layer's
         ``metadata["kerneldetect_tuning"]``.
+    band_axis : int, optional
+        As in `cube_from_layer`.
 
     Returns
     -------
@@ -109,61 +178,96 @@ def detect_in_viewer(
         Named after the detector, and updated if it runs on this cube again. Its
         ``metadata["kerneldetect"]`` holds the settings, and ``metadata["kerneldetect_result"]``
         the `core.Result`.
+
+    Raises
+    ------
+    ValueError
+        If a layer is missing or empty, or as `core.detect` does. No layer is then changed.
+
+    Examples
+    --------
+    >>> from napari.components import ViewerModel
+    >>> viewer = ViewerModel()
+    >>> layer = viewer.add_image(np.random.default_rng(0).normal(size=(5, 30, 30)))
+    >>> detect_in_viewer(viewer, "rx").data.shape
+    (30, 30)
     """
     viewer = unwrapped(viewer)
     scene = _scene(viewer, cube, band_axis)
-    samples = {"target": target, "background": background, "false_alarms": false_alarms}
+    samples: dict[str, Any] = {
+        "target": target,
+        "background": background,
+        "false_alarms": false_alarms,
+    }
     for role, given in samples.items():
         if _is_layer(given):
             samples[role] = drawn(scene, _layer(viewer, given), needed=role == "target")
     options: dict[str, Any] = {"window": window, "fill": fill, "max_area": max_area}
     recipe = core.Recipe(detector, exclude_bands=exclude_bands, **samples, **options)
-    tuning, chosen = recipe._tuned(scene.cube) if tune else (None, recipe)
-    result = chosen.run(scene.cube)
-    if any(isinstance(given, core.Spectra) for given in samples.values()):
-        for note in result.model.notes:
-            warnings.warn(note, stacklevel=2)
+    result, tuning = run_tuned(scene.cube, recipe) if tune else (recipe.run(scene.cube), None)
+    warn(result.notes)
     layer = show_scores(viewer, scene, title(recipe), result)
     layer.metadata["kerneldetect_tuning"] = tuning
     return layer
 
 
 def classify_in_viewer(
-    viewer: Any,
-    training: Any = None,
-    method: str = "mrf-kda",
+    viewer: ViewerModel,
+    training: Layer | str | Sequence[Layer | str] | ArrayLike | None = None,
+    method: str = DEFAULT_METHOD,
     *,
-    cube: Any = None,
+    cube: Image | str | None = None,
     features: bool = False,
     confidence: bool = False,
     exclude_bands: str = "",
     band_axis: int | None = None,
     **options: Any,
-) -> Any:
+) -> Labels | Image:
     """Classify a layer, wait for it, and show the classes.
 
     Parameters
     ----------
-    viewer, cube, band_axis
-        As in `cube_from_layer`.
+    viewer : napari.Viewer
+        The viewer that holds the layers.
     training : optional
         A Labels layer; a list of drawings, which become the classes 1, 2, ...; their names;
         or a ``(rows, cols)`` map. Without it, "pca" and "kpca" show their features.
-    method, **options
+    method : str
         As in `core.classify`.
+    cube : Image layer or str, optional
+        As in `cube_from_layer`.
     features, confidence : bool
         Add these images too.
     exclude_bands : str
-        As in `Cube.exclude`.
+        As in `core.Cube.exclude`.
+    band_axis : int, optional
+        As in `cube_from_layer`.
+    **options : optional
+        Those of `core.classify`.
 
     Returns
     -------
     napari.layers.Labels
-        Or the Image layer of features, where there was no training.
+        Or the Image layer of features, where there was no training. A later run updates it,
+        unless it has been painted on.
+
+    Raises
+    ------
+    ValueError
+        If a layer is missing or empty, or as `core.classify` does.
+
+    Examples
+    --------
+    >>> from napari.components import ViewerModel
+    >>> viewer = ViewerModel()
+    >>> layer = viewer.add_image(np.random.default_rng(0).normal(size=(5, 30, 30)))
+    >>> classify_in_viewer(viewer, method="pca", components=2).data.shape
+    (2, 30, 30)
     """
     viewer = unwrapped(viewer)
     scene = _scene(viewer, cube, band_axis)
-    used = scene.cube.exclude(exclude_bands)
+    used = replace(scene.cube, notes=()).exclude(exclude_bands)
+    warn(used.notes)
     settings: dict[str, Any] = {"method": method}
     settings |= {name: options[name] for name in options if name in _PLAIN_OPTIONS}
     if training is None:

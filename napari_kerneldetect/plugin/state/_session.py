@@ -25,6 +25,7 @@ from ..layers import (
     new_drawing,
     origin_of,
     result_of,
+    show_scores,
     source_of,
     usual_band_axis,
     watch,
@@ -33,6 +34,7 @@ from ._choice import Choice, Library
 
 _sessions: WeakValueDictionary[int, "Session"] = WeakValueDictionary()
 _NAMES = {"target": "target", "background": "background", "false_alarms": "false.?alarm"}
+VERDICTS = {"target": "target", "false_alarms": "false alarm"}
 _TRUTH = "truth|(^|[ _-])(gt|map$)"
 
 
@@ -69,6 +71,12 @@ class Session:
         self.threshold = core.Threshold()
         self.object_area: tuple[int, int | None] = (1, None)
         self._masks: dict[str, Array | None] = {}
+        self._index: tuple[float, ...] = ()
+        self._last: tuple[Scene, core.Model] | None = None
+        # Kept by pixel, so that a verdict outlasts a change of threshold or a new run.
+        self._verdicts: dict[tuple[object, int, int], str] = {}
+        viewer.dims.events.point.connect(self._on_slider)
+        self.cube.edited.connect(self._forget)
         layers.events.inserted.connect(self._on_insert, position="last")
         self.cube.changed.connect(self._on_cube)
         self.cube.edited.connect(self.touch)
@@ -142,6 +150,22 @@ class Session:
             if not isinstance(choice.value, Library):
                 choice.value = layers.get(known)
 
+    def _on_slider(self) -> None:
+        # Another time point has other samples, but another band has not.
+        if (
+            (layer := self.cube.value) is not None
+            and self.viewer.dims.ndim > 3
+            and layer in self.viewer.layers
+        ):
+            point = self.viewer.dims.point
+            index = tuple(np.delete(point, len(point) - layer.ndim + self.band_axis))
+            if index != self._index:
+                self._index = index
+                self.touch()
+
+    def _forget(self) -> None:
+        self._last = None
+
     def _on_redraw(self) -> None:
         self.touch()
         self.redrawn.emit()
@@ -181,6 +205,41 @@ class Session:
                 else f"Outline one target on the layer {layer.name!r}."
             )
         return self.with_rule(replace(recipe, **samples))
+
+    def reusable(self, scene: Scene, *, trusted: bool) -> tuple[Scene, core.Model | None]:
+        """Return the scene with the last run's own cube, and its model, if that is the same image.
+
+        Another reader's array may have been edited in place, which no event reports, so it
+        must be `trusted`.
+        """
+        before, model = self._last or (scene, None)
+        same = all(getattr(scene, n) == getattr(before, n) for n in ("layer", "band_axis", "index"))
+        if same and (trusted or (scene.source is not None and scene.cube is before.cube)):
+            return replace(scene, cube=before.cube), model
+        return scene, None
+
+    def show(self, scene: Scene, name: str, result: core.Result) -> None:
+        """Show and choose a run's scores."""
+        self._last = scene, result.model
+        self.scores.value = show_scores(self.viewer, scene, name, result)
+
+    def _judged(self) -> object:
+        layer = self.scores.value
+        return (origin.scene.layer if (origin := origin_of(layer)) else layer).unique_id
+
+    def verdicts(self, found: core.Detections) -> list[str]:
+        """Return what the user has said of each object in the chosen scores."""
+        column = [""] * len(found)
+        for (owner, row, col), role in self._verdicts.items():
+            if owner == self._judged() and (at := found.labels[row : row + 1, col : col + 1].sum()):
+                column[at - 1] = VERDICTS[role]
+        return column
+
+    def judge(self, found: core.Detections, at: int, role: str) -> None:
+        """Add an object of the chosen scores to the target or to the false alarms."""
+        if origin := origin_of(self.scores.value):
+            self._verdicts[self._judged(), found.table["row"][at], found.table["col"][at]] = role
+            self.add_samples(role, origin.scene, found.labels == at + 1)
 
     def with_rule(self, recipe: core.Recipe) -> core.Recipe:
         """Return a recipe with the threshold and sizes of the Detections panel."""

@@ -144,3 +144,38 @@ def test_a_rate_is_measured_on_background_spectra_as_on_their_mask():
 
 def test_masked_scores_are_left_out():
     assert core.evaluate(np.ma.masked_equal([[1, 9, 2]], 9), [[0, 0, 1]]).auc == 1
+
+
+def test_a_tie_counts_as_a_false_alarm_and_as_a_detection():
+    scores, truth = [[5, 0, 5, 0, 5, 0, 7]], [[1, 0, 0, 0, 0, 0, 1]]
+    found = core.evaluate(scores, truth)
+    assert found.false_alarms.tolist() == [2, 0]
+    assert (found.detection_rate(0.39), found.detection_rate(0.4)) == (0.5, 1)
+    assert core.find_objects(scores, 5).table["col"].tolist() == [6, 0, 2, 4]
+
+
+@pytest.mark.parametrize(
+    ("percent", "count"), [(10, 1), (20, 1), (39, 1), (40, 4), (90, 4), (100, 10)]
+)
+@pytest.mark.parametrize("dtype", ["f4", "f8", "i4"])
+def test_tied_pixels_pass_or_fail_together(percent, count, dtype):
+    scores = np.array([[3, 2, 2, 2, 1, 1, 1, 1, 1, 1]], dtype)
+    assert (scores >= core.Threshold("top-percent", percent).level(scores)).sum() == count
+
+
+def test_a_rate_too_small_to_measure_says_what_holds(gaussian):
+    region, rule = np.zeros((300, 300), bool), core.Threshold("false-alarm-rate", 1e-5)
+    region[0, :199] = True
+    result = core.Recipe("rx", background=region, threshold=rule).run(gaussian[0])
+    assert result.notes[-1].endswith(
+        "on 199 pixels. The threshold lies above them all, which vouches only for 0.005."
+    )
+    for call in (
+        result.detections,
+        lambda: result.level,
+        lambda: rule.level(result.scores, background=region),
+    ):
+        with pytest.warns(UserWarning, match="vouches only for 0.005"):
+            call()
+    enough = core.Threshold("false-alarm-rate", 0.01)
+    assert core.Recipe("rx", background=region, threshold=enough).run(gaussian[0]).notes == ()

@@ -184,12 +184,12 @@ def test_block_size_and_thread_count_do_not_matter(run, height, threads):
 
 
 @pytest.mark.parametrize("name", ["rx", "ksmf"])
-@pytest.mark.parametrize("fill", [-9999, 1e20])
-def test_the_usual_fills_need_no_declaring(name, fill):
+@pytest.mark.parametrize("nodata", [-9999, 1e20])
+def test_the_usual_no_data_values_need_no_declaring(name, nodata):
     cube, drawn, _ = scene()
-    filled, gaps = cube.astype("f4"), cube.astype("f4")
-    filled[-1], gaps[-1] = fill, np.nan
-    np.testing.assert_array_equal(*(core.detect(c, name, target=drawn) for c in (filled, gaps)))
+    marked, gaps = cube.astype("f4"), cube.astype("f4")
+    marked[-1], gaps[-1] = nodata, np.nan
+    np.testing.assert_array_equal(*(core.detect(c, name, target=drawn) for c in (marked, gaps)))
 
 
 @pytest.mark.parametrize("name", ["rx", "ksmf"])

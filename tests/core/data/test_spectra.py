@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from support import scene
 
 from napari_kerneldetect import core
 
@@ -71,3 +72,31 @@ def test_a_darker_scene_is_not_taken_for_other_units():
     spectra = core.extract_spectra(bright, np.eye(30, 20, dtype=bool))
     darker = np.vstack([bright, bright / 10, bright / 10])
     np.testing.assert_array_equal(core.match_spectra(spectra, darker).values, spectra.values)
+
+
+@pytest.mark.parametrize("gain", [1, 10])
+@pytest.mark.parametrize("excluded", ["1-8", "9-12"])
+def test_leaving_out_bands_is_no_change_of_units(gain, excluded):
+    values, drawn, _ = scene()
+    values = values * np.repeat([60, 60, 0.3], 4)
+    values[drawn, 8:] *= gain
+    result = core.Recipe("smf", target=drawn, exclude_bands=excluded).run(values)
+    again = result.portable().run(values)
+    np.testing.assert_array_equal(again.scores, result.scores)
+    assert again.notes == ()
+
+
+@pytest.mark.parametrize(("level", "factor"), [(3, 100), (0.03, 1), (300, 10_000)])
+@pytest.mark.parametrize("value", [0.004, 0.9])
+def test_known_reflectance_outranks_its_magnitude(level, factor, value):
+    known = core.Spectra(np.full(2151, value), wavelengths=FINE, reflectance=True)
+    np.testing.assert_allclose(core.match_spectra(known, cube(level)).values, value * factor)
+
+
+def test_dark_bands_and_glint_do_not_change_a_cubes_units():
+    known = core.Spectra(np.full(2151, 0.01), wavelengths=FINE, reflectance=True)
+    counts, fractions = cube(3000), cube()
+    counts.data[..., 90:] /= 50
+    fractions.data[0] *= 10
+    np.testing.assert_allclose(core.match_spectra(known, counts.exclude("1-90")).values, 100)
+    np.testing.assert_allclose(core.match_spectra(known, fractions).values, 0.01)

@@ -29,7 +29,8 @@ def test_a_cluster_gives_the_local_results_even_when_a_worker_dies(tmp_path):
         "threads_per_worker": 1,
         "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
     }
-    with distributed.LocalCluster(**options) as cluster:
+    # A client that closes under its own threads can leave Dask's default scheduler set.
+    with dask.config.set(scheduler=None), distributed.LocalCluster(**options) as cluster:
         line = f"detect {header} -o {tmp_path}/a.tif --scheduler {cluster.scheduler_address}"
         assert cli.main(line.split()) == 0
         assert np.array_equal(

@@ -135,7 +135,7 @@ def test_an_input_is_never_overwritten(tmp_path, name):
 
 
 @pytest.mark.parametrize(
-    ("call", "failing"), [("fsync", 1), ("fsync", 2), *(("replace", n) for n in (1, 2, 3, 4))]
+    ("call", "failing"), [("fsync", 1), ("fsync", 2), *(("replace", n) for n in (1, 2, 3))]
 )
 def test_a_failed_write_leaves_the_earlier_files_whole(tmp_path, monkeypatch, call, failing):
     io.write_image(tmp_path / "a.hdr", np.zeros((2, 2)))
@@ -194,7 +194,7 @@ def test_files_of_format_version_1_open_whole():
 
 
 def test_a_later_version_is_refused(tmp_path):
-    text = (STORED / "recipe-1.json").read_text().replace('"version": 1', '"version": 2')
+    text = (STORED / "recipe-1.json").read_text().replace('"version": 1', '"version": 99')
     (tmp_path / "a.json").write_text(text)
     with pytest.raises(ValueError, match="update napari-kerneldetect"):
         io.read_recipe(tmp_path / "a.json")
@@ -215,3 +215,44 @@ def test_the_header_of_another_image_is_not_replaced(tmp_path):
     with pytest.raises(ValueError, match=r"header of a\.bsq"):
         io.write_image(header, np.zeros((5, 5)))
     assert io.read_cube(header).shape == (2, 3, 4)
+
+
+@pytest.mark.parametrize("write", [io.write_image, io.write_quicklook])
+def test_a_foreign_cube_is_not_replaced_but_our_own_stack_is(tmp_path, write):
+    import tifffile
+
+    tifffile.imwrite(tmp_path / "a.tif", np.ones((6, 8, 9), "u2"))
+    with pytest.raises(ValueError, match="6-band cube"):
+        write(tmp_path / "a.tif", np.eye(5))
+    for bands in (6, 7):
+        io.write_image(tmp_path / "b.tif", np.ones((3, 3, bands)))
+    assert io.read_cube(tmp_path / "b.tif").shape == (3, 3, 7)
+
+
+def test_a_library_leaves_a_cubes_or_a_tiffs_header_alone(tmp_path):
+    write_envi(tmp_path / "a.tif", np.ones((2, 3, 1), "u1"), extra="file type = TIFF")
+    with pytest.raises(ValueError, match=r"header of a\.tif"):
+        io.write_spectra(tmp_path / "a.sli", core.Spectra([1, 2]))
+
+
+def test_a_second_header_does_not_outlive_its_data(tmp_path):
+    io.write_image(tmp_path / "a.img.hdr", np.zeros((2, 2)))
+    io.write_image(tmp_path / "a.img", np.ones((3, 3), "f4"))
+    assert sorted(os.listdir(tmp_path)) == ["a.hdr", "a.img"]
+
+
+def test_stored_masks_points_and_recipes_of_version_2_open_whole(tmp_path):
+    for end in ("tif", "hdr"):
+        assert io.read_labels(STORED / f"mask-1.{end}").tolist() == [[0, 1, 0]]
+    place = core.Georeference((10, 0, 499_985, 0, -10, 5), "EPSG:32633")
+    io.write_detections(
+        tmp_path / "a.geojson", core.find_objects([[0, 5, 0]], 1, georeference=place)
+    )
+    now, stored = (
+        json.loads(path.read_text())
+        for path in (tmp_path / "a.geojson", STORED / "points-1.geojson")
+    )
+    assert now["features"][0]["properties"] == stored["features"][0]["properties"]
+    assert now.keys() == stored.keys()
+    whole = core.Detector("ksmf", ridge=0.5), 2, 0.25
+    assert io.read_recipe(STORED / "recipe-2.json").detector.whole_pixels == whole

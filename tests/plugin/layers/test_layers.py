@@ -167,3 +167,42 @@ def test_classes_from_one_drawing_each(model):
     assert model.layers["lda features"].data.shape == (1, 24, 30)
     assert model.layers["lda confidence"].data.min() >= 0.5
     assert classify_in_viewer(model, method="kpca", components=3).data.shape == (3, 24, 30)
+
+
+@pytest.mark.parametrize("kind", ["labels", "points", "shapes"])
+def test_a_drawing_in_a_time_series_counts_at_its_own_time(model, kind):
+    image = model.add_image(np.stack([STACK] * 3), scale=(5, 1, 1, 1))
+    empty = np.zeros(image.data.shape, int) if kind == "labels" else None
+    options = {} if kind == "labels" else {"ndim": 4}
+    layer = getattr(model, f"add_{kind}")(empty, scale=(5, 1, 1, 1), **options)
+    for time, mask in ((0, DRAWN), (10, OTHER)):
+        model.dims.set_point(0, time)
+        add_pixels(layer, Scene.of(image, dims=model.dims).grid, mask)
+    for time, mask in ((0, DRAWN), (5, 0 * DRAWN), (10, OTHER)):
+        model.dims.set_point(0, time)
+        np.testing.assert_array_equal(mask_from_layer(model, layer), mask)
+
+
+def test_painted_time_points_are_not_merged(model):
+    model.add_image(np.stack([STACK] * 2))
+    painted = np.zeros((2, *STACK.shape), int)
+    painted[0, 3], painted[1, 7] = DRAWN, OTHER
+    model.add_labels(painted, name="target")
+    model.dims.set_point(0, 1)
+    np.testing.assert_array_equal(mask_from_layer(model, "target"), OTHER)
+
+
+@pytest.mark.parametrize("how", ["brush", "array"])
+def test_a_corrected_class_map_is_never_overwritten(model, how):
+    model.add_image(STACK)
+    training = DRAWN + 2 * (ROWS == 12)
+    first = classify_in_viewer(model, training, "lda")
+    assert classify_in_viewer(model, training, "lda") is first
+    if how == "brush":
+        first.paint((20, 3), 9)
+    else:
+        first.data[20, 3] = 9
+    corrected = first.data.copy()
+    second = classify_in_viewer(model, training, "lda")
+    np.testing.assert_array_equal(first.data, corrected)
+    assert (first in model.layers, second.data.max(), second.name) == (True, 2, "lda classes")

@@ -101,7 +101,7 @@ def test_choices_survive_adding_renaming_and_deleting(small, panel, click, viewe
 def test_live_mode_follows_the_drawing_and_keeps_the_background(
     small, panel, qtbot, viewer, monkeypatch
 ):
-    from napari_kerneldetect.core.runs._plan import Plan
+    from napari_kerneldetect.core.space import Background
 
     cube, drawn, other = small
     detect, target = panel("Detect"), viewer.layers["target"]
@@ -110,7 +110,7 @@ def test_live_mode_follows_the_drawing_and_keeps_the_background(
     target.add_rectangles(np.array([(16.5, 21.5), (18.5, 23.5)]))
     qtbot.waitUntil(lambda: "ksmf" in viewer.layers)
     np.testing.assert_array_equal(viewer.layers["ksmf"].data, expected[0])
-    monkeypatch.setattr(Plan, "make", None)
+    monkeypatch.setattr(Background, "of", None)
     target.selected_data = {0}
     target.remove_selected()
     qtbot.waitUntil(lambda: np.array_equal(viewer.layers["ksmf"].data, expected[1]))

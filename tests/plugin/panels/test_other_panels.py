@@ -299,3 +299,42 @@ def test_a_ranking_does_not_outlast_its_settings(small, viewer, panel, click):
         assert evaluate.ranking["detector"] == ["rx"]
         change()
         assert not evaluate.ranking
+
+
+def test_a_false_alarm_rate_is_measured_off_the_gui_thread(
+    small, viewer, panel, qtbot, monkeypatch
+):
+    import threading
+
+    from napari_kerneldetect.core.runs import _held_out
+
+    threads, real = [], _held_out.fit_global
+
+    def fit(*given):
+        threads.append(threading.current_thread())
+        return real(*given)
+
+    monkeypatch.setattr(_held_out, "fit_global", fit)
+    layer = detect_in_viewer(viewer, "rx", background=np.tri(24, 30, -3, dtype=bool))
+    detections = panel("Detections")
+    set_threshold(detections, qtbot, "false-alarm-rate", 1e-5)
+    assert len(threads) >= 10
+    assert threading.main_thread() not in threads
+    assert "vouches only for 0.0043" in detections.status.value
+    assert (
+        detections.overlay.data.sum() == (layer.data >= detections.threshold.line.value()).sum() > 0
+    )
+
+
+def test_a_script_states_the_whole_of_a_run_with_a_fill(small, viewer, panel, click):
+    from qtpy.QtWidgets import QApplication
+
+    detect = panel("Detect")
+    detect.fill.value = 20
+    click(detect, detect.run_button)
+    click(detect, detect.file_buttons["script"])
+    exec(QApplication.clipboard().text(), names := {})
+    assert (
+        names["recipe"].detector
+        == viewer.layers["ksmf"].metadata["kerneldetect_result"].recipe.detector
+    )

@@ -1,0 +1,147 @@
+"""Spectra from a cube, and spectra brought to a cube."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._types import Array, check_number
+from ..engine import Job
+from ._bands import describe_bands
+from ._cube import Cube, as_cube
+from ._masks import as_mask
+from ._pixels import SAMPLES, Pixels
+from ._resampling import resample
+from ._spectra import Spectra
+from ._units import unit_factor
+
+
+def extract_spectra(
+    cube: Cube | ArrayLike, mask: ArrayLike, *, name: str = "pixel", limit: int = SAMPLES
+) -> Spectra:
+    """Return the calibrated spectra under a mask, leaving out no-data pixels.
+
+    Parameters
+    ----------
+    cube : Cube or array, shape (rows, cols, bands)
+        The image.
+    mask : bool array, shape (rows, cols)
+        The region of interest.
+    name : str
+        The spectra are called ``"<name> 1"`` and so on.
+    limit : int
+        A larger region is represented by a seeded sample of this size.
+
+    Returns
+    -------
+    Spectra
+        One for each pixel, with the cube's wavelengths.
+
+    Raises
+    ------
+    ValueError
+        If the mask has another shape, or selects no pixel that holds data.
+
+    See Also
+    --------
+    match_spectra : Bring them to another cube.
+
+    Examples
+    --------
+    >>> extract_spectra(np.arange(12).reshape(2, 2, 3), np.eye(2)).values.tolist()
+    [[0.0, 1.0, 2.0], [9.0, 10.0, 11.0]]
+    """
+    pixels = Pixels(cube := as_cube(cube))
+    selected = as_mask(mask, cube.shape, name)
+    values = pixels.sample(selected, limit, 0, Job())
+    if not len(values):
+        raise ValueError(f"The {name} region holds only no-data; choose pixels that hold data.")
+    total = int(selected.sum())
+    return replace(
+        spectra_of(pixels, values),
+        names=[f"{name} {i + 1}" for i in range(len(values))],
+        files=cube.files,
+        notes=(f"A sample of {limit} of the {total} pixels was kept.",) * (total > limit),
+    )
+
+
+def spectra_of(pixels: Pixels, values: Array) -> Spectra:
+    """Return ``(n, bands)`` values in a cube's calibrated units, described as its own."""
+    cube, level = pixels.cube, pixels.brightness.level
+    return Spectra(values, wavelengths=cube.wavelengths, widths=cube.widths, scene_level=level)
+
+
+def match_spectra(
+    spectra: Spectra, cube: Cube | ArrayLike, *, scale: float | None = None
+) -> Spectra:
+    """Resample spectra to a cube's bands and bring them to its calibrated units.
+
+    Each band is a Gaussian response of the cube's full width at half maximum, or of its band
+    spacing where no widths are known, less what the spectra's own bands have smoothed already.
+
+    Parameters
+    ----------
+    spectra : Spectra
+        From a library, a spectrometer or another image.
+    cube : Cube or array, shape (rows, cols, bands)
+        The image to match.
+    scale : float, optional
+        Multiply by this, instead of inferring fractions, percent or x10000.
+
+    Returns
+    -------
+    Spectra
+        Bands that they do not cover are NaN, and detectors leave those out. The `notes` say
+        what was done and what looks wrong.
+
+    Raises
+    ------
+    ValueError
+        If they share no band with the cube, or cannot be paired with its bands.
+
+    Examples
+    --------
+    >>> cube = Cube(np.full((2, 2, 2), 0.3), wavelengths=[450, 550])
+    >>> percent = Spectra([20, 40, 60], wavelengths=[400, 500, 600])
+    >>> match_spectra(percent, cube).values.round(2).tolist()
+    [[0.3, 0.5]]
+    """
+    given = None if scale is None else check_number("scale", scale, 0, above=True)
+    return matched(spectra, Pixels(as_cube(cube)), given)
+
+
+def matched(spectra: Spectra, pixels: Pixels, scale: float | None = None) -> Spectra:
+    """Do the work of `match_spectra`."""
+    values, notes = _on_bands(spectra, pixels.cube)
+    used = np.where(pixels.cube.good_bands, values, np.nan)
+    factor, more = unit_factor(spectra, used, pixels.brightness, scale)
+    own = spectra_of(pixels, values * factor)
+    return replace(own, names=spectra.names, files=spectra.files, notes=(*notes, *more))
+
+
+def _on_bands(spectra: Spectra, cube: Cube) -> tuple[Array, list[str]]:
+    source, wanted, count = spectra.wavelengths, cube.wavelengths, spectra.values.shape[1]
+    notes = []
+    if source is None or wanted is None:
+        lacking = "the cube has" if wanted is None else "the spectra have"
+        if count != cube.shape[2]:
+            raise ValueError(
+                f"The spectra have {count} bands and the cube has {cube.shape[2]}, and {lacking} "
+                "no wavelengths to resample by; supply wavelengths or spectra from this sensor."
+            )
+        values = spectra.values
+        if source is not None or wanted is not None:
+            notes.append(f"Bands were paired in order, because {lacking} no wavelengths.")
+    else:
+        values = resample(spectra.values, source, spectra.widths, wanted, cube.widths)
+        if not np.isfinite(values[:, cube.good_bands]).any():
+            raise ValueError(
+                f"The spectra cover {source.min():g}-{source.max():g} nm and the cube "
+                f"{wanted.min():g}-{wanted.max():g} nm, with no band in common; check the units."
+            )
+        missing = np.isnan(values).all(axis=0) & cube.good_bands
+        if missing.any():
+            notes.append(
+                f"Bands that the spectra do not cover were left out: {describe_bands(missing)}."
+            )
+    return values, notes

@@ -1,0 +1,87 @@
+"""Bringing spectra onto another sensor's bands."""
+
+import numpy as np
+
+from .._types import Array
+from ._bands import band_spacing, stated
+
+_FWHM_PER_SIGMA = 2.354820045
+# Shifts within these nanometres, or this share of the spacing, are rounding in the files.
+_ROUNDING, _ROUNDING_SHARE = 0.02, 0.005
+# Beside a gap or an end, a sample holds for this share of the usual step.
+_HOLD = 0.25
+
+
+def resample(
+    values: Array, source: Array, own: Array | None, centres: Array, widths: Array | None
+) -> Array:
+    """Return ``(n, len(source))`` spectra as Gaussian bands see them; NaN where they are uncovered.
+
+    The source's bands, of the widths `own`, have smoothed them already. Only the rest of the
+    new `widths` is applied, so spectra of the same sensor stay as they are.
+    """
+    blur = _remaining_blur(source, stated(own), centres, stated(widths))
+    if source.shape != centres.shape or (np.abs(centres - source) > band_spacing(source) / 2).any():
+        return _averaged(values, source, centres, blur)
+    # The bands pair up. Where spectrometers overlap, each keeps to its own.
+    shift, slack = centres - source, np.maximum(_ROUNDING_SHARE * band_spacing(source), _ROUNDING)
+    shift = shift * np.clip(np.abs(shift) / slack - 1, 0, 1)
+    centres, still = source + shift, (shift == 0) & (blur == 0)
+    steps = np.diff(source)
+    turns = np.flatnonzero(steps * np.sign(np.median(steps) if steps.size else 0) <= 0) + 1
+    result = values.copy()
+    for part in np.split(np.arange(len(source)), turns):
+        if len(part) > 1 and not still[part].all():
+            result[:, part] = _averaged(values[:, part], source[part], centres[part], blur[part])
+    return result
+
+
+def _remaining_blur(
+    source: Array, own: Array | None, centres: Array, widths: Array | None
+) -> Array:
+    """Return the standard deviation, for each new band, that is left to smooth by."""
+    nearest = np.abs(centres[:, None] - source).argmin(axis=1)
+    step, spacing = band_spacing(source)[nearest], band_spacing(centres)
+    if widths is None:
+        widths, had = spacing, step if own is None else np.maximum(own[nearest], step)
+    elif own is None:
+        # The more a source is spaced like the cube, the more its bands are taken to be as wide.
+        had = step * (widths / spacing) ** np.minimum(step / spacing, 1) ** 2
+    else:
+        had = own[nearest]
+    variance = (widths**2 - had**2 - 1e-9 * widths**2).clip(0) / _FWHM_PER_SIGMA**2
+    # Straight lines between the samples smooth too, and most under a narrow Gaussian.
+    return np.asarray(variance / np.sqrt(variance + step**2 / 4))
+
+
+def _averaged(values: Array, source: Array, centres: Array, blur: Array) -> Array:
+    """Average under Gaussians, taking a spectrum as straight between its samples."""
+    from scipy.sparse import csr_array
+
+    grid, index = np.unique(source, return_inverse=True)
+    if len(grid) < 2:
+        raise ValueError("Spectra with one wavelength cannot be resampled; give more bands.")
+    # Overlapping detectors repeat wavelengths; their readings are averaged.
+    merge = csr_array((1 / np.bincount(index)[index], (index, np.arange(len(index)))))
+    nodes = np.linspace(-4, 4, 161)
+    at = centres[:, None] + nodes * blur[:, None]
+    left = np.clip(np.searchsorted(grid, at) - 1, 0, len(grid) - 2)
+    steps, usual = np.diff(grid)[left], band_spacing(grid)[left]
+    share = (at - grid[left]) / steps
+    between = (share >= 0) & (share <= 1) & (steps <= np.maximum(4 * usual, 20.0))
+    end = share.clip(0, 1).round()
+    response = np.exp(-(nodes**2) / 2)
+    weight = response / response.sum() * (between | (np.abs(share - end) * steps <= _HOLD * usual))
+    share = np.where(between, share, end)
+    band = np.broadcast_to(np.arange(len(centres))[:, None], at.shape).ravel()
+    lower, upper = (
+        csr_array(((weight * part).ravel(), (band, left.ravel() + side)), (len(centres), len(grid)))
+        for side, part in enumerate((1 - share, share))
+    )
+    matrix, known = (lower + upper) @ merge, np.isfinite(values)
+    covered = (matrix @ known.T.astype(float)).T
+    total = (matrix @ np.where(known, values, 0).T).T
+    # Just under half, so that a band centred on the spectrum's end still counts.
+    return np.asarray(
+        np.divide(total, covered, out=np.full_like(total, np.nan), where=covered > 0.48)
+    )

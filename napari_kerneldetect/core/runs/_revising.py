@@ -1,0 +1,41 @@
+"""Turning a saved run into another kind of run."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from ..analysis import Threshold
+from ..detection import Detector, applies, with_defaults
+from ._recipe import Recipe
+
+
+def completed(recipe: Recipe) -> Detector:
+    """Return a recipe's detector as a run would complete it."""
+    return with_defaults(recipe.detector, recipe.background is not None, recipe.window, recipe.fill)
+
+
+def revised(saved: Recipe, changes: Mapping[str, Any]) -> tuple[Recipe, list[str]]:
+    """Return a recipe with some fields changed, and notes on what could not be kept.
+
+    A saved run lists its defaults too. Those follow the new kind of run, and the rest stay.
+    """
+    recipe, old, notes = replace(saved, **changes), saved.detector, []
+    asked = recipe.detector if "detector" in changes else Detector(old.name)
+    if asked == Detector(old.name) and not {"window", "fill", "background"} & set(changes):
+        return replace(recipe, detector=old), []
+    usual = completed(replace(saved, detector=Detector(old.name))).options
+    own = {name: value for name, value in old.options.items() if value != usual.get(name)}
+    kept = {
+        name: v
+        for name, v in own.items()
+        if applies(asked, name) and asked.options.get(name, v) == v
+    }
+    if lost := [name for name in own if name not in kept]:
+        notes.append(
+            f"The recipe's {', '.join(lost)} cannot be used by {changes['detector']}: left out."
+        )
+    recipe = replace(recipe, detector=replace(asked, **kept))
+    if saved.threshold.by == "value" and "threshold" not in changes:
+        notes.append("The recipe's threshold is a score of another run, so the default is used.")
+        recipe = replace(recipe, threshold=Threshold())
+    return recipe, notes

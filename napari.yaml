@@ -22,6 +22,9 @@ contributions:
     - id: napari-kerneldetect.muufl
       title: Download and open the MUUFL Gulfport scene
       python_name: napari_kerneldetect.plugin.contributions._samples:muufl
+    - id: napari-kerneldetect.prepare
+      title: Check, repair and calibrate a cube
+      python_name: napari_kerneldetect.plugin.panels._prepare:PreparePanel
     - id: napari-kerneldetect.detect
       title: Detect targets and anomalies
       python_name: napari_kerneldetect.plugin.panels._detect:DetectPanel
@@ -70,6 +73,7 @@ contributions:
       command: napari-kerneldetect.muufl
   widgets:
     - { command: napari-kerneldetect.detect, display_name: Detect }
+    - { command: napari-kerneldetect.prepare, display_name: Prepare }
     - { command: napari-kerneldetect.spectra, display_name: Spectra }
     - { command: napari-kerneldetect.detections, display_name: Detections }
     - { command: napari-kerneldetect.evaluate, display_name: Evaluate }
@@ -79,6 +83,7 @@ contributions:
       - command: napari-kerneldetect.detect
       - command: napari-kerneldetect.classify
     napari/layers/measure:
+      - command: napari-kerneldetect.prepare
       - command: napari-kerneldetect.spectra
       - command: napari-kerneldetect.detections
       - command: napari-kerneldetect.evaluate

@@ -3,11 +3,12 @@
 import argparse
 from pathlib import Path
 
-from . import classification, interaction, quality, scale, scenes, speed
+from . import classification, damage, interaction, quality, scale, scenes, speed
 
 SUITES = {
     "quality": quality,
     "classification": classification,
+    "damage": damage,
     "speed": speed,
     "scale": scale,
     "interaction": interaction,
@@ -16,7 +17,7 @@ SUITES = {
 parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
 parser.add_argument("folder", type=Path, help="where the scenes are, or are to be put")
 parser.add_argument(
-    "--only", nargs="+", choices=SUITES, default=list(SUITES)[:3], help="default: %(default)s"
+    "--only", nargs="+", choices=SUITES, default=list(SUITES)[:4], help="default: %(default)s"
 )
 parser.add_argument(
     "--download", action="store_true", help="fetch missing scenes from their sources"

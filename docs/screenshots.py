@@ -4,11 +4,17 @@ Run ``xvfb-run -s "-screen 0 1366x768x24" python docs/screenshots.py [FOLDER]``.
 """
 
 import sys
+import tempfile
+from dataclasses import replace
+from importlib.resources import files
 from pathlib import Path
 
 import napari
+import numpy as np
 from PIL import Image
 from qtpy.QtTest import QTest
+
+from napari_kerneldetect import io
 
 PLUGIN = "napari-kerneldetect"
 folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).with_name("images")
@@ -77,4 +83,21 @@ for number, (row, col, height, width) in enumerate(patches, 1):
 click(classify, classify.run_button)
 viewer.reset_view()
 save("classify")
+
+
+spare = tempfile.TemporaryDirectory()
+sample = io.read_cube(files("napari_kerneldetect_data") / "simulated.npz")
+values, random = np.array(sample.data), np.random.default_rng(0)
+values[random.random(values.shape) < 5e-5] = 9000
+values[:, 40, 30], values[..., -3:] = 0, random.integers(0, 5000, (*values.shape[:2], 3))
+values[np.tri(*values.shape[:2], -90, dtype=bool)] = 0
+path = Path(spare.name, "damaged.hdr")
+io.write_cube(path, replace(sample, data=values))
+viewer.layers.clear()
+viewer.open(path, plugin=PLUGIN)
+prepare = panel("Prepare")
+click(prepare, prepare.check_button)
+click(prepare, prepare.show_buttons[-1])
+viewer.reset_view()
+save("prepare")
 viewer.close()

@@ -51,3 +51,25 @@ def gdal_read(path):
 
     with rasterio.open(path) as file:
         return np.moveaxis(file.read(), 0, 2), file.transform, file.crs, file.nodata
+
+
+def landscape(rows=70, cols=80, bands=48, seed=0):
+    """Return a float32 cube of smooth spectra in patches, and a material that is not in it."""
+    from scipy.ndimage import gaussian_filter, gaussian_filter1d
+
+    random = np.random.default_rng(seed)
+    materials = 0.35 + 0.3 * gaussian_filter1d(random.normal(size=(6, bands)), 3)
+    shares = np.exp(6 * gaussian_filter(random.normal(size=(rows, cols, 5)), (2, 2, 0)))
+    cube = shares / shares.sum(axis=2, keepdims=True) @ materials[:5]
+    return (cube + random.normal(0, 0.002, cube.shape)).astype("f4"), materials[5].astype("f4")
+
+
+class Counted:
+    """An array that counts the values that are read from it."""
+
+    def __init__(self, values):
+        self.values, self.shape, self.dtype, self.read = values, values.shape, values.dtype, 0
+
+    def __getitem__(self, key):
+        self.read += (part := self.values[key]).size
+        return part

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 
 from .. import __version__
+from ._check import CHECK
 from ._classify import CLASSIFY
 from ._compare import COMPARE
 from ._console import USER_ERRORS, complain, connect
@@ -29,7 +30,14 @@ def _parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser("kerneldetect", None, about, _EXIT_CODES, allow_abbrev=False)
     top.add_argument("--version", action="version", version=__version__)
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, summary, example, add_flags, run, more in (INFO, DETECT, EVALUATE, COMPARE, CLASSIFY):
+    for name, summary, example, add_flags, run, more in (
+        INFO,
+        CHECK,
+        DETECT,
+        EVALUATE,
+        COMPARE,
+        CLASSIFY,
+    ):
         flags = commands.add_parser(
             name,
             help=summary,

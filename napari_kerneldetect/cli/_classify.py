@@ -5,10 +5,19 @@ from argparse import Namespace
 from pathlib import Path
 
 from .. import core, io
-from ..core.internal import CLASSIFIERS, DEFAULT_METHOD, METHODS, UNSUPERVISED, class_table
+from ..core.internal import (
+    CLASSIFIERS,
+    DEFAULT_METHOD,
+    METHODS,
+    UNSUPERVISED,
+    Preparation,
+    class_table,
+    run_classifier,
+)
 from ..io.internal import OutputSet, files_of, image_files
-from ._console import computing, open_cube, print_table
-from ._flags import Command, add_computing_flags, add_reading_flags, add_truth_flags, listing
+from ._console import computing, print_table
+from ._flags import Command, add_truth_flags, listing
+from ._preparing import add_preparing_flags, files_to_prepare, open_cube, region_of, repairs_of
 
 
 def _add_flags(flags: argparse.ArgumentParser) -> None:
@@ -23,44 +32,44 @@ def _add_flags(flags: argparse.ArgumentParser) -> None:
     add("--beta", type=float, help="how strongly neighbours pull together")
     add("--features", metavar="FILE", help="save the feature images too")
     add("--confidence", metavar="FILE", help="save the highest class probability too")
-    add("--exclude-bands", metavar="BANDS", default="", help="such as '1-4, 1340-1450 nm, water'")
     add_truth_flags(flags, halo=False)
-    add_reading_flags(flags)
-    add_computing_flags(flags)
+    add_preparing_flags(flags)
 
 
 def _run(flags: Namespace) -> int:
-    cube = open_cube(flags, flags.cube, flags.exclude_bands)
+    cube = open_cube(flags, flags.cube)
     names = {"output": flags.output, "features": flags.features, "confidence": flags.confidence}
     wanted = {role: Path(name) for role, name in names.items() if name}
     files = [file for path in wanted.values() for file in image_files(path)]
-    outputs = OutputSet(*files, inputs=[*cube.files, *files_of(flags.training, flags.truth)])
+    outputs = OutputSet(
+        *files,
+        inputs=[*cube.files, *files_of(flags.training, flags.truth), *files_to_prepare(flags)],
+    )
     given = {name: getattr(flags, name) for name in ("method", "components", "classifier", "beta")}
     settings = {name: value for name, value in given.items() if value is not None}
-    if not flags.training:
-        if flags.method not in UNSUPERVISED or flags.confidence:
-            raise ValueError("This needs classes to learn from; give them with --training.")
-        with computing(flags, flags.cube) as common:
-            features = core.extract_features(
-                cube, flags.method, components=flags.components, **common
-            )
-        images = {"output": features, "features": features}
-    else:
-        training = io.read_labels(flags.training, variable=flags.training_name)
-        truth = io.read_labels(flags.truth, variable=flags.truth_name) if flags.truth else None
-        with computing(flags, flags.cube) as common:
-            result = core.classify(cube, training, **settings, **common)
+    if not flags.training and (flags.method not in UNSUPERVISED or flags.confidence):
+        raise ValueError("This needs classes to learn from; give them with --training.")
+    training = (
+        io.read_labels(flags.training, variable=flags.training_name) if flags.training else None
+    )
+    truth = io.read_labels(flags.truth, variable=flags.truth_name) if flags.truth else None
+    how = Preparation(flags.exclude_bands or "", flags.nodata, repairs_of(flags), region_of(flags))
+    with computing(flags, flags.cube) as common:
+        result = run_classifier(cube, training, how, settings, **common)
+    if isinstance(result, core.Classification):
         images = {
             "output": result.labels,
             "features": result.features,
             "confidence": result.confidence,
         }
+    else:
+        images = {"output": result, "features": result}
     with outputs.writing() as draft:
         for role, path in wanted.items():
             io.write_image(draft(path), images[role], like=cube, settings=settings)
     if not flags.quiet:
         print(f"{flags.cube}: wrote {', '.join(map(str, files))}")
-    if flags.training and truth is not None:
+    if isinstance(result, core.Classification) and truth is not None:
         measured = core.accuracy(result.labels, truth, exclude=training)
         print(f"overall accuracy {measured.overall:.4f}, kappa {measured.kappa:.4f}")
         print_table(class_table(measured))

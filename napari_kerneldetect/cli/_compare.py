@@ -10,9 +10,10 @@ import numpy as np
 from .. import core, io
 from ..core.internal import PAPER_COMPARISON, run_all
 from ..io.internal import OutputSet, files_of
-from ._console import computing, note, open_cube, print_table
-from ._flags import DETECTOR_LIST, Command, add_run_flags, add_truth_flags
-from ._recipe import recipe_from, revise
+from ._console import computing, note, print_table
+from ._flags import DETECTOR_LIST, Command, add_truth_flags
+from ._preparing import open_cube
+from ._recipe import add_run_flags, recipe_from, revise
 
 
 def _add_flags(flags: argparse.ArgumentParser) -> None:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from .. import core, io
+from ..core.internal import collecting_notes
 
 USER_ERRORS = (ValueError, OSError, MemoryError)
 
@@ -61,24 +61,18 @@ def connect(address: str) -> Any:
 
 @contextmanager
 def computing(flags: Namespace, path: str) -> Iterator[dict[str, Any]]:
-    """Yield the `progress` and `threads` arguments, with a bar while they are in use."""
+    """Yield the `progress` and `threads` arguments, with a bar, and print the notes at the end."""
     from tqdm import tqdm
 
     layout = "{l_bar}{bar}| {elapsed}<{remaining}"
     hidden = True if flags.quiet else None
-    with tqdm(desc=Path(path).name, total=1, bar_format=layout, disable=hidden, leave=False) as bar:
+    bar = tqdm(desc=Path(path).name, total=1, bar_format=layout, disable=hidden, leave=False)
+    with bar, collecting_notes() as notes:
         yield {
             "progress": lambda share: bar.update(min(share, 1) - bar.n),
             "threads": flags.threads,
         }
-
-
-def open_cube(flags: Namespace, path: str, exclude: str = "") -> core.Cube:
-    lazily = bool(flags.scheduler)
-    cube = io.read_cube(path, variable=flags.variable, band_axis=flags.band_axis, as_dask=lazily)
-    cube = cube.exclude(exclude)
-    note(path, cube.notes)
-    return cube
+    note(path, notes)
 
 
 def print_table(table: Mapping[str, Sequence[Any]]) -> None:

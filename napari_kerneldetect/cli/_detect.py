@@ -7,17 +7,12 @@ from pathlib import Path
 
 from .. import core, io
 from ..core import Threshold
-from ..core.internal import (
-    DEFAULT_ANOMALY_DETECTOR,
-    DEFAULT_DETECTOR,
-    KERNELS,
-    objects_of,
-    run_tuned,
-)
+from ..core.internal import DEFAULT_ANOMALY_DETECTOR, DEFAULT_DETECTOR, KERNELS, run_tuned, warn
 from ..io.internal import OutputSet, files_of, image_files, is_own
-from ._console import computing, for_each, note, open_cube
-from ._flags import DETECTOR_LIST, Command, add_run_flags
-from ._recipe import recipe_from
+from ._console import computing, for_each, note
+from ._flags import DETECTOR_LIST, Command
+from ._preparing import open_cube
+from ._recipe import add_run_flags, recipe_from
 
 
 def _add_flags(flags: argparse.ArgumentParser) -> None:
@@ -113,8 +108,8 @@ def _run(flags: Namespace) -> int:
                 if flags.tune
                 else (recipe.run(cube, **common), None)
             )
-        note(path, [*[str(tuning)] * bool(tuning), *result.notes])
-        detections = objects_of(result)
+            warn([*[str(tuning)] * bool(tuning), *result.model.notes])
+            detections = result.detections()
         with outputs.writing() as draft:
             io.write_quicklook(draft(beside[0]), result.scores, like=cube, detections=detections)
             for table in beside[1:]:

@@ -7,8 +7,6 @@ from typing import NamedTuple
 
 from ..core import DETECTORS, PRESETS
 
-_SAMPLES = "a mask image, or a file of spectra"
-
 
 class Command(NamedTuple):
     """A subcommand. `run` returns the exit code, and `more` is added to the help."""
@@ -31,24 +29,10 @@ DETECTOR_LIST = listing("detectors", {name: info.summary for name, info in DETEC
 DETECTOR_LIST += listing("the papers' presets", dict.fromkeys(PRESETS, ""))
 
 
-def add_run_flags(flags: argparse.ArgumentParser) -> None:
-    add = flags.add_argument_group("samples and settings").add_argument
-    add("--recipe", metavar="JSON", help="a saved run; other flags override it")
-    add("--target", metavar="FILE", help=_SAMPLES)
-    add("--target-name", metavar="NAME", help="which spectrum or map, in a file of several")
-    add("--background", metavar="FILE", help=f"{_SAMPLES}; default: the scene")
-    add("--false-alarms", metavar="FILE", help=f"{_SAMPLES}, to be suppressed")
-    add("--window", nargs=2, type=int, metavar=("INNER", "OUTER"), help="a local background")
-    add("--fill", type=float, metavar="SHARE", help="of a pixel that the target covers, as 0.15")
-    add("--max-area", type=int, metavar="PIXELS", help="remove larger regions from the scores")
-    add("--exclude-bands", metavar="BANDS", help="such as '1-4, 1340-1450 nm', 'water' or 'hydice'")
-    add_reading_flags(flags)
-    add_computing_flags(flags)
-
-
 def add_truth_flags(
     flags: argparse.ArgumentParser, *, required: bool = False, halo: bool = True
 ) -> None:
+    """Add the truth map."""
     add = flags.add_argument_group("truth").add_argument
     add("--truth", metavar="MAP", required=required, help="0 where there is nothing")
     add("--truth-name", metavar="NAME", help="which map, in a file of several")
@@ -57,12 +41,14 @@ def add_truth_flags(
 
 
 def add_reading_flags(flags: argparse.ArgumentParser) -> None:
+    """Add the choices that an ambiguous file needs."""
     add = flags.add_argument_group("ambiguous files").add_argument
     add("--variable", metavar="NAME", help="which array is the cube; default: the largest")
     add("--band-axis", type=int, choices=(0, 1, 2), help="which stored axis holds the bands")
 
 
 def add_computing_flags(flags: argparse.ArgumentParser) -> None:
+    """Add threads, the cluster and silence."""
     add = flags.add_argument_group("computing").add_argument
     add("--threads", type=int, metavar="N", help="default: one per core")
     add("--scheduler", metavar="ADDRESS", help="of a Dask cluster whose workers see the same files")

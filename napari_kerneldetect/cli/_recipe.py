@@ -1,5 +1,6 @@
 """From the command's flags to a `Recipe`."""
 
+import argparse
 from argparse import Namespace
 from dataclasses import replace
 from typing import Any
@@ -15,8 +16,9 @@ from ..core.internal import (
     revised,
     with_typed,
 )
-from ..io.internal import read_samples
+from ..io.internal import UNITS, read_samples
 from ._console import note
+from ._preparing import add_preparing_flags, files_to_prepare, region_of, repairs_of
 
 
 def recipe_from(flags: Namespace) -> tuple[core.Recipe, list[str]]:
@@ -28,16 +30,19 @@ def recipe_from(flags: Namespace) -> tuple[core.Recipe, list[str]]:
         if flags.recipe
         else core.Recipe(DEFAULT_DETECTOR if flags.target else DEFAULT_ANOMALY_DETECTOR)
     )
-    if flags.target_name and not flags.target:
-        raise ValueError("--target-name picks from a file; give that file with --target.")
-    plain = ("detector", "window", "fill", "max_area", "exclude_bands")
+    if (flags.target_name or flags.target_unit or flags.target_scale) and not flags.target:
+        raise ValueError("The --target-* flags describe a file; give that file with --target.")
+    plain = ("detector", "window", "fill", "max_area", "exclude_bands", "nodata")
     changes: dict[str, Any] = {name: given[name] for name in plain if name in given}
     for role in set(SAMPLE_ROLES) & set(given):
-        changes[role], read = read_samples(given[role], given.get(f"{role}_name"))
+        stated = {name: given.get(f"{role}_{name}") for name in ("unit", "scale")}
+        changes[role], read = read_samples(given[role], given.get(f"{role}_name"), **stated)
         files.extend(read)
     for rule in RULES:
         if (amount := given.get(rule.replace("-", "_"))) is not None:
             changes["threshold"] = core.Threshold(rule, amount)
+    changes |= {"repairs": repairs_of(flags, recipe.repairs), "region": region_of(flags)}
+    files += files_to_prepare(flags)
     smallest, largest = recipe.object_area
     changes["object_area"] = given.get("min_object", smallest), given.get("max_object", largest)
     recipe = revise(flags, recipe, changes)
@@ -57,3 +62,27 @@ def revise(flags: Namespace, recipe: core.Recipe, changes: dict[str, Any]) -> co
     recipe, notes = revised(recipe, changes)
     note(flags.recipe, notes)
     return recipe
+
+
+_SAMPLES = "a mask image, or a file of spectra"
+
+
+def add_run_flags(flags: argparse.ArgumentParser) -> None:
+    """Add the samples and settings of a detector."""
+    add = flags.add_argument_group("samples and settings").add_argument
+    add("--recipe", metavar="JSON", help="a saved run; other flags override it")
+    add("--target", metavar="FILE", help=_SAMPLES)
+    add("--target-name", metavar="NAME", help="which spectrum or map, in a file of several")
+    add("--target-unit", choices=UNITS, help="of the wavelengths in a text file; default: a guess")
+    add(
+        "--target-scale",
+        type=float,
+        metavar="VALUE",
+        help="a reflectance of 1 in that file, as 100",
+    )
+    add("--background", metavar="FILE", help=f"{_SAMPLES}; default: the scene")
+    add("--false-alarms", metavar="FILE", help=f"{_SAMPLES}, to be suppressed")
+    add("--window", nargs=2, type=int, metavar=("INNER", "OUTER"), help="a local background")
+    add("--fill", type=float, metavar="SHARE", help="of a pixel that the target covers, as 0.15")
+    add("--max-area", type=int, metavar="PIXELS", help="remove larger regions from the scores")
+    add_preparing_flags(flags)

@@ -1,6 +1,7 @@
 """The mathematics: arrays in, arrays out. It loads neither napari nor Qt, and reads no files.
 
 - Data: `Cube`, `Georeference`, `Spectra`, `extract_spectra`, `match_spectra`.
+- Preparation: `calibrate`; `screen`, with its `Screening` and each `Finding`.
 - Detection: `detect`, `fit` and its `Model`; `Detector`, `DETECTORS`, `PRESETS`; `tune`.
 - Kernels: `Gaussian`, `InverseMultiquadric`, `Polynomial`, `Linear`, and their base `Kernel`.
 - Answers: `Threshold`, `find_objects`, `evaluate`, `ranking`.
@@ -23,6 +24,7 @@ from .classification import Classification, classify, extract_features
 from .data import Cube, Georeference, Spectra, extract_spectra, match_spectra
 from .detection import DETECTORS, PRESETS, Detector
 from .engine import Cancelled
+from .preparation import Finding, Screening, calibrate, screen
 from .runs import Model, Recipe, Result, Tuning, compare, detect, fit, tune
 from .space import Gaussian, InverseMultiquadric, Kernel, Linear, Polynomial
 
@@ -36,6 +38,7 @@ __all__ = [
     "Detections",
     "Detector",
     "Evaluation",
+    "Finding",
     "Gaussian",
     "Georeference",
     "InverseMultiquadric",
@@ -45,10 +48,12 @@ __all__ = [
     "Polynomial",
     "Recipe",
     "Result",
+    "Screening",
     "Spectra",
     "Threshold",
     "Tuning",
     "accuracy",
+    "calibrate",
     "classify",
     "compare",
     "detect",
@@ -59,5 +64,6 @@ __all__ = [
     "fit",
     "match_spectra",
     "ranking",
+    "screen",
     "tune",
 ]

@@ -1,9 +1,30 @@
 """What `io`, `plugin` and `cli` use of `core` beyond its public names. It may change."""
 
-from ._types import Array, Progress, check_integer, warn
+from ._types import (
+    Array,
+    Progress,
+    check_choice,
+    check_integer,
+    check_number,
+    collecting_notes,
+    warn,
+)
 from .analysis import DEFAULT_RATE, RULES, as_scores, class_table, measure_level
 from .classification import BETA, CLASSIFIERS, DEFAULT_METHOD, METHODS, UNSUPERVISED
-from .data import BAND_SETS, Decoder, Pixels, Selection, as_labels, describe_bands, runs, selected
+from .data import (
+    BAND_SETS,
+    Decoder,
+    Pixels,
+    Rows,
+    Selection,
+    as_cube,
+    as_labels,
+    as_wavenumbers,
+    describe_bands,
+    runs,
+    selected,
+    with_nodata,
+)
 from .detection import (
     CHOICES,
     DEFAULT_ANOMALY_DETECTOR,
@@ -16,16 +37,19 @@ from .detection import (
     parse_option,
     with_typed,
 )
-from .engine import Job, block_height
-from .runs import SAMPLE_ROLES, completed, level_of, objects_of, revised, run_all, run_tuned
+from .engine import Job, LazyArray, block_height
+from .preparation import NOTHING_FOUND, REPAIRS, Preparation, check_repairs, with_scale
+from .runs import SAMPLE_ROLES, completed, level_of, revised, run_all, run_classifier, run_tuned
 from .space import KERNELS
 
 __all__ = [
     "BAND_SETS", "BETA", "CHOICES", "CLASSIFIERS", "DEFAULT_ANOMALY_DETECTOR", "DEFAULT_DETECTOR",
     "DEFAULT_METHOD", "DEFAULT_RATE", "DEFAULT_WINDOW", "KERNELS", "MAX_WINDOW", "METHODS",
-    "PAPER_COMPARISON", "RULES", "SAMPLE_ROLES", "UNSUPERVISED", "Array", "Decoder", "Job",
-    "Pixels", "Progress", "Selection", "as_detector", "as_labels", "as_scores", "block_height",
-    "check_integer", "check_window", "class_table", "completed", "describe_bands", "level_of",
-    "measure_level", "objects_of", "parse_option", "revised", "run_all", "run_tuned", "runs",
-    "selected", "warn", "with_typed",
+    "NOTHING_FOUND", "PAPER_COMPARISON", "REPAIRS", "RULES", "SAMPLE_ROLES", "UNSUPERVISED",
+    "Array", "Decoder", "Job", "LazyArray", "Pixels", "Preparation", "Progress", "Rows",
+    "Selection", "as_cube", "as_detector", "as_labels", "as_scores", "as_wavenumbers",
+    "block_height", "check_choice", "check_integer", "check_number", "check_repairs",
+    "check_window", "class_table", "collecting_notes", "completed", "describe_bands", "level_of",
+    "measure_level", "parse_option", "revised", "run_all", "run_classifier", "run_tuned", "runs",
+    "selected", "warn", "with_nodata", "with_scale", "with_typed",
 ]  # fmt: skip

@@ -1,25 +1,35 @@
 """Files in and out. It loads neither napari nor Qt.
 
-- In: `read_cube`, `read_labels`, `read_spectra`, `read_recipe`; `read` and its `Contents`.
+- In: `read_cube`, `read_labels`, `read_mask`, `read_spectra`, `read_recipe`; `read` and its
+  `Contents`.
 - Out: `write_image`, `write_spectra`, `write_detections`, `write_table`, `write_recipe`,
-  `write_quicklook`.
+  `write_quicklook`, `write_cube`.
 
 A file that cannot be read raises `ValueError` or `OSError`, naming the file, the cause and
 the remedy.
 """
 
 from ._contents import Contents
-from ._read import read, read_cube, read_labels, read_spectra
+from ._read import read, read_cube, read_labels, read_mask, read_spectra
 from ._recipe import read_recipe, write_recipe
-from .output import write_detections, write_image, write_quicklook, write_spectra, write_table
+from .output import (
+    write_cube,
+    write_detections,
+    write_image,
+    write_quicklook,
+    write_spectra,
+    write_table,
+)
 
 __all__ = [
     "Contents",
     "read",
     "read_cube",
     "read_labels",
+    "read_mask",
     "read_recipe",
     "read_spectra",
+    "write_cube",
     "write_detections",
     "write_image",
     "write_quicklook",

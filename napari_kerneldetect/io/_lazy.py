@@ -1,13 +1,11 @@
 """Arrays that stay on disk until they are sliced, and that reopen in another process."""
 
-import math
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ..core.internal import Array, block_height
+from ..core.internal import Array, LazyArray, block_height
 
 MAX_BANDS = 100_000
 MAX_SIDE = 10_000_000
@@ -20,53 +18,6 @@ def check_shape(shape: Sequence[int]) -> None:
             f"It declares {' x '.join(map(str, shape))} values, outside the limits of 1 to "
             f"{MAX_SIDE} a side and {MAX_BANDS} bands; correct its dimensions."
         )
-
-
-class LazyArray(ABC):
-    """A read-only ``(rows, cols, bands)`` array. Subclasses read boxes, and must pickle."""
-
-    ndim = 3
-    shape: tuple[int, ...]
-    dtype: np.dtype
-    #: The shape of the pieces that the file decodes whole, if any.
-    chunks: tuple[int, ...] | None = None
-
-    @abstractmethod
-    def read(self, rows: slice, cols: slice, bands: slice) -> Array:
-        """Return a box; the slices lie inside the array, are not empty and have no step."""
-
-    @property
-    def size(self) -> int:
-        """The number of values."""
-        return math.prod(self.shape)
-
-    def __len__(self) -> int:
-        return self.shape[0]
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        return np.asarray(self[:], dtype)
-
-    def __getitem__(self, key: Any) -> Array:
-        keys = list(key) if isinstance(key, tuple) else [key]
-        at = next((i for i, part in enumerate(keys) if part is Ellipsis), len(keys))
-        rest = keys[at + 1 :]
-        keys = keys[:at] + [slice(None)] * (3 - at - len(rest)) + rest
-        if len(keys) != 3 or any(part is None or np.ndim(part) > 1 for part in keys):
-            return np.asarray(np.asarray(self)[key])
-        box, inside = [], []
-        for part, length in zip(keys, self.shape, strict=True):
-            chosen = np.arange(length)[part]
-            low, high = (int(chosen.min()), int(chosen.max())) if chosen.size else (0, 0)
-            box.append(slice(low, high + 1))
-            stepped = isinstance(part, slice) and chosen.size
-            inside.append(
-                slice(None, None, part.step)
-                if stepped
-                else slice(0)
-                if isinstance(part, slice)
-                else chosen - low
-            )
-        return self.read(*box)[tuple(inside)]
 
 
 class Mapped(LazyArray):

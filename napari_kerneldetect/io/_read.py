@@ -1,19 +1,23 @@
 """Reading a file as a cube, a map or spectra, whatever its format."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..core import Cube, Spectra
-from ..core.internal import Array, Job, Pixels, as_labels, check_integer
+from ..core.internal import Array, Job, Pixels, as_labels, check_choice, check_integer, check_number
 from ._contents import Contents
 from ._lazy import Mapped, to_dask
+from ._pictures import stored_values
 from ._text import PathLike, blaming, existing, is_text
-from .formats import TEXT_SUFFIXES, format_of
+from .formats import TEXT_SUFFIXES, flag_names, format_of
 from .spectra import read_text_spectra
 
+UNITS = ("nm", "um", "cm-1")
 _MAX_IMAGE_SPECTRA = 10_000
 
 
@@ -159,7 +163,61 @@ def read_labels(path: PathLike, *, variable: str | None = None) -> Array:
         return as_labels(np.where(values == cube.nodata, 0, values), cube.shape, "label")
 
 
-def read_spectra(path: PathLike, *, wavelengths: PathLike | None = None) -> Spectra:
+def read_mask(path: PathLike, *, variable: str | None = None) -> Array:
+    """Read a region, or a product's cloud and quality flags.
+
+    Parameters
+    ----------
+    path : str or Path
+        A one-band image, or a stack of flags such as EMIT's mask file.
+    variable : str, optional
+        Which array to take from a file that holds several. By default, one called "mask".
+
+    Returns
+    -------
+    bool array, shape (rows, cols)
+        True where the image is above 0, or any flag is set. Bands that hold measurements, and
+        flags of water, are passed over. Negate a mask of clouds to get the region to work in.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, or holds neither a map nor flags.
+    OSError
+        If it cannot be opened.
+
+    Examples
+    --------
+    >>> np.save("clouds.npy", np.eye(2))
+    >>> (~read_mask("clouds.npy")).tolist()
+    [[False, True], [True, False]]
+    """
+    contents = read(path, variable=variable)
+    if variable is None and "mask" in contents.variables[1:]:
+        contents = read(path, variable="mask")
+    cube = contents.cube
+    named = "mask" in contents.variables[:1]
+    if cube is None or cube.shape[2] == 1 or (contents.maps and not named):
+        return read_labels(path, variable=variable) > 0
+    names, flags = flag_names(Path(path)), []
+    with blaming(path):
+        for band in range(cube.shape[2]):
+            values = np.nan_to_num(stored_values(cube, cube.data[:, :, band]))
+            water = len(names) == cube.shape[2] and "water" in names[band].lower()
+            if np.isin(values, (0, 1, 255)).all() and not water:
+                flags.append(values > 0)
+        if not flags:
+            raise ValueError("None of its bands is a flag of 0 and 1; give a one-band mask.")
+    return np.asarray(np.any(flags, axis=0))
+
+
+def read_spectra(
+    path: PathLike,
+    *,
+    wavelengths: PathLike | None = None,
+    unit: str | None = None,
+    scale: float | None = None,
+) -> Spectra:
     """Read a spectral library or a spectrometer's file.
 
     Parameters
@@ -169,6 +227,11 @@ def read_spectra(path: PathLike, *, wavelengths: PathLike | None = None) -> Spec
         text; a table with spectra in rows or columns; or a scene that holds its own target.
     wavelengths : str or Path, optional
         The wavelengths file of a USGS spectrum, if it is not in its usual place.
+    unit : {"nm", "um", "cm-1"}, optional
+        The unit of a text file's wavelengths, instead of its caption or a guess.
+    scale : float, optional
+        The value that stands for a reflectance of 1, such as 100 for percent. It is not needed,
+        and not used, where the file itself says.
 
     Returns
     -------
@@ -188,13 +251,26 @@ def read_spectra(path: PathLike, *, wavelengths: PathLike | None = None) -> Spec
     >>> read_spectra("soil.csv").values.tolist()
     [[0.1, 0.2, 0.4]]
     """
-    file = existing(path)
+    spectra = _spectra(existing(path), wavelengths, unit and check_choice("unit", unit, UNITS))
+    if scale is None or spectra.reflectance:
+        return spectra
+    values = spectra.values / check_number("scale", scale, 0, above=True)
+    return replace(spectra, values=values, reflectance=True, scene_level=None)
+
+
+def _spectra(file: Path, wavelengths: PathLike | None, unit: str | None) -> Spectra:
     with blaming(file):
         if file.suffix.lower() in (".xlsx", ".xls", ".ods", ".asd"):
             raise ValueError("It is a workbook or an instrument's binary file; export it as CSV.")
         contents = _contents(file, None, None)
         if contents is None:
-            return read_text_spectra(file, None if wavelengths is None else existing(wavelengths))
+            return read_text_spectra(
+                file, None if wavelengths is None else existing(wavelengths), unit
+            )
+        if unit is not None:
+            raise ValueError(
+                "Its wavelengths' unit is in its header; correct it there, and give none."
+            )
         cube = contents.cube
         if contents.spectra is not None:
             return contents.spectra
@@ -219,7 +295,9 @@ def is_image(path: PathLike) -> bool:
             return not is_text(stream.read(4096))
 
 
-def read_samples(path: PathLike, name: str | None) -> tuple[Array | Spectra, Sequence[str]]:
+def read_samples(
+    path: PathLike, name: str | None, **stated: Any
+) -> tuple[Array | Spectra, Sequence[str]]:
     """Return the mask or the spectra in a file, and the files that were read."""
     contents = read(path) if is_image(path) else Contents()
     cube, spectra = contents.cube, contents.spectra
@@ -232,6 +310,18 @@ def read_samples(path: PathLike, name: str | None) -> tuple[Array | Spectra, Seq
                 raise ValueError(
                     f"It holds a map and a spectrum; name one of {names}, as with --target-name."
                 )
-    if spectra is None:
-        spectra = read_spectra(path)
+    if spectra is None or any(stated.values()):
+        spectra = read_spectra(path, **stated)
     return spectra if name is None else spectra.select(name), spectra.files
+
+
+def read_reflectance(text: str) -> float | Spectra:
+    """Return a panel's reflectance as a user typed it: a number, or a file of one spectrum."""
+    with suppress(ValueError):
+        return float(text)
+    spectra = read_spectra(text)
+    if len(set(spectra.names)) > 1 and spectra.scene_level is None:
+        raise ValueError(
+            f"{Path(text).name} holds {len(spectra)} spectra; give a file of the panel's alone."
+        )
+    return spectra

@@ -16,7 +16,7 @@ from .output import write_bytes
 MAX_RECIPE_BYTES = 256 << 20
 _VERSION = 2
 _FORMAT = "napari-kerneldetect recipe"
-_PLAIN = ("window", "fill", "max_area", "exclude_bands", "object_area")
+_PLAIN = ("window", "fill", "max_area", "exclude_bands", "object_area", "repairs", "nodata")
 # Version 1's kernel constant, other options, gain and shift. These never follow the defaults.
 _WHOLE_PIXELS_1: dict[str, tuple[float, dict[str, Any], float, float]] = {
     "ksmf": (1, {"ridge": 1e-2}, 1.5, 0),
@@ -51,6 +51,8 @@ def write_recipe(path: PathLike, recipe: Recipe) -> None:
     >>> read_recipe("rx.json").window
     (5, 13)
     """
+    if recipe.region is not None:
+        raise ValueError("A region belongs to one cube; save result.portable() instead.")
     plain = {"format": _FORMAT, "version": _VERSION, "detector": recipe.detector.to_dict()}
     Detector.from_dict(recipe.detector.to_dict())
     plain |= {name: getattr(recipe, name) for name in _PLAIN} | {

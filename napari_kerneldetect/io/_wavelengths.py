@@ -31,7 +31,7 @@ def unit_in(text: str) -> str | None:
 
 
 def to_nanometres(
-    centres: Any, widths: Any, unit: str | None, notes: list[str]
+    centres: Any, widths: Any, unit: str | None, notes: list[str], *, sure: bool = False
 ) -> tuple[Array | None, Array | None]:
     """Return band centres and widths in nanometres, adding any assumption to `notes`."""
     if centres is None:
@@ -52,7 +52,7 @@ def to_nanometres(
             return constant / centres, None if widths is None else constant * widths / centres**2
     factor = next((f for units, f in _NANOMETRES_PER.items() if re.fullmatch(units, unit)), None)
     middle = float(np.median(centres[centres > 0]))
-    if factor is None or not _PLAUSIBLE[0] <= middle * factor <= _PLAUSIBLE[1]:
+    if factor is None or not (sure or _PLAUSIBLE[0] <= middle * factor <= _PLAUSIBLE[1]):
         if (np.diff(centres) == 1).all() and centres[0] <= 1:
             return None, None
         name, inferred = ("nanometres", 1.0) if middle >= 100 else ("micrometres", 1e3)

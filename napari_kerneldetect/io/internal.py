@@ -1,14 +1,14 @@
 """What `plugin` and `cli` use of `io` beyond its public names. It may change."""
 
 from ._describe import describe
-from ._lazy import LazyArray, Sliced, bands_last, permute
+from ._lazy import Sliced, bands_last, permute
 from ._pictures import colour_bands, glimpse, limits, score_limits, stored_values, stretch
-from ._read import read_samples
+from ._read import UNITS, read_reflectance, read_samples
 from .formats import files_of, guess_band_axis, is_ours
 from .output import OutputSet, image_files, is_own, write_bytes
 
 __all__ = [
-    "LazyArray", "OutputSet", "Sliced", "bands_last", "colour_bands", "describe", "files_of",
-    "glimpse", "guess_band_axis", "image_files", "is_ours", "is_own", "limits", "permute",
+    "UNITS", "OutputSet", "Sliced", "bands_last", "colour_bands", "describe", "files_of", "glimpse",
+    "guess_band_axis", "image_files", "is_ours", "is_own", "limits", "permute", "read_reflectance",
     "read_samples", "score_limits", "stored_values", "stretch", "write_bytes",
 ]  # fmt: skip

@@ -132,7 +132,9 @@ def test_a_mistake_gets_one_line_and_changes_nothing(run, tmp_path, line, messag
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
-@pytest.mark.parametrize("command", ["", "info", "detect", "evaluate", "compare", "classify"])
+@pytest.mark.parametrize(
+    "command", ["", "info", "check", "detect", "evaluate", "compare", "classify"]
+)
 def test_help_and_wrong_flags(command, capsys):
     for flag, code in (("--help", 0), ("--nope", 2)):
         with pytest.raises(SystemExit) as stopped:

@@ -8,9 +8,10 @@ from types import MappingProxyType
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Array, Progress, check_choice, check_integer, check_number
-from ..data import Cube, Pixels, as_cube, as_labels, draw
+from .._types import Array, Progress, check_choice, check_integer, check_number, warn
+from ..data import SAMPLES, Cube, Pixels, as_cube, as_labels, draw, inspected
 from ..engine import Job, single_threaded_blas
+from ..preparation import signs_of_damage
 from ..space import Gaussian, Kernel, checked_gram
 from ._class_densities import log_densities, potts_field, softmax
 from ._context import Context
@@ -58,12 +59,15 @@ class Classification:
         Of each class, in that order.
     features : float32 array, shape (rows, cols, components)
         What the classifier saw.
+    notes : tuple of str
+        What was assumed or left out, in sentences for the user.
     """
 
     labels: Array = field(repr=False)
     classes: Array
     probabilities: Array = field(repr=False)
     features: Array = field(repr=False)
+    notes: tuple[str, ...] = ()
 
     @property
     def confidence(self) -> Array:
@@ -78,6 +82,7 @@ def extract_features(
     *,
     components: int | None = None,
     kernel: Kernel | None = None,
+    region: ArrayLike | None = None,
     progress: Progress | None = None,
     threads: int | None = None,
 ) -> Array:
@@ -89,7 +94,7 @@ def extract_features(
         The image.
     method : {"pca", "kpca"}
         Fitted on a seeded sample of the scene.
-    components, kernel, progress, threads : optional
+    components, kernel, region, progress, threads : optional
         As in `classify`.
 
     Returns
@@ -107,10 +112,12 @@ def extract_features(
     >>> extract_features(np.random.default_rng(0).normal(size=(9, 8, 7)), components=2).shape
     (9, 8, 2)
     """
-    pixels, job = Pixels(as_cube(cube)), Job(progress, threads)
+    job = Job(progress, threads)
     check_choice("method without training", method, UNSUPERVISED)
     count = _check_options(method, components, kernel) or _COMPONENTS
-    mapper, spectra = scene_mapper(pixels, job.part(0, 0.1), plain=method == "pca")
+    pixels, notes = _opened(as_cube(cube), region, [], job.part(0, 0.1))
+    warn(notes)
+    mapper, spectra = scene_mapper(pixels, job.part(0.1, 0.1), plain=method == "pca")
     scaled = mapper.scaler(spectra)
     if method == "pca":
         mapper = replace(mapper, extract=principal_components(scaled, count))
@@ -118,7 +125,7 @@ def extract_features(
         kernel, landmarks = kernel or Gaussian(), scaled[draw(len(scaled), LANDMARKS, 1)]
         fitted = job.call(lambda: kernel_components(checked_gram(kernel, landmarks), count), 0.1)
         mapper = replace(mapper, extract=fitted, kernel=kernel, landmarks=landmarks)
-    return mapper.image(pixels, job.part(0.3, 1))
+    return pixels.paste(mapper.image(pixels, job.part(0.3, 1)))
 
 
 @single_threaded_blas()
@@ -131,6 +138,7 @@ def classify(
     components: int | None = None,
     kernel: Kernel | None = None,
     beta: float = BETA,
+    region: ArrayLike | None = None,
     progress: Progress | None = None,
     threads: int | None = None,
 ) -> Classification:
@@ -156,6 +164,8 @@ def classify(
         whose width gives the fewest leave-one-out errors on the training pixels.
     beta : float
         The field's strength: the log odds that each agreeing neighbour adds.
+    region : bool array, shape (rows, cols), optional
+        Learn and classify only here. Outside, the labels are 0.
     progress, threads : optional
         As in `detect`.
 
@@ -183,15 +193,21 @@ def classify(
     >>> classify(cube, training).labels[5, 8:12].tolist()
     [3, 3, 7, 7]
     """
-    pixels, job = Pixels(as_cube(cube)), Job(progress, threads)
+    cube, job = as_cube(cube), Job(progress, threads)
     check_choice("method", method, METHODS)
     contextual = method.startswith("mrf-")
     usual = "mrf" if contextual else "nearest" if method == "clle" else "ml"
     classifier = check_choice("classifier", classifier or usual, CLASSIFIERS)
     beta = check_number("beta", beta, 0, 100)
     count = _check_options(method, components, kernel)
-    given = as_labels(training, pixels.cube.shape, "training")
-    mapper, _ = scene_mapper(pixels, job.part(0, 0.02), plain=method == "pca")
+    marked = as_labels(training, cube.shape, "training")
+    pixels, notes = _opened(cube, region, [marked], job.part(0, 0.02))
+    given = pixels.crop(marked) * (1 if pixels.inside is None else pixels.inside)
+    if (lost := np.setdiff1d(marked[marked > 0], given)).size:
+        notes.append(
+            f"Class {', '.join(map(str, lost))} is marked only outside the region: left out."
+        )
+    mapper, _ = scene_mapper(pixels, job.part(0.02, 0.02), plain=method == "pca")
     numbers, train = choose_training(pixels, given, mapper, job.part(0.02, 0.04))
     # A density in many dimensions needs several pixels for each.
     supported = min(_COMPONENTS, len(train.classes) // _PIXELS_PER_COMPONENT)
@@ -232,7 +248,18 @@ def classify(
         labels, posteriors = logs.argmax(axis=2), softmax(logs)
     posteriors[~valid] = np.nan
     job.report(1.0)
-    return Classification(np.where(valid, numbers[labels], 0), numbers, posteriors, features)
+    warn(notes)
+    labels = pixels.paste(np.where(valid, numbers[labels], 0), 0)
+    return Classification(
+        labels, numbers, pixels.paste(posteriors), pixels.paste(features), tuple(notes)
+    )
+
+
+def _opened(
+    cube: Cube, region: ArrayLike | None, marked: list[Array], job: Job
+) -> tuple[Pixels, list[str]]:
+    pixels, notes = inspected(Pixels.within(cube, region), job, marked, SAMPLES)
+    return pixels, notes + signs_of_damage(pixels)
 
 
 def _has_kernel(method: str) -> bool:

@@ -1,12 +1,12 @@
 """A hyperspectral image and what is known about it."""
 
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Array, Sliceable
+from .._types import Array, Sliceable, check_number
 from ._bands import select_bands
 
 
@@ -49,6 +49,13 @@ class Georeference:
         return a * col + b * row + c, d * col + e * row + f
 
 
+class Screened(NamedTuple):
+    """The repairs that a cube was screened for, and a mask of pixels unfit for a background."""
+
+    repairs: tuple[str, ...]
+    saturated: Array | None
+
+
 @dataclass(frozen=True, eq=False)
 class Cube:
     """A hyperspectral image.
@@ -74,6 +81,11 @@ class Cube:
         The files it was read from. Writers refuse to replace them.
     notes : tuple of str
         What the reader had to assume, in sentences for the user.
+    guess_nodata : bool
+        Whether runs look for no-data that was not declared: an area of exactly one spectrum, or
+        a value far outside the data.
+    reflectance : bool
+        True where the calibrated values are known to be reflectance from 0 to 1.
 
     Raises
     ------
@@ -99,6 +111,9 @@ class Cube:
     default_bands: tuple[int, ...] | None = field(default=None, repr=False)
     files: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    guess_nodata: bool = field(default=True, repr=False)
+    reflectance: bool = field(default=False, repr=False)
+    _screened: Screened | None = field(default=None, repr=False)
 
     if TYPE_CHECKING:
         # The arguments may be of more kinds than the fields that they become.
@@ -107,7 +122,8 @@ class Cube:
             widths: ArrayLike | None = None, good_bands: ArrayLike | None = None,
             nodata: float | None = None, scale: ArrayLike = 1.0, offset: ArrayLike = 0.0,
             georeference: Georeference | None = None, default_bands: tuple[int, ...] | None = None,
-            files: tuple[str, ...] = (), notes: tuple[str, ...] = (),
+            files: tuple[str, ...] = (), notes: tuple[str, ...] = (), guess_nodata: bool = True,
+            reflectance: bool = False, _screened: Screened | None = None,
         ) -> None: ...  # fmt: skip
 
     def __post_init__(self) -> None:
@@ -154,6 +170,17 @@ class Cube:
         """
         chosen, notes = select_bands(bands, self.shape[2], self.wavelengths, self.widths)
         return replace(self, good_bands=self.good_bands & ~chosen, notes=(*self.notes, *notes))
+
+
+def with_nodata(cube: Cube, setting: float | str | None) -> Cube:
+    """Apply a user's setting: a stored value, or "off" to take only the file's own."""
+    if setting is None:
+        return cube
+    if setting == "off":
+        return replace(cube, guess_nodata=False)
+    return replace(
+        cube, nodata=check_number("The no-data value, unless it is 'off',", setting, -np.inf)
+    )
 
 
 def as_cube(cube: Cube | ArrayLike) -> Cube:

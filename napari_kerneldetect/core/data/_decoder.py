@@ -13,6 +13,20 @@ _USUAL_MARKS = np.array([[-9999.0], [1e20], [float(np.float32(1e20))]])
 
 
 @dataclass(frozen=True, eq=False)
+class Blank:
+    """A stored spectrum that marks no-data, as its `values` on the `bands` of these indices."""
+
+    bands: Array
+    values: Array
+
+    def __call__(self, stored: Array) -> Array:
+        """Return the indices of the ``(n, all bands)`` pixels that have it."""
+        middle = len(self.bands) // 2
+        rows = np.flatnonzero(stored[:, self.bands[middle]] == self.values[middle])
+        return np.asarray(rows[(stored[rows][:, self.bands] == self.values).all(axis=1)])
+
+
+@dataclass(frozen=True, eq=False)
 class Decoder:
     """What a cube's stored values mean. It holds none of them, so it is cheap to send."""
 
@@ -20,6 +34,9 @@ class Decoder:
     scale: float | Array = 1.0
     offset: float | Array = 0.0
     bands: Array | slice = field(default_factory=lambda: slice(None))
+    #: Undeclared no-data: whole spectra, and values in any band.
+    blanks: tuple[Blank, ...] = ()
+    marks: tuple[float, ...] = ()
 
     def on(self, bands: Array) -> "Decoder":
         """Return the decoder of the bands in a ``(bands,)`` mask."""
@@ -31,14 +48,23 @@ class Decoder:
 
     def __call__(self, stored: Array) -> Array:
         """Return stored ``(n, bands)`` pixels in physical units, with NaN for missing values."""
-        stored = stored[:, self.bands]
+        return np.asarray(self.known(stored, float) * self.scale + self.offset)
+
+    def known(self, stored: Array, dtype: type = np.float32) -> Array:
+        """Return a copy of stored ``(n, bands)`` pixels in their own units, with NaN in gaps."""
+        chosen = stored[:, self.bands]
         with np.errstate(all="ignore"):
-            values = np.array(stored, dtype=float)
-            values[~(np.abs(values) < _ABSURD)] = np.nan
-        values[self._blank(stored)] = np.nan
-        if self.nodata is not None:
-            values[_marked(stored, self.nodata)] = np.nan
-        return np.asarray(values * self.scale + self.offset)
+            values: Array = np.array(chosen, dtype, order="C")
+            if stored.dtype.kind == "f":
+                values[~(np.abs(values) < _ABSURD)] = np.nan
+        values[self._blank(stored, chosen)] = np.nan
+        for mark in self._marks:
+            values[_marked(chosen, mark)] = np.nan
+        return values
+
+    @property
+    def _marks(self) -> tuple[float, ...]:
+        return self.marks if self.nodata is None else (self.nodata, *self.marks)
 
     def whole(self, stored: Array) -> tuple[Array, Array]:
         """Return the spectra of the ``(n, bands)`` pixels with no gap, and their ``(n,)`` mask."""
@@ -49,20 +75,21 @@ class Decoder:
             with np.errstate(all="ignore"):
                 ones = np.ones(values.shape[1], np.result_type(values.dtype, np.float32))
                 valid = np.abs(values @ ones) < _ABSURD
-        if self.nodata is not None:
-            valid &= ~_marked(values, self.nodata).any(axis=1)
-        valid[self._blank(values)] = False
+        for mark in self._marks:
+            valid &= ~_marked(values, mark).any(axis=1)
+        valid[self._blank(stored, values)] = False
         if not valid.all():
             values = values[valid]
         if np.any(self.scale != 1) or np.any(self.offset):
             values = np.multiply(values, self.scale, dtype=float) + self.offset
         return values, valid
 
-    def _blank(self, stored: Array) -> Array:
-        """Return the indices of the pixels that hold a usual mark throughout."""
+    def _blank(self, stored: Array, chosen: Array) -> Array:
+        """Return the indices of the pixels that are no-data throughout."""
         # Marks down and pixels across: reducing along a short last axis is several times slower.
-        rows = np.flatnonzero((stored[:, 0].astype(float) == _USUAL_MARKS).any(axis=0))
-        return np.asarray(rows[(stored[rows] == stored[rows, :1]).all(axis=1)])
+        rows = np.flatnonzero((chosen[:, 0].astype(float) == _USUAL_MARKS).any(axis=0))
+        usual = rows[(chosen[rows] == chosen[rows, :1]).all(axis=1)]
+        return np.concatenate([usual, *(blank(stored) for blank in self.blanks)])
 
 
 def _marked(stored: Array, nodata: float) -> Array:

@@ -10,6 +10,7 @@ from ..engine import Job
 from ._bands import describe_bands
 from ._cube import Cube, as_cube
 from ._masks import as_mask
+from ._nodata import inspected
 from ._pixels import SAMPLES, Pixels
 from ._resampling import resample
 from ._spectra import Spectra
@@ -51,16 +52,22 @@ def extract_spectra(
     >>> extract_spectra(np.arange(12).reshape(2, 2, 3), np.eye(2)).values.tolist()
     [[0.0, 1.0, 2.0], [9.0, 10.0, 11.0]]
     """
-    pixels = Pixels(cube := as_cube(cube))
-    selected = as_mask(mask, cube.shape, name)
-    values = pixels.sample(selected, limit, 0, Job())
+    selected = as_mask(mask, (cube := as_cube(cube)).shape, name)
+    pixels, notes = inspected(Pixels(cube), Job(), [selected], thorough=False)
+    spectra = extracted(pixels, selected, name, limit)
+    return replace(spectra, notes=(*notes, *spectra.notes))
+
+
+def extracted(pixels: Pixels, selected: Array, name: str, limit: int) -> Spectra:
+    """Do the work of `extract_spectra`."""
+    values = pixels.everywhere.sample(selected, limit, 0, Job())
     if not len(values):
         raise ValueError(f"The {name} region holds only no-data; choose pixels that hold data.")
     total = int(selected.sum())
     return replace(
         spectra_of(pixels, values),
         names=[f"{name} {i + 1}" for i in range(len(values))],
-        files=cube.files,
+        files=pixels.cube.files,
         notes=(f"A sample of {limit} of the {total} pixels was kept.",) * (total > limit),
     )
 
@@ -107,21 +114,22 @@ def match_spectra(
     [[0.3, 0.5]]
     """
     given = None if scale is None else check_number("scale", scale, 0, above=True)
-    return matched(spectra, Pixels(as_cube(cube)), given)
+    return matched(spectra, inspected(Pixels(as_cube(cube)), Job(), thorough=False)[0], given)
 
 
 def matched(spectra: Spectra, pixels: Pixels, scale: float | None = None) -> Spectra:
     """Do the work of `match_spectra`."""
-    values, notes = _on_bands(spectra, pixels.cube)
+    values, notes = on_bands(spectra, pixels.cube)
     used = np.where(pixels.cube.good_bands, values, np.nan)
     factor, more = unit_factor(spectra, used, pixels.brightness, scale)
     own = spectra_of(pixels, values * factor)
     return replace(own, names=spectra.names, files=spectra.files, notes=(*notes, *more))
 
 
-def _on_bands(spectra: Spectra, cube: Cube) -> tuple[Array, list[str]]:
+def on_bands(spectra: Spectra, cube: Cube) -> tuple[Array, list[str]]:
+    """Return the values of spectra on a cube's bands, and notes."""
+    spectra, notes = as_wavenumbers(spectra, cube)
     source, wanted, count = spectra.wavelengths, cube.wavelengths, spectra.values.shape[1]
-    notes = []
     if source is None or wanted is None:
         lacking = "the cube has" if wanted is None else "the spectra have"
         if count != cube.shape[2]:
@@ -145,3 +153,16 @@ def _on_bands(spectra: Spectra, cube: Cube) -> tuple[Array, list[str]]:
                 f"Bands that the spectra do not cover were left out: {describe_bands(missing)}."
             )
     return values, notes
+
+
+def as_wavenumbers(spectra: Spectra, cube: Cube) -> tuple[Spectra, list[str]]:
+    """Read an axis whose unit was guessed as wavenumbers, where that fits the cube far better."""
+    axis, wanted = spectra.wavelengths, cube.wavelengths
+    if axis is None or wanted is None or not spectra._unit_guessed or not axis.all():
+        return spectra, []
+    plain, turned = (((wanted >= a.min()) & (wanted <= a.max())).mean() for a in (axis, 1e7 / axis))
+    if turned > 0.5 and turned > plain and (np.median(wanted) > 2600 or not plain):
+        widths = None if spectra.widths is None else 1e7 * spectra.widths / axis**2
+        note = "The spectra state no unit; wavenumbers were assumed, as only those fit the cube."
+        return replace(spectra, wavelengths=1e7 / axis, widths=widths, _unit_guessed=False), [note]
+    return spectra, []

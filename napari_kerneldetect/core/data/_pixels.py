@@ -1,16 +1,18 @@
 """`Pixels`, the one reader of a cube's usable spectra."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._types import Array
-from ..engine import BATCH_PIXELS, Block, Job, batches, map_blocks
+from ..engine import BATCH_PIXELS, Block, Box, Job, batches, cropped, loaded, map_blocks
 from ._cube import Cube
-from ._decoder import Decoder
+from ._decoder import Blank, Decoder
+from ._masks import as_mask
 from ._units import Brightness
 
 T = TypeVar("T")
@@ -23,111 +25,208 @@ _GLIMPSE = 500
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """One block of a cube, as the work on it sees it."""
+    """One block of a cube, as the work on it sees it. `inside` is its part of the region."""
 
     block: Block
-    _stored: Array
-    _decoder: Decoder
+    stored: Array
+    decoder: Decoder
+    inside: Array | None
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The rows that were read, and the columns."""
-        return self._stored.shape[:2]
+        return self.stored.shape[:2]
 
     def batches(
         self, size: int = BATCH_PIXELS, mask: Array | None = None
     ) -> Iterator[tuple[slice, Array, Array]]:
         """Yield a run of pixels, the spectra of those that hold data, and which those are.
 
-        With a ``(rows, cols)`` mask of the whole image, only its pixels are counted.
+        With a ``(rows, cols)`` mask of the whole box, only its pixels are counted.
         """
-        pixels = self._stored.reshape(-1, self._stored.shape[2])
+        pixels = self.stored.reshape(-1, self.stored.shape[2])
+        inside = None if self.inside is None else self.inside.ravel()
         if mask is not None:
-            pixels = pixels[mask[self.block.first : self.block.last].ravel()]
+            chosen = mask[self.block.first : self.block.last].ravel()
+            pixels, inside = pixels[chosen if inside is None else chosen & inside], None
         for part in batches(len(pixels), size) or [slice(0)]:
-            yield part, *self._decoder.whole(pixels[part])
+            yield part, *self._whole(pixels[part], None if inside is None else inside[part])
 
     def columns(self, part: slice) -> tuple[Array, Array]:
         """Return the spectra in some columns, and the ``(rows, columns)`` mask of their pixels."""
-        stored = self._stored[:, part]
-        spectra, valid = self._decoder.whole(stored.reshape(-1, stored.shape[2]))
+        stored = self.stored[:, part]
+        inside = None if self.inside is None else self.inside[:, part].ravel()
+        spectra, valid = self._whole(stored.reshape(-1, stored.shape[2]), inside)
         return spectra, valid.reshape(stored.shape[:2])
 
-    def with_gaps(self, key: Any) -> Array:
-        """Return the ``(n, bands)`` spectra at an index of rows and columns, with NaN in gaps."""
-        return self._decoder(self._stored[key].reshape(-1, self._stored.shape[2]))
+    def known(self) -> Array:
+        """Return float32 ``(rows, cols, bands)`` in stored units, with NaN in gaps and outside."""
+        values = self.decoder.known(self.stored.reshape(-1, self.stored.shape[2]))
+        if self.inside is not None:
+            values[~self.inside.ravel()] = np.nan
+        return values.reshape(*self.shape, -1)
+
+    def pick(self, down: Array, across: Array) -> Array:
+        """Return the stored values of those of these pixels, sorted by row, that lie here."""
+        here = slice(*np.searchsorted(down, (self.block.start, self.block.stop)))
+        return np.asarray(self.stored[down[here] - self.block.first, across[here]])
+
+    def _whole(self, stored: Array, inside: Array | None) -> tuple[Array, Array]:
+        if inside is None:
+            return self.decoder.whole(stored)
+        valid = inside.copy()
+        spectra, valid[inside] = self.decoder.whole(stored[inside])
+        return spectra, valid
 
 
 @dataclass(frozen=True, eq=False)
 class Pixels:
-    """Reads a cube as calibrated spectra. Nothing else looks at its stored values."""
+    """Reads a cube as calibrated spectra. Nothing else looks at its stored values.
+
+    With a region, only the `box` around it is read, and masks, positions and images are those
+    of that box. `crop` and `paste` convert them.
+    """
 
     cube: Cube
+    box: Box | None = None
+    inside: Array | None = None
+    blanks: tuple[Blank, ...] = ()
+    marks: tuple[float, ...] = ()
+    #: Each area that looks like no-data, and whether it stays because the user marked it.
+    areas: tuple[tuple[Array, bool], ...] = ()
+    #: Flat positions that have been read already, and their stored values.
+    pilot: tuple[Array, Array] | None = None
+
+    @classmethod
+    def within(cls, cube: Cube, region: ArrayLike | None, side: int = 1) -> "Pixels":
+        """Read only a ``(rows, cols)`` mask, in a box of at least `side` pixels each way."""
+        if region is None:
+            return cls(cube)
+        mask, box = as_mask(region, cube.shape, "region"), []
+        for axis in (0, 1):
+            first, last = np.flatnonzero(mask.any(axis=1 - axis))[[0, -1]].tolist()
+            first = max(min(first, mask.shape[axis] - side), 0)
+            box.append(slice(first, min(max(last + 1, first + side), mask.shape[axis])))
+        inside = mask[box[0], box[1]].copy()
+        return cls(cube, (box[0], box[1]), None if inside.all() else inside)
+
+    @cached_property
+    def _data(self) -> Any:
+        return self.cube.data if self.box is None else cropped(self.cube.data, self.box)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The rows and columns of the box."""
+        rows, cols = self.box or (slice(0, size) for size in self.cube.shape[:2])
+        return rows.stop - rows.start, cols.stop - cols.start
+
+    @property
+    def everywhere(self) -> "Pixels":
+        """The same reader with no region, for samples that were drawn outside it."""
+        return (
+            self if self.box is None else replace(self, box=None, inside=None, pilot=None, areas=())
+        )
+
+    def crop(self, image: Array) -> Array:
+        """Return the box's part of an image of the whole cube."""
+        return image if self.box is None else image[self.box]
+
+    def paste(self, image: Array, outside: float = np.nan) -> Array:
+        """Return an image of the box as one of the whole cube."""
+        if self.box is None:
+            return image
+        whole = np.full((*self.cube.shape[:2], *image.shape[2:]), outside, image.dtype)
+        whole[self.box] = image
+        return whole
 
     @cached_property
     def decoder(self) -> Decoder:
         """Turns stored values of all the bands into spectra."""
-        return Decoder(self.cube.nodata, self.cube.scale, self.cube.offset)
+        cube = self.cube
+        return Decoder(cube.nodata, cube.scale, cube.offset, blanks=self.blanks, marks=self.marks)
 
     @cached_property
     def brightness(self) -> Brightness:
         """How large the values are, from a small sample."""
-        return Brightness.of(self.sample(None, _GLIMPSE, 0, Job()), self.cube.good_bands)
+        return Brightness.of(self.sample(None, _GLIMPSE, 0, Job()), self.cube)
 
     def __getstate__(self) -> dict[str, Any]:
         # A stored model keeps what matching new spectra needs, but not the image.
-        cube = replace(self.cube, data=_Absent(self.cube.shape, np.dtype(self.cube.data.dtype)))
-        return {**vars(self), "cube": cube, "brightness": self.brightness}
-
-    def reads(self, cube: Cube) -> bool:
-        """Whether `cube` has the very array and the same description as ours."""
-        facts = ("good_bands", "nodata", "scale", "offset", "wavelengths", "widths")
-        pairs = ((getattr(each, name) for each in (cube, self.cube)) for name in facts)
-        return cube.data is self.cube.data and all(a is b or np.array_equal(a, b) for a, b in pairs)
+        absent = _Absent(self.cube.shape, np.dtype(self.cube.data.dtype))
+        cube = replace(self.cube, data=absent, _screened=None)
+        return vars(Pixels(cube, blanks=self.blanks, marks=self.marks)) | {
+            "brightness": self.brightness
+        }
 
     def map(
         self, work: Callable[[Rows], T], bands: Array | None, job: Job, **options: Any
     ) -> Iterator[T]:
         """Yield ``work(rows)`` for each block, on a mask of bands or on all; see `map_blocks`."""
         decoder = self.decoder if bands is None else self.decoder.on(bands)
-        return map_blocks(partial(_on_rows, work, decoder), self.cube.data, job, **options)
+        return map_blocks(partial(_on_rows, work, decoder, self.inside), self._data, job, **options)
 
     def image(self, work: Callable[[Rows], Array], bands: Array, job: Job, span: int = 1) -> Array:
         """Join what `work` makes of each block into one ``(rows, cols, ...)`` image."""
         whole, at = np.empty(0), 0
         for part in self.map(work, bands, job, span=span):
             if not at:
-                whole = np.empty((self.cube.shape[0], *part.shape[1:]), part.dtype)
-            whole[at : (at := at + len(part))] = part
+                whole = np.empty((self.shape[0], *part.shape[1:]), part.dtype)
+            whole[at : at + len(part)] = part
+            at += len(part)
         return whole
+
+    def excerpt(self, strips: Sequence[slice], job: Job) -> "Pixels":
+        """Return a reader of some strips of rows, which are joined in memory."""
+        values = np.concatenate(list(job.map(lambda rows: loaded(self._data[rows]), strips)))
+        inside = None if self.inside is None else np.concatenate([self.inside[s] for s in strips])
+        return replace(
+            self, cube=replace(self.cube, data=values), box=None, inside=inside, pilot=None
+        )
+
+    def stored_at(self, positions: Array, job: Job) -> Array:
+        """Return the stored ``(n, bands)`` values at sorted flat `positions`."""
+        if self.pilot is not None and np.array_equal(positions, self.pilot[0]):
+            return self.pilot[1]
+        down, across = np.divmod(positions, self.shape[1])
+        parts = self.map(partial(Rows.pick, down=down, across=across), None, job, only_rows=down)
+        return np.concatenate([*parts] or [np.empty((0, self.cube.shape[2]))])
 
     def at(self, positions: Array, job: Job) -> Array:
         """Return the ``(n, bands)`` spectra at sorted flat `positions`, with NaN in gaps."""
-        rows, cols = np.divmod(positions, self.cube.shape[1])
-        return np.concatenate(list(self.map(partial(_pick, rows, cols), None, job, only_rows=rows)))
+        return self.decoder(self.stored_at(positions, job))
+
+    def positions(self, mask: Array | None, count: int, seed: int) -> Array:
+        """Return up to `count` seeded, sorted flat positions in the region and the mask."""
+        if self.inside is not None:
+            mask = self.inside if mask is None else mask & self.inside
+        if mask is None:
+            return draw(self.shape[0] * self.shape[1], count, seed)
+        where = np.flatnonzero(mask)
+        return where[draw(len(where), count, seed)]
 
     def sample(self, mask: Array | None, count: int, seed: int, job: Job) -> Array:
-        """Return up to `count` seeded spectra from the mask or the whole scene."""
-        good = self.cube.good_bands
+        """Return up to `count` seeded spectra that hold data, from the mask or the region."""
+        return self.decoder(self.stored_sample(mask, count, seed, job)[1])
+
+    def stored_sample(
+        self, mask: Array | None, count: int, seed: int, job: Job
+    ) -> tuple[Array, Array]:
+        """Return the positions and the stored values of what `sample` gives."""
+        good, asked = self.cube.good_bands, count
         if not good.any():
             raise ValueError("Every band is marked bad or excluded; leave at least one in.")
-        where = None if mask is None else np.flatnonzero(mask)
-        total = self.cube.shape[0] * self.cube.shape[1] if where is None else len(where)
-        asked = count
         while True:
-            chosen = draw(total, asked, seed)
-            spectra = self.at(chosen if where is None else where[chosen], job)
-            spectra = spectra[np.isfinite(spectra[:, good]).any(axis=1)]
-            if 2 * len(spectra) >= count or asked >= total:
-                return spectra[draw(len(spectra), count, seed)]
+            chosen = self.positions(mask, asked, seed)
+            stored = self.stored_at(chosen, job)
+            kept = np.flatnonzero(np.isfinite(self.decoder.known(stored)[:, good]).any(axis=1))
+            if 2 * len(kept) >= count or len(chosen) < asked:
+                kept = kept[draw(len(kept), count, seed)]
+                return chosen[kept], stored[kept]
             job = job.part(1, 1)
-            asked = asked * count // max(len(spectra), 1)
+            asked = asked * count // max(len(kept), 1)
             if asked > _MAX_DRAW:
                 holding = self.image(_holding_data, good, job)
-                where = np.flatnonzero(holding if mask is None else holding & mask)
-                if not where.size:
-                    return spectra
-                total = asked = len(where := where[draw(len(where), count, seed)])
+                mask, asked = holding if mask is None else holding & mask, count
 
 
 @dataclass(frozen=True)
@@ -141,17 +240,16 @@ class _Absent:
         )
 
 
-def _on_rows(work: Callable[[Rows], T], decoder: Decoder, stored: Array, block: Block) -> T:
-    return work(Rows(block, stored, decoder))
-
-
-def _pick(down: Array, across: Array, rows: Rows) -> Array:
-    inside = slice(*np.searchsorted(down, (rows.block.start, rows.block.stop)))
-    return rows.with_gaps((down[inside] - rows.block.first, across[inside]))
+def _on_rows(
+    work: Callable[[Rows], T], decoder: Decoder, inside: Array | None, stored: Array, block: Block
+) -> T:
+    return work(
+        Rows(block, stored, decoder, None if inside is None else inside[block.first : block.last])
+    )
 
 
 def _holding_data(rows: Rows) -> Array:
-    return np.array([np.isfinite(rows.with_gaps(row)).any(axis=1) for row in range(rows.shape[0])])
+    return np.asarray(np.isfinite(rows.known()).any(axis=2))
 
 
 def draw(total: int, count: int, seed: int) -> Array:

@@ -9,7 +9,7 @@ from .._types import Array
 from ..engine import Job
 from ._cube import Cube
 from ._masks import as_mask
-from ._matching import extract_spectra, matched, spectra_of
+from ._matching import as_wavenumbers, extracted, matched, spectra_of
 from ._pixels import SAMPLES, Pixels
 from ._spectra import Spectra
 
@@ -42,7 +42,7 @@ def selected(pixels: Pixels, selection: Any, name: str, notes: list[str], job: J
         notes.extend(spectra.notes)
         return spectra.values
     if is_mask(selection, cube):
-        return pixels.sample(as_mask(selection, cube.shape, name), SAMPLES, 0, job)
+        return pixels.everywhere.sample(as_mask(selection, cube.shape, name), SAMPLES, 0, job)
     array = np.atleast_2d(selection)
     if array.shape == (cube.shape[2], 1):
         array = array.T
@@ -54,10 +54,23 @@ def selected(pixels: Pixels, selection: Any, name: str, notes: list[str], job: J
     return pixels.decoder(array)
 
 
-def as_spectra(cube: Cube, selection: Any, name: str, limit: int = SAMPLES) -> Spectra:
-    """Return a selection in a form that no longer depends on `cube`."""
+def as_spectra(pixels: Pixels, selection: Any, name: str, limit: int) -> Spectra:
+    """Return a selection in a form that no longer depends on the cube."""
     if isinstance(selection, Spectra):
-        return selection
-    if is_mask(selection, cube):
-        return extract_spectra(cube, selection, name=name, limit=limit)
-    return spectra_of(pixels := Pixels(cube), selected(pixels, selection, name, [], Job()))
+        return as_wavenumbers(selection, pixels.cube)[0]
+    if is_mask(selection, pixels.cube):
+        return extracted(pixels, as_mask(selection, pixels.cube.shape, name), name, limit)
+    return spectra_of(pixels, selected(pixels, selection, name, [], Job()))
+
+
+def marked_by(cube: Cube, *selections: Any) -> list[Array]:
+    """Return the masks, and the spectra that are on the cube's own bands, for `inspected`."""
+    found = []
+    for given in selections:
+        if is_mask(given, cube) and np.shape(given) == cube.shape[:2]:
+            found.append(as_mask(given, cube.shape, "sample", empty=True))
+        elif isinstance(given, Spectra):
+            found += [given.values] * (given.values.shape[1] == cube.shape[2])
+        elif np.shape(given)[-1:] == cube.shape[2:] and np.asarray(given).dtype.kind in "uif":
+            found.append(np.reshape(given, (-1, cube.shape[2])) * 1.0 * cube.scale + cube.offset)
+    return found

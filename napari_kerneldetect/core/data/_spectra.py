@@ -59,6 +59,8 @@ class Spectra:
     scene_level: float | None = None
     files: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    # Whether the axis had no unit, and was taken for nanometres.
+    _unit_guessed: bool = field(default=False, repr=False)
 
     if TYPE_CHECKING:
         # The arguments may be of more kinds than the fields that they become.
@@ -66,7 +68,7 @@ class Spectra:
             self, values: ArrayLike, *, wavelengths: ArrayLike | None = None,
             widths: ArrayLike | None = None, names: Sequence[str] = (), reflectance: bool = False,
             scene_level: float | None = None, files: tuple[str, ...] = (),
-            notes: tuple[str, ...] = (),
+            notes: tuple[str, ...] = (), _unit_guessed: bool = False,
         ) -> None: ...  # fmt: skip
 
     def __post_init__(self) -> None:

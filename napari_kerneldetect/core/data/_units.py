@@ -5,10 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._types import Array
+from ._cube import Cube
 from ._spectra import Spectra
 
 # Inside this factor, magnitudes already agree; beyond the second, they are suspect.
 _AGREES, _SUSPECT = 5.0, 20.0
+# Where oxygen and water vapour absorb, how far away to find clear bands, and the deepest that a
+# corrected spectrum plausibly dips there.
+_ABSORPTIONS = (((755, 772), 25, 0.85), ((925, 965), 90, 0.7), ((1110, 1155), 100, 0.65))
 _SCALE_NAMES = {1: "0 to 1", 100: "percent", 10_000: "x10000"}
 
 
@@ -24,27 +28,33 @@ class Brightness:
         The median of each band.
     full_scale : int
         What a reflectance of 1 would be stored as.
+    radiance : bool
+        Whether the spectrum has the shape of radiance or raw counts.
     """
 
     level: float | None
     overall: float | None
     spectrum: Array
     full_scale: int
+    radiance: bool
 
     @classmethod
-    def of(cls, spectra: Array, bands: Array) -> "Brightness":
-        """Describe an ``(n, bands)`` sample, of which a mask of bands is in use."""
+    def of(cls, spectra: Array, cube: Cube) -> "Brightness":
+        """Describe an ``(n, bands)`` sample of a cube."""
+        bands = cube.good_bands
         level, known = _level(spectra[:, bands]), np.isfinite(spectra).any(axis=0)
         median, high = np.full((2, len(bands)), np.nan)
         if level is None:
-            return cls(None, None, median, 1)
+            return cls(None, None, median, 1, False)
         median[known], high[known] = np.nanpercentile(spectra[:, known], (50, 98), axis=0)
         # Units belong to the whole cube, however dark the bands that are left in use.
         top = max(np.nanpercentile(spectra[:, bands], 98), np.nanmedian(high))
-        full = _full_scale(top)
+        full = full_scale(top)
         # A little glint or cloud above 2 does not turn fractions into percent.
         full = 1 if full == 100 and np.nanmax(median[bands]) <= 1 else full
-        return cls(level, _level(spectra), median, full)
+        if cube.reflectance:
+            return cls(level, _level(spectra), median, 1, False)
+        return cls(level, _level(spectra), median, full, is_sunlit(median, cube.wavelengths))
 
 
 def _level(values: Array) -> float | None:
@@ -52,7 +62,8 @@ def _level(values: Array) -> float | None:
     return float(np.median(each[each > 0])) if each.any() else None
 
 
-def _full_scale(high: float) -> int:
+def full_scale(high: float) -> int:
+    """Guess what a reflectance of 1 is stored as, from a high value."""
     return 1 if high <= 2 else 100 if high <= 150 else 10_000
 
 
@@ -67,6 +78,15 @@ def unit_factor(
     level = _level(scene.spectrum[None, np.isfinite(values).any(axis=0)]) or scene.level
     if not (own and level and scene.level and scene.overall):
         return scale or 1.0, []
+    mean = np.ma.masked_invalid(spectra.values).mean(axis=0).filled(np.nan)
+    # Spectra that were drawn on an image are judged by their shape, like the scene.
+    if scene.radiance and (
+        spectra.reflectance or not is_sunlit(mean, spectra.wavelengths, scene_like=True)
+    ):
+        notes.append(
+            "The cube looks like radiance or raw counts, and the spectra like reflectance, so "
+            "they cannot match. Calibrate the cube first, or draw the target on it."
+        )
     ratios = [own / level]
     if spectra.scene_level:
         # Their image may have had other bands in use. A change of units shows in every measure.
@@ -74,7 +94,7 @@ def unit_factor(
     ratio, factor = min(ratios, key=lambda each: abs(np.log(each))), scale or 1.0
     if scale is None:
         high = 2 * spectra.scene_level if spectra.scene_level else np.nanpercentile(values, 90)
-        ours, theirs = scene.full_scale, 1 if spectra.reflectance else _full_scale(float(high))
+        ours, theirs = scene.full_scale, 1 if spectra.reflectance else full_scale(float(high))
         # A change of units that brings them no closer is not what sets them apart.
         closer = abs(np.log(ratio * ours / theirs)) < abs(np.log(ratio))
         if ours != theirs and (
@@ -93,3 +113,45 @@ def unit_factor(
             "check that both are reflectance, or both radiance."
         )
     return factor, notes
+
+
+def is_sunlit(spectrum: Array, wavelengths: Array | None, *, scene_like: bool = False) -> bool:
+    """Whether a spectrum has the marks of the light and the air, which reflectance has not.
+
+    With `scene_like` weaker marks count, so that radiance is not mistaken for reflectance.
+    """
+    if wavelengths is None:
+        return False
+
+    def between(low: float, high: float) -> Array:
+        found = spectrum[(wavelengths >= low) & (wavelengths <= high)]
+        return np.asarray(found[np.isfinite(found)])
+
+    signs = []
+    for (low, high), reach, depth in _ABSORPTIONS:
+        inside, sides = between(low, high), (between(low - reach, low), between(high, high + reach))
+        # A band that was set to zero or less has been masked, and says nothing.
+        if all(part.size and part.min() > 0 for part in (inside, *sides)):
+            signs.append(
+                inside.min() / min(side.max() for side in sides) < (depth + 0.08 * scene_like)
+            )
+    blue, green, far, near = (
+        between(400, 480),
+        between(520, 600),
+        between(2000, 2350),
+        between(780, 900),
+    )
+    if far.size and near.size and blue.size and not signs:
+        # Sunlight is over ten times weaker in the far bands, and hazy in the blue.
+        return bool(far.mean() < 0.06 * near.mean() and blue.mean() > 0.5 * near.mean())
+    if 2 * sum(signs) > len(signs) or (scene_like and any(signs)):
+        return True
+    # Raw counts under a lamp fade towards both ends of the detector's range.
+    known = spectrum[np.argsort(wavelengths)]
+    known = known[np.isfinite(known)]
+    if len(known) < 20 or not green.size or wavelengths.max() > 1100 or wavelengths.max() < 900:
+        return False
+    edge = len(known) // 20
+    return bool(
+        max(known[:edge].mean(), known[-edge:].mean()) < (0.25 + 0.15 * scene_like) * known.max()
+    )

@@ -96,19 +96,25 @@ class _Opaque:
 def _call(work: Any, rows: Any, block: Any) -> Any:
     if isinstance(work, _Opaque):
         work, block = work.value, block.value
-    if _is_dask(rows):
+    return work(loaded(rows), block)
+
+
+def loaded(rows: Any) -> Array:
+    """Return a slice of any array as NumPy's, with NaN for masked values."""
+    if is_dask(rows):
         rows = rows.compute(scheduler="synchronous")
     if isinstance(rows, np.ma.MaskedArray):
         rows = np.where(np.ma.getmaskarray(rows), np.nan, rows.data)
-    return work(np.asarray(rows), block)
+    return np.asarray(rows)
 
 
-def _is_dask(data: Any) -> bool:
+def is_dask(data: Any) -> bool:
+    """Whether an array is Dask's, without importing that."""
     return hasattr(data, "__dask_graph__")
 
 
 def _cluster(data: Any) -> Any:
-    if not _is_dask(data) or "distributed" not in sys.modules:
+    if not is_dask(data) or "distributed" not in sys.modules:
         return None
     try:
         return sys.modules["distributed"].default_client()

@@ -7,9 +7,11 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .._types import Array, Progress, warn
-from ..data import Cube, Selection, as_cube
+from ..classification import UNSUPERVISED, Classification, classify, extract_features
+from ..data import Cube, Selection, as_cube, as_labels, marked_by
 from ..detection import Detector
 from ..engine import Job
+from ..preparation import Preparation
 from ._model import Model
 from ._recipe import Recipe, Result
 from ._tuning import Tuning, tune
@@ -25,6 +27,7 @@ def detect(
     window: tuple[int, int] | None = None,
     fill: float | None = None,
     max_area: int | None = None,
+    region: ArrayLike | None = None,
     progress: Progress | None = None,
     threads: int | None = None,
 ) -> Array:
@@ -49,6 +52,8 @@ def detect(
         such mixtures too; linear ones respond to mixtures anyway, and are unchanged.
     max_area : int, optional
         The largest object of interest, in pixels. Larger bright regions are removed.
+    region : bool array, shape (rows, cols), optional
+        Take the background only from here, and score only here. The target may lie outside.
     progress : callable, optional
         Called often with the share done. Raise `Cancelled` in it to stop.
     threads : int, optional
@@ -96,6 +101,7 @@ def detect(
         window=window,
         fill=fill,
         max_area=max_area,
+        region=region,
     )
     result = recipe.run(cube, progress=progress, threads=threads)
     warn(result.notes)
@@ -111,6 +117,7 @@ def fit(
     false_alarms: Selection = None,
     window: tuple[int, int] | None = None,
     fill: float | None = None,
+    region: ArrayLike | None = None,
     progress: Progress | None = None,
     threads: int | None = None,
 ) -> Model:
@@ -122,7 +129,7 @@ def fit(
         The image to learn from.
     detector : str or Detector
         As in `detect`.
-    target, background, false_alarms, window, fill, progress, threads : optional
+    target, background, false_alarms, window, fill, region, progress, threads : optional
         As in `detect`.
 
     Returns
@@ -148,6 +155,7 @@ def fit(
         false_alarms=false_alarms,
         window=window,
         fill=fill,
+        region=region,
     )
     return recipe._fit(as_cube(cube), Job(progress, threads))
 
@@ -220,9 +228,11 @@ def run_tuned(
     if recipe.window is not None:
         raise ValueError("Tuning works on a global background; leave out the window.")
     job = Job(progress)
+    marked = marked_by(cube, recipe.target, recipe.background)
     tuning = tune(
-        cube.exclude(recipe.exclude_bands),
+        recipe._preparation.apply(cube, marked, job.part(0, 0))[0].cube,
         recipe.detector,
+        region=recipe.region,
         target=recipe.target,
         background=recipe.background,
         fill=recipe.fill,
@@ -231,3 +241,33 @@ def run_tuned(
     )
     tuned = replace(recipe, detector=tuning.detector)
     return tuned.run(cube, progress=job.part(0.7, 1).report, threads=threads), tuning
+
+
+def run_classifier(
+    cube: Cube,
+    training: ArrayLike | None,
+    how: Preparation,
+    options: Mapping[str, Any],
+    progress: Progress | None = None,
+    threads: int | None = None,
+) -> Classification | Array:
+    """Prepare a cube and classify it, or with no training return its features."""
+    job, marked = (
+        Job(progress, threads),
+        [] if training is None else [as_labels(training, cube.shape, "training")],
+    )
+    pixels, notes = how.apply(cube, marked, job.part(0, start := 0.2 * bool(how.repairs)))
+    warn(notes)
+    options = {
+        **options,
+        "region": how.region,
+        "progress": job.part(start, 1).report,
+        "threads": threads,
+    }
+    if training is not None:
+        return classify(pixels.cube, training, **options)
+    if options["method"] not in UNSUPERVISED:
+        raise ValueError(f"{options['method']} needs classes to learn from; give them as training.")
+    return extract_features(
+        pixels.cube, **{n: v for n, v in options.items() if n not in ("classifier", "beta")}
+    )

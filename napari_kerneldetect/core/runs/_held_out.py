@@ -28,13 +28,15 @@ def background_scores(
     pixels, learned = model._fitted.background.pixels, model.detector.info.uses_background
     if not is_mask(given, pixels.cube):
         # Spectra have no neighbours, so after a spatial step only the scene can serve.
-        if raw is not scores or not learned:
+        if model.detector.contrast or max_area or not learned:
             return scores
         spectra = selected(pixels, given, "background", [], job)
         return _held_out(
             model._fitted, model.bands, spectra[draw(len(spectra), MAX_BACKGROUND, 0)], job
         )
-    mask = as_mask(given, scores.shape, "background")
+    mask, scores = model._fitted.background.mask, pixels.crop(scores)
+    mask = pixels.crop(as_mask(given, pixels.cube.shape, "background")) if mask is None else mask
+    mask = mask & np.isfinite(scores)
     if mask.sum() > MAX_BACKGROUND or not learned:
         return np.asarray(scores[mask])
     raw, spectra = raw.copy(), pixels.at(np.flatnonzero(mask), job.part(0, 0))

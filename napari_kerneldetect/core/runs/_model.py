@@ -1,14 +1,27 @@
 """The last stages of a run: the fitted detector, and its scores."""
 
+import hashlib
+import pickle
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._types import Array, Distribution, Progress, check_integer, warn
-from ..data import Cube, Moments, Pixels, Selection, as_cube, band_widths, describe_bands
+from ..data import (
+    Cube,
+    Moments,
+    Pixels,
+    Selection,
+    as_cube,
+    band_widths,
+    describe_bands,
+    inspected,
+    is_marked,
+)
 from ..detection import (
     Detector,
     PixelScorer,
@@ -24,6 +37,7 @@ from ..detection import (
     size_prior,
 )
 from ..engine import Job, single_threaded_blas
+from ..preparation import signs_of_damage
 from ..space import Background
 from ._stages import gather_samples
 
@@ -40,6 +54,42 @@ class Fitted:
     samples: Samples
     scorer: PixelScorer | WindowScorer
     moments: Moments | None
+    origin: "Origin | None" = None
+
+    def target(self, bands: Array) -> Array:
+        """Return the target's spectra on all the cube's bands, with NaN in those not in use."""
+        spectra = np.full((len(self.samples.target), len(bands)), np.nan)
+        spectra[:, bands] = self.samples.target
+        return spectra
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """What a background was learned from: the very array, and a digest of all the rest."""
+
+    data: object
+    digest: bytes
+
+    @classmethod
+    def of(cls, cube: Cube, settings: Settings, *choices: object) -> "Origin":
+        """Describe a run by its cube, its settings and the choices that shape its background."""
+        facts = [value for name, value in vars(cube).items() if name != "data"]
+        # A user's own kernel need not pickle.
+        parts = [pickle.dumps(each) for each in (*facts, repr(settings), *choices)]
+        return cls(cube.data, hashlib.sha256(b"".join(parts)).digest())
+
+    def serves(self, fitted: Fitted, marked: Sequence[Array]) -> bool:
+        """Whether an earlier fit's background is the one that this run would learn."""
+        earlier, pixels = fitted.origin, fitted.background.pixels
+        same = earlier is not None and earlier.data is self.data and earlier.digest == self.digest
+        # A sample that is drawn on a uniform area, or taken off it, changes what is data.
+        return same and all(
+            spared == any(is_marked(pixels, area, given) for given in marked)
+            for area, spared in pixels.areas
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Origin, (None, b"")
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,11 +132,13 @@ class Model:
             Distribution | None, null_distribution(fitted.settings, fitted.scorer, fitted.moments)
         )
 
+    @single_threaded_blas()
     def score(
         self,
         cube: Cube | ArrayLike,
         *,
         max_area: int | None = None,
+        region: ArrayLike | None = None,
         progress: Progress | None = None,
         threads: int | None = None,
     ) -> Array:
@@ -96,7 +148,7 @@ class Model:
         ----------
         cube : Cube or array, shape (rows, cols, bands)
             Bands that are shifted by over a tenth of their width give a warning.
-        max_area, progress, threads : optional
+        max_area, region, progress, threads : optional
             As in `detect`.
 
         Returns
@@ -112,7 +164,14 @@ class Model:
         cube, job = as_cube(cube), Job(progress, threads)
         warn(self._check_bands(cube))
         check_max_area(max_area, cube)
-        return self._score(Pixels(cube), max_area, job)[0]
+        own, side = self._fitted.background.pixels, max(self._fitted.settings.window or [1])
+        pixels = Pixels.within(cube, region, side)
+        if cube.data is own.cube.data and own.box is None:
+            pixels = replace(pixels, blanks=own.blanks, marks=own.marks)
+        else:
+            pixels, notes = inspected(pixels, job.part(0, 0.1), [self._fitted.target(self.bands)])
+            warn([*notes, *signs_of_damage(pixels)])
+        return pixels.paste(self._score(pixels, max_area, job.part(0.1, 1))[0])
 
     def with_target(
         self,
@@ -143,9 +202,9 @@ class Model:
         return fit_model(fitted.settings, fitted.background, target, false_alarms, job)
 
     def _score(self, pixels: Pixels, max_area: int | None, job: Job) -> tuple[Array, Array]:
-        """Return the scores, and what they were before the spatial steps."""
+        """Return the scores in the region's box, and what they were before the spatial steps."""
         fitted, window = self._fitted, self._fitted.settings.window
-        span = 1 if window is None else check_window(window, pixels.cube.shape)[1]
+        span = 1 if window is None else check_window(window, pixels.shape)[1]
         raw = pixels.image(fitted.scorer.score_block, self.bands, job.part(0, 0.97), span)
         scores = self._spatial(raw, max_area, job)
         if pixels.cube.data is fitted.background.pixels.cube.data:

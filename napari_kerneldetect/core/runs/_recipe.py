@@ -1,6 +1,6 @@
 """A run's settings and samples, kept together so that it can be repeated."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 
 from .._types import Array, Distribution, Progress, check_integer, check_number, warn
 from ..analysis import Detections, Threshold, find_objects, measure_level
-from ..data import SAMPLES, Cube, Pixels, Selection, as_cube, as_spectra, describe_bands, is_mask
+from ..data import SAMPLES, Cube, Selection, as_cube, as_spectra, describe_bands, is_mask, marked_by
 from ..detection import MAX_WINDOW, Detector, Settings, as_detector, check_window
 from ..engine import Job
+from ..preparation import Preparation, check_repairs
 from ._held_out import MAX_BACKGROUND, background_scores
-from ._model import Model, check_max_area, fit_model, require_target
+from ._model import Model, Origin, check_max_area, fit_model, require_target
 from ._stages import learn_background
 
 SAMPLE_ROLES = ("target", "background", "false_alarms")
@@ -35,6 +36,13 @@ class Recipe:
         What counts as a detection.
     object_area : (int, int or None)
         The smallest and the largest object to list, in pixels.
+    region : bool array, shape (rows, cols), optional
+        As in `detect`. It belongs to one cube, so a portable recipe has none.
+    repairs : collection of str
+        Screen the cube and make these repairs; see `screen`. By default, none.
+    nodata : float or "off", optional
+        The stored value that marks no-data, in place of the file's. "off" stops the search for
+        no-data that was not declared.
 
     Raises
     ------
@@ -63,6 +71,9 @@ class Recipe:
     exclude_bands: str = ""
     threshold: Threshold = field(default_factory=Threshold)
     object_area: tuple[int, int | None] = (1, None)
+    region: ArrayLike | None = field(default=None, repr=False)
+    repairs: tuple[str, ...] = ()
+    nodata: float | str | None = None
 
     if TYPE_CHECKING:
         # The arguments may be of more kinds than the fields that they become.
@@ -71,7 +82,8 @@ class Recipe:
             background: Selection = None, false_alarms: Selection = None,
             window: tuple[int, int] | None = None, fill: float | None = None,
             max_area: int | None = None, exclude_bands: str = "", threshold: Threshold = ...,
-            object_area: tuple[int, int | None] = (1, None),
+            object_area: tuple[int, int | None] = (1, None), region: ArrayLike | None = None,
+            repairs: Collection[str] = (), nodata: float | str | None = None,
         ) -> None: ...  # fmt: skip
 
     def __post_init__(self) -> None:
@@ -97,7 +109,9 @@ class Recipe:
         smallest = check_integer("The smallest object's area", smallest, 1)
         if largest is not None:
             largest = check_integer("The largest object's area", largest, smallest)
-        values["object_area"] = smallest, largest
+        values["object_area"], values["repairs"] = (smallest, largest), check_repairs(self.repairs)
+        if self.nodata not in (None, "off"):
+            values["nodata"] = check_number("nodata, unless it is 'off',", self.nodata, -np.inf)
 
     def run(
         self,
@@ -132,27 +146,37 @@ class Recipe:
         cube, job = as_cube(cube), Job(progress, threads)
         check_max_area(self.max_area, cube)
         model = self._fit(cube, job.part(0, 0.3), reuse)
-        scores, raw = model._score(model._fitted.background.pixels, self.max_area, job.part(0.3, 1))
+        pixels = model._fitted.background.pixels
+        scores, raw = model._score(pixels, self.max_area, job.part(0.3, 1))
         kept = {} if self.background is None else {"raw": raw}
-        return Result(scores, cube, replace(self, detector=model.detector), model, kept)
+        repairs = cube._screened.repairs if cube._screened else self.repairs
+        recipe = replace(self, detector=model.detector, repairs=repairs)
+        return Result(pixels.paste(scores), cube, recipe, model, kept)
+
+    @property
+    def _preparation(self) -> Preparation:
+        return Preparation(self.exclude_bands, self.nodata, self.repairs, self.region)
 
     def _fit(self, cube: Cube, job: Job, reuse: Model | None = None) -> Model:
         require_target(self.detector, self.target)
         settings = Settings.of(self.detector, self.background is not None, self.window, self.fill)
-        used = replace(cube, notes=()).exclude(self.exclude_bands)
-        earlier = reuse._fitted if reuse else None
-        if (
-            earlier
-            and earlier.settings == settings
-            and earlier.background.serves(used, self.background)
-        ):
-            background = earlier.background
+        marked = marked_by(cube, self.target, self.background, self.false_alarms)
+        origin = Origin.of(cube, settings, self.background, *self._preparation)
+        if reuse is not None and origin.serves(reuse._fitted, marked):
+            background = reuse._fitted.background
         else:
-            background = learn_background(
-                settings, Pixels(used), self.background, job.part(0, 0.15)
+            pixels, notes = self._preparation.apply(
+                cube,
+                marked,
+                job.part(0, 0.4),
+                max(self.window or [1]),
             )
-        model = fit_model(settings, background, self.target, self.false_alarms, job.part(0.15, 1))
-        return replace(model, notes=(*used.notes, *model.notes))
+            background = learn_background(
+                settings, pixels, self.background, marked, job.part(0.4, 0.5)
+            )
+            background = replace(background, notes=(*notes, *background.notes))
+        model = fit_model(settings, background, self.target, self.false_alarms, job.part(0.5, 1))
+        return replace(model, _fitted=replace(model._fitted, origin=origin))
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,7 +216,7 @@ class Result:
             "fill": recipe.fill,
             "max_area": recipe.max_area,
             "bands": describe_bands(self.model.bands),
-        }
+        } | ({"repairs": list(recipe.repairs)} if recipe.repairs else {})
 
     @property
     def null_distribution(self) -> Distribution | None:
@@ -230,16 +254,19 @@ class Result:
             If the threshold cannot be measured.
         """
         recipe, detector = self.recipe, self.recipe.detector
+        # With the cube's own bands, as leaving some out must not look like a change of units.
+        pixels = self.model._fitted.background.pixels
+        pixels = replace(pixels, cube=replace(pixels.cube, good_bands=self.cube.good_bands))
         # Keep the very pixels that a run would draw, so that it repeats exactly.
         limits = {"background": (not detector.seed and detector.samples) or MAX_BACKGROUND}
         changes: dict[str, Any] = {
-            role: as_spectra(self.cube, given, role, limits.get(role, SAMPLES))
+            role: as_spectra(pixels, given, role, limits.get(role, SAMPLES))
             for role in SAMPLE_ROLES
             if (given := getattr(recipe, role)) is not None
         }
         if recipe.threshold.by == "false-alarm-rate" and is_mask(recipe.background, self.cube):
             changes["threshold"] = Threshold("value", level_of(self)[0])
-        return replace(recipe, **changes)
+        return replace(recipe, region=None, **changes)
 
     def detections(self) -> Detections:
         """List the objects by the recipe's threshold and sizes.
@@ -254,8 +281,12 @@ class Result:
         ValueError
             If the threshold cannot be measured.
         """
-        warn(self.notes[len(self.model.notes) :])
-        return objects_of(self)
+        (level, notes), (smallest, largest) = level_of(self), self.recipe.object_area
+        warn(notes)
+        place = self.cube.georeference
+        return find_objects(
+            self.scores, level, min_area=smallest, max_area=largest, georeference=place
+        )
 
 
 def level_of(result: Result, progress: Progress | None = None) -> tuple[float, list[str]]:
@@ -269,11 +300,3 @@ def level_of(result: Result, progress: Progress | None = None) -> tuple[float, l
         scores = np.atleast_2d(maps["background"])
     null = result.null_distribution if recipe.threshold.by == "analytic-rate" else None
     return measure_level(recipe.threshold, scores, null)
-
-
-def objects_of(result: Result) -> Detections:
-    """Do `Result.detections`, for a caller that shows the notes itself."""
-    (smallest, largest), place = result.recipe.object_area, result.cube.georeference
-    return find_objects(
-        result.scores, level_of(result)[0], min_area=smallest, max_area=largest, georeference=place
-    )

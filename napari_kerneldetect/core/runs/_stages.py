@@ -1,5 +1,8 @@
 """The stages between a run's settings and its fit: the background, then all the samples."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from .._types import Array
@@ -10,12 +13,14 @@ from ..data import (
     complete,
     describe_bands,
     draw,
+    inspected,
     is_mask,
     selected,
     usable_bands,
 )
 from ..detection import Samples, Settings, check_window
-from ..engine import Job
+from ..engine import Job, single_threaded_blas
+from ..preparation import signs_of_damage
 from ..space import Background
 
 # Linear detectors that trim or use windows need many samples, but not every pixel.
@@ -25,16 +30,27 @@ _PILOT_SAMPLES = 1000
 _MAX_FALSE_ALARMS = 256
 
 
+@single_threaded_blas()
 def learn_background(
-    settings: Settings, pixels: Pixels, given: Selection, job: Job, at_least: int = 0
+    settings: Settings,
+    pixels: Pixels,
+    given: Selection,
+    marked: Sequence[Array],
+    job: Job,
+    at_least: int = 0,
 ) -> Background:
-    """Sample the background, with `at_least` so many pixels if it has them."""
+    """Find undeclared no-data and sample the background, with `at_least` so many pixels."""
     if settings.window is not None:
         check_window(settings.window, pixels.cube.shape)
     many = _LINEAR_SAMPLES if settings.trimmed or settings.window else _PILOT_SAMPLES
     count = max(settings.samples or (SAMPLES if settings.drawn else many), at_least)
-    given = given if settings.drawn else None
-    return Background.of(pixels, given, count, settings.seed, job, thin=bool(settings.samples))
+    # The same draw serves the search for no-data and the scene's own background.
+    pixels, notes = inspected(
+        pixels, job.part(0, 0.7), marked, max(count, _PILOT_SAMPLES), settings.seed
+    )
+    given, job = given if settings.drawn else None, job.part(0.7, 1)
+    found = Background.of(pixels, given, count, settings.seed, job, thin=bool(settings.samples))
+    return replace(found, notes=(*notes, *signs_of_damage(pixels), *found.notes))
 
 
 def gather_samples(
@@ -51,7 +67,7 @@ def gather_samples(
         bands = bands if is_mask(target, cube) else bands & covered
     if not bands.any():
         raise ValueError("The target and the background share no band; check their wavelengths.")
-    if (left_out := cube.good_bands & ~bands).any() and not any("left out" in n for n in notes):
+    if (left_out := cube.good_bands & ~bands).any() and not any("not cover" in n for n in notes):
         notes.append(f"Bands {describe_bands(left_out)} hold no data: left out.")
     targets = targets[:, bands] if target is None else complete(targets, bands, "target")
     rejected = targets[:0]

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._types import Array, Progress, check_number
 from ..analysis import Threshold
-from ..data import Cube, Pixels, Selection, as_cube
+from ..data import Cube, Pixels, Selection, as_cube, marked_by
 from ..detection import Detector, PixelScorer, Samples, Settings, as_detector, fit_global, mixtures
 from ..engine import Job, single_threaded_blas
 from ._stages import gather_samples, learn_background
@@ -68,6 +68,7 @@ def tune(
     target: Selection,
     background: Selection = None,
     fill: float | None = None,
+    region: ArrayLike | None = None,
     false_alarm_rate: float = 0.01,
     progress: Progress | None = None,
     threads: int | None = None,
@@ -83,7 +84,7 @@ def tune(
         The image.
     detector : str or Detector
         Its options are the starting point.
-    target, background, fill : optional
+    target, background, fill, region : optional
         As in `detect`. Even an anomaly detector needs a target here, to implant.
     false_alarm_rate : float
         For the smallest fill. Without a drawn background, targets not yet found count as
@@ -115,9 +116,9 @@ def tune(
     settings = Settings.of(given, background is not None, fill=fill)
     # The implants are mixtures, so only the half that seeks those is tuned.
     settings = replace(settings, whole_pixels=None)
-    whole = learn_background(
-        settings, Pixels(as_cube(cube)), background, job.part(0, 0.03), _SAMPLES
-    )
+    pixels = Pixels.within(cube := as_cube(cube), region)
+    marked = marked_by(cube, target, background)
+    whole = learn_background(settings, pixels, background, marked, job.part(0, 0.03), _SAMPLES)
     spectra = whole.spectra
     if len(spectra) < _FEWEST_SAMPLES:
         raise ValueError(f"Tuning needs {_FEWEST_SAMPLES} background pixels; select more.")

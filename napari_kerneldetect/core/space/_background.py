@@ -1,7 +1,5 @@
 """The background model: which pixels stand for the background, and their moments."""
 
-import hashlib
-import pickle
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,7 +7,6 @@ import numpy as np
 
 from .._types import Array
 from ..data import (
-    Cube,
     Moments,
     Pixels,
     Rows,
@@ -51,7 +48,6 @@ class Background:
     partial: bool
     mask: Array | None = None
     notes: tuple[str, ...] = ()
-    _origin: bytes = b""
     _moments: dict[bytes, Moments] = field(default_factory=dict, init=False)
     _searches: dict[tuple[bytes, float], Scaler] = field(default_factory=dict, init=False)
     _peaks: dict[bytes, float] = field(default_factory=dict, init=False)
@@ -61,27 +57,33 @@ class Background:
         cls, pixels: Pixels, given: Selection, count: int, seed: int, job: Job, *, thin: bool
     ) -> "Background":
         """Sample `count` pixels of a mask or the scene. Spectra are all kept, unless `thin`."""
-        shape = pixels.cube.shape
-        if given is None or is_mask(given, pixels.cube):
-            mask = None if given is None else as_mask(given, shape, "background")
-            total = shape[0] * shape[1] if mask is None else int(mask.sum())
-            spectra = pixels.sample(mask, count, seed, job)
-            return cls(pixels, spectra, given is not None, total > count, mask, (), _digest(given))
+        cube = pixels.cube
+        if given is None or is_mask(given, cube):
+            mask = None if given is None else pixels.crop(as_mask(given, cube.shape, "background"))
+            if cube._screened and (saturated := cube._screened.saturated) is not None:
+                mask = ~pixels.crop(saturated) if mask is None else mask & ~pixels.crop(saturated)
+            if not (found := len(pixels.positions(mask, count + 1, seed))):
+                raise ValueError(
+                    "All of the background is saturated or outside the region; choose other pixels."
+                )
+            return cls(
+                pixels,
+                pixels.sample(mask, count, seed, job),
+                given is not None,
+                found > count,
+                mask,
+            )
         notes: list[str] = []
         spectra = selected(pixels, given, "background", notes, job)
         chosen = draw(len(spectra), count if thin else len(spectra), seed)
-        return cls(pixels, spectra[chosen], True, False, None, tuple(notes), _digest(given))
-
-    def serves(self, cube: Cube, given: Selection) -> bool:
-        """Whether this is the background that these would give."""
-        return self.pixels.reads(cube) and (not self.drawn or self._origin == _digest(given))
+        return cls(pixels, spectra[chosen], True, False, None, tuple(notes))
 
     def __getstate__(self) -> dict[str, Any]:
         # Most cubes hold small whole numbers or float32, which need a quarter or half the room.
         with np.errstate(all="ignore"):
             smaller = (self.spectra.astype(kind) for kind in ("u2", "i2", "f4", "f8"))
             spectra = next(s for s in smaller if np.array_equal(s, self.spectra, equal_nan=True))
-        return {**vars(self), "spectra": spectra, "_searches": {}}
+        return {**vars(self), "spectra": spectra, "mask": None, "_searches": {}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, spectra=state["spectra"].astype(float))
@@ -150,7 +152,3 @@ def _without_highest(samples: Array, scores: Array, share: float) -> Array:
 
 def _block_peak(rows: Rows) -> float:
     return max(float(np.abs(part.astype(float)).max(initial=0)) for _, part, _ in rows.batches())
-
-
-def _digest(given: Selection) -> bytes:
-    return hashlib.sha256(pickle.dumps(given)).digest()

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...core.internal import Array
+from .._provenance import REFLECTANCE_KEY
 from .._text import read_text
 from .._wavelengths import from_names, to_nanometres
 
@@ -111,7 +112,11 @@ class Header:
         # Writers that state the scale as gains often repeat it as a factor; it applies once.
         if divisor and 0 < divisor < np.inf and (gain is None or (gain == 1).all()):
             gain, offset = np.full(bands, 1 / divisor), None if offset is None else offset / divisor
-        found |= {"scale": gain, "offset": offset}
+        found |= {
+            "scale": gain,
+            "offset": offset,
+            "reflectance": bool(self.text(REFLECTANCE_KEY)) or None,
+        }
         try:
             shown = self.numbers("default bands")
         except ValueError:

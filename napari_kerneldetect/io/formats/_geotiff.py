@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...core import Georeference
-from ...core.internal import Array
-from .._lazy import LazyArray
+from ...core.internal import Array, LazyArray
 from .._provenance import read_settings
 from .._text import blaming
 from .._wavelengths import from_names, to_nanometres

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from ...core import Georeference
-from ...core.internal import Array
+from ...core.internal import Array, LazyArray
 from .._contents import Contents
-from .._lazy import LazyArray
 from .._text import decode
 from .._wavelengths import unit_in
 from ._arrays import NODATA_ATTRIBUTES, interpret

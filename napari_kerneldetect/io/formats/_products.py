@@ -104,3 +104,13 @@ def _prisma(path: Path, spectrometers: dict[str, Dataset]) -> Cube:
         georeference=place,
         files=(str(path),),
     )
+
+
+def flag_names(path: Path) -> list[str]:
+    """Return the names of the bands in EMIT's mask file, or nothing for any other file."""
+    import h5py
+
+    if not (path.is_file() and h5py.is_hdf5(path)):
+        return []
+    with h5py.File(path, "r") as file:
+        return [str(name) for name in file.get("sensor_band_parameters/mask_bands", ())]

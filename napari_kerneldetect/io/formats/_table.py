@@ -6,6 +6,7 @@ from pathlib import Path
 
 from .._contents import Contents
 from .._text import PathLike, blaming
+from ._capture import capture_headers, read_capture
 from ._envi import DATA_SUFFIXES, NEVER_DATA, data_beside, header_beside, is_header, read_envi
 from ._envi_header import Header
 from ._matlab import read_matlab
@@ -49,10 +50,12 @@ def _read_envi(path: Path, variable: str | None, band_axis: int | None) -> Conte
 ENVI = Format("ENVI", (".hdr", ".gz", *DATA_SUFFIXES[1:]), (), _read_envi)
 TIFF = Format("TIFF", (".tif", ".tiff"), (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), read_tiff)
 FOLDER = Format("folder", (), (), lambda path, *_: read_folder(path))
+CAPTURE = Format("capture folder", (), (), read_capture)
 FORMATS = (
     ENVI,
     TIFF,
     FOLDER,
+    CAPTURE,
     Format("MATLAB", (".mat",), (b"MATLAB",), read_matlab),
     Format("HDF5", (".h5", ".hdf5", ".he5", ".nc", ".nc4"), (b"\x89HDF\r\n",), read_product),
     Format("NumPy", (".npy",), (b"\x93NUMPY",), read_npy),
@@ -66,7 +69,7 @@ def format_of(path: Path) -> Format | None:
     """Return the format of an image file or an ENVI library, or None for any other file."""
     suffix = path.suffix.lower()
     if path.is_dir():
-        return FOLDER
+        return CAPTURE if capture_headers(path) else FOLDER
     # Raw values may begin with anything, so a header outranks a chance signature.
     if is_header(path) or (suffix not in (*TEXT_SUFFIXES, *_BY_SUFFIX) and header_beside(path)):
         return ENVI
@@ -84,7 +87,8 @@ def is_ours(path: PathLike) -> bool:
     file = Path(path)
     suffix = file.suffix.lower()
     if file.is_dir():
-        return any(entry.suffix.lower() in TIFF.suffixes for entry in file.iterdir())
+        tiffs = (entry.suffix.lower() in TIFF.suffixes for entry in file.iterdir())
+        return any(tiffs) or bool(capture_headers(file))
     if not file.is_file() or suffix in NEVER_DATA - {".hdr", *_BY_SUFFIX}:
         return False
     return suffix in (".hdr", ".bsq", ".bil", ".bip", *_BY_SUFFIX) or bool(header_beside(file))

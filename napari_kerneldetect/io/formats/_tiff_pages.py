@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ...core.internal import Array
-from .._lazy import LazyArray, Mapped, Stacked
+from ...core.internal import Array, LazyArray
+from .._lazy import Mapped, Stacked
 from .._text import blaming
 from .._wavelengths import from_names, to_nanometres
 

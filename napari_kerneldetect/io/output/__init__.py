@@ -1,5 +1,6 @@
 """Writers. Every file goes through an `OutputSet`, which checks it before anything is written."""
 
+from ._cubes import write_cube
 from ._images import image_files, write_image
 from ._neighbours import is_own
 from ._output_set import OutputSet, write_bytes
@@ -8,6 +9,6 @@ from ._spectra import write_spectra
 from ._tables import write_detections, write_table
 
 __all__ = [
-    "OutputSet", "image_files", "is_own", "write_bytes", "write_detections", "write_image",
-    "write_quicklook", "write_spectra", "write_table",
+    "OutputSet", "image_files", "is_own", "write_bytes", "write_cube", "write_detections",
+    "write_image", "write_quicklook", "write_spectra", "write_table",
 ]  # fmt: skip

@@ -1,6 +1,6 @@
 """Writing ENVI images and libraries."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,11 +23,7 @@ def write_envi(
     paths: tuple[Path, Path], values: Array, fields: Mapping[str, Any], inputs: tuple[str, ...]
 ) -> None:
     """Write ``(rows, cols, bands)`` values and their header."""
-    codes = {name: code for code, name in ENVI_TYPES.items()}
-    rows, cols, bands = values.shape
-    layout = {"samples": cols, "lines": rows, "bands": bands, "header offset": 0}
-    layout |= {"data type": codes[values.dtype.str[1:]], "byte order": 0}
-    text = header_text({**layout, "interleave": "bsq", **fields})
+    text = header_text(values.shape, values.dtype.str[1:], "bsq", fields)
     with OutputSet(*paths, inputs=inputs).writing() as draft:
         data, header = map(draft, paths)
         little = values.dtype.newbyteorder("<")
@@ -35,10 +31,12 @@ def write_envi(
         header.write_bytes(text.encode())
 
 
-def header_text(fields: Mapping[str, Any]) -> str:
+def header_text(shape: Sequence[int], kind: str, interleave: str, fields: Mapping[str, Any]) -> str:
     """Write a header. Lists are braced, and text in them loses what would end an item."""
-    lines = ["ENVI"]
-    for name, value in fields.items():
+    lines, codes = ["ENVI"], {name: code for code, name in ENVI_TYPES.items()}
+    layout = {"samples": shape[1], "lines": shape[0], "bands": shape[2], "header offset": 0}
+    layout |= {"data type": codes[kind], "byte order": 0}
+    for name, value in {**layout, "interleave": interleave, **fields}.items():
         if isinstance(value, list | tuple | np.ndarray):
             value = "{\n " + ",\n ".join(map(_item, value)) + "}"
         if value is not None:

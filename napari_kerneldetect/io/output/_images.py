@@ -1,7 +1,7 @@
 """Writing score maps, masks and class maps."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -124,14 +124,22 @@ def _geotiff_bytes(
     """Encode ``(rows, cols, bands)`` values in memory, as GDAL can hide a full disk."""
     import rasterio
 
-    rows, cols, bands = values.shape
-    profile = {"height": rows, "width": cols, "count": bands, "dtype": values.dtype.name}
-    profile |= {"nodata": nodata, "compress": "deflate", "zlevel": 1, "bigtiff": "if_safer"}
-    if georeference is not None:
-        profile |= {"transform": rasterio.Affine(*georeference.transform), "crs": georeference.crs}
+    profile = geotiff_profile(values.shape, values.dtype.name, nodata, georeference)
     with warnings.catch_warnings(), rasterio.MemoryFile() as memory:
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-        with memory.open(driver="GTiff", photometric="minisblack", **profile) as file:
+        with memory.open(compress="deflate", zlevel=1, **profile) as file:
             file.write(np.moveaxis(values, 2, 0))
             file.update_tags(**tags)
         return bytes(memory.read())
+
+
+def geotiff_profile(
+    shape: Sequence[int], dtype: str, nodata: float | None, place: Georeference | None
+) -> dict[str, Any]:
+    """Return what rasterio needs to make a GeoTIFF of ``(rows, cols, bands)``."""
+    import rasterio
+
+    profile = dict[str, Any](zip(("height", "width", "count"), shape, strict=True))
+    profile |= {"driver": "GTiff", "photometric": "minisblack", "bigtiff": "if_safer"}
+    profile |= {"transform": rasterio.Affine(*place.transform), "crs": place.crs} if place else {}
+    return profile | {"dtype": dtype, "nodata": nodata}

@@ -19,8 +19,8 @@ _USGS = re.compile(r"\s*\S+ Record=\s*\d+:\s*(.*)")
 _GAPS = (-9999.0, -32768.0)
 
 
-def read_text_spectra(path: Path, wavelengths: Path | None) -> Spectra:
-    """Read any of the text layouts."""
+def read_text_spectra(path: Path, wavelengths: Path | None, unit: str | None) -> Spectra:
+    """Read any of the text layouts. A `unit` overrules the file's."""
     text = read_text(path, MAX_TEXT_BYTES)
     first = text.lstrip().partition("\n")[0]
     notes: list[str] = []
@@ -48,7 +48,12 @@ def read_text_spectra(path: Path, wavelengths: Path | None) -> Spectra:
     values = np.where(np.isin(values, _GAPS) | ~(np.abs(values) < 1e30), np.nan, values)
     if np.isnan(values).all() or values.shape[1] < 2:
         raise ValueError("It holds no spectrum of two or more values; check how it was exported.")
-    centres, widths = to_nanometres(found.axis, found.widths, found.unit, notes)
+    said = len(notes)
+    centres, widths = to_nanometres(
+        found.axis, found.widths, unit or found.unit, notes, sure=bool(unit)
+    )
+    guessed = centres is not None and not (unit or found.unit) and len(notes) == said
+    notes += ["No unit is stated for the wavelengths; they look like nanometres."] * guessed
     # Our own files keep their cube's band order, which detectors with overlaps rely on.
     falling = centres is not None and centres[0] > centres[-1] and VERSION_KEY not in ours
     order = slice(None, None, -1 if falling else 1)
@@ -67,6 +72,7 @@ def read_text_spectra(path: Path, wavelengths: Path | None) -> Spectra:
         scene_level=read_level(ours.get(LEVEL_KEY)),
         files=tuple(files),
         notes=tuple(notes),
+        _unit_guessed=guessed,
     )
 
 

@@ -8,15 +8,17 @@ from typing import Any
 
 import numpy as np
 from magicgui.widgets import ComboBox, LineEdit, Select
-from napari.layers import Shapes
 from qtpy.QtCore import Qt
 
 from ... import io
-from ..layers import face, full_data, reopen, source_of
+from ...io.internal import UNITS
+from ..layers import full_data, reopen, source_of
 from ..state import Library
 from ._panel import Panel
-from ._parts import ChoiceBox, ask_path, form, narrow, row, sentence
+from ._parts import ChoiceBox, ask_path, combo, form, narrow, row, sentence
 
+HOW_TO_DRAW = "Click around it, and double-click to finish."
+_SCALES = {"guess scale": None, "0 to 1": 1, "percent": 100, "x10000": 10_000}
 _ROLES = {
     "target": ("Target", "(none)", "Pixels or spectra of what you seek."),
     "background": ("Background", "(whole scene)", "Optional: pixels of what you do not seek."),
@@ -114,9 +116,15 @@ class SampleInputs:
         self.entries.max_height = 110
         self.entries.native.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.picker = form(self.search, self.entries)
+        tip = "The unit of the library's wavelengths."
+        self.unit = combo({"guess unit": None} | {unit: unit for unit in UNITS}, tooltip=tip)
+        self.scale = combo(_SCALES, tooltip="How the library stores reflectance.")
+        self.stated = row(self.unit, self.scale, label="Library")
+        for box in (self.unit, self.scale):
+            box.changed.connect(lambda: panel.attempt(self._restate))
         self.counts = sentence()
         target, *others = self.rows.values()
-        self.widgets = [target, self.picker, *others, self.counts]
+        self.widgets = [target, self.picker, self.stated, *others, self.counts]
         self.search.changed.connect(self._list_entries)
         self.entries.changed.connect(self._on_entries)
         self._session.samples["target"].changed.connect(self._list_entries)
@@ -125,17 +133,9 @@ class SampleInputs:
         self._list_entries()
 
     def draw(self, role: str) -> None:
-        """Select the role's Shapes layer, making one if need be, with the polygon tool in hand."""
-        viewer = self._panel.viewer
-        face(viewer, self._session.scene())
-        layer = self._session.samples[role].value
-        if not isinstance(layer, Shapes):
-            layer = self._session.new_drawing(role)
-        # Under a later image, the outline could not be seen.
-        viewer.layers.move(viewer.layers.index(layer), len(viewer.layers))
-        viewer.layers.selection.active = layer
-        layer.visible, layer.mode = True, "add_polygon"
-        self._panel.say("Click around it, and double-click to finish.")
+        """Start drawing a role's samples."""
+        self._session.draw(role)
+        self._panel.say(HOW_TO_DRAW)
 
     def _ask_library(self) -> None:
         if path := ask_path(self.rows["target"], "Open target spectra", ["All files (*)"]):
@@ -143,10 +143,17 @@ class SampleInputs:
             # A region's pixels are one target; a library's entries are many.
             whole = len(spectra) == 1 or spectra.scene_level is not None
             self.search.value = ""
-            self._session.samples["target"].value = Library(
-                Path(path).name, spectra, list(range(len(spectra) * whole))
-            )
+            rows = list(range(len(spectra) * whole))
+            self._session.samples["target"].value = Library(Path(path).name, spectra, rows, path)
             self._panel.say(" ".join(spectra.notes))
+
+    def _restate(self) -> None:
+        choice, stated = self._session.samples["target"], (self.unit.value, self.scale.value)
+        if isinstance(library := choice.value, Library) and library.path:
+            library.spectra = io.read_spectra(library.path, unit=stated[0], scale=stated[1])
+            library.stated = stated
+            self._panel.say(" ".join(library.spectra.notes))
+            choice.edited.emit()
 
     def _offer_own_spectra(self) -> None:
         layer, choice = self._session.cube.value, self._session.samples["target"]
@@ -170,6 +177,9 @@ class SampleInputs:
         library = self._session.samples["target"].value
         listed = isinstance(library, Library) and library.spectra.scene_level is None
         self.picker.visible = listed and len(library.spectra) > 1
+        self.stated.visible = listed and bool(library.path)
+        with self.unit.changed.blocked(), self.scale.changed.blocked():
+            self.unit.value, self.scale.value = library.stated if listed else (None, None)
         with self.entries.changed.blocked():
             self.entries.native.clear()
             if listed:

@@ -7,6 +7,7 @@ from typing import Any
 from magicgui.widgets import ComboBox, Container, FloatSpinBox, Label, PushButton, Table
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QFileDialog, QLabel, QSizePolicy, QStyledItemDelegate, QTableWidgetItem
+from superqt import QCollapsible
 
 from ..state import Choice
 
@@ -178,3 +179,15 @@ def narrow(box: Any) -> Any:
     )
     box.native.setMinimumContentsLength(6)
     return box
+
+
+def folded(title: str, content: Any) -> Any:
+    """Return a section that opens when its title is clicked."""
+    section = QCollapsible("\u25b8 " + title, expandedIcon=" ", collapsedIcon=" ")
+    # superqt's own arrows are black, and vanish in a dark theme.
+    section.toggled.connect(
+        lambda shown: section.setText(("\u25be " if shown else "\u25b8 ") + title)
+    )
+    section.layout().setContentsMargins(0, 0, 0, 0)
+    section.addWidget(content.native)
+    return section

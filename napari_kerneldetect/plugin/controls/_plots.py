@@ -101,10 +101,10 @@ class SpectrumPlot(Plot):
             shade = {"brush": (128, 128, 128, 70), "pen": pg.mkPen(None), "movable": False}
             self.addItem(pg.LinearRegionItem((edges[first], edges[last + 1]), **shade))
 
-    def points(self, spectrum: Array) -> dict[str, Any]:
-        """Return the arguments that draw a spectrum, broken at bad bands and at gaps."""
+    def points(self, spectrum: Array, *, bad_bands: bool = False) -> dict[str, Any]:
+        """Return the arguments that draw a spectrum, broken at gaps and usually at bad bands."""
         y, steps = (
-            np.where(self._good, spectrum[self._order], np.nan),
+            np.where(self._good | bad_bands, spectrum[self._order], np.nan),
             np.diff(self._x, append=np.inf),
         )
         known = np.isfinite(y)

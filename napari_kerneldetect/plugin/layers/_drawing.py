@@ -18,7 +18,7 @@ def drawing_look(role: str, shape: tuple[int, ...]) -> dict[str, Any]:
     return {
         "name": role.replace("_", " "),
         "face_color": "transparent",
-        "edge_color": COLOURS[role],
+        "edge_color": COLOURS.get(role, "white"),
         "edge_width": max(shape[:2]) / 300,
         "opacity": 1.0,
     }

@@ -9,9 +9,8 @@ import numpy as np
 
 from ... import io
 from ...core import Cube
-from ...core.internal import Array
+from ...core.internal import Array, LazyArray
 from ...io.internal import (
-    LazyArray,
     colour_bands,
     glimpse,
     limits,
@@ -22,7 +21,7 @@ from ...io.internal import (
 )
 from ._band_label import watch_current_viewer
 from ._results import SCORE_COLORMAP, SETTINGS_KEY
-from ._scene import SOURCE_KEY, Source, source_of
+from ._scene import SOURCE_KEY, Scene, Source, source_of
 
 LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
 
@@ -152,3 +151,16 @@ def _class_look(contents: io.Contents) -> dict[str, Any]:
     if colours:
         look["colormap"] = {**colours, 0: "transparent", None: "white"}
     return look
+
+
+def show_cube(viewer: Any, scene: Scene, cube: Cube, name: str) -> Any:
+    """Add a cube that was made from a scene's, in the same place, and return its stack."""
+    source = Source(
+        getattr(source_of(scene.layer), "path", ""), io.Contents(cube), {}, derived=True
+    )
+    grid = replace(scene.grid, shown=scene.grid.axes)
+    added = [
+        viewer.add_image(data, **look, **grid.placement(stacked=not look["rgb"]))
+        for data, look, _ in _stack_and_colour(source, cube, name)
+    ]
+    return added[0]

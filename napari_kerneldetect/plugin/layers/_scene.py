@@ -26,6 +26,8 @@ class Source:
     options: Mapping[str, Any]
     stack: Any = field(default=None, repr=False)
     extremes: tuple[float, float] | None = None
+    #: Whether the values have been calibrated since they were read.
+    derived: bool = False
 
     def __deepcopy__(self, memo: object) -> "Source":
         # napari copies a layer's metadata, which must not read a cube from disk.

@@ -16,6 +16,8 @@ from ...core.internal import (
     Array,
     Progress,
     class_table,
+    collecting_notes,
+    run_classifier,
 )
 from ..controls import ChoiceBox, Counter, CubeInputs, Panel, Sheet, combo, form, row, sentence
 from ..layers import (
@@ -167,25 +169,24 @@ class ClassifyPanel(Panel):
     def run(self) -> None:
         """Start a run on the inputs as they are now."""
         scene, layers = self.session.scene(), self._layers()
-        cube = scene.cube.exclude(self.session.exclude_bands)
+        how = self.session.preparation(fresh=True)
         settings = {"method": self.method.value, "components": self.components.count}
-        if not layers:
-            self.start(
-                scene.layer,
-                lambda progress: core.extract_features(cube, **settings, progress=progress),
-                lambda features: show_features(self.viewer, scene, features, settings),
-            )
-            return
-        settings |= {"classifier": self.classifier.value, "beta": self.beta.value}
-        training, truth = training_map(scene, layers), self._truth_map(scene)
+        settings |= {"classifier": self.classifier.value, "beta": self.beta.value} if layers else {}
+        training, truth = training_map(scene, layers) if layers else None, self._truth_map(scene)
         names = ", ".join(f"{at} = {layer.name}" for at, layer in enumerate(layers, 1)) * (
             len(layers) > 1
         )
 
-        def work(progress: Progress) -> core.Classification:
-            return core.classify(cube, training, **settings, progress=progress)
+        def work(progress: Progress) -> tuple[core.Classification | Array, list[str]]:
+            with collecting_notes() as notes:
+                return run_classifier(scene.cube, training, how, settings, progress), notes
 
-        def done(result: core.Classification) -> None:
+        def done(outcome: tuple[core.Classification | Array, list[str]]) -> None:
+            result, notes = outcome
+            if not isinstance(result, core.Classification):
+                show_features(self.viewer, scene, result, settings)
+                self.say(" ".join(notes))
+                return
             extras = {"features": self.features.value, "confidence": self.confidence.value}
             show_classes(self.viewer, scene, result, settings, **extras)
             self.forget_results()
@@ -196,7 +197,7 @@ class ClassifyPanel(Panel):
                 self.accuracy = found = core.accuracy(result.labels, truth, exclude=training)
                 self.table.fill(class_table(self.accuracy))
                 measured = f"Overall accuracy {found.overall:.3f}, kappa {found.kappa:.3f}."
-            self.say(f"{names and f'Classes: {names}.'} {measured}".strip())
+            self.say(" ".join([names and f"Classes: {names}.", measured, *notes]).strip())
             self.refresh()
 
         self.start(scene.layer, work, done)

@@ -8,7 +8,6 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, FloatSpinBox, LineEdit, SpinBox
 from qtpy.QtWidgets import QApplication, QCompleter
-from superqt import QCollapsible
 
 from ... import core, io
 from ...core.internal import (
@@ -33,6 +32,7 @@ from ..controls import (
     SampleInputs,
     ask_path,
     combo,
+    folded,
     form,
     later,
     row,
@@ -57,12 +57,8 @@ class DetectPanel(Panel):
         self.reason = sentence()
         self._make_settings()
         self._make_actions()
-        self.expert = QCollapsible("Expert options", expandedIcon=" ", collapsedIcon=" ")
-        self.expert.toggled.connect(self._title_expert)
-        self._title_expert(False)
-        self.expert.layout().setContentsMargins(0, 0, 0, 0)
         self._expert_form = form(self.tune, *self.expert_options.boxes.values())
-        self.expert.addWidget(self._expert_form.native)
+        self.expert = folded("Expert options", self._expert_form)
         settings = form(
             *self.inputs.widgets,
             *self.samples.widgets,
@@ -143,10 +139,6 @@ class DetectPanel(Panel):
             ),
             "spectra": self.button("Export target", "Save the target's spectra.", self._export),
         }
-
-    def _title_expert(self, expanded: bool) -> None:
-        # superqt's own arrows are black, and vanish in a dark theme.
-        self.expert.setText(("\u25be" if expanded else "\u25b8") + " Expert options")
 
     def _on_detector(self) -> None:
         self.expert_options.reset(as_detector(self.detector.value))
@@ -269,6 +261,7 @@ class DetectPanel(Panel):
         self.fill.value, self.max_area.value = (recipe.fill or 0) * 100, recipe.max_area or 0
         self.exclude.value = recipe.exclude_bands
         self.session.threshold, self.session.object_area = recipe.threshold, recipe.object_area
+        self.session.repairs, self.session.nodata = recipe.repairs, recipe.nodata
         for role in SAMPLE_ROLES:
             spectra = getattr(recipe, role)
             library = spectra and Library(Path(path).name, spectra, list(range(len(spectra))))

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core import Result, Spectra
-from ...core.internal import SAMPLE_ROLES, Array, runs
+from ...core import Cube, Result, Spectra
+from ...core.internal import SAMPLE_ROLES, Array, as_wavenumbers, runs
 from ..layers import Scene, origin_of, result_of
 
 _MASK_FUNCTION = '''
@@ -34,15 +34,17 @@ def script_for(layer: Any) -> str:
         "",
     ]
     lines += ["viewer = napari.current_viewer()", *_cube_lines(origin.scene)]
-    samples = {role: getattr(result.recipe, role) for role in SAMPLE_ROLES}
+    samples = {role: getattr(result.recipe, role) for role in (*SAMPLE_ROLES, "region")}
     if any(getattr(given, "dtype", None) == np.dtype(bool) for given in samples.values()):
         lines.append(_MASK_FUNCTION)
     lines += ["recipe = core.Recipe(", f"    {_detector(result)},"]
-    for name in ("window", "fill", "max_area", "exclude_bands"):
-        if value := getattr(result.recipe, name):
+    for name in ("window", "fill", "max_area", "exclude_bands", "repairs", "nodata"):
+        if (value := getattr(result.recipe, name)) not in (None, "", ()):
             lines.append(f"    {name}={value!r},")
     lines += [
-        f"    {role}={_samples(given)}," for role, given in samples.items() if given is not None
+        f"    {role}={_samples(given, result.cube)},"
+        for role, given in samples.items()
+        if given is not None
     ]
     lines += [
         ")",
@@ -63,7 +65,7 @@ def script_for(layer: Any) -> str:
 
 
 def _cube_lines(scene: Scene) -> list[str]:
-    if scene.source is not None:
+    if scene.source is not None and not scene.source.derived:
         options = "".join(f", {name}={value!r}" for name, value in scene.source.options.items())
         return [f"cube = io.read_cube({scene.source.path!r}{options})"]
     lines, layer = [], scene.layer
@@ -92,8 +94,9 @@ def _numbers(values: Array | None) -> str:
     )
 
 
-def _samples(given: Any) -> str:
+def _samples(given: Any, cube: Cube) -> str:
     if isinstance(given, Spectra):
+        given = as_wavenumbers(given, cube)[0]
         parts = [_numbers(given.values)]
         parts += [f"{name}={_numbers(getattr(given, name))}" for name in ("wavelengths", "widths")]
         parts += [

@@ -1,7 +1,6 @@
 """What the widgets do, as functions."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from napari.components import ViewerModel
@@ -12,9 +11,11 @@ from ... import core
 from ...core.internal import (
     DEFAULT_DETECTOR,
     DEFAULT_METHOD,
-    UNSUPERVISED,
     Array,
+    Preparation,
     Selection,
+    check_repairs,
+    run_classifier,
     run_tuned,
     warn,
 )
@@ -148,6 +149,9 @@ def detect_in_viewer(
     fill: float | None = None,
     max_area: int | None = None,
     exclude_bands: str = "",
+    region: Layer | str | ArrayLike | None = None,
+    repairs: Collection[str] = (),
+    nodata: float | str | None = None,
     tune: bool = False,
     band_axis: int | None = None,
 ) -> Image:
@@ -165,6 +169,10 @@ def detect_in_viewer(
         A Shapes, Points or Labels layer or its name, or whatever `core.detect` takes. An
         empty background or false-alarm layer counts as none.
     window, fill, max_area, exclude_bands : optional
+        As in `core.Recipe`.
+    region : optional
+        A drawing, its name or a mask, to work in. For all outside one, negate `mask_from_layer`.
+    repairs, nodata : optional
         As in `core.Recipe`.
     tune : bool
         Choose the options with `core.tune` first, and keep its report in the layer's
@@ -199,10 +207,12 @@ def detect_in_viewer(
         "background": background,
         "false_alarms": false_alarms,
     }
+    samples["region"] = region
     for role, given in samples.items():
         if _is_layer(given):
-            samples[role] = drawn(scene, _layer(viewer, given), needed=role == "target")
+            samples[role] = drawn(scene, _layer(viewer, given), needed=role in ("target", "region"))
     options: dict[str, Any] = {"window": window, "fill": fill, "max_area": max_area}
+    options |= {"repairs": repairs, "nodata": nodata}
     recipe = core.Recipe(detector, exclude_bands=exclude_bands, **samples, **options)
     result, tuning = run_tuned(scene.cube, recipe) if tune else (recipe.run(scene.cube), None)
     warn(result.notes)
@@ -220,6 +230,9 @@ def classify_in_viewer(
     features: bool = False,
     confidence: bool = False,
     exclude_bands: str = "",
+    region: Layer | str | ArrayLike | None = None,
+    repairs: Collection[str] = (),
+    nodata: float | str | None = None,
     band_axis: int | None = None,
     **options: Any,
 ) -> Labels | Image:
@@ -240,6 +253,8 @@ def classify_in_viewer(
         Add these images too.
     exclude_bands : str
         As in `core.Cube.exclude`.
+    region, repairs, nodata : optional
+        As in `detect_in_viewer`.
     band_axis : int, optional
         As in `cube_from_layer`.
     **options : optional
@@ -266,18 +281,16 @@ def classify_in_viewer(
     """
     viewer = unwrapped(viewer)
     scene = _scene(viewer, cube, band_axis)
-    used = replace(scene.cube, notes=()).exclude(exclude_bands)
-    warn(used.notes)
     settings: dict[str, Any] = {"method": method}
     settings |= {name: options[name] for name in options if name in _PLAIN_OPTIONS}
-    if training is None:
-        if method not in UNSUPERVISED:
-            raise ValueError(f"{method} needs classes to learn from; give them as training.")
-        return show_features(
-            viewer, scene, core.extract_features(used, method, **options), settings
-        )
     listed = training if isinstance(training, list | tuple) else [training]
     if all(map(_is_layer, listed)):
         training = training_map(scene, [_layer(viewer, given) for given in listed])
-    result = core.classify(used, training, method, **options)
+    if _is_layer(region):
+        region = drawn(scene, _layer(viewer, region), needed=True)
+    how = Preparation(exclude_bands, nodata, check_repairs(repairs), region)
+    common = {name: options.pop(name, None) for name in ("progress", "threads")}
+    result = run_classifier(scene.cube, training, how, {"method": method, **options}, **common)
+    if not isinstance(result, core.Classification):
+        return show_features(viewer, scene, result, settings)
     return show_classes(viewer, scene, result, settings, features=features, confidence=confidence)

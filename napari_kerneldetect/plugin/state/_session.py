@@ -8,16 +8,17 @@ from typing import Any
 from weakref import WeakValueDictionary
 
 import numpy as np
-from napari.layers import Labels
+from napari.layers import Labels, Shapes
 from psygnal import Signal
 
 from ... import core
-from ...core.internal import SAMPLE_ROLES, Array
+from ...core.internal import SAMPLE_ROLES, Array, Preparation
 from ..layers import (
     DRAWINGS,
     Scene,
     add_pixels,
     drawn,
+    face,
     guard_canvas,
     is_cube,
     is_overlay,
@@ -66,6 +67,10 @@ class Session:
         self.training = Choice(layers, _is_labels, partial(self._is_named, "train"))
         self.truth = Choice(layers, _is_drawing, partial(self._is_named, _TRUTH))
         self.scores = Choice(layers, is_scores, self._is_result)
+        self.region = Choice(layers, _is_drawing, partial(self._is_sample, "^region"))
+        self.outside = False
+        self.nodata: float | str | None = None
+        self.repairs: tuple[str, ...] = ()
         self.band_axis = 0
         self.exclude_bands = ""
         self.threshold = core.Threshold()
@@ -81,7 +86,7 @@ class Session:
         self.cube.changed.connect(self._on_cube)
         self.cube.edited.connect(self.touch)
         self.scores.changed.connect(self._on_scores)
-        for choice in self.samples.values():
+        for choice in (*self.samples.values(), self.region):
             choice.changed.connect(self.touch)
             choice.edited.connect(self._on_redraw)
         self._on_cube()
@@ -126,7 +131,7 @@ class Session:
     def _on_cube(self) -> None:
         layer = self.cube.value
         self.band_axis = 0 if layer is None else usual_band_axis(layer)
-        if layer is not None and (source := source_of(layer)):
+        if layer is not None and (source := source_of(layer)) and source.path:
             self._turn_to(source.path)
         scores = self.scores.value
         if layer is not None and (scores is None or (origin_of(scores) and not self.made(scores))):
@@ -143,7 +148,8 @@ class Session:
         earlier, self._file = self._file, file
         if earlier in (None, file):
             return
-        choices = [*self.samples.values(), self.training, self.truth]
+        self.nodata = None
+        choices = [*self.samples.values(), self.training, self.truth, self.region]
         self._drawn_on[earlier] = [getattr(choice.value, "unique_id", None) for choice in choices]
         layers = {layer.unique_id: layer for layer in self.viewer.layers}
         for choice, known in zip_longest(choices, self._drawn_on.get(file, ())):
@@ -187,12 +193,24 @@ class Session:
             self._masks[role] = drawn(self.scene(), value, needed=False)
         return None if value is None else self._masks[role]
 
+    def preparation(self, *, fresh: bool = False) -> Preparation:
+        """Return the bands, no-data, repairs and region that every run uses."""
+        if self.region.value is not None and (fresh or "region" not in self._masks):
+            self._masks["region"] = drawn(self.scene(), self.region.value, needed=False)
+        mask = None if self.region.value is None else self._masks["region"]
+        return Preparation(
+            self.exclude_bands,
+            self.nodata,
+            self.repairs,
+            None if mask is None else mask ^ self.outside,
+        )
+
     def recipe(
         self, detector: core.Detector | str, *, fresh: bool = False, **options: Any
     ) -> core.Recipe:
         """Return a recipe with the samples that the detector uses, or say what is missing."""
         self.scene().cube.exclude(self.exclude_bands)
-        recipe = core.Recipe(detector, exclude_bands=self.exclude_bands, **options)
+        recipe = core.Recipe(detector, **self.preparation(fresh=fresh)._asdict(), **options)
         info = recipe.detector.info
         wanted = {"target": info.needs_target, "false_alarms": True}
         wanted["background"] = info.uses_background and recipe.window is None
@@ -246,9 +264,22 @@ class Session:
         return replace(recipe, threshold=self.threshold, object_area=self.object_area)
 
     def new_drawing(self, role: str) -> Any:
-        """Add and choose a layer for a role's samples."""
-        self.samples[role].value = layer = new_drawing(self.viewer, self.scene().grid, role)
+        """Add and choose a layer for a role's samples, or for the region."""
+        choice = self.samples.get(role, self.region)
+        choice.value = layer = new_drawing(self.viewer, self.scene().grid, role)
         return layer
+
+    def draw(self, role: str) -> None:
+        """Select the role's Shapes layer, making one if need be, with the polygon tool in hand."""
+        layers = self.viewer.layers
+        face(self.viewer, self.scene())
+        layer = self.samples.get(role, self.region).value
+        if not isinstance(layer, Shapes):
+            layer = self.new_drawing(role)
+        # Under a later image, the outline could not be seen.
+        layers.move(layers.index(layer), len(layers))
+        layers.selection.active = layer
+        layer.visible, layer.mode = True, "add_polygon"
 
     def add_samples(self, role: str, scene: Scene, mask: Array) -> None:
         """Add some of a scene's pixels to a role's samples, whatever kind those are."""

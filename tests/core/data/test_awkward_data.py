@@ -197,7 +197,12 @@ def test_one_enormous_value_does_not_flatten_the_map_in_silence(name):
     cube, drawn, _ = scene(60, 60)
     cube[31, 7, 3] = 1e15
     with pytest.raises(ValueError, match="declare that value as no-data"):
-        core.detect(cube, name, target=drawn)
+        core.detect(core.Cube(cube, guess_nodata=False), name, target=drawn)
+    with pytest.warns(UserWarning, match="far outside the data"):
+        found = core.detect(cube, name, target=drawn)
+    np.testing.assert_array_equal(
+        found, core.detect(core.Cube(cube, nodata=1e15), name, target=drawn)
+    )
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from support import scene
+from support import landscape, scene
 
-from napari_kerneldetect import core
+from napari_kerneldetect import core, io
 
 FINE = np.arange(350.0, 2501)
 
@@ -100,3 +100,59 @@ def test_dark_bands_and_glint_do_not_change_a_cubes_units():
     fractions.data[0] *= 10
     np.testing.assert_allclose(core.match_spectra(known, counts.exclude("1-90")).values, 100)
     np.testing.assert_allclose(core.match_spectra(known, fractions).values, 0.01)
+
+
+def sunlight(centres):
+    """Return a black body's light, with the main absorptions of the air."""
+    dips = [(762, 6, 0.5), (940, 22, 0.6), (1135, 25, 0.7), (1400, 50, 1), (1880, 60, 1)]
+    through = np.prod(
+        [1 - depth * np.exp(-(((centres - at) / width) ** 2)) for at, width, depth in dips], 0
+    )
+    return through * 1e16 / centres**5 / np.expm1(1.44e7 / centres / 5800)
+
+
+@pytest.mark.parametrize("level", [0.3, 30, 3000])
+@pytest.mark.parametrize("last", [900, 1000, 2400])
+@pytest.mark.parametrize("known", [False, True])
+def test_radiance_is_told_by_its_shape_at_any_size(level, last, known):
+    centres = np.arange(400.0, last, 5)
+    ground = 0.3 + landscape(20, 20, len(centres))[0] / 3
+    library = core.Spectra(ground[0, 0], wavelengths=centres, reflectance=known)
+    light = sunlight(centres)
+    radiance = core.Cube(ground * light * level / (0.4 * light.mean()), wavelengths=centres)
+    assert "looks like radiance" in " ".join(core.match_spectra(library, radiance).notes)
+    assert (
+        core.match_spectra(core.Spectra(radiance.data[0, 0], wavelengths=centres), radiance).notes
+        == ()
+    )
+    assert core.match_spectra(library, core.Cube(ground, wavelengths=centres)).notes == ()
+
+
+def test_real_radiance_and_reflectance_are_told_apart(data):
+    library = io.read_spectra(data / "formats/envi-libraries/berlin-urban.sli")
+    files = {"envi/aviris-ng-radiance-a.hdr": True, "envi/corn-kernel.hdr": True}
+    files |= {"envi/emit-reflectance.hdr": False, "tiff/enmap-potsdam-tile.tif": False}
+    for name, radiance in files.items():
+        cube = io.read_cube(data / "formats" / name)
+        for at in range(0, 75, 5):
+            assert (
+                "looks like radiance"
+                in " ".join(core.match_spectra(library.select(at), cube).notes)
+            ) == radiance
+
+
+def test_bare_wavenumbers_are_matched_and_a_stated_unit_holds(tmp_path):
+    axis = np.arange(4000.0, 600, -2)
+    np.savetxt(tmp_path / "a.csv", np.c_[axis, axis / 100], delimiter=",")
+    wanted = np.linspace(3900, 900, 50)
+    infrared = core.Cube(np.full((2, 2, 50), 0.3), wavelengths=1e7 / wanted)
+    guessed = io.read_spectra(tmp_path / "a.csv", scale=100)
+    assert "look like nanometres" in guessed.notes[0]
+    assert "wavenumbers were assumed" in core.match_spectra(guessed, infrared).notes[0]
+    stated = io.read_spectra(tmp_path / "a.csv", unit="cm-1", scale=100)
+    assert stated.notes == core.match_spectra(stated, infrared).notes == ()
+    for spectra in (guessed, stated):
+        np.testing.assert_allclose(
+            core.match_spectra(spectra, infrared).values[0], wanted / 1e4, rtol=2e-3
+        )
+    assert not core.match_spectra(guessed, cube().exclude("1-11")).notes

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from scipy import ndimage
-from support import DETECTORS, assert_same, scene
+from support import DETECTORS, Counted, assert_same, scene
 from threadpoolctl import threadpool_info
 
 from benchmarks.scenes import load
@@ -46,24 +46,13 @@ def test_a_model_scores_another_cube_and_takes_another_target(name):
         model.score(cube[..., :5])
 
 
-class Counted:
-    """An array that records which rows are read."""
-
-    def __init__(self, values):
-        self.values, self.shape, self.dtype, self.rows = values, values.shape, values.dtype, 0
-
-    def __getitem__(self, key):
-        self.rows += len(part := self.values[key])
-        return part
-
-
 def test_a_new_target_does_not_read_the_background_again():
     cube, _, _ = scene(60, 60)
     counted = Counted(cube)
     model = core.fit(counted, "smf", target=cube[4, 5])
-    counted.rows = 0
+    counted.read = 0
     model.with_target(cube[9, 9])
-    assert counted.rows == 0
+    assert counted.read == 0
 
 
 @pytest.mark.parametrize("options", [{}, {"window": (3, 9)}, {"max_area": 20}])

@@ -256,3 +256,25 @@ def test_stored_masks_points_and_recipes_of_version_2_open_whole(tmp_path):
     assert now.keys() == stored.keys()
     whole = core.Detector("ksmf", ridge=0.5), 2, 0.25
     assert io.read_recipe(STORED / "recipe-2.json").detector.whole_pixels == whole
+
+
+@pytest.mark.parametrize("name", ["out.tif", "out.img"])
+def test_a_cube_is_saved_calibrated_with_its_bands(tmp_path, name):
+    stored = (100 * scene(300, 70)[0]).astype("i2")
+    stored[0, 0] = -1
+    bands = {
+        "wavelengths": np.arange(12) * 10.25 + 400,
+        "widths": np.full(12, 9.5),
+        "good_bands": np.arange(12) > 0,
+    }
+    io.write_cube(
+        tmp_path / name,
+        core.calibrate(core.Cube(stored, nodata=-1, georeference=PLACES[0], **bands), white=1e4),
+    )
+    values, transform, _, nodata = gdal_read(tmp_path / name)
+    np.testing.assert_allclose(values, np.where(stored < 0, np.nan, stored / 1e4), rtol=1e-6)
+    assert (np.isnan(nodata), transform[:6]) == (True, PLACES[0].transform)
+    again = io.read_cube(tmp_path / name)
+    assert (again.reflectance, again.notes) == (True, ())
+    for field, expected in bands.items():
+        np.testing.assert_array_equal(getattr(again, field), expected)

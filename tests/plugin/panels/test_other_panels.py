@@ -241,7 +241,10 @@ def test_classify_from_paint_from_drawings_and_from_nothing(
 
 
 def test_every_panel_opens_empty_and_fits_a_small_screen(viewer, panel, qtbot):
-    panels = [panel(name) for name in ("Detect", "Spectra", "Detections", "Evaluate", "Classify")]
+    panels = [
+        panel(name)
+        for name in ("Detect", "Prepare", "Spectra", "Detections", "Evaluate", "Classify")
+    ]
     viewer.open_sample(PLUGIN, "simulated")
     for each in panels:
         each.native.parent().raise_()

@@ -1,0 +1,49 @@
+"""`kerneldetect check`."""
+
+import argparse
+from argparse import Namespace
+
+from .. import io
+from ..core.internal import NOTHING_FOUND, Job, Preparation
+from ..io.internal import OutputSet, image_files
+from ._console import computing, for_each
+from ._flags import Command
+from ._preparing import add_preparing_flags, files_to_prepare, open_cube, region_of, repairs_of
+
+
+def _add_flags(flags: argparse.ArgumentParser) -> None:
+    flags.add_argument("cubes", nargs="+", metavar="CUBE")
+    flags.add_argument(
+        "-o", "--output", metavar="FILE", help="save the prepared cube (.tif or .hdr)"
+    )
+    add_preparing_flags(flags, always=True)
+
+
+def _run(flags: Namespace) -> int:
+    if flags.output and len(flags.cubes) > 1:
+        raise ValueError(f"{flags.output} is one file for {len(flags.cubes)} cubes; give one cube.")
+    how = Preparation(flags.exclude_bands or "", flags.nodata, repairs_of(flags), region_of(flags))
+
+    def work(path: str) -> None:
+        cube = open_cube(flags, path)
+        if flags.output:
+            OutputSet(*image_files(flags.output), inputs=[*cube.files, *files_to_prepare(flags)])
+        with computing(flags, path) as common:
+            found = how.screen(cube, Job(**common))
+        print(path, *(f"  {each}" for each in found.findings or [NOTHING_FOUND]), sep="\n")
+        if flags.output:
+            with computing(flags, path) as common:
+                files = io.write_cube(flags.output, found.cube, **common)
+            if not flags.quiet:
+                print(f"{path}: wrote {', '.join(map(str, files))}")
+
+    return for_each(flags.cubes, work)
+
+
+CHECK = Command(
+    "check",
+    "report a cube's damage, and save it calibrated and repaired",
+    "scene.hdr -o repaired.hdr",
+    _add_flags,
+    _run,
+)

@@ -1,0 +1,110 @@
+"""Opening a cube as the flags ask: calibrated, with its region and its repairs."""
+
+import argparse
+from argparse import Namespace
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import core, io
+from ..core.internal import REPAIRS, Array, check_repairs, parse_option, with_nodata, with_scale
+from ..io.internal import files_of, read_reflectance
+from ._console import note
+from ._flags import add_computing_flags, add_reading_flags
+
+
+def add_preparing_flags(flags: argparse.ArgumentParser, *, always: bool = False) -> None:
+    """Add what is done to a cube before it is used; repairs may be made `always`."""
+    add = flags.add_argument_group("preparing the cube").add_argument
+    add("--exclude-bands", metavar="BANDS", help="such as '1-4, 1340-1450 nm', 'water' or 'hydice'")
+    add(
+        "--nodata",
+        type=parse_option,
+        metavar="VALUE",
+        help="the stored value, or 'off' to guess none",
+    )
+    if not always:
+        add("--repair", action="store_true", help="screen the cube, and repair what is found")
+    add(
+        "--no-repair",
+        metavar="KINDS",
+        help=f"repair all but these: 'all', or of {','.join(REPAIRS)}",
+    )
+    add("--region", metavar="MASK", help="work only inside this")
+    add("--outside", metavar="MASK", help="work only outside this, such as a mask of clouds")
+    add = flags.add_argument_group("calibration").add_argument
+    add("--scale", type=float, metavar="VALUE", help="a reflectance of 1 in the cube, as 10000")
+    add("--white", metavar="FILE", help="a white reference, or a mask of a panel in the scene")
+    add("--dark", metavar="FILE", help="a dark reference")
+    add("--white-reflectance", metavar="VALUE", default="1", help="a number, or a spectrum's file")
+    add(
+        "--panel",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("MASK", "REFLECTANCE"),
+        help="for an empirical line; repeat it",
+    )
+    flags.set_defaults(repair=always)
+    add_reading_flags(flags)
+    add_computing_flags(flags)
+
+
+def repairs_of(flags: Namespace, saved: Sequence[str] = ()) -> tuple[str, ...]:
+    """Return the repairs that the flags ask for, starting from those of a recipe."""
+    off = check_repairs(
+        [
+            name.strip()
+            for name in (flags.no_repair or "").split(",")
+            if name.strip() not in ("", "all")
+        ]
+    )
+    wanted = REPAIRS if flags.repair or (flags.no_repair and not saved) else saved
+    return () if flags.no_repair == "all" else tuple(name for name in wanted if name not in off)
+
+
+def region_of(flags: Namespace) -> Array | None:
+    """Return the mask to work in, if any."""
+    masks = [
+        io.read_mask(path) ^ turned
+        for path, turned in ((flags.region, False), (flags.outside, True))
+        if path
+    ]
+    if len({mask.shape for mask in masks}) > 1:
+        raise ValueError("--region and --outside differ in size; give both on the cube's grid.")
+    return np.asarray(np.all(masks, axis=0)) if masks else None
+
+
+def files_to_prepare(flags: Namespace) -> list[str]:
+    """Return the files that these flags name, which are never overwritten."""
+    panels = (word for pair in flags.panel for word in pair)
+    return files_of(
+        flags.region, flags.outside, flags.white, flags.dark, flags.white_reflectance, *panels
+    )
+
+
+def open_cube(flags: Namespace, path: str) -> core.Cube:
+    """Read and calibrate a cube, and print its notes."""
+    lazily = bool(flags.scheduler)
+    cube = io.read_cube(path, variable=flags.variable, band_axis=flags.band_axis, as_dask=lazily)
+    cube = with_scale(cube, flags.scale)
+    if flags.white or flags.dark or flags.panel:
+        white, dark = (_reference(name, cube) for name in (flags.white, flags.dark))
+        panels = [(io.read_mask(mask), read_reflectance(known)) for mask, known in flags.panel]
+        reflectance = read_reflectance(flags.white_reflectance)
+        cube = core.calibrate(
+            with_nodata(cube, flags.nodata),
+            white=white,
+            dark=dark,
+            reflectance=reflectance,
+            panels=panels,
+        )
+    note(path, cube.notes)
+    return cube
+
+
+def _reference(path: str | None, cube: core.Cube) -> core.Cube | Array | None:
+    if path is None:
+        return None
+    found = io.read_cube(path)
+    return io.read_mask(path) if found.shape[2] == 1 < cube.shape[2] else found

@@ -1,0 +1,139 @@
+"""Arrays whose values are read or computed only when they are sliced."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._types import Array
+from ._blocks import batches, block_height, is_dask, loaded
+
+Box: TypeAlias = tuple[slice, slice]
+
+
+class LazyArray(ABC):
+    """A read-only ``(rows, cols, bands)`` array. Subclasses read boxes, and must pickle."""
+
+    ndim = 3
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    #: The shape of the pieces that the file decodes whole, if any.
+    chunks: tuple[int, ...] | None = None
+
+    @abstractmethod
+    def read(self, rows: slice, cols: slice, bands: slice) -> Array:
+        """Return a box; the slices lie inside the array, are not empty and have no step."""
+
+    @property
+    def size(self) -> int:
+        """The number of values."""
+        return math.prod(self.shape)
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.asarray(self[:], dtype)
+
+    def __getitem__(self, key: Any) -> Array:
+        keys = list(key) if isinstance(key, tuple) else [key]
+        at = next((i for i, part in enumerate(keys) if part is Ellipsis), len(keys))
+        rest = keys[at + 1 :]
+        keys = keys[:at] + [slice(None)] * (3 - at - len(rest)) + rest
+        if len(keys) != 3 or any(part is None or np.ndim(part) > 1 for part in keys):
+            return np.asarray(np.asarray(self)[key])
+        box, inside = [], []
+        for part, length in zip(keys, self.shape, strict=True):
+            chosen = np.arange(length)[part]
+            low, high = (int(chosen.min()), int(chosen.max())) if chosen.size else (0, 0)
+            box.append(slice(low, high + 1))
+            stepped = isinstance(part, slice) and chosen.size
+            inside.append(
+                slice(None, None, part.step)
+                if stepped
+                else slice(0)
+                if isinstance(part, slice)
+                else chosen - low
+            )
+        return self.read(*box)[tuple(inside)]
+
+
+class _Cropped(LazyArray):
+    def __init__(self, source: Any, box: Box) -> None:
+        self.source, self.corner, self.dtype = source, [part.start for part in box], source.dtype
+        self.shape = (*(part.stop - part.start for part in box), source.shape[2])
+
+    def read(self, rows: slice, cols: slice, bands: slice) -> Array:
+        box = (
+            slice(p.start + at, p.stop + at)
+            for p, at in zip((rows, cols), self.corner, strict=True)
+        )
+        return np.asarray(self.source[(*box, bands)])
+
+
+def cropped(data: Any, box: Box) -> Any:
+    """Return some rows and columns of an array, without reading them."""
+    return data[box] if isinstance(data, np.ndarray) or is_dask(data) else _Cropped(data, box)
+
+
+class _Derived(LazyArray):
+    def __init__(self, work: Callable[..., Array], source: Any, margin: int, by_band: bool) -> None:
+        self.work, self.source, self.margin, self.by_band = work, source, margin, by_band
+        self.shape, self.dtype = tuple(source.shape), np.dtype(np.float32)
+        self.chunks = (
+            (block_height(source), *self.shape[1:]) if getattr(source, "chunks", None) else None
+        )
+
+    def around(self, box: Box) -> Box:
+        rows, cols = (
+            slice(max(part.start - self.margin, 0), min(part.stop + self.margin, size))
+            for part, size in zip(box, self.shape, strict=False)
+        )
+        return rows, cols
+
+    def read(self, rows: slice, cols: slice, bands: slice) -> Array:
+        if self.by_band:
+            return np.asarray(
+                self.work(loaded(self.source[rows, cols, bands]), (rows, cols), bands), "f4"
+            )
+        parts = []
+        for top in range(rows.start, rows.stop, height := block_height(self.source)):
+            box = slice(top, min(top + height, rows.stop)), cols
+            parts.append(
+                _derive(self.work, self.source[self.around(box)], self.around(box), box)[
+                    ..., bands
+                ].copy()
+            )
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def _derive(work: Any, stored: Any, read: Box, wanted: Box) -> Array:
+    inside = (slice(w.start - r.start, w.stop - r.start) for w, r in zip(wanted, read, strict=True))
+    return np.asarray(work(loaded(stored), read)[tuple(inside)], np.float32)
+
+
+def derived(
+    work: Callable[..., Array], data: Any, margin: int = 0, *, by_band: bool = False
+) -> Any:
+    """Return a lazy float32 array of ``work(values, box)``, which sees a `margin` of pixels more.
+
+    Work that goes `by_band` may be given a slice of the bands, as a third argument.
+    A Dask array gives a Dask array, so that the work is done where the blocks are.
+    """
+    whole = _Derived(work, data, margin, by_band)
+    if not is_dask(data):
+        return whole
+    import dask.array
+
+    # As a partial, the work is one task that Dask does not take apart.
+    shared, parts = dask.delayed(partial(work), pure=False, traverse=False), []
+    for rows in batches(data.shape[0], block_height(data)):
+        read = whole.around(box := (rows, slice(0, data.shape[1])))
+        task = dask.delayed(_derive)(shared, data[read], read, box)
+        parts.append(
+            dask.array.from_delayed(task, (rows.stop - rows.start, *data.shape[1:]), np.float32)
+        )
+    return dask.array.concatenate(parts)

@@ -1,0 +1,96 @@
+"""Predicting each band of a spectrum from its other bands: to supply gaps and to expose spikes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._types import Array
+from ..data import Moments, draw, principal_axes
+from ..engine import batches
+
+_FIT_PIXELS = 12_000
+# A pixel that lacks more than this share of its bands stays no-data.
+MAX_GAPS = 0.3
+# With fewer bands, a value that is odd in one of them may well be a target.
+_SPIKE_BANDS = 20
+# A spike is this many times the pixel's usual error, and its neighbours' once it is mended.
+_SPIKE, _ALONE = 8.0, 4.0
+_ROUNDS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """A Gaussian model of the spectra: their mean and spread, and the inverse correlation."""
+
+    mean: Array
+    spread: Array
+    precision: Array
+
+    @classmethod
+    def fit(cls, spectra: Array) -> "Predictor":
+        """Learn from ``(n, bands)`` spectra with no gaps."""
+        moments = Moments.of(spectra[draw(len(spectra), _FIT_PIXELS, 0)])
+        spread, bands = moments.spread, spectra.shape[1]
+        values, vectors = principal_axes(moments.covariance / np.outer(spread, spread))
+        # Few samples, or bands that were interpolated from others, would leave directions with
+        # no noise at all.
+        floor = np.median(values[: moments.count - 1]) * max(
+            0.02, min(bands / moments.count, 1) ** 2
+        )
+        precision = vectors / np.maximum(values, max(floor, 1e-9)) @ vectors.T
+        return cls(moments.mean, spread, precision)
+
+    @property
+    def noise(self) -> Array:
+        """The part of each band that the others cannot predict, as a standard deviation."""
+        return np.asarray(self.spread / np.sqrt(np.diag(self.precision)))
+
+    def errors(self, spectra: Array) -> Array:
+        """Return how far each value is from its prediction, in units of its band's noise."""
+        matrix = self.precision / self.spread[:, None] / np.sqrt(np.diag(self.precision))
+        return np.asarray(
+            (spectra - self.mean.astype(spectra.dtype)) @ matrix.astype(spectra.dtype)
+        )
+
+    def supply(self, spectra: Array, gaps: Array) -> None:
+        """Replace the values in a mask of `gaps` by their prediction from the rest, in place."""
+        counts = np.count_nonzero(gaps, axis=1)
+        for count in np.unique(counts[counts > 0]):
+            pixels = np.flatnonzero(counts == count)
+            for part in batches(len(pixels), max(2**19 // count**2, 1)):
+                rows = pixels[part]
+                at = np.nonzero(gaps[rows])[1].reshape(-1, count)
+                known = np.where(gaps[rows], 0, (spectra[rows] - self.mean) / self.spread)
+                pull = np.take_along_axis(known @ self.precision, at, axis=1)[..., None]
+                found = np.linalg.solve(self.precision[at[..., None], at[:, None]], -pull)[..., 0]
+                spectra[rows[:, None], at] = found * self.spread[at] + self.mean[at]
+
+    def spikes(self, spectra: Array, gaps: Array) -> Array:
+        """Return a mask of the values that are odd in one band alone, and not in `gaps`.
+
+        The gaps must have been supplied. A real material is odd in neighbouring bands too.
+        """
+        found, bands = np.zeros(spectra.shape, bool), spectra.shape[1]
+        if bands < _SPIKE_BANDS:
+            return found
+        errors = np.abs(self.errors(spectra))
+        rows = np.flatnonzero(errors.max(axis=1, initial=0) > _SPIKE)
+        work, errors, taken = spectra[rows], errors[rows], gaps[rows]
+        # Spikes hide one another, so all suspects are set aside before any is judged.
+        active = np.arange(len(rows))
+        for _ in range(min(_ROUNDS, bands // 8)):
+            taken[active, errors[active].argmax(axis=1)] = True
+            self.supply(part := work[active], taken[active])
+            work[active], errors[active] = part, np.abs(self.errors(part))
+            if not (active := active[errors[active].max(axis=1, initial=0) > _SPIKE]).size:
+                break
+        size = np.abs(spectra[rows] - work) / self.noise * ~gaps[rows]
+        usual = np.maximum(np.median(errors, axis=1, keepdims=True) / 0.6745, 1)
+        odd = np.pad(np.maximum(errors, size), ((0, 0), (1, 1)))
+        left, right = odd[:, :-2], odd[:, 2:]
+        alone = size > _ALONE * np.maximum(left, right)
+        # In a hail of spikes, some fall side by side by chance.
+        if np.count_nonzero(alone & (size > _SPIKE * usual)) > 0.1 * len(spectra):
+            alone = size > _ALONE * np.minimum(left, right)
+        found[rows] = alone & (size > _SPIKE * usual)
+        return found

@@ -1,0 +1,161 @@
+"""Screening a cube: a survey of some strips, and one pass over all of it."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._types import Array, Progress, check_choice, warn
+from ..data import Cube, Look, Pixels, Rows, as_cube, inspected, suspects, with_nodata
+from ..engine import Job, single_threaded_blas
+from ._findings import Screening, conclude
+from ._survey import survey
+from ._tally import Tally, tally_block
+
+REPAIRS = ("no-data", "bands", "elements", "missing", "stripes", "spikes", "saturation")
+# Up to this many values, a cube is read once and studied whole.
+_SMALL = 12_000_000
+_SURVEY, _MAX_SURVEY, _STRIPS = 4_000_000, 24_000_000, 16
+
+
+@single_threaded_blas()
+def screen(
+    cube: Cube | ArrayLike,
+    *,
+    repairs: Collection[str] = REPAIRS,
+    region: ArrayLike | None = None,
+    progress: Progress | None = None,
+    threads: int | None = None,
+) -> Screening:
+    """Find, report and repair the damage in a cube. The file is never changed.
+
+    Parameters
+    ----------
+    cube : Cube or array, shape (rows, cols, bands)
+        The image, in the sensor's own geometry if stripes and elements are to be found.
+    repairs : collection of str
+        Those to make, of ``"no-data"``, ``"bands"``, ``"elements"``, ``"missing"``,
+        ``"stripes"``, ``"spikes"`` and ``"saturation"``. By default all. The rest are only
+        reported.
+    region : bool array, shape (rows, cols), optional
+        Look only here.
+    progress, threads : optional
+        As in `detect`.
+
+    Returns
+    -------
+    Screening
+        The findings, and the repaired cube.
+
+    Raises
+    ------
+    ValueError
+        If a repair is unknown, or the cube holds no data.
+
+    See Also
+    --------
+    calibrate : Turn raw counts into reflectance first.
+    Recipe : Make the same repairs on other cubes.
+
+    Examples
+    --------
+    >>> random = np.random.default_rng(0)
+    >>> cube = random.random((50, 50, 3)) @ random.random((3, 30))
+    >>> cube += random.normal(0, 0.01, cube.shape)
+    >>> cube[:, 7, 12] = 0
+    >>> print(*screen(cube).findings)
+    1 detector element is dead, hot or flagged: predicted from the other bands.
+    """
+    return screened(
+        Pixels.within(as_cube(cube), region), check_repairs(repairs), (), Job(progress, threads)
+    )
+
+
+def check_repairs(repairs: Collection[str]) -> tuple[str, ...]:
+    """Return known repairs, in their usual order."""
+    if isinstance(repairs, str) or not isinstance(repairs, Collection):
+        raise ValueError(f"repairs must be a list such as ['stripes'], not {repairs!r}.")
+    chosen = [check_choice("repair", name, REPAIRS) for name in repairs]
+    return tuple(name for name in REPAIRS if name in chosen)
+
+
+def screened(source: Pixels, on: tuple[str, ...], marked: Sequence[Array], job: Job) -> Screening:
+    """Do the work of `screen`. What the user `marked` is never taken for no-data."""
+    cube, (height, width) = source.cube, source.shape
+    if not cube.good_bands.any():
+        raise ValueError("Every band is marked bad or excluded; leave at least one in.")
+    strips = _strips(np.arange(height), width * cube.shape[2])
+    for thorough in (False, True):
+        some = source.excerpt(strips, job.part(0, 0.1))
+        whole = some.shape[0] == height
+        if not thorough:
+            rows = np.concatenate([np.arange(height)[strip] for strip in strips])
+            local = [m if m.dtype.kind == "f" else source.crop(m)[rows] for m in marked]
+            some, blanks = inspected(some, job.part(0.1, 0.1), local)
+        if "no-data" not in on:
+            some = replace(some, blanks=(), marks=())
+        pixels = some if whole else replace(source, blanks=some.blanks, marks=some.marks)
+        values = some.image(Rows.known, np.ones(cube.shape[2], bool), job.part(0.1, 0.1))
+        found = job.call(partial(survey, values, cube, some.decoder, "bands" in on), 0.2)
+        bands = cube.good_bands & ~found.empty if found.repairs is None else found.repairs.bands
+        work = partial(tally_block, found, cube.good_bands)
+        looks, parts = zip(*pixels.map(work, bands, job.part(0.4, 1)), strict=True)
+        tally = Tally(*map(np.concatenate, zip(*parts, strict=True)))
+        held = np.flatnonzero((tally.missing < bands.sum()).any(axis=1))
+        if not held.size:
+            raise ValueError("The cube holds only no-data pixels; choose pixels that hold data.")
+        if thorough or whole:
+            break
+        # The strips may have missed a rare mark, or in a nearly empty frame the data itself.
+        unseen = (
+            "no-data" in on
+            and cube.guess_nodata
+            and some.pilot
+            and suspects(some, Look.merge(looks), some.pilot[1], rare=True)
+        )
+        if not (unseen or found.repairs is None):
+            break
+        job, strips = job.part(1, 1), _strips(held, width * cube.shape[2])
+        source, blanks = inspected(source, job, marked)
+    return conclude(replace(source, blanks=some.blanks, marks=some.marks), found, tally, blanks, on)
+
+
+def _strips(rows: Array, row_size: int) -> list[slice]:
+    """Return strips that are spread evenly among these rows."""
+    if (rows[-1] + 1 - rows[0]) * row_size <= _SMALL or len(rows) <= _STRIPS:
+        return [slice(int(rows[0]), int(rows[-1]) + 1)]
+    count = max(_SURVEY // row_size, min(3 * _STRIPS, _MAX_SURVEY // row_size), _STRIPS)
+    each = min(count, len(rows)) // _STRIPS
+    starts = rows[np.linspace(0, len(rows) - each, _STRIPS).astype(int)].tolist()
+    return [slice(start, start + each) for start in starts]
+
+
+class Preparation(NamedTuple):
+    """A run's choices for its cube, as in `Recipe`."""
+
+    exclude_bands: str = ""
+    nodata: float | str | None = None
+    repairs: tuple[str, ...] = ()
+    region: ArrayLike | None = None
+
+    def _reader(self, cube: Cube, side: int = 1) -> Pixels:
+        cube = with_nodata(replace(cube, notes=()), self.nodata).exclude(self.exclude_bands)
+        return Pixels.within(cube, self.region, side)
+
+    def screen(self, cube: Cube, job: Job) -> Screening:
+        """Screen a cube, even if nothing is to be repaired."""
+        warn((pixels := self._reader(cube)).cube.notes)
+        return screened(pixels, check_repairs(self.repairs), (), job)
+
+    def apply(
+        self, cube: Cube, marked: Sequence[Array], job: Job, side: int = 1
+    ) -> tuple[Pixels, list[str]]:
+        """Return the reader of a cube with these choices applied, and notes."""
+        notes = list((pixels := self._reader(cube, side)).cube.notes)
+        if self.repairs and cube._screened is None:
+            found = screened(pixels, check_repairs(self.repairs), marked, job)
+            pixels, notes = replace(pixels, cube=found.cube), [*notes, *map(str, found.findings)]
+        return pixels, notes

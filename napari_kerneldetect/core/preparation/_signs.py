@@ -1,0 +1,79 @@
+"""A cheap check for damage, on the pixels that a run has sampled anyway."""
+
+import numpy as np
+
+from .._types import Array
+from ..data import Pixels, describe_bands, principal_axes
+from ._predictor import Predictor
+
+_SAMPLES = 1000
+_STRIPED = 0.2
+_REMEDY = "Screening repairs that: use core.screen, --repair or the Prepare panel."
+
+
+def signs_of_damage(pixels: Pixels) -> list[str]:
+    """Return a note on what the pilot sample shows, unless the cube has been screened."""
+    if pixels.pilot is None or pixels.cube._screened is not None:
+        return []
+    positions, stored = (part[:: max(len(part) // _SAMPLES, 1)] for part in pixels.pilot)
+    good = np.flatnonzero(pixels.cube.good_bands)
+    values = pixels.decoder.known(stored, float)[:, good]
+    known = np.isfinite(values)
+    held = known.any(axis=1)
+    bands = 2 * known.sum(axis=0) > held.sum()
+    whole, signs = known[:, bands].all(axis=1) & held, []
+    if (lost := 1 - whole.sum() / max(held.sum(), 1)) > 0.002 and bands.any():
+        signs.append(f"{lost:.1%} of the pixels lack a value in some band, and get no result")
+    values, positions = values[whole], positions[whole]
+    bands &= np.ptp(values, axis=0) > 0 if len(values) else False
+    if bands.sum() >= 12 and len(values) > 2 * bands.sum():
+        names = np.zeros(len(pixels.cube.good_bands), bool)
+        predictor = Predictor.fit(values := values[:, bands])
+        noise, errors = predictor.noise, predictor.errors(values)
+        # Only noise that outweighs the scene's faint detail misleads a detector.
+        unexplained = (noise / predictor.spread) ** 2
+        loud = (
+            (unexplained > 0.3) & (noise > 10 * np.median(noise)) & (np.median(unexplained) < 0.05)
+        )
+        names[good[bands][loud & (noise**2 > 0.1 * np.mean(predictor.spread**2))]] = True
+        if names.any():
+            signs.append(
+                f"there is mostly noise in band{'s' * int(names.sum() > 1)} {describe_bands(names)}"
+            )
+        spikes = predictor.spikes(values, np.zeros(values.shape, bool))
+        size = np.abs(errors * noise)[spikes] / np.median(predictor.spread)
+        if np.count_nonzero(size > 0.5) > 0.005 * len(values):
+            signs.append("there are spikes or faulty detector elements")
+        # The scene lies mostly along a few axes, and stripes along all the others.
+        level = np.hypot(predictor.mean, predictor.spread)
+        relative = (values - predictor.mean) / np.maximum(level, np.percentile(level, 75)) * ~loud
+        residuals = (
+            relative @ principal_axes(relative.T @ relative)[1][:, min(10, len(noise) // 3) :]
+        )
+        for name, lines in zip(
+            ("rows", "columns"), np.divmod(positions, pixels.shape[1]), strict=True
+        ):
+            if _alike_along(lines, residuals) > _STRIPED:
+                signs.append(f"the {name} are striped")
+        top = values == values.max()
+        if (
+            top.any(axis=1).sum() >= max(5, 0.005 * len(values))
+            and top.sum() > 4 * (values == values[~top].max()).sum()
+        ):
+            signs.append(f"{top.any(axis=1).mean():.1%} of the pixels are saturated")
+    return [f"The cube looks damaged: {'; '.join(signs)}. {_REMEDY}"] if signs else []
+
+
+def _alike_along(lines: Array, residuals: Array) -> float:
+    """Return the share of the residuals' energy that pixels of one line have in common."""
+    order = np.argsort(lines, kind="stable")
+    _, starts, counts = np.unique(lines[order], return_index=True, return_counts=True)
+    # Each pixel is paired with one half a line away, so that no object holds both.
+    halves = np.repeat(counts // 2, counts)
+    first = np.flatnonzero(np.arange(len(order)) - np.repeat(starts, counts) < halves)
+    if len(first) < 30 or len(counts) < 8:
+        return 0.0
+    one, other = residuals[order[first]], residuals[order[first + halves[first]]]
+    shared = np.sort(np.einsum("ij,ij->i", one, other))[2:-2]
+    energy = np.sort(np.einsum("ij,ij->i", one, one) + np.einsum("ij,ij->i", other, other))[:-2]
+    return float(2 * shared.sum() / max(energy.sum(), 1e-300))

@@ -1,0 +1,223 @@
+"""Stripes: errors of gain or offset that hold along a whole column or row.
+
+A scene varies little in most directions of its spectra. There a stripe stands out in the mean
+of its line, and a Wiener filter parts it from what the line really shows. Arrays here have the
+shape ``(lines, pixels along each, bands)``, with a ``(lines, pixels)`` mask of those with data.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Array
+from ..data import Moments, principal_axes
+
+_SHORTEST = 16
+_FEWEST_BANDS = 12
+# The share of the scene's variance that is taken to survive in the mean of a line.
+_SURVIVING = 0.1
+# A line's error, as a multiple of the noise's variance, that is reported and that is mended.
+_PLAIN, _FAINT = 2.0, 0.25
+# Beyond this share of the signal, a line is something on the ground.
+_STRONGEST = 0.3
+# Expected of a stripe, as a share of the signal, until some have been seen.
+_USUAL_SIZE = 0.03
+
+
+class Stripes(NamedTuple):
+    """``value * gain + offset`` mends a line; both are ``(lines, bands)``. `plain` lines show."""
+
+    gain: Array
+    offset: Array
+    plain: Array
+
+
+def _means(lines: Array, weights: Array) -> Array:
+    total = np.maximum(weights.sum(axis=1, keepdims=True), 1)
+    return np.asarray((weights[:, None].astype(lines.dtype) @ lines)[:, 0] / total)
+
+
+def _ordinary(lines: Array, valid: Array, whitener: Array) -> Array:
+    """Return a mask without the oddest pixels of each line, which may be targets."""
+    whitened = lines @ whitener.astype(lines.dtype)
+    whitened -= _means(whitened, valid)[:, None].astype(lines.dtype)
+    distance = np.where(valid, np.einsum("lpb,lpb->lp", whitened, whitened), np.inf)
+    limit = np.take_along_axis(
+        np.sort(distance), (0.85 * valid.sum(1, keepdims=True)).astype(int), 1
+    )
+    return np.asarray(valid & (distance <= limit))
+
+
+def _within(lines: Array, weights: Array) -> tuple[Array, Array]:
+    """Return the principal axes of the variation inside lines, which stripes do not touch."""
+    offsets = (lines - _means(lines, weights)[:, None].astype(lines.dtype))[weights]
+    values, vectors = principal_axes(Moments.of(offsets[:: len(offsets) // 12_000 + 1]).covariance)
+    return np.maximum(values, max(0.05 * np.median(values), 1e-12 * values[0], 1e-30)), vectors
+
+
+@dataclass(frozen=True, eq=False)
+class StripeModel:
+    """What tells a line's error from its content. Values are divided by `level` first."""
+
+    level: Array
+    centre: Array
+    whitener: Array
+    wiener: Array
+    cautious: Array
+    surprise: Array
+    usual_surprise: float
+    usual: float
+    usual_curve: float
+    gain_share: float = 1.0
+
+    @classmethod
+    def fit(cls, lines: Array, valid: Array) -> "StripeModel | None":
+        """Learn from some lines, unless they are too few or too short."""
+        long = valid.sum(axis=1) >= _SHORTEST
+        lines, valid, bands = lines[long], valid[long], lines.shape[2]
+        if len(lines) < 8 or bands < _FEWEST_BANDS or valid.sum() < 3 * bands:
+            return None
+        level = np.sqrt(_means(lines**2, valid).mean(axis=0)).astype(lines.dtype)
+        lines = lines / level
+        values, vectors = _within(lines, valid)
+        kept = _ordinary(lines, valid, vectors / np.sqrt(values))
+        values, vectors = _within(lines, valid)
+        means = _means(lines, kept).astype(float)
+        centre, whitener = np.median(means @ vectors, axis=0) @ vectors.T, vectors / np.sqrt(values)
+        offsets, scene = means - centre, _SURVIVING * (vectors * values) @ vectors.T
+        strength = _strength(offsets, whitener)
+        # Expectation and maximisation find each band's own variance of stripes.
+        variance, damped = np.full(bands, _USUAL_SIZE**2), offsets
+        if np.median(strength) > _FAINT:
+            damped = (
+                offsets
+                * np.minimum(4 * np.median(strength) / strength.clip(1e-30), 1)[:, None] ** 0.5
+            )
+        elif (strength > _PLAIN).any():
+            damped = offsets[strength > _PLAIN]
+        seen = np.median(strength) > _FAINT or strength.max() > _PLAIN
+        for _ in range(10):
+            wiener = np.linalg.solve(scene + np.diag(variance), np.diag(variance))
+            variance = ((damped @ wiener) ** 2).mean(axis=0) + variance * (1 - np.diag(wiener))
+        curve = np.median((_smooth(offsets @ wiener) ** 2).sum(axis=1))
+        stripes = np.diag(variance if seen else np.full(bands, _USUAL_SIZE**2))
+        plain = np.linalg.inv(scene + stripes)
+        # A road may be of one of the scene's rare materials, which a mean of lines never shows.
+        rare = np.linalg.inv(scene + stripes + _rare(lines, valid, means, whitener))
+        surprise = float(np.median(np.einsum("lb,lb->l", offsets @ (plain - rare), offsets)))
+        usual = float(np.median(strength)), float(curve)
+        model = cls(
+            level, centre, whitener, plain @ stripes, rare @ stripes, plain - rare, surprise, *usual
+        )
+        # An error of gain grows with a pixel's brightness, and one of offset does not.
+        spread = (lines - means[:, None].astype(lines.dtype)) * kept[..., None]
+        expected = spread * model._as_gain(offsets @ wiener, means)[:, None].astype(lines.dtype)
+        quiet = whitener[:, bands // 2 :].astype(lines.dtype)
+        found, expected = spread @ quiet, expected @ quiet
+        share = np.vdot(found, expected) / max(float(np.vdot(expected, expected)), 1e-30)
+        return replace(model, gain_share=float(np.clip(share, 0, 1)))
+
+    def _errors(self, offsets: Array) -> Array:
+        """Return the stripes' part of the lines' ``(lines, bands)`` offsets from the centre."""
+        surprise = np.einsum("lb,lb->l", offsets @ self.surprise, offsets)
+        odd = (surprise > 2 * self.usual_surprise + 10) & (self.usual > _FAINT)
+        return np.where(odd[:, None], offsets @ self.cautious, offsets @ self.wiener)
+
+    def _as_gain(self, errors: Array, means: Array) -> Array:
+        return np.asarray(errors * means / (means**2 + 0.01))
+
+    def __call__(self, lines: Array, valid: Array) -> Stripes:
+        """Return what mends each of these lines."""
+        lines = lines / self.level
+        kept = _ordinary(lines, valid, self.whitener)
+        means = _means(lines, kept).astype(float)
+        offsets = means - self.centre
+        errors, strength = self._errors(offsets), _strength(offsets, self.whitener)
+        mended = (strength > _FAINT) & (valid.sum(axis=1) >= _SHORTEST)
+        # A line that stands out from the others could be a road, and must look like a fault.
+        # Where all lines are striped, the road's is too, and a bright line has the larger stripes.
+        standing_out = self.usual * (50 if self.usual > _FAINT else 4)
+        for at in np.flatnonzero(mended & (strength > standing_out)):
+            mended[at] = self._is_fault(lines[at, valid[at]], errors[at], offsets[at])
+        # A faint road may lie under a stripe. It shows as a smooth curve that other lines lack.
+        curve = _smooth(errors)
+        expected = np.maximum(self.usual_curve, 0.25 * ((errors - curve) ** 2).sum(axis=1))
+        errors -= curve * ((curve**2).sum(axis=1) > 2.5 * expected)[:, None]
+        errors *= mended[:, None]
+        slope = (self.gain_share * self._as_gain(errors, means)).clip(-0.5, 0.5)
+        offset = (slope * means - errors) * self.level
+        return Stripes((1 - slope).astype("f4"), offset.astype("f4"), mended & (strength > _PLAIN))
+
+    def _is_fault(self, pixels: Array, error: Array, offset: Array) -> bool:
+        """Whether an error is slight, jumps from band to band, and is in all the line's pixels."""
+        quiet = self.whitener[:, len(error) // 2 :]
+        along = (pixels - self.centre) @ (quiet @ (error @ quiet))
+        energy = error @ error
+        # What is left must be ordinary ground, with the usual variety along the line.
+        ordinary = np.abs((offset - error) @ self.whitener).max() < 3
+        return bool(
+            energy < _STRONGEST**2 * len(error)
+            and error[1:] @ error[:-1] < 0.4 * energy
+            and np.percentile(along, 10) > 0.15 * np.median(along)
+            and ordinary
+            and (pixels @ self.whitener[:, :3]).std(axis=0).max() > 0.15
+        )
+
+
+def _strength(offsets: Array, whitener: Array) -> Array:
+    """Return the mean square of ``(lines, bands)`` offsets in the scene's quieter directions."""
+    return np.asarray(((offsets @ whitener[:, len(whitener) // 4 :]) ** 2).mean(axis=1))
+
+
+def broad_gains(brightness: Array) -> Array | None:
+    """Return what mends lines that are too bright or dark in all bands alike, if most are.
+
+    `brightness` is ``(lines, pixels)``, with NaN for no-data. The scene changes smoothly across
+    lines, and differently along them. Such errors do neither.
+    """
+    from scipy.linalg import solveh_banded
+
+    with np.errstate(all="ignore"):
+        logs = np.log(np.where(brightness > 0, brightness, np.nan))
+    steps = np.diff(logs[:, :: logs.shape[1] // 512 + 1], axis=0)
+    if len(steps) < _SHORTEST or np.median(np.isfinite(steps).sum(axis=1)) < _SHORTEST:
+        return None
+    first, second, whole = (_medians(part) for part in (*np.array_split(steps, 2, axis=1), steps))
+    size, doubt = (np.median(np.abs(each)) for each in (whole, (first - second) / 2))
+    # A real edge steps up and stays there. An error steps up and back.
+    signs = np.sign(whole)
+    if size < max(3 * doubt, 0.004) or (signs[1:] * signs[:-1]).mean() > -0.1:
+        return None
+    whole = np.where(np.abs(whole) < 6 * size, whole, 0)
+    # Least squares for gains with these steps, drawn towards none so that real slopes stay.
+    bands = np.array([np.full(len(logs), -1.0), np.full(len(logs), 2.1)])
+    bands[1, [0, -1]] -= 1
+    return np.asarray(np.exp(solveh_banded(bands, np.diff(whole, prepend=0, append=0))), "f4")
+
+
+def _medians(values: Array) -> Array:
+    """Return the median of each row's known values, or 0."""
+    return np.asarray(
+        np.nanmedian(np.where(np.isnan(values).all(axis=1, keepdims=True), 0, values), axis=1)
+    )
+
+
+def _smooth(errors: Array) -> Array:
+    """Return the part of ``(lines, bands)`` errors that changes slowly from band to band."""
+    from scipy.ndimage import gaussian_filter1d
+
+    once = gaussian_filter1d(errors, 2.5)
+    return np.asarray(once + gaussian_filter1d(errors - once, 2.5))
+
+
+def _rare(lines: Array, valid: Array, means: Array, whitener: Array) -> Array:
+    """Return the scatter of the pixels that differ most from their lines, along its main axes."""
+    offsets = (lines - means[:, None].astype(lines.dtype))[valid]
+    distance = np.square(offsets @ whitener[:, : len(whitener) // 4].astype(lines.dtype)).sum(
+        axis=1
+    )
+    odd = offsets[distance >= np.percentile(distance, 98)].astype(float)
+    values, vectors = principal_axes(odd.T @ odd / len(odd))
+    keep = len(values) // 8
+    return np.asarray(10 * (vectors[:, :keep] * values[:keep]) @ vectors[:, :keep].T)

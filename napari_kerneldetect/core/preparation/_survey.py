@@ -1,0 +1,247 @@
+"""What some strips of a cube show of its bands and its detector."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._types import Array
+from ..data import Cube, Decoder
+from ..engine import Box
+from ._predictor import MAX_GAPS, Predictor
+from ._repairs import Repairs
+from ._stripes import StripeModel
+
+# A band is noise if its signal-to-noise ratio, in standard deviations, is below the first, or
+# below the second while it is also far noisier than the other bands.
+_NOISE, _POOR, _LOUD = 1.0, 3.0, 10.0
+_FEWEST_ROWS = 8
+_FAR = 12.0
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Masks of the empty and the noisy bands, each band's signal-to-noise ratio, and the repairs.
+
+    There are no `repairs` where the sample is too small to learn them.
+    """
+
+    empty: Array
+    noisy: Array
+    snr: Array
+    repairs: Repairs | None = None
+    striped: Array | None = None
+    rows: StripeModel | None = None
+
+
+def survey(values: Array, cube: Cube, decoder: Decoder, drop_bands: bool) -> Survey:
+    """Study ``(rows, cols, all bands)`` stored values that have NaN in gaps.
+
+    The repairs' tables cover only these columns.
+    """
+    known, count = np.isfinite(values), values.shape[2]
+    held = known[..., cube.good_bands].any(axis=2)
+    # An empty band may hold a few spikes, but they do not touch as an object's pixels would.
+    usual = np.sort(values[held][:: int(held.sum()) // 15 + 1], axis=0)
+    other = known & (values != usual[len(usual) // 3]) if len(usual) else known
+    flat = (other.sum(axis=(0, 1)) <= 0.01 * held.sum()) & ~(other[:, 1:] & other[:, :-1]).any(
+        (0, 1)
+    )
+    empty = cube.good_bands & (flat | (2 * known.sum(axis=(0, 1)) <= held.sum()))
+    bands, noisy, snr = cube.good_bands & ~empty, np.zeros(count, bool), np.full(count, np.nan)
+    if bands.sum() < 3 or held.sum() < max(1.5 * bands.sum(), 50):
+        return Survey(empty & bands.any(), noisy, snr)
+    repairs, mended = _learn(values, bands, decoder)
+    snr[bands], noisy[bands] = _noise(mended, repairs.predictor)
+    if drop_bands and noisy.any():
+        repairs, mended = _learn(values, bands & ~noisy, decoder)
+    valid, lines = np.isfinite(mended[..., 0]), np.nan_to_num(mended).transpose(1, 0, 2)
+    striped, columns = np.zeros(len(lines), bool), None
+    # The first round removes most of the stripes, and with them what blurs the scene's model.
+    for _ in range(2):
+        model = StripeModel.fit(lines, valid.T)
+        if model is None or not (found := model(lines, valid.T)).plain.any():
+            break
+        gain, offset = columns or (1, 0)
+        striped, columns = (
+            striped | found.plain,
+            (gain * found.gain, offset * found.gain + found.offset),
+        )
+        lines = lines * found.gain[:, None] + found.offset[:, None]
+    rows = StripeModel.fit(lines := lines.transpose(1, 0, 2), valid)
+    along = rows(lines, valid) if rows else None
+    tables = {"columns": columns, "rows": along[:2] if along and along.plain.any() else None}
+    if any(tables.values()):
+        # The model of the spectra has learned the stripes, so it is learned again without them.
+        repairs = replace(repairs, **tables)  # type: ignore[arg-type]
+        evened = (
+            replace(repairs, neighbours=0)
+            .mend(values[..., repairs.bands].copy(), _all_of(values))
+            .values
+        )
+        again = _learn(evened, np.ones(evened.shape[2], bool), decoder)[0]
+        repairs = replace(
+            repairs, rows=None, predictor=again.predictor, neighbours=again.neighbours
+        )
+    return Survey(empty, noisy, snr, repairs, striped, rows)
+
+
+def _all_of(values: Array) -> Box:
+    return slice(0, len(values)), slice(0, values.shape[1])
+
+
+def _learn(values: Array, bands: Array, decoder: Decoder) -> tuple[Repairs, Array]:
+    """Return repairs for all but stripes, and the mended values.
+
+    Damage spoils the model that is to find it, so the two improve in turn.
+    """
+    values = np.ascontiguousarray(values[..., bands])
+    elements = _stuck(values) | _offset(values)
+    ceiling = _ceiling(np.where(elements, np.nan, values))
+    gaps = np.isnan(values) | elements
+    usable = np.count_nonzero(gaps, axis=2) <= max(MAX_GAPS * values.shape[2], 1)
+    if usable.sum() < 2:
+        raise ValueError("Nearly every pixel lacks many bands; exclude the bands with gaps.")
+    mended = _bridged(values[usable], gaps[usable])
+    predictor, neighbours = Predictor.fit(mended), 2
+    for turn in range(4):
+        predictor.supply(mended, gaps[usable])
+        odd = np.zeros_like(gaps)
+        odd[usable] = predictor.spikes(mended, gaps[usable])
+        elements = elements | _persistent(odd, usable)
+        neighbours = 3 if odd.mean() > 1e-3 else neighbours
+        repairs = Repairs(
+            decoder,
+            bands,
+            predictor,
+            elements,
+            missing=True,
+            neighbours=neighbours,
+            ceiling=ceiling,
+        )
+        result = repairs.mend(values.copy(), _all_of(values)).values
+        if turn == 3 or (odd.mean() < 1e-5 and not gaps.any()):
+            break
+        gaps |= elements
+        before, predictor = predictor, Predictor.fit(result[np.isfinite(result).all(axis=2)])
+        if (
+            np.median(before.noise / predictor.noise) < 1.02
+            and (before.noise / predictor.noise).max() < 1.3
+        ):
+            break
+        mended = np.where(gaps, np.nan_to_num(result), values)[usable]
+    result[~np.isfinite(result).all(axis=2)] = np.nan
+    return repairs, result
+
+
+def _bridged(spectra: Array, gaps: Array) -> Array:
+    """Give each gap a first value: its band's mean, moved as the nearest known band is."""
+    if not gaps.any():
+        return spectra
+    known = np.ma.masked_array(spectra, gaps)[:: len(spectra) // 2000 + 1]
+    mean, spread = known.mean(axis=0).filled(0), known.std(axis=0).filled(0) + 1e-30
+    index = np.arange(gaps.shape[1], dtype=np.int32)
+    before = np.maximum.accumulate(np.where(gaps, np.int32(-1), index), axis=1)
+    rows, bands = np.nonzero(gaps)
+    near = np.where(before[rows, bands] < 0, gaps.argmin(axis=1)[rows], before[rows, bands])
+    spectra[rows, bands] = (
+        mean[bands] + (spectra[rows, near] - mean[near]) * spread[bands] / spread[near]
+    )
+    return spectra
+
+
+def _stuck(values: Array) -> Array:
+    """Return the ``(cols, bands)`` elements that give one value or none, where others vary."""
+    held = np.asarray(np.isfinite(values).any(axis=2))
+    length = held.sum(axis=0)[:, None]
+    flagged = (np.isnan(values) & held[..., None]).sum(axis=0) > 0.9 * length
+    pairs = np.maximum((held[1:] & held[:-1]).sum(axis=0), 1)[:, None]
+    repeats = (values[1:] == values[:-1]).sum(axis=0) / pairs
+    # Dark bands and coarse counts repeat everywhere, and a column of one spectrum is no element.
+    lively = np.percentile(repeats, 75, axis=0) < 0.3
+    stuck = (repeats > 0.97) & lively
+    stuck &= (stuck.mean(axis=1) <= MAX_GAPS)[:, None]
+    return np.asarray((stuck | flagged) & (length >= _FEWEST_ROWS))
+
+
+def _offset(values: Array) -> Array:
+    """Return the elements whose level is far from that of the columns and the bands beside them."""
+    from scipy.ndimage import median_filter
+
+    if values.shape[2] < 12 or min(values.shape[:2]) < _FEWEST_ROWS:
+        return np.zeros(values.shape[1:], bool)
+    some = np.sort(values[:: len(values) // 64 + 1], axis=0)
+    count = np.isfinite(some).sum(axis=0, keepdims=True)
+    level = np.take_along_axis(some, count // 2, 0)[0]
+    known = count[0] >= _FEWEST_ROWS
+    if not known.any(axis=0).all():
+        return np.zeros(values.shape[1:], bool)
+    level = np.where(known, level, np.nanmedian(level, axis=0))
+    spread = np.nanstd(some, axis=(0, 1))
+    # As shares of each band's spread, a column's content changes little from band to band.
+    step = (level - median_filter(level, (5, 1), mode="mirror")) / (
+        spread + 0.05 * np.median(spread) + 1e-30
+    )
+    odd = np.abs(step - median_filter(step, (1, 5), mode="mirror"))
+    usual = np.maximum(np.percentile(odd, 80, axis=0), np.percentile(odd, 80, axis=1)[:, None])
+    # In a column of another material, the steps are large in most bands.
+    usual = np.maximum(usual, np.median(np.abs(step), axis=1)[:, None] / 4)
+    return np.asarray(known & (odd > np.maximum(_FAR * usual, 0.5)) & (np.abs(step) > odd / 2))
+
+
+def _persistent(odd: Array, usable: Array) -> Array:
+    """Return the elements that have a spike in most rows, unless their neighbours have too."""
+    length = usable.sum(axis=0)[:, None]
+    found = (odd.sum(axis=0) > 0.5 * length) & (length >= _FEWEST_ROWS)
+    beside = np.pad(found, ((1, 1), (0, 0)))
+    return np.asarray(found & ~(beside[:-2] & beside[2:]))
+
+
+def _ceiling(values: Array) -> Array | None:
+    """Return the level at which each band is clipped, or infinity; None if none is."""
+    top = np.fmax.reduce(values, (0, 1))
+    reached = values == top
+    below = np.fmax.reduce(np.where(reached, np.nan, values), (0, 1))
+    # A map projection repeats pixels, which are one measurement.
+    hit = np.flatnonzero(reached.any(axis=2))
+    sums = np.nansum(values.reshape(-1, len(top))[hit], axis=1, dtype=float)
+    reached = reached.reshape(-1, len(top))[hit[distinct(sums)]]
+    counts = reached.sum(axis=0)
+    clipped = (counts >= 6) & (counts > 4 * (values == below).sum(axis=(0, 1)))
+    # Most sensors have one top for all bands, which a few of them reach only once.
+    highest = top == np.nanmax(top)
+    if counts[highest].sum() >= 8 and reached[:, highest].any(axis=1).sum() >= 3:
+        nearest = np.nanmax(np.where(highest, below, top))
+        clipped |= highest & (counts[highest].sum() > 4 * (values == nearest).sum())
+    # A level that most pixels reach is the scene's own.
+    clipped &= counts < 0.5 * np.isfinite(values).sum(axis=(0, 1))
+    return np.where(clipped, top, np.float32(np.inf)) if clipped.any() else None
+
+
+def _noise(values: Array, predictor: Predictor) -> tuple[Array, Array]:
+    """Return each band's signal-to-noise ratio, and a mask of the bands that are mostly noise.
+
+    Signal is what other bands or neighbouring pixels can predict.
+    """
+    scores = np.nan_to_num((values - predictor.mean) / predictor.spread).astype(np.float32)
+    variance = np.einsum("rcb,rcb->b", scores, scores).clip(1e-30)
+    spatial = np.einsum("rcb,rcb->b", scores[:, 1:], scores[:, :-1]) / variance
+    noise = np.minimum((predictor.noise / predictor.spread) ** 2, 1 - spatial).clip(1e-12, 1)
+    snr, level = np.sqrt((1 - noise) / noise), np.sqrt(noise) * predictor.spread
+    usual = np.percentile(snr, 75)
+    noisy = (snr < _NOISE) | ((snr < _POOR) & (level > _LOUD * np.median(level)))
+    noisy &= snr < usual / 4 if usual > _POOR else False
+    # A band of well-behaved noise in which something stands out may be the only one to show it.
+    for band in np.flatnonzero(noisy):
+        plane = np.abs(scores[..., band])
+        tail = np.percentile(plane, 99)
+        if tail < 5 * np.median(plane):
+            high = plane > 1.8 * tail
+            beside = np.abs(scores[..., max(band - 1, 0) : band + 2]) > 1.8 * tail
+            noisy[band] = not ((high[1:] & high[:-1]).any() or (beside.sum(axis=2) > 1).any())
+    return snr, noisy
+
+
+def distinct(sums: Array) -> Array:
+    """Return the indices of the pixels whose sums differ by more than rounding."""
+    order = np.argsort(sums)
+    return np.asarray(order[np.diff(sums[order], prepend=-np.inf) > 1e-6 * np.abs(sums[order])])

@@ -1,0 +1,77 @@
+"""A capture folder, as Specim's cameras write it: raw counts beside white and dark references."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ...core import calibrate
+from .._contents import Contents
+from .._text import blaming
+from ._arrays import choose_variable
+from ._envi import data_beside, is_header, read_envi
+from ._envi_header import Header
+
+_REFERENCES = ("whiteref", "darkref", "whitedarkref")
+
+
+def capture_headers(path: Path) -> dict[str, list[Path]]:
+    """Return a capture's headers by their role, with "" for the scene; nothing if it is none."""
+    for folder in (path, path / "capture"):
+        found: dict[str, list[Path]] = {}
+        for file in sorted(folder.iterdir()) if folder.is_dir() else ():
+            if is_header(file) and not file.name.startswith("."):
+                role = next((r for r in _REFERENCES if file.name.lower().startswith(r)), "")
+                found.setdefault(role, []).append(file)
+        if "whiteref" in found:
+            return found
+    return {}
+
+
+def read_capture(path: Path, variable: str | None, band_axis: int | None) -> Contents:
+    """Read the scene, calibrated with the references beside it."""
+    headers, notes = capture_headers(path), list[str]()
+    if "" not in headers:
+        raise ValueError("It holds references but no scene; choose the whole capture folder.")
+    names = [file.stem for file in headers[""]]
+    # The camera names its references after the scene, and not after files that were added later.
+    names.sort(key=lambda name: not headers["whiteref"][0].stem.endswith(name))
+    name = choose_variable(names, variable, notes)
+    parts, times = {}, {}
+    for role, files in headers.items():
+        own = [
+            file for file in files if file.stem == name or (role and file.stem.endswith(f"_{name}"))
+        ]
+        if not own and len(files) > 1:
+            raise ValueError(
+                f"It holds several {role.upper()} files, and none is named after {name}; keep one."
+            )
+        with blaming(file := (own or files)[0]):
+            header = Header.read(file)
+            cube, times[role] = (
+                read_envi(file, header, data_beside(file, header)).cube,
+                header.number("tint"),
+            )
+            if cube is None:
+                raise ValueError("It is a spectral library; move it out of the folder.")
+        parts[role] = cube
+    white, dark, ratio = parts["whiteref"], parts.get("darkref"), 1.0
+    if times[""] and times["whiteref"]:
+        ratio = times[""] / times["whiteref"]
+    if ratio != 1 or "whitedarkref" in parts:
+        # The white was exposed for another time, and has its own dark signal.
+        own_dark, scene_dark = (
+            0 if each is None else np.asarray(each.data).mean(axis=0)
+            for each in (parts.get("whitedarkref", dark), dark)
+        )
+        white = replace(white, data=(np.asarray(white.data) - own_dark) * ratio + scene_dark)
+    used = (
+        "its white and dark references"
+        if dark
+        else "its white reference alone, as no DARKREF was found"
+    )
+    notes.append(f"It was calibrated with {used}, taking the white as a reflectance of 1.")
+    cube = calibrate(parts[""], white=white, dark=dark)
+    files = [Path(file) for part in parts.values() for file in part.files]
+    cube = replace(cube, files=tuple(map(str, files)), notes=(*notes, *cube.notes))
+    return Contents(cube, variables=(name, *(other for other in names if other != name)))

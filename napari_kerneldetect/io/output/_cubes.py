@@ -1,0 +1,117 @@
+"""Writing a whole cube, a block at a time."""
+
+import errno
+import math
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...core import Cube
+from ...core.internal import Array, Job, Pixels, Progress, Rows, as_cube
+from .._provenance import REFLECTANCE_KEY, settings_fields
+from .._text import PathLike
+from ..formats import map_info_fields
+from ._envi import header_text
+from ._images import geotiff_profile, image_files
+from ._output_set import OutputSet
+
+
+def write_cube(
+    path: PathLike, cube: Cube, *, progress: Progress | None = None, threads: int | None = None
+) -> list[Path]:
+    """Write a cube as GeoTIFF (.tif) or ENVI (.hdr, .img), atomically. It need not fit in memory.
+
+    Parameters
+    ----------
+    path : str or Path
+        Its suffix chooses the format.
+    cube : Cube
+        Its calibrated values are written as float32, with NaN for no-data. Its wavelengths,
+        widths, bad bands and georeference go with them. Its own files are never overwritten.
+    progress, threads : optional
+        As in `core.detect`.
+
+    Returns
+    -------
+    list of Path
+        The files written.
+
+    Raises
+    ------
+    ValueError
+        If the format is unclear, or an input or other data would be replaced.
+    OSError
+        If it cannot be written. Any earlier file is then left whole.
+
+    Examples
+    --------
+    >>> _ = write_cube("cube.tif", Cube(np.ones((4, 5, 2)), wavelengths=[450, 550]))
+    >>> read_cube("cube.tif").wavelengths.tolist()
+    [450.0, 550.0]
+    """
+    files, cube = image_files(path), as_cube(cube)
+    tags: dict[str, Any] = settings_fields(None) | (
+        {REFLECTANCE_KEY: 1} if cube.reflectance else {}
+    )
+    bands = {
+        "wavelength": cube.wavelengths,
+        "fwhm": cube.widths,
+        "bbl": cube.good_bands.astype(int),
+    }
+    bands = {name: values for name, values in bands.items() if values is not None}
+    unit = {"wavelength_units": "Nanometers"} if cube.wavelengths is not None else {}
+    with OutputSet(*files, inputs=cube.files).writing() as draft:
+        blocks = Pixels(cube).map(_calibrated, None, Job(progress, threads))
+        if len(files) == 1:
+            _write_geotiff(draft(files[0]), cube, blocks, tags | unit, bands)
+            return files
+        place = map_info_fields(cube.georeference) if cube.georeference else {}
+        fields = {
+            "file type": "ENVI Standard",
+            "data ignore value": np.nan,
+            **place,
+            **bands,
+            **tags,
+        }
+        fields |= {"wavelength units": "Nanometers"} if unit else {}
+        draft(files[1]).write_bytes(header_text(cube.shape, "f4", "bip", fields).encode())
+        with draft(files[0]).open("wb") as stream:
+            stream.writelines(block.astype("<f4", copy=False).data for block in blocks)
+    return files
+
+
+def _calibrated(rows: Rows) -> Array:
+    values = rows.known()
+    values *= np.asarray(rows.decoder.scale, np.float32)
+    values += np.asarray(rows.decoder.offset, np.float32)
+    return values
+
+
+def _write_geotiff(
+    path: Path,
+    cube: Cube,
+    blocks: Iterable[Array],
+    tags: Mapping[str, Any],
+    bands: Mapping[str, Any],
+) -> None:
+    import rasterio
+
+    profile, top = geotiff_profile(cube.shape, "float32", np.nan, cube.georeference), 0
+    with warnings.catch_warnings(), rasterio.Env(GDAL_CACHEMAX=64):
+        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+        with rasterio.open(path, "w", interleave="pixel", **profile) as file:
+            file.update_tags(**tags)
+            for at in range(cube.shape[2]):
+                file.update_tags(at + 1, **{name: values[at] for name, values in bands.items()})
+            for block in blocks:
+                file.write(
+                    np.moveaxis(block, 2, 0), window=((top, top + len(block)), (0, cube.shape[1]))
+                )
+                top += len(block)
+    # GDAL can hide a full disk.
+    if path.stat().st_size < 4 * math.prod(cube.shape):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))

@@ -1,0 +1,127 @@
+"""The controls that turn a cube into reflectance."""
+
+from pathlib import Path
+from typing import Any
+
+from magicgui.widgets import LineEdit
+
+from ... import core, io
+from ...core.internal import check_number, parse_option, with_nodata
+from ...io.internal import read_reflectance
+from ..layers import DRAWINGS, drawn, show_cube
+from ..state import Choice
+from ._panel import Panel
+from ._parts import ChoiceBox, ask_path, combo, form, row, sentence
+
+_METHODS = {
+    "white and dark files": "files",
+    "panels in the scene": "panels",
+    "a known scale": "scale",
+}
+
+
+class CalibrationInputs:
+    """References from files, panels that are drawn in the scene, or a plain scale."""
+
+    def __init__(self, panel: Panel) -> None:
+        self._panel, self._session = panel, panel.session
+        self._panels: dict[Any, str] = {}
+        self.method = combo(_METHODS, label="From", tooltip="What the reflectance is known by.")
+        self.white, self._white_row = self._file("White", "A recording of the white reference.")
+        self.dark, self._dark_row = self._file("Dark", "Optional: a recording with no light.")
+        tip = (
+            "Of the white reference or the panel: a number from 0 to 1, or a file of its spectrum."
+        )
+        self.reflectance, self._known_row = self._file("Reflectance", tip)
+        self.reflectance.value = "1"
+        drawings = Choice(
+            panel.viewer.layers, lambda layer: isinstance(layer, DRAWINGS), lambda _: False
+        )
+        self.drawing = ChoiceBox(
+            drawings, "(a drawing)", tooltip="A layer that outlines one panel."
+        )
+        tip = "List this panel with the reflectance above. One gives a flat field, more a line."
+        self.add_button = panel.button("Add", tip, self._add, small=True)
+        self.clear_button = panel.button("Clear", "Forget the panels.", self._clear, small=True)
+        self._panel_row = row(self.drawing, self.add_button, self.clear_button, label="Panel")
+        self.listed = sentence()
+        self.scale = LineEdit(label="Scale", tooltip="The stored value of a reflectance of 1.")
+        self.scale.native.setPlaceholderText("10000")
+        self.run_button = panel.button(
+            "Calibrate", "Add the calibrated cube, and use it.", self.run
+        )
+        self.form = form(
+            self.method,
+            self._white_row,
+            self._dark_row,
+            self._known_row,
+            self._panel_row,
+            self.listed,
+            self.scale,
+            row(self.run_button),
+        )
+        self.method.changed.connect(self.refresh)
+        self.refresh()
+
+    def _file(self, label: str, tip: str) -> tuple[Any, Any]:
+        box = LineEdit(tooltip=tip)
+
+        def ask() -> None:
+            box.value = (
+                ask_path(self._panel, f"Open the {label.lower()}", ["All files (*)"]) or box.value
+            )
+
+        return box, row(box, self._panel.button("File", tip, ask, small=True), label=label)
+
+    def refresh(self) -> None:
+        """Show the rows that the method needs."""
+        method = self.method.value
+        self._white_row.visible = self._dark_row.visible = method == "files"
+        self._known_row.visible, self.scale.visible = method != "scale", method == "scale"
+        self._panel_row.visible, self.listed.visible = (
+            method == "panels",
+            method == "panels" and bool(self._panels),
+        )
+        self.listed.value = "; ".join(
+            f"{layer.name}: {Path(text).name}" for layer, text in self._panels.items()
+        )
+
+    def _add(self) -> None:
+        if self.drawing.value is None:
+            raise ValueError("Outline the panel on a Shapes layer, and choose that layer first.")
+        read_reflectance(self.reflectance.value)
+        self._panels[self.drawing.value] = self.reflectance.value
+        self.refresh()
+
+    def _clear(self) -> None:
+        self._panels.clear()
+        self.refresh()
+
+    def run(self) -> None:
+        """Calibrate the chosen cube."""
+        scene, method = self._session.scene(), self.method.value
+        raw, known = with_nodata(scene.cube, self._session.nodata), self.reflectance.value
+        options: dict[str, Any] = {}
+        if method == "scale":
+            options["white"] = check_number(
+                "The scale", parse_option(self.scale.value), 0, above=True
+            )
+        elif method == "panels":
+            if not self._panels:
+                self._add()
+            options["panels"] = [
+                (drawn(scene, layer, needed=True), read_reflectance(text))
+                for layer, text in self._panels.items()
+            ]
+        else:
+            files = {"white": self.white.value, "dark": self.dark.value}
+            options = {role: io.read_cube(path) for role, path in files.items() if path}
+            options["reflectance"] = read_reflectance(known)
+
+        def done(cube: core.Cube) -> None:
+            self._session.cube.value = show_cube(
+                self._panel.viewer, scene, cube, f"{scene.layer.name} calibrated"
+            )
+            self._panel.say(" ".join(["The calibrated cube is now in use.", *cube.notes]))
+
+        self._panel.start(scene.layer, lambda _: core.calibrate(raw, **options), done)

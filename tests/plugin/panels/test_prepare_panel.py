@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+from qtpy.QtWidgets import QApplication
+from support import assert_same, landscape, listed, write_envi
+
+from napari_kerneldetect import core, io
+from napari_kerneldetect.plugin import cube_from_layer, detect_in_viewer
+
+PLUGIN = "napari-kerneldetect"
+CLEAN, MATERIAL = landscape()
+CENTRES = np.linspace(400, 900, 48)
+
+
+@pytest.fixture
+def opened(viewer, tmp_path):
+    def open_cube(values):
+        header = write_envi(tmp_path / "a.img", values, extra=listed("wavelength", CENTRES))
+        return viewer.open(header, plugin=PLUGIN)[0]
+
+    return open_cube
+
+
+def test_findings_are_listed_shown_and_switched(viewer, opened, panel, click, answer, tmp_path):
+    bad = CLEAN.copy()
+    bad[:, 7, 12], bad[20, 30, 5], bad[..., 40] = 0, 2, 0.3
+    opened(bad)
+    detect, prepare = panel("Detect"), panel("Prepare")
+    click(prepare, prepare.check_button)
+    assert [each.kind for each in prepare.screening.findings] == ["bands", "elements", "spikes"]
+    assert len(prepare.plot.listDataItems()[0].getData()[0]) == 47
+    click(prepare, prepare.show_buttons[1])
+    assert viewer.dims.point[0] == 12
+    assert np.flatnonzero(viewer.layers["damage"].data.any(axis=0)).tolist() == [7]
+
+    prepare.ticks[2].value, detect.detector.value = False, "rx"
+    expected = core.screen(bad, repairs=["bands", "elements"]).cube
+    click(detect, detect.run_button)
+    assert_same(viewer.layers["rx"].data, core.detect(expected, "rx"))
+    click(detect, detect.file_buttons["script"])
+    exec(QApplication.clipboard().text(), names := {})
+    np.testing.assert_array_equal(names["layer"].data, viewer.layers["rx"].data)
+    answer(tmp_path / "out.hdr")
+    click(prepare, prepare.save_button)
+    assert_same(io.read_cube(tmp_path / "out.hdr").data, expected.data)
+
+
+def test_the_region_and_no_data_reach_every_run(viewer, opened, panel, click):
+    opened(np.where(np.arange(80)[:, None] < 9, 0, CLEAN))
+    detect, prepare = panel("Detect"), panel("Prepare")
+    click(prepare, prepare.draw_button)
+    viewer.layers["region"].add_rectangles(np.array([(9.5, 19.5), (39.5, 59.5)]))
+    detect.detector.value = "rx"
+
+    def scored():
+        click(detect, detect.run_button)
+        return np.isfinite(viewer.layers["rx"].data).sum()
+
+    assert (
+        scored() == np.isfinite(detect_in_viewer(viewer, "krx", region="region").data).sum() == 1200
+    )
+    prepare.outside.value = True
+    assert scored() == 70 * 71 - 1200
+    assert "taken as no-data" in detect.status.value
+    prepare.nodata.value = "off"
+    prepare.nodata.native.editingFinished.emit()
+    assert scored() == 70 * 80 - 1200
+
+
+@pytest.mark.parametrize("method", ["files", "panels", "scale"])
+def test_calibration_adds_a_cube(viewer, opened, panel, click, tmp_path, method, qtbot):
+    true = CLEAN.copy()
+    true[:3, :3], true[9:12, :3] = 0.9, 0.1
+    opened(true * 4000).scale = (1, 2, 2)
+    prepare = panel("Prepare")
+    prepare.calibrating.expand(animate=False)
+    qtbot.wait(50)
+    inputs = prepare.calibration
+    inputs.method.value, inputs.scale.value = method, "4000"
+    inputs.white.value = str(write_envi(tmp_path / "w.img", np.full((2, 80, 48), 4000.0)))
+    for top, known in ((0, "0.9"), (18, "0.1")) if method == "panels" else ():
+        inputs.drawing.value = viewer.add_shapes([[(top - 1, -1), (top + 5, 5)]])
+        inputs.reflectance.value = known
+        click(prepare, inputs.add_button)
+    click(prepare, inputs.run_button)
+    assert "now in use" in prepare.status.value
+    layer = prepare.session.cube.value
+    assert (layer.name, tuple(layer.scale)) == ("a calibrated", (1, 2, 2))
+    cube = cube_from_layer(viewer, layer)
+    assert_same(cube.data[:] * cube.scale, true)
+
+
+def test_a_librarys_unit_and_scale_can_be_stated(viewer, opened, panel, click, answer, tmp_path):
+    opened(CLEAN)
+    np.savetxt(answer(tmp_path / "t.csv"), np.c_[1e7 / CENTRES, 100 * MATERIAL], delimiter=",")
+    detect = panel("Detect")
+    click(detect, detect.samples.library_button)
+    assert "look like nanometres" in detect.status.value
+    detect.samples.unit.value, detect.samples.scale.value, detect.detector.value = (
+        "cm-1",
+        100,
+        "smf",
+    )
+    click(detect, detect.run_button)
+    assert detect.status.value == ""
+    assert_same(viewer.layers["smf"].data, core.detect(CLEAN, "smf", target=MATERIAL))

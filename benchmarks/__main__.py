@@ -3,9 +3,10 @@
 import argparse
 from pathlib import Path
 
-from . import classification, damage, interaction, quality, scale, scenes, speed
+from . import classification, conditions, damage, interaction, quality, scale, scenes, speed
 
 SUITES = {
+    "conditions": conditions,
     "quality": quality,
     "classification": classification,
     "damage": damage,
@@ -17,7 +18,7 @@ SUITES = {
 parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
 parser.add_argument("folder", type=Path, help="where the scenes are, or are to be put")
 parser.add_argument(
-    "--only", nargs="+", choices=SUITES, default=list(SUITES)[:4], help="default: %(default)s"
+    "--only", nargs="+", choices=SUITES, default=list(SUITES)[:-2], help="default: %(default)s"
 )
 parser.add_argument(
     "--download", action="store_true", help="fetch missing scenes from their sources"

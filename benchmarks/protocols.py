@@ -15,11 +15,32 @@ from .scenes import load
 Method = Callable[..., np.ndarray]
 Protocol = Callable[[Method, np.ndarray, np.ndarray], list[core.Evaluation]]
 FILL = 0.15
-_AROUND = np.ones((3, 3), bool)
+AROUND = np.ones((3, 3), bool)
 
 
 def ours(detector: core.Detector | str, **options: Any) -> Method:
     return partial(core.detect, detector=detector, **options)
+
+
+def spectral_python(name: str) -> Method:
+    """Return one of Spectral Python's detectors, with no-data kept out of its statistics."""
+    import spectral
+
+    def method(cube: np.ndarray, target: np.ndarray | None = None) -> np.ndarray:
+        valid = np.isfinite(cube).all(axis=2)
+        values = np.nan_to_num(cube.astype(float))
+        given = () if target is None else (values[target].mean(0) if target.ndim == 2 else target,)
+        statistics = spectral.calc_stats(values[valid][None])
+        return np.where(
+            valid, getattr(spectral, name)(values, *given, background=statistics), np.nan
+        )
+
+    return method
+
+
+def largest_object(mask: np.ndarray) -> np.ndarray:
+    objects = ndimage.label(mask, AROUND)[0]
+    return objects == max(range(1, objects.max() + 1), key=np.bincount(objects.ravel()).__getitem__)
 
 
 def anomaly(method: Method, cube: np.ndarray, truth: np.ndarray) -> list[core.Evaluation]:
@@ -34,11 +55,11 @@ def target(
 
     A `loose` outline also takes in the ring of pixels around the object, as a hasty one does.
     """
-    objects, count = ndimage.label(truth, _AROUND)
+    objects, count = ndimage.label(truth, AROUND)
     largest = np.argsort(-np.bincount(objects.ravel())[1:], kind="stable")[: 3 * (count > 1)] + 1
     found = []
     for number in largest:
-        wider = ndimage.binary_dilation(objects == number, _AROUND)
+        wider = ndimage.binary_dilation(objects == number, AROUND)
         scores = method(cube, target=wider if loose else objects == number)
         found.append(core.evaluate(scores, truth, exclude=wider))
     return found
@@ -47,7 +68,7 @@ def target(
 def subpixel(method: Method, cube: np.ndarray, truth: np.ndarray) -> list[core.Evaluation]:
     """Mix the mean truth spectrum into 50 random pixels, and hide the real objects."""
     mixed, spectrum = cube.astype(float), cube[truth].mean(axis=0)
-    hidden = ndimage.binary_dilation(truth, _AROUND, iterations=2)
+    hidden = ndimage.binary_dilation(truth, AROUND, iterations=2)
     implants = np.zeros_like(truth)
     implants.flat[np.random.default_rng(0).choice(np.flatnonzero(~hidden), 50, False)] = True
     mixed[implants] = FILL * spectrum + (1 - FILL) * mixed[implants]

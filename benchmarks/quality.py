@@ -11,28 +11,12 @@ import numpy as np
 from napari_kerneldetect import core, io
 
 from . import protocols
-from .protocols import FILL, Method, means, ours, run
+from .protocols import FILL, Method, means, ours, run, spectral_python
 from .scenes import PUBLISHED, SCENES
 from .tables import show
 
 TWINS = ("smf", "asd", "osp", "msd", "cem")
 Results = dict[str, dict[str, list[core.Evaluation]]]
-
-
-def spectral_python(name: str) -> Method:
-    """Return one of Spectral Python's detectors, with no-data kept out of its statistics."""
-    import spectral
-
-    def method(cube: np.ndarray, target: np.ndarray | None = None) -> np.ndarray:
-        valid = np.isfinite(cube).all(axis=2)
-        values = np.nan_to_num(cube.astype(float))
-        given = () if target is None else (values[target].mean(0) if target.ndim == 2 else target,)
-        statistics = spectral.calc_stats(values[valid][None])
-        return np.where(
-            valid, getattr(spectral, name)(values, *given, background=statistics), np.nan
-        )
-
-    return method
 
 
 def trimmed(name: str, **options: float) -> Method:
@@ -164,7 +148,7 @@ def _libraries(folder: Path) -> None:
         show(
             "Spectra from outside the image",
             heading,
-            map(row, ["sam", *(k + n for n in TWINS for k in ("", "k"))]),
+            map(row, ["auto", "sam", *(k + n for n in TWINS for k in ("", "k"))]),
         )
 
 

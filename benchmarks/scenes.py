@@ -14,6 +14,9 @@ from napari_kerneldetect import io
 
 PUBLISHED = ("abu-airport-1", "abu-airport-2", "abu-airport-4", "abu-urban-1", "abu-beach-1")
 SCENES = (*PUBLISHED, "abu-urban-3", "hydice-urban", "sandiego-1-58px")
+SMALL = (*SCENES, "road-junction", "vaccine")
+DRONE = ("grass_0", "hedge_0", "hedge_car_0", "netgb_0", "person_0", "grey_green_netir_0")
+DRONE_BANDS = ("vis", "blue", "green", "red", "eir", "nir", "lwir")
 GITHUB = "https://raw.githubusercontent.com"
 
 
@@ -22,6 +25,26 @@ def load(folder: Path, name: str) -> tuple[np.ndarray, np.ndarray]:
     """Return a scene's ``(rows, cols, bands)`` values and its truth mask."""
     path = folder / f"{name}.mat"
     return np.ascontiguousarray(io.read_cube(path).data), io.read_labels(path) > 0
+
+
+@cache
+def drone(folder: Path, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return a MUCAD capture, and a map with a number for each material, or 0."""
+    from imageio.v3 import imread
+
+    bands = [imread(folder / "mucad" / f"{name}_{band}.png") for band in DRONE_BANDS]
+    colours = imread(folder / "mucad" / f"{name}.png").astype(int)
+    return np.dstack(bands).astype("f4"), colours[..., :3] @ 256 ** np.arange(3)
+
+
+@cache
+def jasper(folder: Path) -> tuple[np.ndarray, np.ndarray]:
+    """Return Jasper Ridge, and the ``(rows, cols, 4)`` abundances of its materials."""
+    from scipy.io import loadmat
+
+    stored = loadmat(folder / "jasper.mat")
+    rows, cols = stored["S_GT"].shape[:2]
+    return stored["Y"].reshape(-1, cols, rows).T.astype("f4", order="C"), stored["S_GT"]
 
 
 def sources() -> list[dict[str, str]]:

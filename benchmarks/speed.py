@@ -118,6 +118,10 @@ def _cases(folder: Path) -> Iterator[tuple]:
         kernel + 2 * n * d * 40,
         0,
     )
+    for name, target in (("`auto`", mask), ("`auto`, anomalies", None)):
+        peer = partial(ours, "ksmf", target=mask)
+        more = n * m * m if target is None else n * d * (4 * d + 160)
+        yield name, "our `ksmf`", partial(ours, "auto", target=target), peer, kernel + more, 0
     yield (
         "`krx`, window (5, 13)",
         "a Cholesky for each pixel",

@@ -31,7 +31,8 @@ def _add_flags(flags: argparse.ArgumentParser) -> None:
         "-d",
         "--detector",
         metavar="NAME",
-        help=f"default: {DEFAULT_DETECTOR} with a target, {DEFAULT_ANOMALY_DETECTOR} without",
+        help=f"try auto first; default: {DEFAULT_DETECTOR} with a target, "
+        f"{DEFAULT_ANOMALY_DETECTOR} without",
     )
     add("--kernel", choices=KERNELS)
     add(
@@ -127,7 +128,7 @@ def _run(flags: Namespace) -> int:
 DETECT = Command(
     "detect",
     "score one cube or many, and list the objects",
-    "scene.hdr --detector krx -o scores.tif",
+    "scene.hdr --detector auto -o scores.tif",
     _add_flags,
     _run,
     DETECTOR_LIST,

@@ -36,6 +36,10 @@ class Distribution(Protocol):
     def isf(self, q: ArrayLike, /) -> Any: ...
 
 
+class Remark(str):
+    """A note that reports a choice and no fault, so that a script is not warned of it."""
+
+
 _collector: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 
@@ -50,7 +54,8 @@ def warn(notes: Iterable[str]) -> None:
     ):
         level, frame = level + 1, frame.f_back
     for note in dict.fromkeys(notes):
-        warnings.warn(note, stacklevel=level)
+        if not isinstance(note, Remark):
+            warnings.warn(note, stacklevel=level)
 
 
 @contextmanager

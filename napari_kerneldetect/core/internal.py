@@ -26,6 +26,7 @@ from .data import (
     with_nodata,
 )
 from .detection import (
+    AUTO,
     CHOICES,
     DEFAULT_ANOMALY_DETECTOR,
     DEFAULT_DETECTOR,
@@ -43,11 +44,11 @@ from .runs import SAMPLE_ROLES, completed, level_of, revised, run_all, run_class
 from .space import KERNELS
 
 __all__ = [
-    "BAND_SETS", "BETA", "CHOICES", "CLASSIFIERS", "DEFAULT_ANOMALY_DETECTOR", "DEFAULT_DETECTOR",
-    "DEFAULT_METHOD", "DEFAULT_RATE", "DEFAULT_WINDOW", "KERNELS", "MAX_WINDOW", "METHODS",
-    "NOTHING_FOUND", "PAPER_COMPARISON", "REPAIRS", "RULES", "SAMPLE_ROLES", "UNSUPERVISED",
-    "Array", "Decoder", "Job", "LazyArray", "Pixels", "Preparation", "Progress", "Rows",
-    "Selection", "as_cube", "as_detector", "as_labels", "as_scores", "as_wavenumbers",
+    "AUTO", "BAND_SETS", "BETA", "CHOICES", "CLASSIFIERS", "DEFAULT_ANOMALY_DETECTOR",
+    "DEFAULT_DETECTOR", "DEFAULT_METHOD", "DEFAULT_RATE", "DEFAULT_WINDOW", "KERNELS", "MAX_WINDOW",
+    "METHODS", "NOTHING_FOUND", "PAPER_COMPARISON", "REPAIRS", "RULES", "SAMPLE_ROLES",
+    "UNSUPERVISED", "Array", "Decoder", "Job", "LazyArray", "Pixels", "Preparation", "Progress",
+    "Rows", "Selection", "as_cube", "as_detector", "as_labels", "as_scores", "as_wavenumbers",
     "block_height", "check_choice", "check_integer", "check_number", "check_repairs",
     "check_window", "class_table", "collecting_notes", "completed", "describe_bands", "level_of",
     "measure_level", "parse_option", "revised", "run_all", "run_classifier", "run_tuned", "runs",

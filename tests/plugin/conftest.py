@@ -28,8 +28,10 @@ def model():
 
 @pytest.fixture
 def panel(viewer, qtbot):
-    def open_panel(name):
+    def open_panel(name, detector=None):
         widget = viewer.window.add_plugin_dock_widget(PLUGIN, name)[1]
+        if detector:
+            widget.detector.value = detector
         qtbot.wait(20)
         return widget
 

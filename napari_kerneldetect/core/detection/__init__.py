@@ -1,5 +1,6 @@
 """Detectors: their statistics, their table of defaults, their fitting and local windows."""
 
+from ._auto import fit_auto
 from ._detectors import (
     CHOICES,
     PRESETS,
@@ -11,11 +12,13 @@ from ._detectors import (
     with_typed,
 )
 from ._fitting import Samples, fit_global, mixtures
+from ._maps import MapScorer
 from ._null import null_distribution
 from ._scorer import PixelScorer, Scorer
 from ._settings import Settings
 from ._spatial import local_contrast, size_prior
 from ._table import (
+    AUTO,
     DEFAULT_ANOMALY_DETECTOR,
     DEFAULT_DETECTOR,
     DEFAULT_WINDOW,
@@ -25,9 +28,9 @@ from ._table import (
 from ._windows import MAX_WINDOW, WindowScorer, check_window, fit_windows
 
 __all__ = [
-    "CHOICES", "DEFAULT_ANOMALY_DETECTOR", "DEFAULT_DETECTOR", "DEFAULT_WINDOW", "DETECTORS",
-    "MAX_WINDOW", "PAPER_COMPARISON", "PRESETS", "Detector", "PixelScorer", "Samples", "Scorer",
-    "Settings", "WindowScorer", "applies", "as_detector", "check_window", "fit_global",
-    "fit_windows", "local_contrast", "mixtures", "null_distribution", "parse_option", "size_prior",
-    "with_defaults", "with_typed",
+    "AUTO", "CHOICES", "DEFAULT_ANOMALY_DETECTOR", "DEFAULT_DETECTOR", "DEFAULT_WINDOW",
+    "DETECTORS", "MAX_WINDOW", "PAPER_COMPARISON", "PRESETS", "Detector", "MapScorer",
+    "PixelScorer", "Samples", "Scorer", "Settings", "WindowScorer", "applies", "as_detector",
+    "check_window", "fit_auto", "fit_global", "fit_windows", "local_contrast", "mixtures",
+    "null_distribution", "parse_option", "size_prior", "with_defaults", "with_typed",
 ]  # fmt: skip

@@ -19,7 +19,15 @@ from ..space import (
     Linear,
     Polynomial,
 )
-from ._table import ALIASES, DETECTORS, DetectorInfo, defaults_for, whole_pixel_defaults
+from ._table import (
+    ALIASES,
+    AUTO,
+    AUTO_REVISION,
+    DETECTORS,
+    DetectorInfo,
+    defaults_for,
+    whole_pixel_defaults,
+)
 
 MAX_LANDMARKS = 5000
 CHOICES = {
@@ -36,6 +44,7 @@ INTEGERS = {
     "background_rank": (0, MAX_LANDMARKS),
     "contrast": (0, 1001),
     "seed": (0, 2**31 - 1),
+    "revision": (1, AUTO_REVISION),
 }
 NUMBERS = {"whitening": (0, 1e6), "ridge": (0, 1e6), "trim": (0, 0.5), "trim_targets": (0, 0.5)}
 
@@ -85,6 +94,11 @@ class Detector:
     whole_pixels : (Detector, float, float)
         For a run with ``fill``: a second detector that seeks the pure target, with a gain and a
         shift for its scores. Each pixel gets the higher score. It shares the seed and samples.
+    revision : int
+        Which recipe of ``"auto"`` to follow. A saved run keeps its own, and so repeats.
+    weights : tuple of float
+        What ``"auto"`` gives its sharp, broad and sub-pixel filters, or with no target its small
+        and large anomalies. By default it chooses them, and the fitted detector holds its choice.
 
     Raises
     ------
@@ -120,6 +134,8 @@ class Detector:
     contrast: int | None = None
     seed: int | None = None
     whole_pixels: "tuple[Detector, float, float] | None" = None
+    revision: int | None = None
+    weights: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
         values = vars(self)
@@ -129,6 +145,8 @@ class Detector:
             _require(self, option)
             if option == "whole_pixels":
                 values[option] = _checked_whole_pixels(value)
+            elif option == "weights":
+                values[option] = _checked_weights(value)
             elif option in CHOICES:
                 check_choice(option, value, CHOICES[option])
             elif option in INTEGERS:
@@ -167,6 +185,8 @@ class Detector:
             plain["kernel"] = (
                 {"name": known, **vars(self.kernel)} if known else {"name": repr(self.kernel)}
             )
+        if self.weights is not None:
+            plain["weights"] = list(self.weights)
         if self.whole_pixels is not None:
             plain["whole_pixels"] = [self.whole_pixels[0].to_dict(), *self.whole_pixels[1:]]
         return plain
@@ -206,9 +226,9 @@ class Detector:
 
 def applies(detector: Detector, option: str) -> bool:
     """Whether a detector has this option."""
-    return (
-        detector.info.takes_fill if option == "whole_pixels" else option in detector.info.defaults
-    )
+    if option == "whole_pixels":
+        return detector.info.takes_fill and detector.info.kernel
+    return detector.name == AUTO if option == "weights" else option in detector.info.defaults
 
 
 def _require(detector: Detector, option: str) -> None:
@@ -219,7 +239,7 @@ def _require(detector: Detector, option: str) -> None:
 
 def _checked_whole_pixels(given: Any) -> tuple[Detector, float, float]:
     three = isinstance(given, tuple | list) and len(given) == 3
-    if not (three and isinstance(given[0], Detector) and given[0].info.takes_fill):
+    if not (three and isinstance(given[0], Detector) and applies(given[0], "whole_pixels")):
         raise ValueError(f"whole_pixels must be like (Detector('ksmf'), 1.5, 0), not {given!r}.")
     gain, shift = (
         check_number("The gain", given[1], 0),
@@ -228,9 +248,15 @@ def _checked_whole_pixels(given: Any) -> tuple[Detector, float, float]:
     return given[0], gain, shift
 
 
+def _checked_weights(given: Any) -> tuple[float, ...]:
+    if not (isinstance(given, tuple | list) and len(given) in (2, 3) and any(given[:2])):
+        raise ValueError(f"weights must be like (1, 0.25, 0.15) or (1, 1.2), not {given!r}.")
+    return tuple(check_number("A weight", weight, 0, 100) for weight in given)
+
+
 def with_defaults(detector: Detector, drawn: bool, window: object, fill: float | None) -> Detector:
     """Complete a detector with the defaults that suit this kind of run."""
-    subpixel = detector.info.takes_fill and fill not in (None, 1)
+    subpixel = applies(detector, "whole_pixels") and fill not in (None, 1)
     options = defaults_for(
         detector.name, drawn=drawn, windowed=window is not None, subpixel=subpixel
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from ..space import Kernel
 from ._detectors import Detector, with_defaults
 from ._statistics import Statistic
+from ._table import AUTO
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ class Settings:
     contrast: int = 0
     seed: int = 0
     whole_pixels: tuple[Detector, float, float] | None = None
+    revision: int = 0
+    weights: tuple[float, ...] | None = None
 
     @classmethod
     def of(
@@ -65,6 +68,11 @@ class Settings:
     def statistic(self) -> Statistic:
         """The detector's formula."""
         return self.detector.info._statistic
+
+    @property
+    def automatic(self) -> bool:
+        """Whether the detector is `auto`."""
+        return self.detector.name == AUTO
 
     @property
     def trimmed(self) -> bool:

@@ -24,7 +24,7 @@ def local_contrast(scores: Array, width: int) -> Array:
     return np.where(valid, scores * np.exp(-CONTRAST_POWER * level), np.float32(np.nan))
 
 
-def size_prior(scores: Array, max_area: int, *, squared: bool) -> Array:
+def size_prior(scores: Array, max_area: int, *, squared: bool, blur: bool = True) -> Array:
     """Keep what stands above its surroundings in regions of at most `max_area` pixels."""
     from scipy.ndimage import gaussian_filter
     from skimage.morphology import area_opening
@@ -38,6 +38,8 @@ def size_prior(scores: Array, max_area: int, *, squared: bool) -> Array:
     padded = np.pad(np.where(valid, height, floor), 1, constant_values=floor)
     opened = area_opening(padded, max_area + 1, connectivity=2)
     peaks = (padded - np.maximum(opened, floor))[1:-1, 1:-1]
+    if not blur:
+        return np.where(valid, peaks, np.float32(np.nan))
     weights = gaussian_filter(valid.astype(np.float32), EDGE_BLUR)
     blurred = gaussian_filter(peaks, EDGE_BLUR)
     return np.asarray(np.divide(blurred, weights, out=np.full_like(scores, np.nan), where=valid))

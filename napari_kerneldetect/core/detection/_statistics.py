@@ -50,8 +50,8 @@ class Statistic:
 
     Attributes
     ----------
-    metric : {"inverse", "subspace", "identity"}
-    target : {"none", "mean", "subspace"}
+    metric : {"inverse", "subspace", "identity", "several"}
+    target : {"none", "mean", "subspace", "optional"}
     centred : bool
         Whether the background mean is removed.
     energy : bool
@@ -71,6 +71,7 @@ class Statistic:
 
 
 STATISTICS = {
+    "auto": Statistic(_abundance, "several", "optional"),
     "rx": Statistic(_distance, "inverse", "none"),
     "smf": Statistic(_abundance, "inverse", "mean", energy=False),
     "cem": Statistic(_abundance, "inverse", "mean", centred=False, energy=False),

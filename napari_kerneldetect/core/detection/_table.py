@@ -9,6 +9,9 @@ from ..data import SAMPLES
 from ..space import Gaussian, InverseMultiquadric
 from ._statistics import STATISTICS, Statistic
 
+AUTO = "auto"
+# The latest recipe of `auto`. A saved run names its own, which every later release must keep.
+AUTO_REVISION = 1
 DEFAULT_DETECTOR = "ksmf"
 DEFAULT_ANOMALY_DETECTOR = "krx"
 # The eight that Kwon and Nasrabadi compared in 2007.
@@ -38,6 +41,11 @@ class DetectorInfo:
     @property
     def needs_target(self) -> bool:
         """Whether it needs target samples."""
+        return self._statistic.target not in ("none", "optional")
+
+    @property
+    def takes_target(self) -> bool:
+        """Whether target samples change its scores."""
         return self._statistic.target != "none"
 
     @property
@@ -58,7 +66,7 @@ class DetectorInfo:
     @property
     def takes_fill(self) -> bool:
         """Whether ``fill=`` changes its scores."""
-        return self.kernel and self.needs_target
+        return (self.kernel and self.needs_target) or self._statistic.target == "optional"
 
 
 def _row(statistic_name: str, label: str, summary: str, **changes: Any) -> DetectorInfo:
@@ -84,8 +92,13 @@ def _row(statistic_name: str, label: str, summary: str, **changes: Any) -> Detec
 
 DETECTORS: Mapping[str, DetectorInfo] = MappingProxyType(
     {
+        AUTO: DetectorInfo(
+            "Automatic", "Finds a target, or with none, anomalies. The one to try first.",
+            MappingProxyType({"samples": SAMPLES, "seed": 0, "revision": AUTO_REVISION}),
+            STATISTICS["auto"],
+        ),
         "ksmf": _row(
-            "smf", "Kernel SMF", "Finds more of a drawn target. The one to try first.",
+            "smf", "Kernel SMF", "Finds more of a drawn target.",
             kernel=InverseMultiquadric(1), ridge=1e-2,
         ),
         "kasd": _row(
@@ -132,7 +145,7 @@ def defaults_for(name: str, *, drawn: bool, windowed: bool, subpixel: bool) -> d
     """Return a detector's defaults for one kind of run."""
     info = DETECTORS[name]
     changes: dict[str, Any] = {"contrast": 0} if drawn or windowed else {}
-    if info.takes_fill and subpixel:
+    if info.kernel and subpixel:
         changes |= _SUBPIXEL
     if info.kernel and not info.needs_target and windowed:
         changes |= _WINDOWED_ANOMALY

@@ -35,6 +35,7 @@ def map_blocks(
     job: Job,
     *,
     span: int = 1,
+    step: int = 1,
     only_rows: Array | None = None,
 ) -> Iterator[T]:
     """Yield ``work(rows, block)`` for each block of `data`, in order.
@@ -48,10 +49,12 @@ def map_blocks(
     job : Job
     span : int
         The height of a window: every row's window, shifted to stay inside, is read too.
+    step : int
+        Every block starts at a multiple of this.
     only_rows : sorted int array, optional
         Skip the blocks that hold none of these rows.
     """
-    blocks = _plan(data, span)
+    blocks = _plan(data, span, step)
     if only_rows is not None:
         blocks = [b for b in blocks if np.ptp(np.searchsorted(only_rows, (b.start, b.stop)))]
     client = _cluster(data)
@@ -142,8 +145,8 @@ def block_height(data: Any, span: int = 1) -> int:
     return int(height)
 
 
-def _plan(data: Any, span: int) -> list[Block]:
-    rows, height = data.shape[0], block_height(data, span)
+def _plan(data: Any, span: int, step: int) -> list[Block]:
+    rows, height = data.shape[0], -(-block_height(data, span) // step) * step
     blocks = []
     for part in batches(rows, height):
         first = max(min(part.start - span // 2, rows - span), 0)

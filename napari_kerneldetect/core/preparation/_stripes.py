@@ -127,8 +127,8 @@ class StripeModel:
     def _as_gain(self, errors: Array, means: Array) -> Array:
         return np.asarray(errors * means / (means**2 + 0.01))
 
-    def __call__(self, lines: Array, valid: Array) -> Stripes:
-        """Return what mends each of these lines."""
+    def __call__(self, lines: Array, valid: Array, striped: Array | bool = False) -> Stripes:
+        """Return what mends each of these lines, of which some are known to be `striped`."""
         lines = lines / self.level
         kept = _ordinary(lines, valid, self.whitener)
         means = _means(lines, kept).astype(float)
@@ -136,9 +136,9 @@ class StripeModel:
         errors, strength = self._errors(offsets), _strength(offsets, self.whitener)
         mended = (strength > _FAINT) & (valid.sum(axis=1) >= _SHORTEST)
         # A line that stands out from the others could be a road, and must look like a fault.
-        # Where all lines are striped, the road's is too, and a bright line has the larger stripes.
-        standing_out = self.usual * (50 if self.usual > _FAINT else 4)
-        for at in np.flatnonzero(mended & (strength > standing_out)):
+        # Where all lines are striped, the road's is too, and `_errors` has allowed for it.
+        doubtful = (strength > 4 * self.usual) & (self.usual <= _FAINT) & ~np.asarray(striped)
+        for at in np.flatnonzero(mended & doubtful):
             mended[at] = self._is_fault(lines[at, valid[at]], errors[at], offsets[at])
         # A faint road may lie under a stripe. It shows as a smooth curve that other lines lack.
         curve = _smooth(errors)

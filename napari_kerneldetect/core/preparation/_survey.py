@@ -59,7 +59,7 @@ def survey(values: Array, cube: Cube, decoder: Decoder, drop_bands: bool) -> Sur
     # The first round removes most of the stripes, and with them what blurs the scene's model.
     for _ in range(2):
         model = StripeModel.fit(lines, valid.T)
-        if model is None or not (found := model(lines, valid.T)).plain.any():
+        if model is None or not (found := model(lines, valid.T, striped)).plain.any():
             break
         gain, offset = columns or (1, 0)
         striped, columns = (

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._types import Array
 from ..data import Selection, as_mask, draw, is_mask, selected
-from ..detection import PixelScorer, fit_global
+from ..detection import PixelScorer, fit_auto, fit_global
 from ..engine import Job, single_threaded_blas
 from ._model import Fitted, Model
 
@@ -28,7 +28,7 @@ def background_scores(
     pixels, learned = model._fitted.background.pixels, model.detector.info.uses_background
     if not is_mask(given, pixels.cube):
         # Spectra have no neighbours, so after a spatial step only the scene can serve.
-        if model.detector.contrast or max_area or not learned:
+        if model.detector.contrast or max_area or not learned or model._fitted.settings.automatic:
             return scores
         spectra = selected(pixels, given, "background", [], job)
         return _held_out(
@@ -40,8 +40,37 @@ def background_scores(
     if mask.sum() > MAX_BACKGROUND or not learned:
         return np.asarray(scores[mask])
     raw, spectra = raw.copy(), pixels.at(np.flatnonzero(mask), job.part(0, 0))
-    raw[mask] = _held_out(model._fitted, model.bands, spectra, job)
+    if model._fitted.settings.automatic:
+        raw[mask] = _held_out_maps(model, mask, spectra, job)
+    else:
+        raw[mask] = _held_out(model._fitted, model.bands, spectra, job)
     return np.asarray(model._spatial(raw, max_area, job.part(1, 1))[mask])
+
+
+def _require_folds(count: int) -> None:
+    if count < _FOLDS:
+        raise ValueError(
+            f"A false-alarm rate cannot be measured on {count} background samples; "
+            "give more, or use another threshold."
+        )
+
+
+@single_threaded_blas()
+def _held_out_maps(model: Model, mask: Array, spectra: Array, job: Job) -> Array:
+    """Cross-validate `auto`. It blurs its scores, so a fold is a run of neighbouring pixels."""
+    fitted, bands = model._fitted, model.bands
+    _require_folds(len(spectra))
+    settings, count = replace(fitted.settings, weights=model.detector.weights), _FOLDS // 2
+    folds, scores = np.arange(len(spectra)) * count // len(spectra), np.empty(len(spectra), "f4")
+    for fold in range(count):
+        rest, part = spectra[folds != fold][:, bands], job.part(fold / count, (fold + 1) / count)
+        samples = replace(
+            fitted.samples, background=rest[draw(len(rest), settings.samples or 0, 0)]
+        )
+        scorer = fit_auto(settings, samples, fitted.background, bands, part.part(0, 0.3))[0]
+        image = scorer.image(fitted.background.pixels, bands, part.part(0.3, 1))
+        scores[folds == fold] = image[mask][folds == fold]
+    return scores
 
 
 @single_threaded_blas()
@@ -49,11 +78,7 @@ def _held_out(fitted: Fitted, bands: Array, spectra: Array, job: Job) -> Array:
     """Cross-validate on calibrated ``(n, bands)`` background spectra; those with gaps get NaN."""
     settings, mask, spectra = fitted.settings, fitted.background.mask, spectra[:, bands]
     whole = np.isfinite(spectra).all(axis=1)
-    if whole.sum() < _FOLDS:
-        raise ValueError(
-            f"A false-alarm rate cannot be measured on {whole.sum()} background samples; "
-            "give more, or use another threshold."
-        )
+    _require_folds(int(whole.sum()))
     count = _FOLDS if whole.sum() < _PLENTY else _FOLDS // 2
     folds = np.random.default_rng(0).permutation(len(spectra)) % count
     scores = np.full(len(spectra), np.nan, np.float32)

@@ -24,12 +24,14 @@ from ..data import (
 )
 from ..detection import (
     Detector,
+    MapScorer,
     PixelScorer,
     Samples,
     Scorer,
     Settings,
     WindowScorer,
     check_window,
+    fit_auto,
     fit_global,
     fit_windows,
     local_contrast,
@@ -52,7 +54,7 @@ class Fitted:
     settings: Settings
     background: Background
     samples: Samples
-    scorer: PixelScorer | WindowScorer
+    scorer: PixelScorer | WindowScorer | MapScorer
     moments: Moments | None
     origin: "Origin | None" = None
 
@@ -205,7 +207,10 @@ class Model:
         """Return the scores in the region's box, and what they were before the spatial steps."""
         fitted, window = self._fitted, self._fitted.settings.window
         span = 1 if window is None else check_window(window, pixels.shape)[1]
-        raw = pixels.image(fitted.scorer.score_block, self.bands, job.part(0, 0.97), span)
+        if isinstance(fitted.scorer, MapScorer):
+            raw = fitted.scorer.image(pixels, self.bands, job.part(0, 0.97))
+        else:
+            raw = pixels.image(fitted.scorer.score_block, self.bands, job.part(0, 0.97), span)
         scores = self._spatial(raw, max_area, job)
         if pixels.cube.data is fitted.background.pixels.cube.data:
             _require_contrast(scores)
@@ -216,8 +221,9 @@ class Model:
         if self.detector.contrast:
             scores = job.call(partial(local_contrast, scores, self.detector.contrast), 0.97)
         if max_area is not None:
-            squared = not self.detector.info.needs_target
-            scores = job.call(partial(size_prior, scores, max_area, squared=squared), 0.98)
+            squared, blur = not self.detector.info.takes_target, not self._fitted.settings.automatic
+            prior = partial(size_prior, scores, max_area, squared=squared, blur=blur)
+            scores = job.call(prior, 0.98)
         return scores
 
     def _check_bands(self, cube: Cube) -> list[str]:
@@ -254,13 +260,16 @@ def fit_model(
     """Fit a detector on a background that has been learned."""
     detector, info = settings.detector, settings.detector.info
     require_target(detector, target)
-    target = target if info.needs_target else None
+    target = target if info.takes_target else None
     bands, samples, notes = gather_samples(
         settings, background, target, false_alarms, job.part(0, 0.1)
     )
     job, moments = job.part(0.1, 1), None
-    scorer: PixelScorer | WindowScorer
-    if settings.window is not None:
+    scorer: PixelScorer | WindowScorer | MapScorer
+    if settings.automatic:
+        scorer, detector, chosen = fit_auto(settings, samples, background, bands, job)
+        notes += chosen
+    elif settings.window is not None:
         scorer = fit_windows(settings, samples, settings.window)
     else:
         if info.uses_background and not info.kernel:

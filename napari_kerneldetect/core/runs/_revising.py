@@ -6,7 +6,7 @@ from typing import Any
 
 from ..analysis import Threshold
 from ..detection import Detector, applies, with_defaults
-from ._recipe import Recipe
+from ._recipe import SAMPLE_ROLES, Recipe
 
 
 def completed(recipe: Recipe) -> Detector:
@@ -20,6 +20,9 @@ def revised(saved: Recipe, changes: Mapping[str, Any]) -> tuple[Recipe, list[str
     A saved run lists its defaults too. Those follow the new kind of run, and the rest stay.
     """
     recipe, old, notes = replace(saved, **changes), saved.detector, []
+    if {"detector", "fill", *SAMPLE_ROLES} & set(changes):
+        # They were chosen for the old samples.
+        old = replace(old, weights=None)
     asked = recipe.detector if "detector" in changes else Detector(old.name)
     if asked == Detector(old.name) and not {"window", "fill", "background"} & set(changes):
         return replace(recipe, detector=old), []

@@ -10,7 +10,16 @@ from numpy.typing import ArrayLike
 from .._types import Array, Progress, check_number
 from ..analysis import Threshold
 from ..data import Cube, Pixels, Selection, as_cube, marked_by
-from ..detection import Detector, PixelScorer, Samples, Settings, as_detector, fit_global, mixtures
+from ..detection import (
+    AUTO,
+    Detector,
+    PixelScorer,
+    Samples,
+    Settings,
+    as_detector,
+    fit_global,
+    mixtures,
+)
 from ..engine import Job, single_threaded_blas
 from ._stages import gather_samples, learn_background
 
@@ -110,6 +119,8 @@ def tune(
     """
     given, job = as_detector(detector), Job(progress, threads)
     rate = check_number("false_alarm_rate", false_alarm_rate, 0, 0.5, above=True)
+    if given.name == AUTO:
+        raise ValueError("auto chooses its own settings; run it as it is, or tune ksmf or kasd.")
     if target is None:
         raise ValueError("Tuning implants the target, so it needs one; give a mask or spectra.")
     fill = None if fill is None else check_number("fill", fill, 0, 1, above=True)

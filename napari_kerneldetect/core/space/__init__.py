@@ -1,6 +1,6 @@
 """The space that detectors work in: kernels, whitening, landmarks and background samples."""
 
-from ._background import Background
+from ._background import Background, without_outliers
 from ._features import (
     LANDMARK_METHODS,
     RANK_TOLERANCE,
@@ -12,6 +12,7 @@ from ._features import (
     choose_landmarks,
     fit_scaler,
     representable,
+    soft_whitening,
 )
 from ._kernels import (
     KERNELS,
@@ -23,10 +24,11 @@ from ._kernels import (
     squared_distances,
     squared_norms,
 )
+from ._shading import Unshader
 
 __all__ = [
     "KERNELS", "LANDMARK_METHODS", "RANK_TOLERANCE", "SCALINGS", "Background", "Gaussian",
-    "InverseMultiquadric", "Kernel", "KernelSpace", "Linear", "Polynomial", "Scaler", "centred",
-    "checked_gram", "choose_landmarks", "fit_scaler", "representable", "squared_distances",
-    "squared_norms",
+    "InverseMultiquadric", "Kernel", "KernelSpace", "Linear", "Polynomial", "Scaler", "Unshader",
+    "centred", "checked_gram", "choose_landmarks", "fit_scaler", "representable", "soft_whitening",
+    "squared_distances", "squared_norms", "without_outliers",
 ]  # fmt: skip

@@ -94,9 +94,7 @@ class Background:
         _require_one_scale(samples, np.abs(samples).max())
         if self.drawn:
             return samples
-        if trim and _varies(samples):
-            scaled = fit_scaler(samples, "none", _ANOMALY_SEARCH_WHITENING, centre=True)(samples)
-            samples = _without_highest(samples, np.einsum("ij,ij->i", scaled, scaled), trim)
+        samples = without_outliers(samples, trim)
         if trim_targets and _varies(samples):
             if (key := (bands.tobytes(), trim)) not in self._searches:
                 self._searches[key] = fit_scaler(
@@ -127,6 +125,14 @@ class Background:
         if key not in self._peaks:
             self._peaks[key] = max(self.pixels.map(_block_peak, bands, job))
         return self._peaks[key] or 1.0
+
+
+def without_outliers(samples: Array, share: float) -> Array:
+    """Return ``(n, bands)`` samples without the most anomalous share."""
+    if not (share and _varies(samples)):
+        return samples
+    scaled = fit_scaler(samples, "none", _ANOMALY_SEARCH_WHITENING, centre=True)(samples)
+    return _without_highest(samples, np.einsum("ij,ij->i", scaled, scaled), share)
 
 
 def _require_one_scale(samples: Array, largest: float) -> None:

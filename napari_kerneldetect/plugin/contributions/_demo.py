@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 from ... import core, io
-from ...core.internal import DEFAULT_DETECTOR
+from ...core.internal import AUTO
 from ..state import cube_from_layer, mask_from_layer
 from ._samples import simulated
 
@@ -59,5 +59,5 @@ def _write_picture(path: str) -> None:
     for data, look, kind in simulated():
         getattr(viewer, f"add_{kind}")(data, **look)
     cube = cube_from_layer(viewer)
-    result = core.Recipe(DEFAULT_DETECTOR, target=mask_from_layer(viewer, "target")).run(cube)
+    result = core.Recipe(AUTO, target=mask_from_layer(viewer, "target")).run(cube)
     io.write_quicklook(path, result.scores, like=cube)

@@ -11,8 +11,8 @@ from qtpy.QtWidgets import QApplication, QCompleter
 
 from ... import core, io
 from ...core.internal import (
+    AUTO,
     BAND_SETS,
-    DEFAULT_DETECTOR,
     DEFAULT_WINDOW,
     MAX_WINDOW,
     SAMPLE_ROLES,
@@ -95,8 +95,8 @@ class DetectPanel(Panel):
     def _make_settings(self) -> None:
         names = {info.label: name for name, info in core.DETECTORS.items()}
         names |= {name: name for name in core.PRESETS}
-        tip = "Kernel detectors first, then their linear twins, then the papers' own recipes."
-        self.detector = combo(names, value=DEFAULT_DETECTOR, label="Detector", tooltip=tip)
+        tip = "After the automatic one: kernel detectors, their linear twins, the papers' recipes."
+        self.detector = combo(names, value=AUTO, label="Detector", tooltip=tip)
         self.summary = sentence()
         tip = "Take each pixel's background from between an inner and an outer square around it."
         self.local = CheckBox(text="", tooltip=tip)
@@ -196,7 +196,7 @@ class DetectPanel(Panel):
         self.tune.visible = info.needs_target and info.uses_background and not window
         self.expert.setVisible(bool(info.defaults))
         self.samples.refresh(
-            target=info.needs_target, background=info.uses_background and not window
+            target=info.takes_target, background=info.uses_background and not window
         )
         reason = ""
         try:
@@ -255,7 +255,8 @@ class DetectPanel(Panel):
             return
         recipe = io.read_recipe(path)
         self.detector.value = recipe.detector.name
-        self.expert_options.reset(recipe.detector)
+        # auto chooses its weights again, since the samples may now be changed.
+        self.expert_options.reset(replace(recipe.detector, weights=None))
         self.local.value, self.tune.value = recipe.window is not None, False
         self.inner.value, self.outer.value = recipe.window or (self.inner.value, self.outer.value)
         self.fill.value, self.max_area.value = (recipe.fill or 0) * 100, recipe.max_area or 0

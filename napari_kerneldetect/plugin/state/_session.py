@@ -212,15 +212,17 @@ class Session:
         self.scene().cube.exclude(self.exclude_bands)
         recipe = core.Recipe(detector, **self.preparation(fresh=fresh)._asdict(), **options)
         info = recipe.detector.info
-        wanted = {"target": info.needs_target, "false_alarms": True}
+        wanted = {"target": info.takes_target, "false_alarms": True}
         wanted["background"] = info.uses_background and recipe.window is None
         samples = {role: self.selection(role, fresh=fresh) for role in SAMPLE_ROLES if wanted[role]}
-        if info.needs_target and samples["target"] is None:
-            layer = self.samples["target"].value
+        layer = self.samples["target"].value
+        expected = info.needs_target or (info.takes_target and layer is not None)
+        if expected and samples["target"] is None:
             raise ValueError(
                 "Press Draw and outline one target, or load a spectrum."
                 if layer is None
-                else f"Outline one target on the layer {layer.name!r}."
+                else f"Outline one target on the layer {layer.name!r}"
+                + ("." if info.needs_target else ", or choose none to find anomalies.")
             )
         return self.with_rule(replace(recipe, **samples))
 

@@ -152,7 +152,7 @@ def test_the_smallest_fill_agrees_with_theory(rng):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda cube: core.detect(cube, "nope"), "choose one of ksmf"),
+        (lambda cube: core.detect(cube, "nope"), "choose one of auto, ksmf"),
         (lambda cube: core.detect(cube, "smf"), "needs a target"),
         (lambda cube: core.detect(cube[0], "rx"), "rows, cols, bands"),
         (lambda cube: core.detect("scene.hdr", "rx"), "read_cube"),

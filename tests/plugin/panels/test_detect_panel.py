@@ -17,7 +17,7 @@ PLUGIN = "napari-kerneldetect"
 
 def test_one_aircraft_finds_the_other(viewer, panel, click, scenes):
     truth = viewer.open(scenes / "abu-airport-2.mat", plugin=PLUGIN)[-1].data > 0
-    detect = panel("Detect")
+    detect = panel("Detect", "ksmf")
     assert not detect.run_button.enabled
     assert "Press Draw" in detect.reason.value
     click(detect, detect.samples.draw_buttons["target"])
@@ -43,8 +43,8 @@ def test_only_the_options_that_apply_show(small, panel, click, viewer):
         detect.detector.value = name
         assert {option for option, box in boxes.items() if box.visible} - {"c"} == set(
             info.defaults
-        )
-        assert detect.samples.rows["target"].visible == info.needs_target
+        ) - {"revision"}
+        assert detect.samples.rows["target"].visible == info.takes_target
         assert detect.local.visible == info.windowed
         assert detect.summary.value == info.summary
     assert all(box.tooltip for box in boxes.values())
@@ -64,7 +64,7 @@ def test_only_the_options_that_apply_show(small, panel, click, viewer):
 
 
 def test_fill_presets_and_tuning(small, panel, click, viewer):
-    detect = panel("Detect")
+    detect = panel("Detect", "ksmf")
     detect.fill.value = 15
     assert detect.expert_options.boxes["kernel"].value == "gaussian"
     click(detect, detect.run_button)
@@ -80,7 +80,7 @@ def test_fill_presets_and_tuning(small, panel, click, viewer):
 
 
 def test_choices_survive_adding_renaming_and_deleting(small, panel, click, viewer):
-    detect, target = panel("Detect"), viewer.layers["target"]
+    detect, target = panel("Detect", "ksmf"), viewer.layers["target"]
     click(detect, detect.run_button)
     viewer.add_image(np.ones((5, 9, 9)), name="second")
     viewer.add_points(name="notes")
@@ -104,7 +104,7 @@ def test_live_mode_follows_the_drawing_and_keeps_the_background(
     from napari_kerneldetect.core.space import Background
 
     cube, drawn, other = small
-    detect, target = panel("Detect"), viewer.layers["target"]
+    detect, target = panel("Detect", "ksmf"), viewer.layers["target"]
     expected = [core.detect(cube, "ksmf", target=mask) for mask in (drawn | other, other)]
     detect.live.value = True
     target.add_rectangles(np.array([(16.5, 21.5), (18.5, 23.5)]))
@@ -123,7 +123,7 @@ def test_each_opened_file_keeps_its_own_samples(viewer, panel, click, tmp_path):
     cube, drawn, _ = scene()
     np.save(tmp_path / "own.npy", cube)
     first = viewer.open_sample(PLUGIN, "simulated")
-    detect = panel("Detect")
+    detect = panel("Detect", "ksmf")
     own = viewer.open(tmp_path / "own.npy", plugin=PLUGIN)[0]
     assert (detect.inputs.cube.value, detect.run_button.enabled) == (own, False)
     click(detect, detect.samples.draw_buttons["target"])
@@ -138,7 +138,7 @@ def test_each_opened_file_keeps_its_own_samples(viewer, panel, click, tmp_path):
 
 def test_a_library_entry_is_the_target(viewer, panel, click, answer, scenes):
     viewer.open(scenes / "dlr-hysu/full.hdr", plugin=PLUGIN)
-    detect = panel("Detect")
+    detect = panel("Detect", "ksmf")
     path = answer(scenes / "dlr-hysu/library-field-svc.txt")
     click(detect, detect.samples.library_button)
     assert "Pick one or more" in detect.reason.value
@@ -178,7 +178,7 @@ def test_what_was_assumed_can_be_changed(viewer, panel, tmp_path):
 def test_drawing_on_a_bands_last_layer(viewer, panel, click):
     cube, drawn, _ = scene()
     viewer.add_image(cube)
-    detect = panel("Detect")
+    detect = panel("Detect", "ksmf")
     pick(detect.inputs.band_axis, 2)
     click(detect, detect.samples.draw_buttons["target"])
     assert viewer.dims.displayed == (0, 1)
@@ -220,7 +220,7 @@ def test_recipes_scripts_and_spectra_repeat_a_run(small, panel, click, viewer, a
 
 @pytest.mark.parametrize("view", ["3-D", "rolled"])
 def test_the_view_does_not_matter(small, panel, click, viewer, view):
-    detect = panel("Detect")
+    detect = panel("Detect", "ksmf")
     if view == "3-D":
         viewer.dims.ndisplay = 3
     else:
@@ -243,7 +243,7 @@ def held(small, panel, monkeypatch):
         return run(recipe, cube, **options)
 
     monkeypatch.setattr(core.Recipe, "run", wait_then_run)
-    detect = panel("Detect")
+    detect = panel("Detect", "ksmf")
     detect.run_button.native.click()
     assert detect.runner.visible
     assert not detect.run_button.enabled
@@ -296,3 +296,14 @@ print(detect.runner.busy)
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=120)
     assert (done.returncode, done.stdout.strip()) == (0, "True")
+
+
+def test_auto_comes_first_and_finds_a_target_or_anomalies(small, panel, click, viewer):
+    detect = panel("Detect")
+    assert detect.detector.value == detect.detector.choices[0] == "auto"
+    for target in (small[1], None):
+        click(detect, detect.run_button)
+        expected = core.detect(small[0], "auto", target=target)
+        np.testing.assert_array_equal(viewer.layers["auto"].data, expected)
+        assert "auto relied on" in detect.status.value
+        detect.session.samples["target"].value = None

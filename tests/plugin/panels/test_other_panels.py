@@ -39,7 +39,7 @@ def test_from_a_real_scene_to_a_table_that_the_command_repeats(
 ):
     path = scenes / "dlr-hysu/full.hdr"
     viewer.open(path, plugin=PLUGIN)
-    detect = panel("Detect")
+    detect = panel("Detect", "ksmf")
     click(detect, detect.samples.draw_buttons["target"])
     viewer.layers["target"].add_rectangles(np.array([(23, 42), (25, 44)]))
     click(detect, detect.run_button)
@@ -126,7 +126,7 @@ def test_thresholds_sizes_and_true_targets(small, viewer, panel, click, qtbot):
 
 def test_a_verdict_adds_to_a_library_target(small, viewer, panel, click, qtbot, answer, tmp_path):
     io.write_spectra(answer(tmp_path / "a.csv"), core.Spectra(small[0][4, 5]))
-    detect = panel("Detect")
+    detect = panel("Detect", "ksmf")
     click(detect, detect.samples.library_button)
     click(detect, detect.run_button)
     detections = panel("Detections")
@@ -332,7 +332,7 @@ def test_a_false_alarm_rate_is_measured_off_the_gui_thread(
 def test_a_script_states_the_whole_of_a_run_with_a_fill(small, viewer, panel, click):
     from qtpy.QtWidgets import QApplication
 
-    detect = panel("Detect")
+    detect = panel("Detect", "ksmf")
     detect.fill.value = 20
     click(detect, detect.run_button)
     click(detect, detect.file_buttons["script"])

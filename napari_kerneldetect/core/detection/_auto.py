@@ -1,0 +1,61 @@
+"""Fitting `auto`, and saying what it chose."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._types import Array, Remark
+from ..engine import Job
+from ..space import Background
+from ._auto_anomalies import AutoAnomalies
+from ._auto_targets import TargetBackground
+from ._detectors import Detector
+from ._fitting import Samples
+from ._maps import MapScorer
+from ._settings import Settings
+
+
+def fit_auto(
+    settings: Settings, samples: Samples, background: Background, bands: Array, job: Job
+) -> tuple[MapScorer, Detector, list[str]]:
+    """Return the scorer, the detector with the weights that were chosen, and notes."""
+    given, targeted = settings.weights, len(samples.target) > 0
+    if given and len(given) != 2 + targeted:
+        raise ValueError(
+            f"These weights were chosen for {'anomalies' if targeted else 'a target'}; "
+            "leave them out, and auto will choose again."
+        )
+    if not targeted:
+        anomalies = AutoAnomalies.fit(settings, samples, background, bands, job)
+        note = _on_anomalies(anomalies.weights, settings.drawn)
+        return anomalies, replace(settings.detector, weights=anomalies.weights), [Remark(note)]
+    learned = TargetBackground(settings, samples.background, samples.false_alarms, job.part(0, 0.7))
+    scorer = learned.scorer(
+        [samples.target], job.part(0.7, 1), np.array([given]) if given else None
+    )
+    weights = tuple(scorer.weights[0].tolist())
+    notes: list[str] = [Remark(f"auto relied on {describe_weights(weights)}.")]
+    return scorer, replace(settings.detector, weights=weights), notes
+
+
+def describe_weights(weights: tuple[float, ...]) -> str:
+    """Say what the weights of a target's three filters amount to."""
+    sharp, broad, mixtures = weights
+    if broad > 4 * sharp:
+        return "the broad kernel filter, as the target covers much of the scene"
+    if broad > sharp / 2:
+        return "the sharp and the broad kernel filters, as the target is fairly common here"
+    if mixtures > broad:
+        return "the filter for part-filled pixels, as a fill was given, and on the sharp one"
+    return "the sharp kernel filter and the one for part-filled pixels, as the target is rare here"
+
+
+def _on_anomalies(weights: tuple[float, ...], drawn: bool) -> str:
+    if drawn:
+        return "auto relied on kernel RX against the given background, at any size of object."
+    if not weights[1]:
+        return "auto relied on kernel RX of single pixels, as the image is too small for cells."
+    return (
+        "auto relied on kernel RX of single pixels for small objects, and of 4 x 4 cells for "
+        f"large ones, with the weights {weights[0]:g} and {weights[1]:g}."
+    )

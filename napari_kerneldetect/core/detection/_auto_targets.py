@@ -1,0 +1,136 @@
+"""The automatic detector of targets: two kernel matched filters, and a linear one for mixtures.
+
+These constants are revision 1 of `auto`. Saved recipes depend on them, so others need a new one.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._types import Array
+from ..data import Moments, Pixels, Rows, require_variation
+from ..engine import Job
+from ..space import Unshader
+from ._banks import KernelBackground, KernelFilters, LinearFilters, whitener
+from ._maps import MapScorer, Neighbours, softplus, with_margins
+from ._settings import Settings
+
+_UNSHADING = 0.75
+# The whitening, the ridge and the landmarks of the two kernel filters.
+_SHARP, _BROAD = (2e-4, 1e-2, 256), (1e-2, 1.0, 64)
+_TRIM = 0.01
+# The weights of the sharp filter, the broad one and the mixtures, for a rare target and a common.
+_RARE, _COMMON = np.array([1, 0.25, 0.15]), np.array([0, 1.25, 0])
+# The shares of the scene between which a target passes from rare to common.
+_SHARES = (0.06, 0.11)
+# A pixel keeps this much of its own score, however low its neighbours'.
+_KEEP = 0.9
+# Mixtures count from this many standard deviations, and in full from this fill.
+_SIGNIFICANT, _FULL_FILL = 3, 0.1
+_OVERWHELMING = 10
+# A score of 1 is a least likeness to the target, plus this many lengths of the background's tail.
+_LEAST_UNIT, _TAILS, _LARGEST_UNIT = 0.15, 2.5, 0.8
+_MARGIN = 5
+
+
+@dataclass(frozen=True, eq=False)
+class AutoTargets(MapScorer):
+    """Scores k targets at once. `weights` is ``(k, 3)``, and the other arrays ``(k,)``."""
+
+    unshader: Unshader
+    sharp: KernelFilters
+    broad: KernelFilters
+    linear: LinearFilters
+    weights: Array
+    #: The standard deviation of the linear filter's ratio on the background.
+    deviation: Array
+    zero: Array
+    unit: Array
+    full_fill: float
+
+    def strips(self, pixels: Pixels, bands: Array, job: Job) -> Iterator[Array]:
+        """Yield the ``(rows, cols, k)`` scores, from the top down."""
+        return with_margins(self._combined, pixels.map(self._responses, bands, job), _MARGIN)
+
+    def _responses(self, rows: Rows) -> Array:
+        """Return each filter's ``(rows, cols, 4, k)`` response to a block."""
+        values = np.full((np.prod(rows.shape), 4, len(self.unit)), np.nan, np.float32)
+        with np.errstate(all="ignore"):
+            for part, spectra, valid in rows.batches():
+                plain = self.unshader(spectra)
+                found = self.sharp(plain), self.broad(plain), *self.linear(spectra)
+                values[part][valid] = np.stack(found, axis=1)
+        return values.reshape(*rows.shape, 4, -1)
+
+    def _combined(self, responses: Array) -> Array:
+        valid = np.asarray(np.isfinite(responses[..., 0]).all(axis=2))
+        near, scores = Neighbours(valid), np.empty((len(self.unit), *valid.shape), np.float32)
+        for at, weights in enumerate(self.weights.tolist()):
+            sharp, broad, along, rest = (
+                np.where(valid, responses[..., i, at], 0) for i in range(4)
+            )
+            # The blur lifts an object's edge, whose pixels are mixed.
+            total = sum(
+                weight * np.maximum(_KEEP * image, near.blurred(image))
+                for weight, image in zip(weights, (sharp, broad), strict=False)
+            )
+            if weights[2]:
+                total += weights[2] * self._mixtures(along, rest + 0.1, near, at)
+            scores[at] = np.where(valid, (total - self.zero[at]) / self.unit[at], np.nan)
+        return np.moveaxis(scores, 0, 2)
+
+    def _mixtures(self, along: Array, rest: Array, near: Neighbours, at: int) -> Array:
+        """Return the evidence of a part-filled pixel, plus that of a patch of them."""
+        deviation, full = float(self.deviation[at]), float(self.full_fill * self.linear.lengths[at])
+        step = along - near.around(along, 3)
+        alone = step / rest
+        # Some ground is rougher than other. The cap keeps one target from hiding the next.
+        rough = near.around(np.minimum(alone**2, 6 * deviation**2), 9)
+        alone /= np.sqrt(rough + 0.01 * deviation**2)
+        patch = near.blurred(along / rest) / deviation
+        # A spectrum that does not quite match the scene seems to be everywhere, at a tiny fill.
+        evidence = softplus(alone - _SIGNIFICANT) * (step / full).clip(0, 1)
+        evidence += softplus(patch - _SIGNIFICANT) * (along / full).clip(0, 1)
+        return np.asarray(_OVERWHELMING * np.log1p(evidence / _OVERWHELMING))
+
+
+class TargetBackground:
+    """What `AutoTargets` learns from the background alone."""
+
+    def __init__(self, settings: Settings, samples: Array, false_alarms: Array, job: Job) -> None:
+        require_variation(Moments.of(samples))
+        self.settings, self.samples, self.false_alarms = settings, samples, false_alarms
+        self.unshader = Unshader.fit(samples, _UNSHADING)
+        plain, rejected = self.unshader(samples), self.unshader(false_alarms)
+        self.sharp, self.broad = job.map(
+            lambda options: KernelBackground(plain, rejected, *options, settings.seed),
+            (_SHARP, _BROAD),
+        )
+        self.whitener = whitener(samples)
+
+    def scorer(self, targets: Sequence[Array], job: Job, weights: Array | None) -> AutoTargets:
+        """Fit k targets, each ``(n, bands)``. Without ``(k, 3)`` `weights`, choose them."""
+        settings, plain = self.settings, [self.unshader(target) for target in targets]
+        trim, means = 0 if settings.drawn else _TRIM, np.array([t.mean(axis=0) for t in targets])
+        sharp, sharp_scores = self.sharp.filters(plain, trim, job.part(0, 0.8))
+        broad, broad_scores = self.broad.filters(plain, trim, job.part(0.8, 1))
+        precision = self.unshader.gains.dtype.type
+        linear = LinearFilters.fit(self.whitener, means, self.false_alarms, precision)
+        along, rest = linear(self.samples)
+        deviation = np.maximum(np.median(np.abs(along / (rest + 0.1)), axis=0) / 0.6745, 0.1)
+        alike = broad_scores > 0.5
+        if weights is None:
+            common = np.interp(alike.mean(axis=0), _SHARES, (0, 1))[:, None] * (
+                settings.fill is None
+            )
+            weights = (1 - common) * _RARE + common * _COMMON
+            weights = (weights * [1, 1, 1 if settings.fill is None else 3]).round(3)
+        scores = weights[:, 0] * sharp_scores + weights[:, 1] * broad_scores
+        others = np.where(alike & ~alike.all(axis=0), np.nan, scores)
+        zero, high = np.nanquantile(others, (0.5, 0.97), axis=0)
+        unit = np.minimum(_LEAST_UNIT + _TAILS * (high - zero), _LARGEST_UNIT)
+        full = min(settings.fill or 1, _FULL_FILL)
+        return AutoTargets(
+            self.unshader, sharp, broad, linear, weights, deviation, zero, unit, full
+        )

@@ -1,0 +1,170 @@
+"""Matched filters for many targets, which share what was learned of one background."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+from ..data import Moments, draw
+from ..engine import Job
+from ..space import (
+    InverseMultiquadric,
+    Scaler,
+    choose_landmarks,
+    fit_scaler,
+    representable,
+    soft_whitening,
+    squared_norms,
+)
+from ._metric import Metric
+
+_KERNEL = InverseMultiquadric(1)
+_TARGET_LANDMARKS = 16
+_FALSE_ALARM_LANDMARKS = 32
+_MAX_TARGETS = 500
+# All the marked false alarms together weigh this much against the background.
+_FALSE_ALARM_WEIGHT = 30
+# Keeps the equations solvable when landmarks repeat.
+_JITTER = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class KernelFilters:
+    """A kernel matched filter for each of k targets: 0 on the background, 1 on the target."""
+
+    scaler: Scaler
+    landmarks: Array
+    weights: Array
+    bias: Array
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {item.name: getattr(self, item.name) for item in fields(self)}
+
+    @cached_property
+    def _kernel_values(self) -> Callable[[Array], Array]:
+        return _KERNEL._against(self.landmarks)
+
+    def __call__(self, spectra: Array) -> Array:
+        """Return the ``(n, k)`` scores of ``(n, bands)`` spectra."""
+        return np.asarray(self._kernel_values(self.scaler(spectra)) @ self.weights + self.bias)
+
+
+class KernelBackground:
+    """The part of the kernel matched filter that does not depend on the target."""
+
+    def __init__(
+        self,
+        samples: Array,
+        false_alarms: Array,
+        whitening: float,
+        ridge: float,
+        landmarks: int,
+        seed: int,
+    ) -> None:
+        self.scaler = fit_scaler(samples, "bands", whitening, centre=True).astype(
+            samples.dtype.type
+        )
+        self.scaled, self.rejected = self.scaler(samples), self.scaler(false_alarms)
+        own = choose_landmarks(self.scaled, landmarks, "random", seed)
+        marked = self.rejected[draw(len(self.rejected), _FALSE_ALARM_LANDMARKS, seed)]
+        self.landmarks, self.seed = np.vstack([own, marked]), seed
+        self.values = _KERNEL(self.scaled, self.landmarks).astype(float)
+        self.mean = self.values.mean(axis=0)
+        self.values -= self.mean
+        self.products = self.values.T @ self.values
+        spread = np.trace(np.linalg.solve(_gram(self.landmarks), self.products)) / len(samples)
+        self.ridge = ridge * spread
+
+    def filters(
+        self, targets: Sequence[Array], trim: float, job: Job
+    ) -> tuple[KernelFilters, Array]:
+        """Return the filters for some ``(n, bands)`` targets, and the samples' scores.
+
+        The share `trim` of the samples that is most like a target is not its background.
+        """
+        parts, shared = list(job.map(lambda t: self._fit(t, trim), targets)), len(self.landmarks)
+        landmarks = np.vstack([self.landmarks, *(part[0] for part in parts)])
+        weights, at = np.zeros((len(landmarks), len(parts)), landmarks.dtype), shared
+        for column, (own, weight, _, _) in enumerate(parts):
+            weights[:shared, column], weights[at : at + len(own), column] = np.split(
+                weight, [shared]
+            )
+            at += len(own)
+        bias = np.array([part[2] for part in parts], landmarks.dtype)
+        scores = np.column_stack([part[3] for part in parts])
+        return KernelFilters(self.scaler, landmarks, weights, bias), scores
+
+    def _fit(self, target: Array, trim: float) -> tuple[Array, Array, float, Array]:
+        scaled = self.scaler(target[draw(len(target), _MAX_TARGETS, self.seed)])
+        own = scaled[draw(len(scaled), _TARGET_LANDMARKS, self.seed)]
+        landmarks, values = (
+            np.vstack([self.landmarks, own]),
+            _KERNEL(self.scaled, own).astype(float),
+        )
+        mean = np.concatenate([self.mean, values.mean(axis=0)])
+        values -= mean[-len(own) :]
+        across = self.values.T @ values
+        products = np.block([[self.products, across], [across.T, values.T @ values]])
+        alike = np.argsort(-(self.scaled @ scaled.mean(axis=0)))[: int(trim * len(values))]
+        dropped = np.hstack([self.values[alike], values[alike]])
+        kept = Moments(
+            mean, len(values) - len(alike), -dropped.sum(axis=0), products - dropped.T @ dropped
+        )
+        matrix = kept.covariance + self.ridge * _gram(landmarks)
+        if len(self.rejected):
+            rejected = _KERNEL(self.rejected, landmarks) - kept.mean
+            matrix += _FALSE_ALARM_WEIGHT * rejected.T @ rejected / len(rejected)
+        signature = _KERNEL(scaled, landmarks).mean(axis=0, dtype=float) - kept.mean
+        if np.abs(signature).max() < 1e-5:
+            raise ValueError(
+                "The target equals the background, so nothing sets it apart; select target "
+                "pixels that differ from the background."
+            )
+        weights = np.linalg.solve(matrix, signature)
+        weights /= weights @ signature
+        scores = self.values @ weights[: -len(own)] + values @ weights[-len(own) :]
+        return own, weights, float(-kept.mean @ weights), scores + (mean - kept.mean) @ weights
+
+
+def _gram(landmarks: Array) -> Array:
+    exact = landmarks.astype(float)
+    return _KERNEL(exact, exact) + _JITTER * np.eye(len(exact))
+
+
+def whitener(samples: Array) -> Scaler:
+    """Return the map that gives ``(n, bands)`` samples unit variance in every direction."""
+    moments = Moments.of(samples)
+    gains, plenty = 1 / moments.spread, len(samples) > 5 * samples.shape[1]
+    softly = soft_whitening(moments.covariance * np.outer(gains, gains), 1e-8 if plenty else 1e-4)
+    return Scaler(representable(moments.mean, moments.spread), gains[:, None] * softly)
+
+
+@dataclass(frozen=True, eq=False)
+class LinearFilters:
+    """A linear matched filter for each of k targets, with what each leaves unexplained."""
+
+    scaler: Scaler
+    #: Unit vectors in the whitened space, shape (bands, k), and the targets' lengths along them.
+    directions: Array
+    lengths: Array
+
+    @classmethod
+    def fit(cls, scaler: Scaler, means: Array, false_alarms: Array, dtype: type) -> "LinearFilters":
+        """Aim at ``(k, bands)`` spectra, in the space of a `whitener`."""
+        signatures = scaler(means).T
+        metric = Metric.below(1.0, signatures[:, :0])
+        if len(false_alarms):
+            metric = metric.suppress(scaler(false_alarms).T)
+        directions = metric.apply(signatures)
+        directions /= np.maximum(np.linalg.norm(directions, axis=0), 1e-30)
+        lengths = np.maximum((directions * signatures).sum(axis=0), 1e-6)
+        return cls(scaler.astype(dtype), directions.astype(dtype), lengths)
+
+    def __call__(self, spectra: Array) -> tuple[Array, Array]:
+        """Return the ``(n, k)`` responses in standard deviations, and the mean square left over."""
+        whitened = self.scaler(spectra)
+        along = whitened @ self.directions
+        return along, np.maximum(squared_norms(whitened)[:, None] - along**2, 0) / whitened.shape[1]

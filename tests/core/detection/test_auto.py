@@ -1,0 +1,155 @@
+import pickle
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import assert_same, landscape
+
+from benchmarks import conditions
+from benchmarks.protocols import ours
+from napari_kerneldetect import core, io
+from napari_kerneldetect.core.detection import _banks, _maps
+from napari_kerneldetect.core.internal import Job, revised
+
+
+def implanted(fill, size=1, **options):
+    cube, material = landscape(**options)
+    truth = np.zeros(cube.shape[:2], bool)
+    for row, col in ((10, 12), (30, 50), (52, 25)):
+        truth[row : row + size, col : col + size] = True
+    cube[truth] += fill * (material - cube[truth])
+    return cube, material, truth
+
+
+def test_a_bank_equals_the_dense_kernel_matched_filter():
+    random = np.random.default_rng(0)
+    background, pixels = random.normal(size=(2, 60, 4))
+    targets = [random.normal(3, 1, (count, 4)) for count in (1, 3)]
+    learned = _banks.KernelBackground(background, background[:0], 1e-2, 0.05, 60, 0)
+    found = learned.filters(targets, 0.05, Job())[0](pixels)
+    for at, target in enumerate(targets):
+        own, sought, scored = map(learned.scaler, (background, target, pixels))
+        landmarks, kernel = np.vstack([own, sought]), core.InverseMultiquadric(1)
+        basis = np.linalg.inv(np.linalg.cholesky(kernel(landmarks, landmarks))).T
+        features = [kernel(part, landmarks) @ basis for part in (own, sought, scored)]
+        kept = features[0][np.argsort(own @ sought.mean(0))[:-3]]
+        ridge = 0.05 * features[0].var(axis=0).sum() * np.eye(len(landmarks))
+        signature = features[1].mean(0) - kept.mean(0)
+        weights = np.linalg.solve(np.cov(kept.T) + ridge, signature)
+        assert_same(
+            found[:, at], (features[2] - kept.mean(0)) @ weights / (signature @ weights), 1e-3
+        )
+
+
+@pytest.mark.parametrize(("fill", "size"), [(1, 1), (1, 5), (0.1, 1), (0.1, 5)])
+def test_targets_of_any_fill_and_size_score_above_one_and_the_ground_below(fill, size):
+    cube, material, truth = implanted(fill, size)
+    scores = core.detect(cube, "auto", target=material)
+    assert core.evaluate(scores, truth).average_precision > 0.97
+    assert np.median(scores[truth]) > 1 > np.percentile(scores[~truth], 98)
+    assert abs(np.median(scores)) < 0.2
+
+
+def test_an_absent_target_and_mere_noise_stay_below_one():
+    cube, material = landscape()
+    assert core.detect(cube, "auto", target=material).max() < 1
+    assert core.detect(np.random.default_rng(0).normal(9, 1, (90, 90, 40)), "auto").max() < 1
+
+
+def test_a_common_material_is_not_learned_as_background():
+    cube, material = landscape()
+    truth = np.broadcast_to(np.arange(80) < 30, (70, 80))
+    cube[truth] += 0.9 * (material - cube[truth])
+    drawn = np.zeros_like(truth)
+    drawn[5:8, 5:8] = True
+    result = core.Recipe("auto", target=drawn).run(cube)
+    assert "covers much of the scene" in result.notes[-1]
+    assert ((result.scores > 1) == truth).mean() > 0.97
+
+
+@pytest.mark.parametrize("size", [1, 20])
+def test_anomalies_small_and_large(size):
+    cube, _, truth = implanted(0.7, size, rows=200, cols=200)
+    assert core.evaluate(core.detect(cube, "auto"), truth).average_precision > 0.8
+
+
+@pytest.mark.parametrize("targeted", [False, True])
+def test_its_choice_is_noted_without_a_warning_and_saved(tmp_path, targeted):
+    cube, material, _ = implanted(1, 2)
+    target = material if targeted else None
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        scores = core.detect(cube, "auto", target=target)
+    result = core.Recipe("auto", target=target).run(cube)
+    assert result.notes[-1].startswith("auto relied on")
+    io.write_recipe(tmp_path / "r.json", result.portable())
+    saved = io.read_recipe(tmp_path / "r.json")
+    assert (saved.detector.revision, len(saved.detector.weights)) == (1, 2 + targeted)
+    np.testing.assert_array_equal(saved.run(cube).scores, scores)
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(result.model)).score(cube), scores)
+    other = None if targeted else material
+    with pytest.raises(ValueError, match="weights were chosen for"):
+        replace(saved, target=other).run(cube)
+    assert revised(saved, {"target": other})[0].detector.weights is None
+
+
+def test_a_model_scores_another_cube_on_the_same_scale():
+    cube, material, truth = implanted(1, 3)
+    model = core.fit(landscape()[0][::-1], "auto", target=material)
+    assert ((model.score(cube) > 4) & truth).sum() == truth.sum()
+
+
+def test_strips_join_without_a_seam(monkeypatch):
+    cube, material, _ = implanted(0.2, 2, rows=300, cols=500, bands=8)
+    cube[90:110, 40:60] = np.nan
+    model = core.fit(cube, "auto", target=material)
+    joined = model.score(cube)
+    monkeypatch.setattr(_maps, "_STRIP_ROWS", 1000)
+    assert_same(joined, model.score(cube), 1e-5)
+
+
+def test_hints_help():
+    cube, material, truth = implanted(0.015)
+    plain, hinted = (core.detect(cube, "auto", target=material, fill=f) for f in (None, 0.015))
+    assert np.median(hinted[truth]) > 1 > np.median(plain[truth])
+    cube, material, truth = implanted(1, 2)
+    cube[55:68, 55:75] = material
+    scores = core.detect(cube, "auto", target=material, max_area=30)
+    assert scores[truth].min() > 2 * scores[58:65, 58:72].max()
+
+
+@pytest.mark.parametrize("targeted", [False, True])
+def test_false_alarms_are_suppressed(targeted):
+    cube, material, truth = implanted(1, 3)
+    decoy = np.zeros_like(truth)
+    decoy[60:63, 60:63] = True
+    cube[decoy] += material + np.linspace(-0.03, 0.03, 48) - cube[decoy].mean(axis=0)
+    target = material if targeted else None
+    before, after = (
+        core.detect(cube, "auto", target=target, false_alarms=f) for f in (None, decoy)
+    )
+    assert before[decoy].mean() > 1
+    assert after[decoy].mean() < 0.5 * before[decoy].mean()
+    assert after[truth].mean() > max(1, after[decoy].max())
+
+
+@pytest.mark.parametrize("targeted", [False, True])
+def test_a_rate_that_is_measured_on_a_drawn_background_holds_elsewhere(targeted):
+    random = np.random.default_rng(0)
+    cube, drawn = random.normal(10, 1, (80, 80, 12)), np.zeros((80, 80), bool)
+    drawn[:10] = True
+    rule, target = core.Threshold("false-alarm-rate", 0.05), np.linspace(8, 13, 12)
+    recipe = core.Recipe(
+        "auto", target=target if targeted else None, background=drawn, threshold=rule
+    )
+    result = recipe.run(cube)
+    assert 0.02 < (result.scores[~drawn] >= result.level).mean() < 0.1
+
+
+def test_real_scenes_under_every_condition(scenes):
+    found = conditions.measure(ours("auto"), conditions.target_cases(scenes))
+    assert np.greater(found["all"], (0.980, 0.64)).all()
+    assert min(auc for auc, _ in found.values()) > 0.95
+    found = conditions.measure(ours("auto"), conditions.anomaly_cases(scenes))
+    assert np.greater([found["small"], found["large"]], [(0.985, 0.64), (0.90, 0.20)]).all()

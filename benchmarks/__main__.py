@@ -3,10 +3,21 @@
 import argparse
 from pathlib import Path
 
-from . import classification, conditions, damage, interaction, quality, scale, scenes, speed
+from . import (
+    classification,
+    conditions,
+    damage,
+    finding,
+    interaction,
+    quality,
+    scale,
+    scenes,
+    speed,
+)
 
 SUITES = {
     "conditions": conditions,
+    "finding": finding,
     "quality": quality,
     "classification": classification,
     "damage": damage,
@@ -28,7 +39,7 @@ flags = parser.parse_args()
 if flags.download:
     scenes.download(flags.folder, scenes.sources())
 if missing := [
-    row["file"] for row in scenes.sources() if not (flags.folder / row["file"]).exists()
+    row["file"] for row in scenes.sources() if not scenes.locate(flags.folder, row["file"]).exists()
 ]:
     parser.error(f"{flags.folder} lacks {', '.join(missing)}; add --download")
 for name in flags.only:

@@ -47,6 +47,12 @@ def jasper(folder: Path) -> tuple[np.ndarray, np.ndarray]:
     return stored["Y"].reshape(-1, cols, rows).T.astype("f4", order="C"), stored["S_GT"]
 
 
+def locate(folder: Path, file: str) -> Path:
+    """Return a file of `sources`. Spectral libraries may be kept beside the scenes' folder."""
+    beside = folder.parent / "formats/spectra" / file
+    return beside if beside.exists() else folder / file
+
+
 def sources() -> list[dict[str, str]]:
     """Return each file's name, its repository and commit or its package, its path and hash."""
     with Path(__file__).with_name("sources.csv").open() as file:
@@ -58,7 +64,7 @@ def download(folder: Path, rows: list[dict[str, str]], host: str = GITHUB) -> No
     import pooch
 
     for row in rows:
-        path = folder / row["file"]
+        path = locate(folder, row["file"])
         if path.exists():
             continue
         if "==" in row["source"]:

@@ -73,3 +73,20 @@ class Counted:
     def __getitem__(self, key):
         self.read += (part := self.values[key]).size
         return part
+
+
+def yard(**options):
+    """Return a landscape with two materials, of which two objects touch; a library; the truth."""
+    from scipy.ndimage import gaussian_filter1d
+
+    cube = landscape(**options)[0]
+    bands, truth = cube.shape[2], np.zeros(cube.shape[:2], np.uint8)
+    values = 0.35 + 0.3 * gaussian_filter1d(np.random.default_rng(9).normal(size=(3, bands)), 3)
+    truth[10:14, 10:14] = truth[50, 60] = 1
+    truth[10:14, 14:18] = truth[40:43, 20:23] = 2
+    cube[truth > 0] += values[truth[truth > 0] - 1] - cube[truth > 0]
+    cube += np.random.default_rng(1).normal(0, 0.001, cube.shape).astype("f4")
+    waves = np.linspace(450, 900, bands)
+    library = core.Spectra(values, wavelengths=waves, names=["roof", "=tarp", "absent"])
+    place = core.Georeference((2, 0, 500_000, 0, -2, 4_000_000), "EPSG:32633")
+    return core.Cube(cube, wavelengths=waves, georeference=place), library, truth

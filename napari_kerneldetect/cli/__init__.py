@@ -14,7 +14,10 @@ from ._compare import COMPARE
 from ._console import USER_ERRORS, complain, connect
 from ._detect import DETECT
 from ._evaluate import EVALUATE
+from ._find import FIND
+from ._identify import IDENTIFY
 from ._info import INFO
+from ._transform import TRANSFORM
 
 __all__ = ["main"]
 
@@ -33,10 +36,13 @@ def _parser() -> argparse.ArgumentParser:
     for name, summary, example, add_flags, run, more in (
         INFO,
         CHECK,
+        FIND,
+        IDENTIFY,
         DETECT,
         EVALUATE,
         COMPARE,
         CLASSIFY,
+        TRANSFORM,
     ):
         flags = commands.add_parser(
             name,

@@ -4,6 +4,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +40,17 @@ def for_each(paths: Sequence[str], work: Callable[[str], object]) -> int:
     if failed and len(paths) > 1:
         print(f"kerneldetect: {failed} of {len(paths)} files failed.", file=sys.stderr)
     return int(failed > 0)
+
+
+def stems_in(folder: Path, paths: Sequence[str], ending: str = "") -> dict[str, Path]:
+    """Make a folder, and return what each cube's files there start with. No two are alike."""
+    folder.mkdir(parents=True, exist_ok=True)
+    taken, found = set[str](), {}
+    for path in dict.fromkeys(paths):
+        names = (f"{Path(path).stem}{ending}{f'-{at}' * (at > 1)}" for at in count(1))
+        taken.add((name := next(n for n in names if n.lower() not in taken)).lower())
+        found[path] = folder / name
+    return found
 
 
 def connect(address: str) -> Any:

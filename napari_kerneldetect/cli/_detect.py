@@ -2,14 +2,13 @@
 
 import argparse
 from argparse import Namespace
-from collections import Counter
 from pathlib import Path
 
 from .. import core, io
 from ..core import Threshold
 from ..core.internal import DEFAULT_ANOMALY_DETECTOR, DEFAULT_DETECTOR, KERNELS, run_tuned, warn
 from ..io.internal import OutputSet, files_of, image_files, is_own
-from ._console import computing, for_each, note
+from ._console import computing, for_each, note, stems_in
 from ._flags import DETECTOR_LIST, Command
 from ._preparing import open_cube
 from ._recipe import add_run_flags, recipe_from
@@ -67,14 +66,9 @@ def _destinations(flags: Namespace, detector: str) -> dict[str, Path]:
                 f"{output} is one file for {len(flags.cubes)} cubes; give a folder, ending in /."
             )
         return {flags.cubes[0]: output}
-    output.mkdir(parents=True, exist_ok=True)
-    suffix, taken, found = ".tif" if flags.format == "tif" else ".hdr", Counter[str](), {}
-    for path in dict.fromkeys(flags.cubes):
-        stem = Path(path).stem
-        taken[stem.lower()] += 1
-        again = f"-{taken[stem.lower()]}" * (taken[stem.lower()] > 1)
-        found[path] = output / f"{stem}-{detector}{again}{suffix}"
-    return found
+    suffix = ".tif" if flags.format == "tif" else ".hdr"
+    stems = stems_in(output, flags.cubes, f"-{detector}")
+    return {path: Path(f"{stem}{suffix}") for path, stem in stems.items()}
 
 
 def _run(flags: Namespace) -> int:

@@ -21,7 +21,7 @@ class Command(NamedTuple):
 
 def listing(title: str, summaries: Mapping[str, str]) -> str:
     """Return named lines for a command's help."""
-    lines = (f"  {name:9}{text}".rstrip() for name, text in summaries.items())
+    lines = (f"  {name:10}{text}".rstrip() for name, text in summaries.items())
     return "\n".join([f"{title}:", *lines, "", ""])
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from .. import core, io
 from ..core.internal import (
+    AUTO,
     DEFAULT_ANOMALY_DETECTOR,
     DEFAULT_DETECTOR,
     RULES,
@@ -38,6 +39,9 @@ def recipe_from(flags: Namespace) -> tuple[core.Recipe, list[str]]:
         stated = {name: given.get(f"{role}_{name}") for name in ("unit", "scale")}
         changes[role], read = read_samples(given[role], given.get(f"{role}_name"), **stated)
         files.extend(read)
+    if flags.absorption:
+        changes["target"] = as_gas(changes.get("target"))
+        changes |= {} if flags.recipe or "detector" in changes else {"detector": AUTO}
     for rule in RULES:
         if (amount := given.get(rule.replace("-", "_"))) is not None:
             changes["threshold"] = core.Threshold(rule, amount)
@@ -46,13 +50,27 @@ def recipe_from(flags: Namespace) -> tuple[core.Recipe, list[str]]:
     smallest, largest = recipe.object_area
     changes["object_area"] = given.get("min_object", smallest), given.get("max_object", largest)
     recipe = revise(flags, recipe, changes)
+    return with_options(flags, recipe), files
+
+
+def as_gas(samples: object) -> core.Spectra:
+    """Return the spectra of ``--target`` as those of a gas."""
+    if not isinstance(samples, core.Spectra):
+        raise ValueError("--absorption describes a file of spectra; give that with --target.")
+    return replace(samples, absorption=True)
+
+
+def with_options(flags: Namespace, recipe: core.Recipe) -> core.Recipe:
+    """Apply the flags that set a detector's own options."""
+    given = {name: value for name, value in vars(flags).items() if value is not None}
     typed: dict[str, Any] = {"kernel": given["kernel"]} if "kernel" in given else {}
+    typed |= {"by_column": True} if flags.by_column else {}
     for pair in given.get("set", []):
         name, equals, text = pair.partition("=")
         if not equals:
             raise ValueError(f"--set takes OPTION=VALUE, such as ridge=1e-3, not {pair!r}.")
         typed[name.strip().replace("-", "_")] = parse_option(text)
-    return replace(recipe, detector=with_typed(recipe.detector, completed(recipe), typed)), files
+    return replace(recipe, detector=with_typed(recipe.detector, completed(recipe), typed))
 
 
 def revise(flags: Namespace, recipe: core.Recipe, changes: dict[str, Any]) -> core.Recipe:
@@ -67,12 +85,16 @@ def revise(flags: Namespace, recipe: core.Recipe, changes: dict[str, Any]) -> co
 _SAMPLES = "a mask image, or a file of spectra"
 
 
-def add_run_flags(flags: argparse.ArgumentParser) -> None:
-    """Add the samples and settings of a detector."""
+def add_run_flags(flags: argparse.ArgumentParser, *, several: bool = False) -> None:
+    """Add the samples and settings of a detector, or those of `several` materials."""
     add = flags.add_argument_group("samples and settings").add_argument
     add("--recipe", metavar="JSON", help="a saved run; other flags override it")
-    add("--target", metavar="FILE", help=_SAMPLES)
-    add("--target-name", metavar="NAME", help="which spectrum or map, in a file of several")
+    action, again = ("append", "; may be repeated") if several else ("store", "")
+    add("--target", metavar="FILE", action=action, help=f"{_SAMPLES}{again}")
+    which = f"which spectrum or map, in a file of several{again}"
+    add("--target-name", metavar="NAME", action=action, help=which)
+    add("--absorption", action="store_true", help="the spectra are a gas's, such as methane's")
+    add("--by-column", action="store_true", help="for a gas: take statistics for each column")
     add("--target-unit", choices=UNITS, help="of the wavelengths in a text file; default: a guess")
     add(
         "--target-scale",
@@ -82,7 +104,8 @@ def add_run_flags(flags: argparse.ArgumentParser) -> None:
     )
     add("--background", metavar="FILE", help=f"{_SAMPLES}; default: the scene")
     add("--false-alarms", metavar="FILE", help=f"{_SAMPLES}, to be suppressed")
-    add("--window", nargs=2, type=int, metavar=("INNER", "OUTER"), help="a local background")
+    if not several:
+        add("--window", nargs=2, type=int, metavar=("INNER", "OUTER"), help="a local background")
     add("--fill", type=float, metavar="SHARE", help="of a pixel that the target covers, as 0.15")
     add("--max-area", type=int, metavar="PIXELS", help="remove larger regions from the scores")
-    add_preparing_flags(flags)
+    add_preparing_flags(flags, always=several)

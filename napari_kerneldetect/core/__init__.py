@@ -2,11 +2,13 @@
 
 - Data: `Cube`, `Georeference`, `Spectra`, `extract_spectra`, `match_spectra`.
 - Preparation: `calibrate`; `screen`, with its `Screening` and each `Finding`.
+- The whole job: `find` and its `Found`; `identify` and its `Identification`.
 - Detection: `detect`, `fit` and its `Model`; `Detector`, `DETECTORS`, `PRESETS`; `tune`.
 - Kernels: `Gaussian`, `InverseMultiquadric`, `Polynomial`, `Linear`, and their base `Kernel`.
 - Answers: `Threshold`, `find_objects`, `evaluate`, `ranking`.
 - Whole runs: `Recipe` and its `Result`; `compare`.
 - Classes: `classify`, `extract_features`, `accuracy`.
+- Transforms: `mnf`, `mtmf`, `remove_continuum`, `endmembers`, `unmix`.
 - Stopping a run: `Cancelled`.
 """
 
@@ -14,56 +16,32 @@ from .analysis import (
     Accuracy,
     Detections,
     Evaluation,
+    Identification,
     Threshold,
     accuracy,
+    endmembers,
     evaluate,
     find_objects,
+    mnf,
+    mtmf,
     ranking,
+    remove_continuum,
+    unmix,
 )
 from .classification import Classification, classify, extract_features
 from .data import Cube, Georeference, Spectra, extract_spectra, match_spectra
 from .detection import DETECTORS, PRESETS, Detector
 from .engine import Cancelled
 from .preparation import Finding, Screening, calibrate, screen
-from .runs import Model, Recipe, Result, Tuning, compare, detect, fit, tune
+from .runs import Found, Model, Recipe, Result, Tuning, compare, detect, find, fit, identify, tune
 from .space import Gaussian, InverseMultiquadric, Kernel, Linear, Polynomial
 
 __all__ = [
-    "DETECTORS",
-    "PRESETS",
-    "Accuracy",
-    "Cancelled",
-    "Classification",
-    "Cube",
-    "Detections",
-    "Detector",
-    "Evaluation",
-    "Finding",
-    "Gaussian",
-    "Georeference",
-    "InverseMultiquadric",
-    "Kernel",
-    "Linear",
-    "Model",
-    "Polynomial",
-    "Recipe",
-    "Result",
-    "Screening",
-    "Spectra",
-    "Threshold",
-    "Tuning",
-    "accuracy",
-    "calibrate",
-    "classify",
-    "compare",
-    "detect",
-    "evaluate",
-    "extract_features",
-    "extract_spectra",
-    "find_objects",
-    "fit",
-    "match_spectra",
-    "ranking",
-    "screen",
-    "tune",
-]
+    "DETECTORS", "PRESETS", "Accuracy", "Cancelled", "Classification", "Cube", "Detections",
+    "Detector", "Evaluation", "Finding", "Found", "Gaussian", "Georeference", "Identification",
+    "InverseMultiquadric", "Kernel", "Linear", "Model", "Polynomial", "Recipe", "Result",
+    "Screening", "Spectra", "Threshold", "Tuning", "accuracy", "calibrate", "classify", "compare",
+    "detect", "endmembers", "evaluate", "extract_features", "extract_spectra", "find",
+    "find_objects", "fit", "identify", "match_spectra", "mnf", "mtmf", "ranking",
+    "remove_continuum", "screen", "tune", "unmix",
+]  # fmt: skip

@@ -40,17 +40,33 @@ from .detection import (
 )
 from .engine import Job, LazyArray, block_height
 from .preparation import NOTHING_FOUND, REPAIRS, Preparation, check_repairs, with_scale
-from .runs import SAMPLE_ROLES, completed, level_of, revised, run_all, run_classifier, run_tuned
+from .runs import (
+    SAMPLE_ROLES,
+    SENSITIVITIES,
+    TRANSFORMS,
+    Materials,
+    completed,
+    identify_each,
+    level_of,
+    material_names,
+    revised,
+    run_all,
+    run_classifier,
+    run_search,
+    run_transform,
+    run_tuned,
+)
 from .space import KERNELS
 
 __all__ = [
     "AUTO", "BAND_SETS", "BETA", "CHOICES", "CLASSIFIERS", "DEFAULT_ANOMALY_DETECTOR",
     "DEFAULT_DETECTOR", "DEFAULT_METHOD", "DEFAULT_RATE", "DEFAULT_WINDOW", "KERNELS", "MAX_WINDOW",
     "METHODS", "NOTHING_FOUND", "PAPER_COMPARISON", "REPAIRS", "RULES", "SAMPLE_ROLES",
-    "UNSUPERVISED", "Array", "Decoder", "Job", "LazyArray", "Pixels", "Preparation", "Progress",
-    "Rows", "Selection", "as_cube", "as_detector", "as_labels", "as_scores", "as_wavenumbers",
-    "block_height", "check_choice", "check_integer", "check_number", "check_repairs",
-    "check_window", "class_table", "collecting_notes", "completed", "describe_bands", "level_of",
-    "measure_level", "parse_option", "revised", "run_all", "run_classifier", "run_tuned", "runs",
-    "selected", "warn", "with_nodata", "with_scale", "with_typed",
+    "SENSITIVITIES", "TRANSFORMS", "UNSUPERVISED", "Array", "Decoder", "Job", "LazyArray",
+    "Materials", "Pixels", "Preparation", "Progress", "Rows", "Selection", "as_cube", "as_detector",
+    "as_labels", "as_scores", "as_wavenumbers", "block_height", "check_choice", "check_integer",
+    "check_number", "check_repairs", "check_window", "class_table", "collecting_notes", "completed",
+    "describe_bands", "identify_each", "level_of", "material_names", "measure_level",
+    "parse_option", "revised", "run_all", "run_classifier", "run_search", "run_transform",
+    "run_tuned", "runs", "selected", "warn", "with_nodata", "with_scale", "with_typed",
 ]  # fmt: skip

@@ -1,5 +1,7 @@
 """Cubes and scores as pictures: contrast and colour composites."""
 
+from colorsys import hsv_to_rgb
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,6 +10,19 @@ from ..core.internal import Array, Decoder
 
 _TRUE_COLOUR = (640, 550, 460)
 _COLOUR_TOLERANCE = 45
+# Bright enough to show as thin lines on any scene, and apart from one another.
+_COLOURS = ("#00e5ff", "#ff4fd8", "#ffe119", "#ff7f0e", "#7cff4f", "#b48cff", "#ff5050", "#ffffff")
+
+
+def material_colours(count: int) -> list[str]:
+    """Return a colour for each material, as ``#rrggbb``."""
+    more = (hsv_to_rgb(0.618 * at % 1, 0.65, 1) for at in range(count - len(_COLOURS)))
+    return [*_COLOURS[:count], *("#" + bytes(int(255 * v) for v in rgb).hex() for rgb in more)]
+
+
+def rgb_of(colour: str) -> tuple[int, ...]:
+    """Return the three bytes of ``#rrggbb``."""
+    return tuple(bytes.fromhex(colour[1:7]))
 
 
 def limits(values: Array, low: float, high: float) -> tuple[float, float]:

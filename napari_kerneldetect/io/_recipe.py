@@ -16,7 +16,16 @@ from .output import write_bytes
 MAX_RECIPE_BYTES = 256 << 20
 _VERSION = 2
 _FORMAT = "napari-kerneldetect recipe"
-_PLAIN = ("window", "fill", "max_area", "exclude_bands", "object_area", "repairs", "nodata")
+_PLAIN = (
+    "window",
+    "fill",
+    "max_area",
+    "exclude_bands",
+    "object_area",
+    "repairs",
+    "nodata",
+    "sensitivity",
+)
 # Version 1's kernel constant, other options, gain and shift. These never follow the defaults.
 _WHOLE_PIXELS_1: dict[str, tuple[float, dict[str, Any], float, float]] = {
     "ksmf": (1, {"ridge": 1e-2}, 1.5, 0),
@@ -67,6 +76,15 @@ def write_recipe(path: PathLike, recipe: Recipe) -> None:
             inputs.extend(spectra.files)
         elif spectra is not None:
             raise ValueError(f"The {role} is not Spectra; save result.portable() instead.")
+    if (materials := recipe.materials) is not None:
+        named = materials if isinstance(materials, Mapping) else {None: materials}
+        listed = []
+        for name, spectra in named.items():
+            if not isinstance(spectra, Spectra):
+                raise ValueError("A material is not Spectra; save found.portable() instead.")
+            listed.append(f"[{json.dumps(name)}, {_spectra_json(spectra)}]")
+            inputs.extend(spectra.files)
+        entries.append(f' "materials": [{", ".join(listed)}]')
     write_bytes(path, ("{\n" + ",\n".join(entries) + "\n}\n").encode(), inputs)
 
 
@@ -82,7 +100,8 @@ def _numbers(values: Any) -> str:
 def _spectra_json(spectra: Spectra) -> str:
     """Write one spectrum to a line, with every digit, so that a run repeats exactly."""
     fields = {
-        name: json.dumps(getattr(spectra, name)) for name in ("names", "reflectance", "scene_level")
+        name: json.dumps(getattr(spectra, name))
+        for name in ("names", "reflectance", "absorption", "scene_level")
     }
     fields |= {name: _numbers(getattr(spectra, name)) for name in ("wavelengths", "widths")}
     fields["values"] = "[\n   " + ",\n   ".join(map(_numbers, spectra.values)) + "\n  ]"
@@ -120,7 +139,7 @@ def read_recipe(path: PathLike) -> Recipe:
         if not isinstance(plain, dict) or plain.pop("format", None) != _FORMAT:
             raise ValueError("It is not a recipe; save one from the Detect widget.")
         check_version(version := plain.pop("version", None), _VERSION)
-        if unknown := set(plain) - {"detector", "threshold", *_PLAIN, *SAMPLE_ROLES}:
+        if unknown := set(plain) - {"detector", "threshold", "materials", *_PLAIN, *SAMPLE_ROLES}:
             raise ValueError(
                 f"It has the unknown setting {min(unknown)[:40]!r}; correct or remove it."
             )
@@ -128,6 +147,9 @@ def read_recipe(path: PathLike) -> Recipe:
             for role in SAMPLE_ROLES:
                 if plain.get(role) is not None:
                     plain[role] = _spectra(plain[role], str(file))
+            if plain.get("materials") is not None:
+                named = {name: _spectra(own, str(file)) for name, own in plain["materials"]}
+                plain["materials"] = named.get(None, named)
             if "threshold" in plain:
                 plain["threshold"] = Threshold(**plain["threshold"])
             recipe = Recipe(Detector.from_dict(plain.pop("detector", {})), **plain)

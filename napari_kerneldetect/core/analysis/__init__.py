@@ -1,10 +1,17 @@
 """From scores to answers: thresholds, objects and evaluation against the truth."""
 
+from ._continuum import remove_continuum
 from ._evaluation import Accuracy, Evaluation, accuracy, class_table, evaluate, ranking
-from ._objects import Detections, find_objects
+from ._identification import POOR_FIT, Ground, Identification, ranked
+from ._mnf import mnf, mtmf, transform_of
+from ._objects import Detections, find_objects, measured, square_metres
+from ._segments import joined, segments, touching
 from ._threshold import DEFAULT_RATE, RULES, Threshold, as_scores, measure_level
+from ._unmixing import endmembers, unmix
 
 __all__ = [
-    "DEFAULT_RATE", "RULES", "Accuracy", "Detections", "Evaluation", "Threshold", "accuracy",
-    "as_scores", "class_table", "evaluate", "find_objects", "measure_level", "ranking",
+    "DEFAULT_RATE", "POOR_FIT", "RULES", "Accuracy", "Detections", "Evaluation", "Ground",
+    "Identification", "Threshold", "accuracy", "as_scores", "class_table", "endmembers", "evaluate",
+    "find_objects", "joined", "measure_level", "measured", "mnf", "mtmf", "ranked", "ranking",
+    "remove_continuum", "segments", "square_metres", "touching", "transform_of", "unmix",
 ]  # fmt: skip

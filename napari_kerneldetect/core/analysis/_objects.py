@@ -10,6 +10,7 @@ from ..data import Georeference
 from ._threshold import as_scores
 
 EIGHT_CONNECTED = np.ones((3, 3), bool)
+_METRES_PER_DEGREE = 111_195
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +78,18 @@ def find_objects(
     check_integer("min_area", min_area, 1)
     largest = values.size if max_area is None else check_integer("max_area", max_area, min_area)
     regions, count = label(values >= check_number("level", level, -np.inf), EIGHT_CONNECTED)
-    pixels = np.flatnonzero(regions)
+    return measured(regions, count, values, (min_area, largest), georeference)
+
+
+def measured(
+    regions: Array,
+    count: int,
+    values: Array,
+    areas: tuple[int, int],
+    georeference: Georeference | None,
+) -> Detections:
+    """List the regions, numbered up to `count`, whose area is within these limits."""
+    pixels, (min_area, largest) = np.flatnonzero(regions), areas
     pixels = pixels[np.argsort(-values.ravel()[pixels], kind="stable")]
     owners, ranked = regions.ravel()[pixels], values.ravel()[pixels]
     area = np.bincount(owners, minlength=count + 1)
@@ -93,3 +105,23 @@ def find_objects(
     mean = (np.bincount(owners, ranked, count + 1)[kept] / area[kept]).astype(values.dtype)
     table |= {"area": area[kept], "peak": ranked[peaks], "mean": mean}
     return Detections(numbers[regions], table, georeference)
+
+
+def square_metres(place: Georeference | None, rows: Array, cols: Array) -> Array | None:
+    """Return the ground area of each of these pixels, if the map's unit is known."""
+    if place is None or place.crs is None:
+        return None
+    from rasterio.crs import CRS
+    from rasterio.errors import CRSError
+
+    a, b, _, d, e, _ = place.transform
+    area, north = np.full(np.shape(rows), abs(a * e - b * d)), place.to_map(rows, cols)[1]
+    try:
+        crs = CRS.from_user_input(place.crs)
+        if crs.is_geographic:
+            return np.asarray(area * _METRES_PER_DEGREE**2 * np.cos(np.radians(north)))
+        # The web's map stretches the ground towards the poles.
+        stretch = np.cosh(north / 6_378_137) if crs.to_epsg() == 3857 else 1
+        return np.asarray(area * (crs.units_factor[1] / stretch) ** 2)
+    except CRSError:
+        return None

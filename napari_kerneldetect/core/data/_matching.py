@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._types import Array, check_number
 from ..engine import Job
+from ._absorption import unit_absorption
 from ._bands import describe_bands
 from ._cube import Cube, as_cube
 from ._masks import as_mask
@@ -119,6 +120,12 @@ def match_spectra(
 
 def matched(spectra: Spectra, pixels: Pixels, scale: float | None = None) -> Spectra:
     """Do the work of `match_spectra`."""
+    if spectra.absorption:
+        # It is a ratio, and so needs no change of units.
+        absorbed, notes = unit_absorption(spectra)
+        values, more = on_bands(replace(spectra, values=absorbed), cube := pixels.cube)
+        place = {"wavelengths": cube.wavelengths, "widths": cube.widths}
+        return replace(spectra, values=values, notes=(*notes, *more), **place)  # type: ignore[arg-type]
     values, notes = on_bands(spectra, pixels.cube)
     used = np.where(pixels.cube.good_bands, values, np.nan)
     factor, more = unit_factor(spectra, used, pixels.brightness, scale)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._types import Array
-from ..engine import BATCH_PIXELS, Block, Box, Job, batches, cropped, loaded, map_blocks
+from ..engine import BATCH_PIXELS, Block, Box, Job, batches, cropped, derived, loaded, map_blocks
 from ._cube import Cube
 from ._decoder import Blank, Decoder
 from ._masks import as_mask
@@ -175,6 +175,11 @@ class Pixels:
             at += len(part)
         return whole
 
+    def lazily(self, work: Callable[[Array], Array], bands: Array, count: int) -> Any:
+        """Return a lazy ``(rows, cols, count)`` array of ``work(spectra)``, NaN for no-data."""
+        each = partial(_on_spectra, work, self.decoder.on(bands), count)
+        return derived(each, self.cube.data, bands=count)
+
     def excerpt(self, strips: Sequence[slice], job: Job) -> "Pixels":
         """Return a reader of some strips of rows, which are joined in memory."""
         values = np.concatenate(list(job.map(lambda rows: loaded(self._data[rows]), strips)))
@@ -246,6 +251,16 @@ def _on_rows(
     return work(
         Rows(block, stored, decoder, None if inside is None else inside[block.first : block.last])
     )
+
+
+def _on_spectra(
+    work: Callable[[Array], Array], decoder: Decoder, count: int, stored: Array, box: Box
+) -> Array:
+    spectra, valid = decoder.whole(stored.reshape(-1, stored.shape[2]))
+    values = np.full((len(valid), count), np.nan, np.float32)
+    if len(spectra):
+        values[valid] = work(spectra.astype(float))
+    return values.reshape(*stored.shape[:2], count)
 
 
 def _holding_data(rows: Rows) -> Array:

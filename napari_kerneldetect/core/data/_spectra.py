@@ -25,6 +25,9 @@ class Spectra:
         One for each spectrum. By default they are numbered.
     reflectance : bool
         True where the values are known to be reflectance from 0 to 1.
+    absorption : bool
+        True for a gas, which multiplies the ground's spectrum by ``exp(amount * values)``.
+        A transmittance, or coefficients above 0, are recognised and converted.
     scene_level : float, optional
         The typical value of the image they were drawn from, if any. Units are then compared
         scene with scene, so a very bright target is not taken for a change of units.
@@ -56,6 +59,7 @@ class Spectra:
     widths: Array | None = field(default=None, repr=False)
     names: Sequence[str] = ()
     reflectance: bool = False
+    absorption: bool = False
     scene_level: float | None = None
     files: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
@@ -67,7 +71,7 @@ class Spectra:
         def __init__(
             self, values: ArrayLike, *, wavelengths: ArrayLike | None = None,
             widths: ArrayLike | None = None, names: Sequence[str] = (), reflectance: bool = False,
-            scene_level: float | None = None, files: tuple[str, ...] = (),
+            absorption: bool = False, scene_level: float | None = None, files: tuple[str, ...] = (),
             notes: tuple[str, ...] = (), _unit_guessed: bool = False,
         ) -> None: ...  # fmt: skip
 
@@ -83,7 +87,7 @@ class Spectra:
                 state[name] = per_band(name, state[name], values.shape[1])
         if self.scene_level is not None:
             state["scene_level"] = check_number("scene_level", self.scene_level, 0, above=True)
-        state["reflectance"] = bool(self.reflectance)
+        state["reflectance"], state["absorption"] = bool(self.reflectance), bool(self.absorption)
         state["names"] = tuple(map(str, self.names)) or tuple(
             f"spectrum {i + 1}" for i in range(len(values))
         )

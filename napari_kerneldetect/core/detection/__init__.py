@@ -1,6 +1,7 @@
 """Detectors: their statistics, their table of defaults, their fitting and local windows."""
 
-from ._auto import fit_auto
+from ._auto import describe_weights, fit_auto
+from ._auto_targets import TargetBackground
 from ._detectors import (
     CHOICES,
     PRESETS,
@@ -12,6 +13,7 @@ from ._detectors import (
     with_typed,
 )
 from ._fitting import Samples, fit_global, mixtures
+from ._gas import fit_gas, with_plume
 from ._maps import MapScorer
 from ._null import null_distribution
 from ._scorer import PixelScorer, Scorer
@@ -30,7 +32,8 @@ from ._windows import MAX_WINDOW, WindowScorer, check_window, fit_windows
 __all__ = [
     "AUTO", "CHOICES", "DEFAULT_ANOMALY_DETECTOR", "DEFAULT_DETECTOR", "DEFAULT_WINDOW",
     "DETECTORS", "MAX_WINDOW", "PAPER_COMPARISON", "PRESETS", "Detector", "MapScorer",
-    "PixelScorer", "Samples", "Scorer", "Settings", "WindowScorer", "applies", "as_detector",
-    "check_window", "fit_auto", "fit_global", "fit_windows", "local_contrast", "mixtures",
-    "null_distribution", "parse_option", "size_prior", "with_defaults", "with_typed",
+    "PixelScorer", "Samples", "Scorer", "Settings", "TargetBackground", "WindowScorer", "applies",
+    "as_detector", "check_window", "describe_weights", "fit_auto", "fit_gas", "fit_global",
+    "fit_windows", "local_contrast", "mixtures", "null_distribution", "parse_option", "size_prior",
+    "with_defaults", "with_plume", "with_typed",
 ]  # fmt: skip

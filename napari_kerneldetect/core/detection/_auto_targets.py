@@ -88,7 +88,8 @@ class AutoTargets(MapScorer):
         # Some ground is rougher than other. The cap keeps one target from hiding the next.
         rough = near.around(np.minimum(alone**2, 6 * deviation**2), 9)
         alone /= np.sqrt(rough + 0.01 * deviation**2)
-        patch = near.blurred(along / rest) / deviation
+        # A pixel must have its own part in a patch, or a strong target would get a halo.
+        patch = np.minimum(near.blurred(along / rest), 2 * along / rest) / deviation
         # A spectrum that does not quite match the scene seems to be everywhere, at a tiny fill.
         evidence = softplus(alone - _SIGNIFICANT) * (step / full).clip(0, 1)
         evidence += softplus(patch - _SIGNIFICANT) * (along / full).clip(0, 1)

@@ -99,6 +99,10 @@ class Detector:
     weights : tuple of float
         What ``"auto"`` gives its sharp, broad and sub-pixel filters, or with no target its small
         and large anomalies. By default it chooses them, and the fitted detector holds its choice.
+        With several materials, their weights follow one another.
+    by_column : bool
+        For a gas, with ``"auto"`` or ``"smf"``: take statistics for each column, as suits a
+        push-broom sensor. Neighbouring columns share a covariance where they are short.
 
     Raises
     ------
@@ -136,6 +140,7 @@ class Detector:
     whole_pixels: "tuple[Detector, float, float] | None" = None
     revision: int | None = None
     weights: tuple[float, ...] | None = None
+    by_column: bool | None = None
 
     def __post_init__(self) -> None:
         values = vars(self)
@@ -147,6 +152,10 @@ class Detector:
                 values[option] = _checked_whole_pixels(value)
             elif option == "weights":
                 values[option] = _checked_weights(value)
+            elif option == "by_column":
+                values[option] = value is True or (
+                    value is not False and check_integer(option, value, 0, 1) == 1
+                )
             elif option in CHOICES:
                 check_choice(option, value, CHOICES[option])
             elif option in INTEGERS:
@@ -228,6 +237,8 @@ def applies(detector: Detector, option: str) -> bool:
     """Whether a detector has this option."""
     if option == "whole_pixels":
         return detector.info.takes_fill and detector.info.kernel
+    if option == "by_column":
+        return detector.name in (AUTO, "smf")
     return detector.name == AUTO if option == "weights" else option in detector.info.defaults
 
 
@@ -249,7 +260,11 @@ def _checked_whole_pixels(given: Any) -> tuple[Detector, float, float]:
 
 
 def _checked_weights(given: Any) -> tuple[float, ...]:
-    if not (isinstance(given, tuple | list) and len(given) in (2, 3) and any(given[:2])):
+    if not (
+        isinstance(given, tuple | list)
+        and (len(given) == 2 or len(given) % 3 == 0)
+        and any(given[:2])
+    ):
         raise ValueError(f"weights must be like (1, 0.25, 0.15) or (1, 1.2), not {given!r}.")
     return tuple(check_number("A weight", weight, 0, 100) for weight in given)
 

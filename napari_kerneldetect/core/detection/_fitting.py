@@ -9,12 +9,13 @@ from ..data import Moments, draw, principal_axes, require_variation
 from ..engine import Job
 from ..space import KernelSpace, Scaler, choose_landmarks, fit_scaler, representable, squared_norms
 from ._metric import Metric, inverse_metric, leading_directions, subspace_metric
-from ._scorer import EitherScorer, PixelScorer, Scorer
+from ._scorer import DivergenceScorer, EitherScorer, PixelScorer, Scorer
 from ._settings import Settings
 
 TARGET_LANDMARKS = 64
 _PAPER_TARGET_LANDMARKS = 1000
 _MAX_TARGETS = 2000
+_MAX_CONSTRAINTS = 8
 _PROBES = 512
 # A target far outside the background would leave the kernel flat between the two, so the
 # unit of squared distance is at least this share of the target's.
@@ -32,10 +33,12 @@ class Samples:
     peak: float = 1.0
     #: Whether the target has been mixed into the background.
     mixed: bool = False
+    #: Whether the target is a unit absorption.
+    gas: bool = False
 
     def at_fill(self, settings: Settings) -> "Samples":
         """Replace the target by its mixtures with the background, for a sub-pixel run."""
-        if settings.fill is None:
+        if settings.fill is None or self.mixed:
             return self
         mixed = mixtures(self.target, self.background, settings.fill, settings.seed)
         return replace(self, target=mixed, mixed=True)
@@ -45,6 +48,8 @@ def fit_global(
     settings: Settings, samples: Samples, job: Job, moments: Moments | None = None
 ) -> PixelScorer:
     """Fit on the samples, or a linear detector on the background's `moments` if given."""
+    if settings.detector.name == "sid":
+        return DivergenceScorer.of(samples.target.mean(axis=0))
     if settings.kernel is None:
         if moments is None and settings.detector.info.uses_background:
             moments = Moments.of(samples.background)
@@ -104,10 +109,34 @@ def _fit_linear(settings: Settings, samples: Samples, moments: Moments | None) -
     if statistic.target == "subspace":
         rank = max(min(settings.target_rank, metric.factor.shape[1] // 2), 1)
         settings = replace(settings, target_rank=rank)
-    if len(samples.false_alarms):
-        metric = metric.suppress((samples.false_alarms - mean).T)
-    targets = _target_basis(settings, metric, samples.target, mean)
+    if statistic.target == "constraints":
+        targets = _constrained(metric, samples)
+    else:
+        if len(samples.false_alarms):
+            metric = metric.suppress((samples.false_alarms - mean).T)
+        targets = _target_basis(settings, metric, samples.target, mean)
     return Scorer.fold(statistic, None, centre, mean, metric, *targets).fastest(_probes(samples))
+
+
+def _constrained(metric: Metric, samples: Samples) -> tuple[Array, float]:
+    """Return the filter of least energy that gives 1 for each target and 0 for each false alarm."""
+    # Each spectrum uses up a band, so many of a kind are replaced by their mean.
+    most = min(_MAX_CONSTRAINTS, samples.target.shape[1] // 3)
+    wanted, unwanted = (
+        part if len(part) <= most else part.mean(axis=0, keepdims=True)
+        for part in (samples.target, samples.false_alarms)
+    )
+    spectra, answers = (
+        np.vstack([wanted, unwanted]),
+        np.repeat([1, 0], [len(wanted), len(unwanted)]),
+    )
+    weights = metric.factor @ np.linalg.lstsq(spectra @ metric.factor, answers, rcond=1e-10)[0]
+    if np.abs(spectra @ weights - answers).max() > 0.25:
+        raise ValueError(
+            "No filter passes these targets and blocks these false alarms, as some are zero or "
+            "multiples of one another; leave those out."
+        )
+    return weights[:, None], 1.0
 
 
 def _fit_kernel(settings: Settings, samples: Samples, job: Job) -> Scorer:

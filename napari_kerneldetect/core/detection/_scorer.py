@@ -167,3 +167,30 @@ class EitherScorer(PixelScorer):
         return np.asarray(
             np.maximum(self.first(spectra), self.gain * self.second(spectra) + self.shift)
         )
+
+
+@dataclass(frozen=True, eq=False)
+class DivergenceScorer(PixelScorer):
+    """Minus the spectral information divergence from the target's `shares` of its sum."""
+
+    shares: Array
+
+    @classmethod
+    def of(cls, target: Array) -> "DivergenceScorer":
+        """Aim at a ``(bands,)`` spectrum."""
+        if target.sum() <= 0 or (target < 0).mean() > 0.25:
+            raise ValueError("sid needs values above 0, and the target's are not; use sam.")
+        return cls(_shares(target[None])[0])
+
+    def __call__(self, spectra: Array) -> Array:
+        """Return the ``(n,)`` scores of calibrated ``(n, bands)`` spectra."""
+        shares = _shares(spectra.astype(float))
+        return np.asarray(
+            -np.einsum("nb,nb->n", shares - self.shares, np.log(shares / self.shares))
+        )
+
+
+def _shares(spectra: Array) -> Array:
+    # Noise takes dark bands below 0, which has no logarithm.
+    positive = np.maximum(spectra, 1e-4 * np.abs(spectra).mean(axis=1, keepdims=True) + 1e-300)
+    return np.asarray(positive / positive.sum(axis=1, keepdims=True))

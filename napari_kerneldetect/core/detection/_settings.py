@@ -37,6 +37,7 @@ class Settings:
     seed: int = 0
     whole_pixels: tuple[Detector, float, float] | None = None
     revision: int = 0
+    by_column: bool = False
     weights: tuple[float, ...] | None = None
 
     @classmethod

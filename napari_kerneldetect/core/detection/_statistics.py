@@ -51,7 +51,7 @@ class Statistic:
     Attributes
     ----------
     metric : {"inverse", "subspace", "identity", "several"}
-    target : {"none", "mean", "subspace", "optional"}
+    target : {"none", "mean", "subspace", "constraints", "optional"}
     centred : bool
         Whether the background mean is removed.
     energy : bool
@@ -71,7 +71,6 @@ class Statistic:
 
 
 STATISTICS = {
-    "auto": Statistic(_abundance, "several", "optional"),
     "rx": Statistic(_distance, "inverse", "none"),
     "smf": Statistic(_abundance, "inverse", "mean", energy=False),
     "cem": Statistic(_abundance, "inverse", "mean", centred=False, energy=False),
@@ -79,4 +78,8 @@ STATISTICS = {
     "osp": Statistic(_abundance, "subspace", "mean", energy=False),
     "msd": Statistic(_energy_ratio, "subspace", "subspace"),
     "sam": Statistic(_cosine, "identity", "mean", centred=False),
+    "tcimf": Statistic(_abundance, "inverse", "constraints", centred=False, energy=False),
+    # These have scorers of their own, and only their needs are read here.
+    "sid": Statistic(_cosine, "identity", "mean", centred=False),
+    "auto": Statistic(_abundance, "several", "optional"),
 }

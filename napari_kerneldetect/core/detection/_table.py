@@ -128,6 +128,8 @@ DETECTORS: Mapping[str, DetectorInfo] = MappingProxyType(
         "msd": _row("msd", "MSD", "Compares a target subspace with a background subspace."),
         "rx": _row("rx", "RX", "The classic anomaly detector. Needs no target."),
         "sam": _row("sam", "SAM", "The cosine of the spectral angle. A simple baseline."),
+        "sid": _row("sid", "SID", "Minus the spectral information divergence. A simple baseline."),
+        "tcimf": _row("tcimf", "TCIMF", "CEM that passes each target and blocks each false alarm."),
     }
 )  # fmt: skip
 

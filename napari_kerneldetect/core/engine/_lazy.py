@@ -80,9 +80,11 @@ def cropped(data: Any, box: Box) -> Any:
 
 
 class _Derived(LazyArray):
-    def __init__(self, work: Callable[..., Array], source: Any, margin: int, by_band: bool) -> None:
+    def __init__(
+        self, work: Callable[..., Array], source: Any, margin: int, by_band: bool, bands: int
+    ) -> None:
         self.work, self.source, self.margin, self.by_band = work, source, margin, by_band
-        self.shape, self.dtype = tuple(source.shape), np.dtype(np.float32)
+        self.shape, self.dtype = (*source.shape[:2], bands), np.dtype(np.float32)
         self.chunks = (
             (block_height(source), *self.shape[1:]) if getattr(source, "chunks", None) else None
         )
@@ -116,14 +118,15 @@ def _derive(work: Any, stored: Any, read: Box, wanted: Box) -> Array:
 
 
 def derived(
-    work: Callable[..., Array], data: Any, margin: int = 0, *, by_band: bool = False
+    work: Callable[..., Array], data: Any, margin: int = 0, *, by_band: bool = False, bands: int = 0
 ) -> Any:
     """Return a lazy float32 array of ``work(values, box)``, which sees a `margin` of pixels more.
 
-    Work that goes `by_band` may be given a slice of the bands, as a third argument.
+    Work that goes `by_band` may be given a slice of the bands, as a third argument. Other work
+    may return another number of `bands`.
     A Dask array gives a Dask array, so that the work is done where the blocks are.
     """
-    whole = _Derived(work, data, margin, by_band)
+    whole = _Derived(work, data, margin, by_band, bands or data.shape[2])
     if not is_dask(data):
         return whole
     import dask.array
@@ -134,6 +137,6 @@ def derived(
         read = whole.around(box := (rows, slice(0, data.shape[1])))
         task = dask.delayed(_derive)(shared, data[read], read, box)
         parts.append(
-            dask.array.from_delayed(task, (rows.stop - rows.start, *data.shape[1:]), np.float32)
+            dask.array.from_delayed(task, (rows.stop - rows.start, *whole.shape[1:]), np.float32)
         )
     return dask.array.concatenate(parts)

@@ -32,6 +32,15 @@ class Stripes(NamedTuple):
     offset: Array
     plain: Array
 
+    def mend(self, lines: Array) -> Array:
+        """Return the lines without their stripes."""
+        return np.asarray(lines * self.gain[:, None] + self.offset[:, None])
+
+    def then(self, later: "Stripes") -> "Stripes":
+        """Return what does this and then that."""
+        offset = self.offset * later.gain + later.offset
+        return Stripes(self.gain * later.gain, offset, self.plain | later.plain)
+
 
 def _means(lines: Array, weights: Array) -> Array:
     total = np.maximum(weights.sum(axis=1, keepdims=True), 1)
@@ -127,18 +136,19 @@ class StripeModel:
     def _as_gain(self, errors: Array, means: Array) -> Array:
         return np.asarray(errors * means / (means**2 + 0.01))
 
-    def __call__(self, lines: Array, valid: Array, striped: Array | bool = False) -> Stripes:
-        """Return what mends each of these lines, of which some are known to be `striped`."""
+    def __call__(self, lines: Array, valid: Array, striped: Array | None = None) -> Stripes:
+        """Return what mends each line. A second round is told which the first found `striped`."""
         lines = lines / self.level
         kept = _ordinary(lines, valid, self.whitener)
         means = _means(lines, kept).astype(float)
         offsets = means - self.centre
-        errors, strength = self._errors(offsets), _strength(offsets, self.whitener)
+        errors = self._errors(offsets) if striped is None else offsets @ self.wiener
+        strength = _strength(offsets, self.whitener)
         mended = (strength > _FAINT) & (valid.sum(axis=1) >= _SHORTEST)
         # A line that stands out from the others could be a road, and must look like a fault.
         # Where all lines are striped, the road's is too, and `_errors` has allowed for it.
-        doubtful = (strength > 4 * self.usual) & (self.usual <= _FAINT) & ~np.asarray(striped)
-        for at in np.flatnonzero(mended & doubtful):
+        doubtful = (strength > 4 * self.usual) & (self.usual <= _FAINT)
+        for at in np.flatnonzero(mended & (doubtful if striped is None else doubtful & ~striped)):
             mended[at] = self._is_fault(lines[at, valid[at]], errors[at], offsets[at])
         # A faint road may lie under a stripe. It shows as a smooth curve that other lines lack.
         curve = _smooth(errors)
@@ -163,6 +173,27 @@ class StripeModel:
             and ordinary
             and (pixels @ self.whitener[:, :3]).std(axis=0).max() > 0.15
         )
+
+
+def fit_rounds(lines: Array, valid: Array) -> tuple[tuple[StripeModel, ...], Stripes | None]:
+    """Return the models to apply in turn, and what they make of these lines if any is striped."""
+    if (first := StripeModel.fit(lines, valid)) is None:
+        return (), None
+    if not (found := first(lines, valid)).plain.any():
+        return (first,), None
+    # The first round removes most of the stripes, and with them what blurs the scene's model.
+    second = StripeModel.fit(lines := found.mend(lines), valid)
+    if second is None or not (more := second(lines, valid, found.plain)).plain.any():
+        return (first,), found
+    return (first, second), found.then(more)
+
+
+def in_rounds(models: tuple[StripeModel, ...], lines: Array, valid: Array) -> Stripes:
+    """Return what mends other lines than those that the models were fitted on."""
+    found = models[0](lines, valid)
+    for model in models[1:]:
+        found = found.then(model(found.mend(lines), valid, found.plain))
+    return found
 
 
 def _strength(offsets: Array, whitener: Array) -> Array:

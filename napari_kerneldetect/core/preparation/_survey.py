@@ -9,7 +9,7 @@ from ..data import Cube, Decoder
 from ..engine import Box
 from ._predictor import MAX_GAPS, Predictor
 from ._repairs import Repairs
-from ._stripes import StripeModel
+from ._stripes import StripeModel, fit_rounds
 
 # A band is noise if its signal-to-noise ratio, in standard deviations, is below the first, or
 # below the second while it is also far noisier than the other bands.
@@ -30,7 +30,7 @@ class Survey:
     snr: Array
     repairs: Repairs | None = None
     striped: Array | None = None
-    rows: StripeModel | None = None
+    rows: tuple[StripeModel, ...] = ()
 
 
 def survey(values: Array, cube: Cube, decoder: Decoder, drop_bands: bool) -> Survey:
@@ -55,21 +55,11 @@ def survey(values: Array, cube: Cube, decoder: Decoder, drop_bands: bool) -> Sur
     if drop_bands and noisy.any():
         repairs, mended = _learn(values, bands & ~noisy, decoder)
     valid, lines = np.isfinite(mended[..., 0]), np.nan_to_num(mended).transpose(1, 0, 2)
-    striped, columns = np.zeros(len(lines), bool), None
-    # The first round removes most of the stripes, and with them what blurs the scene's model.
-    for _ in range(2):
-        model = StripeModel.fit(lines, valid.T)
-        if model is None or not (found := model(lines, valid.T, striped)).plain.any():
-            break
-        gain, offset = columns or (1, 0)
-        striped, columns = (
-            striped | found.plain,
-            (gain * found.gain, offset * found.gain + found.offset),
-        )
-        lines = lines * found.gain[:, None] + found.offset[:, None]
-    rows = StripeModel.fit(lines := lines.transpose(1, 0, 2), valid)
-    along = rows(lines, valid) if rows else None
-    tables = {"columns": columns, "rows": along[:2] if along and along.plain.any() else None}
+    across = fit_rounds(lines, valid.T)[1]
+    striped = np.zeros(len(lines), bool) if across is None else across.plain
+    lines = lines if across is None else across.mend(lines)
+    rows, along = fit_rounds(lines.transpose(1, 0, 2), valid)
+    tables = {"columns": across and across[:2], "rows": along and along[:2]}
     if any(tables.values()):
         # The model of the spectra has learned the stripes, so it is learned again without them.
         repairs = replace(repairs, **tables)  # type: ignore[arg-type]

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._types import Array
 from ..data import Look, Rows
-from ._stripes import Stripes
+from ._stripes import Stripes, in_rounds
 from ._survey import Survey
 
 
@@ -40,10 +40,12 @@ def tally_block(found: Survey, good: Array, rows: Rows) -> tuple[Look, Tally]:
     sound = np.where(repairs.elements, np.nan, values) if repairs.elements.any() else values
     peak = np.fmax.reduce(sound, axis=2)
     clipped = zeros > 0 if repairs.ceiling is None else (sound >= repairs.ceiling).any(axis=2)
-    if found.rows is not None:
+    if found.rows:
         # Spikes wait until the row is even, or its stripe would be taken for many of them.
         plain = replace(repairs, neighbours=0).mend(values.copy(), box).values
-        lines = found.rows(np.nan_to_num(plain), np.asarray(np.isfinite(plain).all(axis=2)))
+        lines = in_rounds(
+            found.rows, np.nan_to_num(plain), np.asarray(np.isfinite(plain).all(axis=2))
+        )
         repairs = replace(repairs, rows=lines[:2] if lines.plain.any() else None)
     mended, spikes = repairs.mend(values, box)
     return Look.of(rows, good), Tally(

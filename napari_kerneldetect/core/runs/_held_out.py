@@ -10,7 +10,7 @@ import numpy as np
 
 from .._types import Array
 from ..data import Selection, as_mask, draw, is_mask, selected
-from ..detection import PixelScorer, fit_auto, fit_global
+from ..detection import MapScorer, PixelScorer, fit_auto, fit_global
 from ..engine import Job, single_threaded_blas
 from ._model import Fitted, Model
 
@@ -26,6 +26,10 @@ def background_scores(
 ) -> Array:
     """Return what pixels like the `given` background score; `raw` is before the spatial steps."""
     pixels, learned = model._fitted.background.pixels, model.detector.info.uses_background
+    # A linear filter for a gas hardly knows its own samples.
+    learned = learned and not (
+        model._fitted.samples.gas and isinstance(model._fitted.scorer, MapScorer)
+    )
     if not is_mask(given, pixels.cube):
         # Spectra have no neighbours, so after a spatial step only the scene can serve.
         if model.detector.contrast or max_area or not learned or model._fitted.settings.automatic:

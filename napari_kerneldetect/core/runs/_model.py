@@ -10,7 +10,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Array, Distribution, Progress, check_integer, warn
+from .._types import Array, Distribution, Progress, Remark, check_integer, warn
 from ..data import (
     Cube,
     Moments,
@@ -30,13 +30,16 @@ from ..detection import (
     Scorer,
     Settings,
     WindowScorer,
+    applies,
     check_window,
     fit_auto,
+    fit_gas,
     fit_global,
     fit_windows,
     local_contrast,
     null_distribution,
     size_prior,
+    with_plume,
 )
 from ..engine import Job, single_threaded_blas
 from ..preparation import signs_of_damage
@@ -127,7 +130,11 @@ class Model:
         alarms. RX and ASD must also be free of a ridge.
         """
         fitted = self._fitted
-        if fitted.moments is None or len(fitted.samples.false_alarms):
+        if (
+            fitted.moments is None
+            or len(fitted.samples.false_alarms)
+            or self.detector.name == "tcimf"
+        ):
             return None
         assert isinstance(fitted.scorer, Scorer)
         return cast(
@@ -258,17 +265,37 @@ def fit_model(
     settings: Settings, background: Background, target: Selection, false_alarms: Selection, job: Job
 ) -> Model:
     """Fit a detector on a background that has been learned."""
-    detector, info = settings.detector, settings.detector.info
-    require_target(detector, target)
-    target = target if info.takes_target else None
+    require_target(settings.detector, target)
+    target = target if settings.detector.info.takes_target else None
     bands, samples, notes = gather_samples(
         settings, background, target, false_alarms, job.part(0, 0.1)
     )
-    job, moments = job.part(0.1, 1), None
+    return fit_samples(settings, background, bands, samples, notes, job.part(0.1, 1))
+
+
+def fit_samples(
+    settings: Settings,
+    background: Background,
+    bands: Array,
+    samples: Samples,
+    notes: list[str],
+    job: Job,
+) -> Model:
+    """Fit a detector on samples that have been gathered."""
+    detector, info, moments = settings.detector, settings.detector.info, None
+    amounts = samples.gas and applies(detector, "by_column") and settings.window is None
+    if settings.by_column and not amounts:
+        raise ValueError("by_column is for a gas, with no window; give an absorption spectrum.")
+    if samples.gas and not amounts:
+        samples = with_plume(samples, info.kernel and settings.window is None)
+        notes = [*notes, "These scores rank the gas; for its amount, use auto or a global smf."]
     scorer: PixelScorer | WindowScorer | MapScorer
-    if settings.automatic:
+    if amounts:
+        scorer = fit_gas(settings, samples, background, bands, job)
+        notes = [*notes, Remark("The matched filter for a gas was used: a score is its amount.")]
+    elif settings.automatic:
         scorer, detector, chosen = fit_auto(settings, samples, background, bands, job)
-        notes += chosen
+        notes = [*notes, *chosen]
     elif settings.window is not None:
         scorer = fit_windows(settings, samples, settings.window)
     else:

@@ -9,15 +9,27 @@ from numpy.typing import ArrayLike
 
 from .._types import Array, Distribution, Progress, check_integer, check_number, warn
 from ..analysis import Detections, Threshold, find_objects, measure_level
-from ..data import SAMPLES, Cube, Selection, as_cube, as_spectra, describe_bands, is_mask, marked_by
+from ..data import (
+    SAMPLES,
+    Cube,
+    Pixels,
+    Selection,
+    as_cube,
+    as_spectra,
+    describe_bands,
+    is_mask,
+    marked_by,
+)
 from ..detection import MAX_WINDOW, Detector, Settings, as_detector, check_window
 from ..engine import Job
 from ..preparation import Preparation, check_repairs
 from ._held_out import MAX_BACKGROUND, background_scores
+from ._materials import Materials
 from ._model import Model, Origin, check_max_area, fit_model, require_target
 from ._stages import learn_background
 
 SAMPLE_ROLES = ("target", "background", "false_alarms")
+SENSITIVITIES = (0.1, 10)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +55,9 @@ class Recipe:
     nodata : float or "off", optional
         The stored value that marks no-data, in place of the file's. "off" stops the search for
         no-data that was not declared.
+    materials, sensitivity : optional
+        The targets and the sensitivity of `find`. A recipe with materials is run by giving it to
+        `find`.
 
     Raises
     ------
@@ -74,6 +89,8 @@ class Recipe:
     region: ArrayLike | None = field(default=None, repr=False)
     repairs: tuple[str, ...] = ()
     nodata: float | str | None = None
+    materials: Materials = field(default=None, repr=False)
+    sensitivity: float = 1.0
 
     if TYPE_CHECKING:
         # The arguments may be of more kinds than the fields that they become.
@@ -84,6 +101,7 @@ class Recipe:
             max_area: int | None = None, exclude_bands: str = "", threshold: Threshold = ...,
             object_area: tuple[int, int | None] = (1, None), region: ArrayLike | None = None,
             repairs: Collection[str] = (), nodata: float | str | None = None,
+            materials: Materials = None, sensitivity: float = 1.0,
         ) -> None: ...  # fmt: skip
 
     def __post_init__(self) -> None:
@@ -110,6 +128,7 @@ class Recipe:
         if largest is not None:
             largest = check_integer("The largest object's area", largest, smallest)
         values["object_area"], values["repairs"] = (smallest, largest), check_repairs(self.repairs)
+        values["sensitivity"] = check_number("sensitivity", self.sensitivity, *SENSITIVITIES)
         if self.nodata not in (None, "off"):
             values["nodata"] = check_number("nodata, unless it is 'off',", self.nodata, -np.inf)
 
@@ -158,6 +177,8 @@ class Recipe:
         return Preparation(self.exclude_bands, self.nodata, self.repairs, self.region)
 
     def _fit(self, cube: Cube, job: Job, reuse: Model | None = None) -> Model:
+        if self.materials is not None:
+            raise ValueError("This recipe seeks named materials; run it with find, not detect.")
         require_target(self.detector, self.target)
         settings = Settings.of(self.detector, self.background is not None, self.window, self.fill)
         marked = marked_by(cube, self.target, self.background, self.false_alarms)
@@ -253,17 +274,11 @@ class Result:
         ValueError
             If the threshold cannot be measured.
         """
-        recipe, detector = self.recipe, self.recipe.detector
+        recipe = self.recipe
         # With the cube's own bands, as leaving some out must not look like a change of units.
         pixels = self.model._fitted.background.pixels
         pixels = replace(pixels, cube=replace(pixels.cube, good_bands=self.cube.good_bands))
-        # Keep the very pixels that a run would draw, so that it repeats exactly.
-        limits = {"background": (not detector.seed and detector.samples) or MAX_BACKGROUND}
-        changes: dict[str, Any] = {
-            role: as_spectra(pixels, given, role, limits.get(role, SAMPLES))
-            for role in SAMPLE_ROLES
-            if (given := getattr(recipe, role)) is not None
-        }
+        changes = portable_samples(recipe, pixels)
         if recipe.threshold.by == "false-alarm-rate" and is_mask(recipe.background, self.cube):
             changes["threshold"] = Threshold("value", level_of(self)[0])
         return replace(recipe, region=None, **changes)
@@ -287,6 +302,19 @@ class Result:
         return find_objects(
             self.scores, level, min_area=smallest, max_area=largest, georeference=place
         )
+
+
+def portable_samples(recipe: Recipe, pixels: Pixels) -> dict[str, Any]:
+    """Return a recipe's samples as spectra, by their roles."""
+    # Keep the very pixels that a run would draw, so that it repeats exactly.
+    limits = {
+        "background": (not recipe.detector.seed and recipe.detector.samples) or MAX_BACKGROUND
+    }
+    return {
+        role: as_spectra(pixels, given, role, limits.get(role, SAMPLES))
+        for role in SAMPLE_ROLES
+        if (given := getattr(recipe, role)) is not None
+    }
 
 
 def level_of(result: Result, progress: Progress | None = None) -> tuple[float, list[str]]:

@@ -20,7 +20,7 @@ def revised(saved: Recipe, changes: Mapping[str, Any]) -> tuple[Recipe, list[str
     A saved run lists its defaults too. Those follow the new kind of run, and the rest stay.
     """
     recipe, old, notes = replace(saved, **changes), saved.detector, []
-    if {"detector", "fill", *SAMPLE_ROLES} & set(changes):
+    if {"detector", "fill", "materials", *SAMPLE_ROLES} & set(changes):
         # They were chosen for the old samples.
         old = replace(old, weights=None)
     asked = recipe.detector if "detector" in changes else Detector(old.name)

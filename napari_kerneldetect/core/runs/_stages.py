@@ -1,5 +1,6 @@
 """The stages between a run's settings and its fit: the background, then all the samples."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,14 +9,18 @@ import numpy as np
 from .._types import Array
 from ..data import (
     SAMPLES,
+    Cube,
     Pixels,
     Selection,
+    Spectra,
     complete,
     describe_bands,
     draw,
     inspected,
+    is_gas,
     is_mask,
     selected,
+    signs_of_gas,
     usable_bands,
 )
 from ..detection import Samples, Settings, check_window
@@ -59,9 +64,17 @@ def gather_samples(
     """Return the bands in use, all samples on them, and notes."""
     pixels, cube, notes = background.pixels, background.pixels.cube, list(background.notes)
     bands = usable_bands(cube, background.spectra, "background" if background.drawn else "cube")
+    if settings.automatic and target is not None and not is_mask(target, cube):
+        bands &= ~empty_bands(background.spectra)
     targets = np.empty((0, cube.shape[2]))
     if target is not None:
         targets = selected(pixels, target, "target", notes, job)
+        notes += doubts_about(target, cube)
+        if isinstance(target, Spectra) and len(set(material_names(target))) > 1:
+            notes.append(
+                f"The {len(target)} spectra have different names, but are treated as one target. "
+                "To seek each of them, use find."
+            )
         covered = usable_bands(cube, targets, "target")
         # Only a spectrum from outside may lack bands; a drawn pixel with gaps is no-data.
         bands = bands if is_mask(target, cube) else bands & covered
@@ -70,12 +83,59 @@ def gather_samples(
     if (left_out := cube.good_bands & ~bands).any() and not any("not cover" in n for n in notes):
         notes.append(f"Bands {describe_bands(left_out)} hold no data: left out.")
     targets = targets[:, bands] if target is None else complete(targets, bands, "target")
-    rejected = targets[:0]
-    if false_alarms is not None:
-        rejected = complete(
-            selected(pixels, false_alarms, "false alarm", notes, job), bands, "false alarm"
-        )
-        rejected = rejected[draw(len(rejected), _MAX_FALSE_ALARMS, settings.seed)]
-    spectra = background.samples(bands, settings.trim, settings.trim_targets, targets)
+    rejected = rejected_samples(settings, pixels, false_alarms, bands, notes, job)
+    return (
+        bands,
+        samples_for(settings, background, bands, targets, rejected, is_gas(target), job),
+        notes,
+    )
+
+
+def empty_bands(spectra: Array) -> Array:
+    """Return the bands that were set to zero, in which no library could match the scene."""
+    empty = ~np.nan_to_num(spectra).any(axis=0)
+    return np.asarray(empty & ~empty.all())
+
+
+def rejected_samples(
+    settings: Settings, pixels: Pixels, given: Selection, bands: Array, notes: list[str], job: Job
+) -> Array:
+    """Return the ``(n, bands)`` spectra of the marked false alarms."""
+    if given is None:
+        return np.empty((0, bands.sum()))
+    found = complete(selected(pixels, given, "false alarm", notes, job), bands, "false alarm")
+    return found[draw(len(found), _MAX_FALSE_ALARMS, settings.seed)]
+
+
+def samples_for(
+    settings: Settings,
+    background: Background,
+    bands: Array,
+    target: Array,
+    rejected: Array,
+    gas: bool,
+    job: Job,
+) -> Samples:
+    """Put a target and the false alarms together with the background that is left by trimming."""
+    spectra = background.samples(bands, settings.trim, 0 if gas else settings.trim_targets, target)
     peak = background.peak(bands, job) if settings.scaling == "max" else 1.0
-    return bands, Samples(spectra, targets, rejected, peak), notes
+    return Samples(spectra, target, rejected, peak, gas=gas)
+
+
+def material_names(spectra: Spectra) -> list[str]:
+    """Return what each spectrum is of. Numbers do not set apart unnamed ones, or drawn pixels."""
+    drawn = spectra.scene_level is not None
+    return [
+        re.sub(r" \d+$", "", name) if drawn or re.fullmatch(r"spectrum \d+", name) else name
+        for name in spectra.names
+    ]
+
+
+def doubts_about(target: Selection, cube: Cube) -> list[str]:
+    """Warn of spectra that look like a gas's, but were not given as that."""
+    if isinstance(target, Spectra):
+        outside = not target.absorption and target.scene_level is None
+        return signs_of_gas(target.values, target.wavelengths) if outside else []
+    if is_mask(target, cube):
+        return []
+    return signs_of_gas(np.reshape(target, (-1, cube.shape[2])) * 1.0, cube.wavelengths)  # type: ignore[arg-type]

@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 
 from .._types import Array, Progress, check_number
 from ..analysis import Threshold
-from ..data import Cube, Pixels, Selection, as_cube, marked_by
+from ..data import Cube, Pixels, Selection, as_cube, is_gas, marked_by
 from ..detection import (
-    AUTO,
     Detector,
     PixelScorer,
     Samples,
@@ -21,6 +20,9 @@ from ..detection import (
     mixtures,
 )
 from ..engine import Job, single_threaded_blas
+from ..space import Background
+from ._materials import Material
+from ._search import Search
 from ._stages import gather_samples, learn_background
 
 _SAMPLES = 10_000
@@ -119,8 +121,6 @@ def tune(
     """
     given, job = as_detector(detector), Job(progress, threads)
     rate = check_number("false_alarm_rate", false_alarm_rate, 0, 0.5, above=True)
-    if given.name == AUTO:
-        raise ValueError("auto chooses its own settings; run it as it is, or tune ksmf or kasd.")
     if target is None:
         raise ValueError("Tuning implants the target, so it needs one; give a mask or spectra.")
     fill = None if fill is None else check_number("fill", fill, 0, 1, above=True)
@@ -130,6 +130,10 @@ def tune(
     pixels = Pixels.within(cube := as_cube(cube), region)
     marked = marked_by(cube, target, background)
     whole = learn_background(settings, pixels, background, marked, job.part(0, 0.03), _SAMPLES)
+    if is_gas(target):
+        raise ValueError("The filter for a gas has nothing to tune; run it as it is.")
+    if settings.automatic:
+        return Tuning(given, {}, _faintest(settings, whole, target, rate, job.part(0.03, 1)), rate)
     spectra = whole.spectra
     if len(spectra) < _FEWEST_SAMPLES:
         raise ValueError(f"Tuning needs {_FEWEST_SAMPLES} background pixels; select more.")
@@ -156,6 +160,17 @@ def tune(
             break
     job.report(1.0)
     return Tuning(replace(given, **changes), changes, smallest, rate)
+
+
+def _faintest(
+    settings: Settings, background: Background, target: Selection, rate: float, job: Job
+) -> float | None:
+    """Return the smallest fill for `auto`, which has no option to choose."""
+    bands, samples, _ = gather_samples(settings, background, target, None, job.part(0, 0))
+    material = Material("target", samples.target, gas=False, drawn=False)
+    search = Search(settings, background, bands, [material], samples.false_alarms, None)
+    scores = search.maps([0], job.part(0, 0.9))[0]
+    return search.faintest(0, Threshold("false-alarm-rate", rate).level(scores), job.part(0.9, 1))
 
 
 def _search(

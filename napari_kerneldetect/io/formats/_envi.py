@@ -12,7 +12,7 @@ from ...core import Cube, Spectra
 from ...core.internal import Array, Decoder
 from .._contents import Contents
 from .._lazy import Mapped, check_shape
-from .._provenance import LEVEL_KEY, REFLECTANCE_KEY, read_level, read_settings
+from .._provenance import ABSORPTION_KEY, LEVEL_KEY, REFLECTANCE_KEY, read_level, read_settings
 from .._text import PathLike, blaming
 from ._envi_header import Header
 from ._envi_map import read_map_info
@@ -196,6 +196,7 @@ def _library(
         widths=metadata.get("widths"),
         names=names if len(names) == len(values) else (),
         reflectance=bool(header.text(REFLECTANCE_KEY)),
+        absorption=bool(header.text(ABSORPTION_KEY)),
         scene_level=read_level(header.text(LEVEL_KEY)),
         files=files,
         notes=tuple(notes),

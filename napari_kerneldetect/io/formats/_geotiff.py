@@ -1,5 +1,6 @@
 """TIFFs as GDAL reads them: by window, with their georeference and metadata."""
 
+import json
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,7 +11,8 @@ import numpy as np
 
 from ...core import Georeference
 from ...core.internal import Array, LazyArray
-from .._provenance import read_settings
+from .._pictures import rgb_of
+from .._provenance import CLASSES_KEY, read_settings
 from .._text import blaming
 from .._wavelengths import from_names, to_nanometres
 from ._envi_header import Header
@@ -34,6 +36,15 @@ def tiff_tags(path: Path) -> dict[str, str]:
     """Return the metadata of a whole file."""
     with _opened(str(path)) as file:
         return dict(file.tags())
+
+
+def tiff_classes(path: Path) -> dict[int, tuple[str, tuple[int, ...] | None]]:
+    """Return the names and colours of labels that we wrote."""
+    try:
+        listed = json.loads(tiff_tags(path).get(CLASSES_KEY, "[]"))
+        return {at: (str(name), rgb_of(colour)) for at, (name, colour) in enumerate(listed, 1)}
+    except (ValueError, TypeError, KeyError):
+        return {}
 
 
 class GdalArray(LazyArray):

@@ -15,7 +15,7 @@ from ._arrays import is_class_map
 from ._envi import data_beside, describes_tiff, header_beside
 from ._envi_header import Header
 from ._envi_map import read_map_info
-from ._geotiff import GdalArray, gdal_metadata
+from ._geotiff import GdalArray, gdal_metadata, tiff_classes
 from ._tiff_pages import opened, read_pages
 
 # The bits that mark a page as an overview or a mask.
@@ -72,7 +72,9 @@ def read_tiff(path: Path, variable: str | None, band_axis: int | None) -> Conten
                 metadata = metadata | extra | kept
                 files.append(str(sidecar))
     cube = Cube(data, **metadata, files=tuple(files), notes=tuple(notes))
-    return Contents(cube, _as_map(path, cube, settings), band_axis=band_axis, settings=settings)
+    maps = _as_map(path, cube, settings)
+    classes = tiff_classes(path) if maps else {}
+    return Contents(cube, maps, band_axis=band_axis, classes=classes, settings=settings)
 
 
 def _check_complete(path: Path, series: Any) -> None:

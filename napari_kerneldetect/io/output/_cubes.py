@@ -4,7 +4,7 @@ import errno
 import math
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,12 @@ from ._output_set import OutputSet
 
 
 def write_cube(
-    path: PathLike, cube: Cube, *, progress: Progress | None = None, threads: int | None = None
+    path: PathLike,
+    cube: Cube,
+    *,
+    names: Sequence[str] = (),
+    progress: Progress | None = None,
+    threads: int | None = None,
 ) -> list[Path]:
     """Write a cube as GeoTIFF (.tif) or ENVI (.hdr, .img), atomically. It need not fit in memory.
 
@@ -32,6 +37,8 @@ def write_cube(
     cube : Cube
         Its calibrated values are written as float32, with NaN for no-data. Its wavelengths,
         widths, bad bands and georeference go with them. Its own files are never overwritten.
+    names : sequence of str
+        Of the bands, where those are components or materials.
     progress, threads : optional
         As in `core.detect`.
 
@@ -54,6 +61,8 @@ def write_cube(
     [450.0, 550.0]
     """
     files, cube = image_files(path), as_cube(cube)
+    if len(names) not in (0, cube.shape[2]):
+        raise ValueError(f"There are {len(names)} names for {cube.shape[2]} bands.")
     tags: dict[str, Any] = settings_fields(None) | (
         {REFLECTANCE_KEY: 1} if cube.reflectance else {}
     )
@@ -67,7 +76,7 @@ def write_cube(
     with OutputSet(*files, inputs=cube.files).writing() as draft:
         blocks = Pixels(cube).map(_calibrated, None, Job(progress, threads))
         if len(files) == 1:
-            _write_geotiff(draft(files[0]), cube, blocks, tags | unit, bands)
+            _write_geotiff(draft(files[0]), cube, blocks, tags | unit, bands, names)
             return files
         place = map_info_fields(cube.georeference) if cube.georeference else {}
         fields = {
@@ -77,6 +86,7 @@ def write_cube(
             **bands,
             **tags,
         }
+        fields |= {"band names": list(names)} if names else {}
         fields |= {"wavelength units": "Nanometers"} if unit else {}
         draft(files[1]).write_bytes(header_text(cube.shape, "f4", "bip", fields).encode())
         with draft(files[0]).open("wb") as stream:
@@ -97,6 +107,7 @@ def _write_geotiff(
     blocks: Iterable[Array],
     tags: Mapping[str, Any],
     bands: Mapping[str, Any],
+    names: Sequence[str],
 ) -> None:
     import rasterio
 
@@ -107,6 +118,8 @@ def _write_geotiff(
             file.update_tags(**tags)
             for at in range(cube.shape[2]):
                 file.update_tags(at + 1, **{name: values[at] for name, values in bands.items()})
+            for at, name in enumerate(names, 1):
+                file.set_band_description(at, name)
             for block in blocks:
                 file.write(
                     np.moveaxis(block, 2, 0), window=((top, top + len(block)), (0, cube.shape[1]))

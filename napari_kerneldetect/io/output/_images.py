@@ -1,5 +1,6 @@
 """Writing score maps, masks and class maps."""
 
+import json
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -10,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from ...core import Cube, Georeference
 from ...core.internal import Array
-from .._provenance import settings_fields
+from .._pictures import material_colours, rgb_of
+from .._provenance import CLASSES_KEY, settings_fields
 from .._text import PathLike
 from ..formats import DATA_SUFFIXES, map_info_fields
 from ._envi import envi_pair, write_envi
@@ -33,6 +35,7 @@ def write_image(
     *,
     like: Cube | None = None,
     settings: Mapping[str, Any] | None = None,
+    classes: Sequence[str] | Mapping[str, str] = (),
 ) -> list[Path]:
     """Write scores, a mask or labels as GeoTIFF (.tif) or ENVI (.hdr, .img), atomically.
 
@@ -47,6 +50,8 @@ def write_image(
         The input: its georeference is copied, and its files are never overwritten.
     settings : mapping, optional
         What made the image, such as `Result.settings`; kept in the metadata.
+    classes : sequence of str, or mapping of str to str
+        The names of the labels 1, 2 and so on, optionally each with a colour as ``"#rrggbb"``.
 
     Returns
     -------
@@ -73,10 +78,23 @@ def write_image(
         )
     place, inputs = (like.georeference, like.files) if like is not None else (None, ())
     tags = settings_fields(settings)
+    if classes and (
+        values.dtype.kind == "f" or values[values != nodata].max(initial=0) > len(classes)
+    ):
+        raise ValueError(f"The image is not labels from 0 to {len(classes)}; name every class.")
+    colours = (
+        list(classes.values()) if isinstance(classes, Mapping) else material_colours(len(classes))
+    )
+    legend = dict(zip(classes, map(rgb_of, colours), strict=True))
     if len(files) == 1:
-        write_bytes(path, _geotiff_bytes(values, nodata, place, tags), inputs)
+        tags |= {CLASSES_KEY: json.dumps([*zip(classes, colours, strict=True)])} if classes else {}
+        write_bytes(path, _geotiff_bytes(values, nodata, place, tags, [*legend.values()]), inputs)
     else:
         fields = _envi_fields(values, nodata) | (map_info_fields(place) if place else {})
+        if legend:
+            lookup = np.ravel([(0, 0, 0), *legend.values()])
+            fields |= {"file type": "ENVI Classification", "classes": len(legend) + 1}
+            fields |= {"class lookup": lookup, "class names": ["Unclassified", *legend]}
         write_envi((files[0], files[1]), values, fields | tags, inputs)
     return files
 
@@ -119,7 +137,11 @@ def _storable(image: ArrayLike) -> tuple[Array, float | None]:
 
 
 def _geotiff_bytes(
-    values: Array, nodata: float | None, georeference: Georeference | None, tags: Mapping[str, str]
+    values: Array,
+    nodata: float | None,
+    georeference: Georeference | None,
+    tags: Mapping[str, str],
+    colours: Sequence[tuple[int, ...]],
 ) -> bytes:
     """Encode ``(rows, cols, bands)`` values in memory, as GDAL can hide a full disk."""
     import rasterio
@@ -127,7 +149,10 @@ def _geotiff_bytes(
     profile = geotiff_profile(values.shape, values.dtype.name, nodata, georeference)
     with warnings.catch_warnings(), rasterio.MemoryFile() as memory:
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+        profile |= {"photometric": "palette"} if colours else {}
         with memory.open(compress="deflate", zlevel=1, **profile) as file:
+            if colours:
+                file.write_colormap(1, dict(enumerate([(0, 0, 0, 0), *colours])))
             file.write(np.moveaxis(values, 2, 0))
             file.update_tags(**tags)
         return bytes(memory.read())

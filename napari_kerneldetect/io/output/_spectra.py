@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...core import Spectra
-from .._provenance import FORMAT_VERSION, LEVEL_KEY, REFLECTANCE_KEY, VERSION_KEY
+from .._provenance import ABSORPTION_KEY, FORMAT_VERSION, LEVEL_KEY, REFLECTANCE_KEY, VERSION_KEY
 from .._text import PathLike
 from ._envi import envi_pair, write_envi
 from ._output_set import write_bytes
@@ -45,6 +45,7 @@ def write_spectra(path: PathLike, spectra: Spectra) -> list[Path]:
         VERSION_KEY: FORMAT_VERSION,
         LEVEL_KEY: spectra.scene_level,
         REFLECTANCE_KEY: 1 if spectra.reflectance else None,
+        ABSORPTION_KEY: 1 if spectra.absorption else None,
     }
     if file.suffix.lower() in (".sli", ".hdr"):
         pair = envi_pair(file, ".sli")

@@ -8,7 +8,14 @@ import numpy as np
 
 from ...core import Spectra
 from ...core.internal import Array
-from .._provenance import LEVEL_KEY, REFLECTANCE_KEY, VERSION_KEY, check_version, read_level
+from .._provenance import (
+    ABSORPTION_KEY,
+    LEVEL_KEY,
+    REFLECTANCE_KEY,
+    VERSION_KEY,
+    check_version,
+    read_level,
+)
 from .._text import read_text
 from .._wavelengths import to_nanometres, unit_in
 from ._spectra_table import Found, axis_unit, table_spectra
@@ -69,6 +76,7 @@ def read_text_spectra(path: Path, wavelengths: Path | None, unit: str | None) ->
             for at, name in enumerate(names)
         ],
         reflectance=found.full_scale is not None or REFLECTANCE_KEY in ours,
+        absorption=ABSORPTION_KEY in ours,
         scene_level=read_level(ours.get(LEVEL_KEY)),
         files=tuple(files),
         notes=tuple(notes),

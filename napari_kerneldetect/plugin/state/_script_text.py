@@ -100,7 +100,8 @@ def _samples(given: Any, cube: Cube) -> str:
         parts = [_numbers(given.values)]
         parts += [f"{name}={_numbers(getattr(given, name))}" for name in ("wavelengths", "widths")]
         parts += [
-            f"{name}={getattr(given, name)!r}" for name in ("names", "reflectance", "scene_level")
+            f"{name}={getattr(given, name)!r}"
+            for name in ("names", "reflectance", "absorption", "scene_level")
         ]
         return "core.Spectra(\n" + "".join(f"        {part},\n" for part in parts) + "    )"
     given = np.asarray(given)

@@ -1,0 +1,137 @@
+"""From a cube to named objects, with default settings."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from scipy import ndimage
+from scipy.io import loadmat
+
+from napari_kerneldetect import core, io
+
+from . import scenes
+from .protocols import AROUND, largest_object
+from .tables import show
+
+_LAND = "aviris-santa-barbara-90x90-no-truth.mat"
+
+
+def f1(found: np.ndarray, truth: np.ndarray) -> float:
+    """Count an object right if it touches the truth, and recalled if any pixel is found."""
+    (objects, count), (true, wanted) = (ndimage.label(mask, AROUND) for mask in (found, truth))
+    right = np.count_nonzero(np.unique(objects[ndimage.binary_dilation(truth, AROUND)]))
+    recalled = np.count_nonzero(np.unique(true[found]))
+    return 2 / (count / right + wanted / recalled) if right and recalled else 0.0
+
+
+def object_f1(folder: Path, *, outlined: bool, detector: str | None = None) -> float:
+    """Return the mean over the small scenes, of `find` or else of a detector's top 0.5%."""
+    each = []
+    for cube, truth in (scenes.load(folder, name) for name in scenes.SMALL):
+        target = largest_object(truth) if outlined else None
+        if detector:
+            labels = core.Recipe(detector, target=target).run(cube).detections().labels
+        else:
+            labels = core.find(cube, target).labels
+        each.append(f1(labels > 0, truth))
+    return float(np.mean(each))
+
+
+def panels(folder: Path) -> tuple[list[int], int]:
+    """Count HySU's rightly named panels of each size, largest first, and the objects elsewhere."""
+    library = io.read_spectra(folder / "dlr-hysu/library-field-svc.txt").select(range(5))
+    found = core.find(io.read_cube(folder / "dlr-hysu/full.tif"), library)
+    masks, table = loadmat(folder / "dlr-hysu/masks.mat"), found.detections.table
+    sizes, right = masks["targetsROI"][peaks := (table["row"], table["col"])], set()
+    for size, number, inside in zip(
+        sizes, found.labels[peaks], masks["materials"][peaks], strict=True
+    ):
+        right |= {(size, number)} if size and inside[number - 1] else set()
+    return [sum(int(size) == at for size, _ in right) for at in range(1, 6)], int(
+        (sizes == 0).sum()
+    )
+
+
+def minerals(folder: Path) -> core.Spectra:
+    """Return the 498 spectra of the USGS library of 1995."""
+    stored = loadmat(scenes.locate(folder, "usgs-1995.mat"))
+    table, names = (
+        stored["datalib"],
+        [bytes(row.tolist()).decode().strip() for row in stored["names"]],
+    )
+    values = np.where((table >= 0) & (table < 2), table, np.nan)[:, 3:].T
+    return core.Spectra(values, wavelengths=1000 * table[:, 0], names=names[3:], reflectance=True)
+
+
+def absent(folder: Path, seed: int) -> int:
+    """Count the objects listed for ten minerals, in a scene of vegetation and buildings."""
+    # The library ends with plants, which may well be there.
+    chosen = np.random.default_rng(seed).choice(480, 10, replace=False)
+    return len(core.find(io.read_cube(folder / _LAND), minerals(folder).select(chosen)).detections)
+
+
+def implanted(folder: Path, seed: int) -> tuple[float, float, int]:
+    """Mix 25 minerals in at 30%. Return the shares rightly named by `identify` and by `find`."""
+    cube, library = io.read_cube(folder / _LAND), minerals(folder)
+    values, spectra = np.array(cube.data, "f4"), core.match_spectra(library, cube).values
+    chosen, sites = np.random.default_rng(seed).choice(480, 25, False), np.zeros((90, 90), int)
+    for at, entry in enumerate(chosen):
+        (row, col), side = 9 + 17 * np.array(divmod(at, 5)), 1 + at % 3
+        sites[box := np.s_[row : row + side, col : col + side]] = at + 1
+        values[box] += 0.3 * np.nan_to_num(spectra[entry] - values[box]) * values.any(axis=(0, 1))
+    cube = replace(cube, data=values)
+    found, rights = core.find(cube, library), []
+    for at, entry in enumerate(chosen, 1):
+        names = (
+            core.identify(cube, sites == at, library).names[0],
+            found.names[found.labels[sites == at].max() - 1],
+        )
+        rights.append([name.split()[0] == library.names[entry].split()[0] for name in names])
+    peaks = found.detections.table["row"], found.detections.table["col"]
+    return *np.mean(rights, axis=0), int((sites[peaks] == 0).sum())
+
+
+def plume(folder: Path, name: str) -> tuple[np.ndarray, core.Spectra, np.ndarray]:
+    """Return real ground under a simulated plume, the gas, and the amount in each pixel."""
+    cube = scenes.load(folder, name)[0].astype(float)
+    rows, cols, bands = (np.linspace(0, 1, size) for size in cube.shape)
+    # A comb of lines in the last fifth of the bands, as methane has near 2300 nm.
+    gas = -np.exp(-(((bands - 0.88) / 0.06) ** 2)) * (1.3 + np.cos(260 * bands))
+    along, aside = cols[None] - 0.2, rows[:, None] - 0.4 - 0.04 * np.sin(12 * cols)
+    amount = (along > 0) * np.exp(-3 * along - (aside / (0.02 + 0.1 * np.abs(along))) ** 2)
+    cube *= np.exp(0.04 * amount[..., None] * gas)
+    return cube, core.Spectra(gas, names=["gas"], absorption=True), 0.04 * amount
+
+
+def gases(folder: Path) -> dict[str, float]:
+    """Return the mean average precision of the textbook filter and of `find`."""
+    found = []
+    for cube, gas, amount in (plume(folder, name) for name in scenes.SCENES):
+        truth, faint = amount > 0.008, (amount > 0.001) & (amount <= 0.008)
+        maps = core.detect(cube, "smf", target=gas), core.find(cube, gas).scores[..., 0]
+        found.append([core.evaluate(m, truth, exclude=faint).average_precision for m in maps])
+    return dict(zip(("smf", "find"), np.mean(found, axis=0).tolist(), strict=True))
+
+
+def _rows(folder: Path) -> Iterator[list[object]]:
+    for title, detector in (("anomalies", "krx"), ("from one outline", "ksmf")):
+        own, top = (
+            object_f1(folder, outlined=detector == "ksmf", detector=d) for d in (None, detector)
+        )
+        yield [f"object F1, {title}", f"{own:.2f}", f"{top:.2f}, the top 0.5% of `{detector}`"]
+    counts, others = panels(folder)
+    yield ["HySU panels named, of 5 in each size", f"{counts}; {others} objects elsewhere", ""]
+    yield ["objects for ten absent minerals, five draws", [absent(folder, s) for s in range(5)], ""]
+    named, found, others = np.mean([implanted(folder, seed) for seed in range(4)], axis=0)
+    text = f"{found:.0%}; {others:.1f} objects elsewhere"
+    yield ["implants at 30% named among 498", text, f"{named:.0%}, `identify`"]
+    precision = gases(folder)
+    yield ["a plume's average precision", precision["find"], f"{precision['smf']:.3f}, `smf`"]
+
+
+def report(folder: Path) -> None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        show("Finding", ["measure", "`find`", "for comparison"], _rows(folder))

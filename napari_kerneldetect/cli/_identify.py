@@ -1,0 +1,76 @@
+"""`kerneldetect identify`."""
+
+import argparse
+from argparse import Namespace
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .. import io
+from ..core.internal import Job, Preparation, check_integer, identify_each, warn
+from ..io.internal import OutputSet, files_of
+from ._console import computing, print_table
+from ._flags import Command
+from ._preparing import add_preparing_flags, files_to_prepare, open_cube, region_of, repairs_of
+
+_MAX_OBJECTS = 2000
+
+
+def _add_flags(flags: argparse.ArgumentParser) -> None:
+    add = flags.add_argument
+    add("cube", metavar="CUBE")
+    add("--objects", required=True, metavar="MASK", help="each connected patch is one object")
+    add("--library", required=True, metavar="FILE", help="the candidates")
+    add("--best", type=int, default=3, metavar="N", help="entries to list for each; default: 3")
+    add("-o", "--output", metavar="CSV", help="save the table too")
+    add_preparing_flags(flags, always=True)
+
+
+def _run(flags: Namespace) -> int:
+    from skimage.measure import label
+
+    cube, library = open_cube(flags, flags.cube), io.read_spectra(flags.library)
+    best, objects = check_integer("--best", flags.best, 1), label(io.read_labels(flags.objects))
+    if objects.shape != cube.shape[:2] or not 0 < objects.max() <= _MAX_OBJECTS:
+        raise ValueError(
+            f"{flags.objects} must mark from 1 to {_MAX_OBJECTS} objects, on the cube's "
+            f"{cube.shape[0]} x {cube.shape[1]} pixels."
+        )
+    inputs = [*cube.files, *library.files, *files_of(flags.objects), *files_to_prepare(flags)]
+    OutputSet(*[flags.output] * bool(flags.output), inputs=inputs)
+    how = Preparation(flags.exclude_bands or "", flags.nodata, repairs_of(flags), region_of(flags))
+    with computing(flags, flags.cube) as common:
+        pixels, notes = how.apply(cube, [objects > 0], (job := Job(**common)).part(0, 0.8))
+        ranks = identify_each(pixels, objects, library, None, job.part(0.8, 0.8))
+        shared = set.intersection(*(set(each.notes) for each in ranks))
+        own = [
+            n if n in shared else f"Object {at}: {n}"
+            for at, e in enumerate(ranks, 1)
+            for n in e.notes
+        ]
+        warn([*library.notes, *notes, *own])
+    corners = np.transpose(np.divmod(np.unique(objects, return_index=True)[1], objects.shape[1]))
+    rows: list[tuple[Any, ...]] = [
+        (number, *place, *match)
+        for number, (each, place) in enumerate(
+            zip(ranks, corners[-len(ranks) :].tolist(), strict=True), 1
+        )
+        for match in zip(
+            each.names[:best], each.abundance.tolist(), each.fit.tolist(), strict=False
+        )
+    ]
+    heading = ("object", "row", "col", "entry", "abundance", "fit")
+    print_table(table := dict(zip(heading, zip(*rows, strict=True), strict=True)))
+    if flags.output:
+        io.write_table(flags.output, table, like=replace(cube, files=tuple(inputs)))
+    return 0
+
+
+IDENTIFY = Command(
+    "identify",
+    "rank a library's entries for each object of a mask",
+    "scene.hdr --objects results/scene-labels.tif --library minerals.sli",
+    _add_flags,
+    _run,
+)

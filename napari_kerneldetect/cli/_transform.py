@@ -1,0 +1,55 @@
+"""`kerneldetect transform`."""
+
+import argparse
+from argparse import Namespace
+from pathlib import Path
+
+from .. import io
+from ..core.internal import TRANSFORMS, Preparation, run_transform
+from ..io.internal import OutputSet, image_files, read_samples
+from ._console import computing
+from ._flags import Command, listing
+from ._preparing import add_preparing_flags, files_to_prepare, open_cube, region_of, repairs_of
+
+
+def _add_flags(flags: argparse.ArgumentParser) -> None:
+    add = flags.add_argument
+    add("transform", choices=TRANSFORMS)
+    add("cube", metavar="CUBE")
+    where = "a .tif or .hdr; extracted endmembers go beside it as NAME-endmembers.csv"
+    add("-o", "--output", required=True, metavar="PATH", help=where)
+    add("--count", type=int, metavar="N", help="of components, or of endmembers to extract")
+    add("--target", metavar="FILE", help="MTMF's target, or the endmembers")
+    add("--target-name", metavar="NAME", help="which spectrum or map, in a file of several")
+    add_preparing_flags(flags)
+
+
+def _run(flags: Namespace) -> int:
+    cube, output = open_cube(flags, flags.cube), Path(flags.output)
+    given, read = read_samples(flags.target, flags.target_name) if flags.target else (None, ())
+    extracted = flags.transform in ("unmix", "nnls") and given is None
+    library = output.with_name(f"{output.stem}-endmembers.csv")
+    files = [*image_files(output), *[library] * extracted]
+    outputs = OutputSet(*files, inputs=[*cube.files, *read, *files_to_prepare(flags)])
+    how = Preparation(flags.exclude_bands or "", flags.nodata, repairs_of(flags), region_of(flags))
+    with computing(flags, flags.cube) as common:
+        result, names, members = run_transform(
+            cube, flags.transform, given, flags.count, how, **common
+        )
+    with outputs.writing() as draft, computing(flags, flags.output) as common:
+        io.write_cube(draft(output), result, names=names, **common)
+        if members is not None:
+            io.write_spectra(draft(library), members)
+    if not flags.quiet:
+        print(f"{flags.cube}: wrote {', '.join(map(str, files))}")
+    return 0
+
+
+TRANSFORM = Command(
+    "transform",
+    "unmix a cube, or take its MNF, MTMF or continuum-removed spectra",
+    "unmix scene.hdr --count 4 -o abundances.tif",
+    _add_flags,
+    _run,
+    listing("transforms", TRANSFORMS),
+)

@@ -1,0 +1,121 @@
+"""Which of a library's entries explains a spectrum, allowing for the ground mixed into it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._types import Array
+from ..data import Moments, principal_axes, require_variation
+from ..space import without_outliers
+
+# How far an entry may be from the real material, as shares of the object's contrast.
+_MISMATCHES = (0, 0.003, 0.01, 0.03, 0.1)
+_TRIM = 0.02
+#: Below this fit, an entry does not explain a spectrum.
+POOR_FIT = 0.5
+# Objects of one kind differ by less than this cosine distance, on average.
+_ONE_KIND = 0.4
+_MAX_GROUPED = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Identification:
+    """A library's entries, best match first. `identify` returns it.
+
+    Parameters
+    ----------
+    names : tuple of str
+        The entries' names.
+    abundance : array, shape (entries,)
+        The share of the pixels that each would have to cover.
+    fit : array, shape (entries,)
+        The share, from 0 to 1, of the difference from the background that each explains.
+    notes : tuple of str
+        What was assumed, and whether nothing fits.
+    """
+
+    names: tuple[str, ...]
+    abundance: Array = field(repr=False)
+    fit: Array = field(repr=False)
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Ground:
+    """The background's mean, and its principal axes and their variances."""
+
+    mean: Array
+    axes: Array
+    variances: Array
+
+    @classmethod
+    def of(cls, samples: Array) -> "Ground":
+        """Learn from ``(n, bands)`` samples."""
+        moments = require_variation(Moments.of(without_outliers(samples, _TRIM)))
+        gains = 1 / moments.spread
+        values, vectors = principal_axes(moments.covariance * np.outer(gains, gains))
+        floor = 1e-8 if len(samples) > 5 * len(values) else 1e-4
+        return cls(moments.mean, gains[:, None] * vectors, values + floor * values.sum())
+
+    def explain(self, spectra: Array, entries: Array) -> tuple[Array, Array]:
+        """Return the ``(n, m)`` fits and abundances of m entries for n spectra.
+
+        A fit is a squared cosine after whitening. Each spectrum's whitening is softened by the
+        mismatch under which its best entry is likeliest.
+        """
+        offsets, signatures = ((part - self.mean) @ self.axes for part in (spectra, entries))
+        contrast = (offsets**2).mean(axis=1, keepdims=True)
+        fits, shares = np.zeros((2, len(spectra), len(entries)))
+        best = np.full(len(spectra), np.inf)
+        for mismatch in _MISMATCHES:
+            weights = 1 / (self.variances + mismatch**2 * contrast)
+            energy = np.maximum((weights * offsets**2).sum(axis=1, keepdims=True), 1e-30)
+            along = np.maximum((weights * offsets) @ signatures.T, 0)
+            share = along / np.maximum(weights @ (signatures**2).T, 1e-30)
+            fit = np.minimum(share * along / energy, 1)
+            left = energy[:, 0] * np.maximum(1 - fit.max(axis=1), 1e-12)
+            cost = np.log(left) - np.log(weights).mean(axis=1)
+            better = cost < best
+            best[better], fits[better], shares[better] = cost[better], fit[better], share[better]
+        return fits, shares
+
+    def oddness(self, spectra: Array) -> Array:
+        """Return the mean square of whitened ``(n, bands)`` spectra: 1 on the background."""
+        return np.asarray((((spectra - self.mean) @ self.axes) ** 2 / self.variances).mean(axis=1))
+
+    def directions(self, spectra: Array) -> Array:
+        """Return unit vectors, whose products tell how alike ``(n, bands)`` spectra stand out."""
+        softly = np.sqrt(self.variances + 1e-3 * self.variances.sum())
+        whitened = (spectra - self.mean) @ self.axes / softly
+        return np.asarray(whitened / np.linalg.norm(whitened, axis=1, keepdims=True).clip(1e-30))
+
+    def kinds(self, spectra: Array) -> Array:
+        """Group ``(n, bands)`` spectra, and number the groups from 1 as they first appear."""
+        from scipy.cluster.hierarchy import fcluster, linkage
+
+        if len(spectra) < 2:
+            return np.ones(len(spectra), int)
+        directions = self.directions(spectra)
+        first = directions[:_MAX_GROUPED]
+        distances = (1 - first @ first.T)[np.triu_indices(len(first), 1)].clip(0)
+        groups = fcluster(linkage(distances, "average"), _ONE_KIND, "distance")
+        nearest = [(first @ rest).argmax() for rest in directions[_MAX_GROUPED:]]
+        _, seen, groups = np.unique([*groups, *groups[nearest]], True, True)
+        return np.asarray(np.argsort(np.argsort(seen))[groups] + 1)
+
+
+def ranked(
+    ground: Ground, spectrum: Array, entries: Array, names: Sequence[str], notes: Sequence[str]
+) -> Identification:
+    """Rank ``(m, bands)`` entries for one ``(bands,)`` spectrum."""
+    (fit,), (share,) = ground.explain(spectrum[None], entries)
+    order = np.argsort(-fit, kind="stable")
+    if fit.max() < POOR_FIT:
+        notes = [
+            *notes,
+            f"Nothing in the library fits: the best, {names[order[0]]}, explains only "
+            f"{fit.max():.0%} of what sets these pixels apart.",
+        ]
+    ranking = tuple(names[at] for at in order)
+    return Identification(ranking, share[order].clip(0, 1), fit[order], tuple(dict.fromkeys(notes)))

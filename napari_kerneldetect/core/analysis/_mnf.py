@@ -1,0 +1,162 @@
+"""The minimum noise fraction transform, and the mixture-tuned matched filter that rests on it."""
+
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._types import Array, Progress, check_integer
+from ..data import Cube, Moments, Rows, Selection, complete, principal_axes
+from ..engine import single_threaded_blas
+from ._scene import Scene, projected
+
+_COMPONENTS = 20
+
+
+def _differences(rows: Rows) -> Moments:
+    spectra, valid = rows.columns(slice(None))
+    beside = np.zeros_like(valid)
+    beside[:, :-1] = valid[:, :-1] & valid[:, 1:]
+    left = np.flatnonzero(beside[valid])
+    steps = np.subtract(spectra[left], spectra[left + 1], dtype=float)
+    return Moments.of(steps, np.zeros(spectra.shape[1]))
+
+
+def transform_of(
+    scene: Scene, components: int | None, noise: bool = True
+) -> tuple[Array, Array, Array]:
+    """Return the mean, the ``(bands, components)`` matrix, and each component's variance."""
+    moments, most = scene.moments(), int(scene.bands.sum())
+    count = min(_COMPONENTS, most) if components is None else components
+    count, whitening = check_integer("components", count, 1, most), np.eye(most)
+    if noise:
+        steps = Moments.merge(scene.pixels.map(_differences, scene.bands, scene.job.part(0.5, 1)))
+        if steps.count < 2 or not np.diag(steps.covariance).any():
+            raise ValueError(
+                "The noise is judged from pixels side by side, and none of those differ."
+            )
+        gains = 1 / moments.spread
+        values, vectors = principal_axes(steps.covariance / 2 * np.outer(gains, gains))
+        whitening = gains[:, None] * vectors / np.sqrt(np.maximum(values, 1e-12 * values[0]))
+    variances, axes = principal_axes(whitening.T @ moments.covariance @ whitening)
+    matrix = whitening @ axes[:, :count]
+    # An eigenvector's sign is arbitrary; this one repeats on any machine.
+    matrix *= np.sign(matrix[np.abs(matrix).argmax(axis=0), np.arange(count)])
+    return moments.mean, matrix, variances[:count]
+
+
+@single_threaded_blas()
+def mnf(
+    cube: Cube | ArrayLike,
+    components: int | None = None,
+    *,
+    region: ArrayLike | None = None,
+    progress: Progress | None = None,
+) -> Cube:
+    """Return the minimum noise fraction (MNF) components, from the cleanest to the noisiest.
+
+    Parameters
+    ----------
+    cube : Cube or array, shape (rows, cols, bands)
+        The image.
+    components : int, optional
+        How many to keep. By default 20, or as many as there are bands.
+    region : bool array, shape (rows, cols), optional
+        Take the statistics only from here.
+    progress : callable, optional
+        As in `detect`.
+
+    Returns
+    -------
+    Cube
+        Of the shape ``(rows, cols, components)``, computed as it is read. Each component's noise
+        has the variance 1.
+
+    Raises
+    ------
+    ValueError
+        If there are fewer bands than components, or the cube does not vary.
+
+    Notes
+    -----
+    The noise's covariance is half that of the differences between neighbours in a row [1]_.
+
+    References
+    ----------
+    .. [1] A. Green, M. Berman, P. Switzer and M. Craig, 1988, doi:10.1109/36.3001.
+
+    Examples
+    --------
+    >>> mnf(np.random.default_rng(0).normal(size=(20, 30, 5)), 2).shape
+    (20, 30, 2)
+    """
+    scene = Scene.of(cube, None, region, progress)
+    mean, matrix, variances = transform_of(scene, components)
+    return scene.result(partial(projected, mean, matrix), len(variances))
+
+
+def _tuned(mean: Array, matrix: Array, spread: Array, target: Array, spectra: Array) -> Array:
+    values = projected(mean, matrix, spectra)
+    weights = target / spread**2
+    fill = values @ weights / (target @ weights)
+    # The background's spread gives way to the noise's, which is 1, as the target fills the pixel.
+    share = fill.clip(0, 1)[:, None]
+    off = (values - fill[:, None] * target) / ((1 - share) * spread + share)
+    return np.column_stack([fill, np.linalg.norm(off, axis=1)])
+
+
+@single_threaded_blas()
+def mtmf(
+    cube: Cube | ArrayLike,
+    target: Selection,
+    components: int | None = None,
+    *,
+    region: ArrayLike | None = None,
+    progress: Progress | None = None,
+) -> Cube:
+    """Return the mixture-tuned matched filter (MTMF): a fill, and how infeasible that mixture is.
+
+    Parameters
+    ----------
+    cube : Cube or array, shape (rows, cols, bands)
+        The image.
+    target : mask, array or Spectra
+        As in `detect`. Their mean is sought.
+    components, region, progress : optional
+        As in `mnf`.
+
+    Returns
+    -------
+    Cube
+        Of the shape ``(rows, cols, 2)``. A real target has a high fill and a low infeasibility.
+
+    Raises
+    ------
+    ValueError
+        If there is no target, or as `mnf` does.
+
+    Notes
+    -----
+    The fill ``f`` is the matched filter in MNF space. The infeasibility is the length of
+    ``x - f t``, with each component divided by ``(1 - f) s + f``, where ``s`` is its standard
+    deviation in the scene [1]_. On the background it is near the root of `components`.
+
+    References
+    ----------
+    .. [1] J. Boardman and F. Kruse, 2011, doi:10.1109/TGRS.2011.2161585.
+
+    Examples
+    --------
+    >>> cube = np.random.default_rng(0).normal(size=(20, 30, 5))
+    >>> mtmf(cube, cube[3, 4]).data[3, 4].round(3).tolist()
+    [1.0, 0.0]
+    """
+    if target is None:
+        raise ValueError("MTMF needs a target; give a mask or spectra.")
+    scene = Scene.of(cube, target, region, progress)
+    mean, matrix, variances = transform_of(scene, components)
+    whole = complete(scene.spectra, np.ones(len(mean), bool), "target")
+    if not (sought := projected(mean, matrix, whole.mean(axis=0))).any():
+        raise ValueError("The target equals the scene's mean; choose another.")
+    spread = np.sqrt(np.maximum(variances, 1e-12))
+    return scene.result(partial(_tuned, mean, matrix, spread, sought), 2)

@@ -1,0 +1,76 @@
+"""What the transforms share: a cube's usable pixels, and a lazy cube of their results."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._types import Array, Progress, warn
+from ..data import (
+    SAMPLES,
+    Cube,
+    Moments,
+    Pixels,
+    Selection,
+    as_cube,
+    complete,
+    inspected,
+    marked_by,
+    require_variation,
+    scene_moments,
+    selected,
+    usable_bands,
+)
+from ..engine import Job
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """A cube's reader, the bands in use, and a sample and some given spectra on those."""
+
+    pixels: Pixels
+    bands: Array
+    sample: Array
+    spectra: Array
+    job: Job
+
+    @classmethod
+    def of(
+        cls,
+        cube: Cube | ArrayLike,
+        given: Selection = None,
+        region: ArrayLike | None = None,
+        progress: Progress | None = None,
+    ) -> "Scene":
+        """Leave out the no-data, and the bands that the `given` spectra lack."""
+        cube, job = as_cube(cube), Job(progress)
+        pixels, found = inspected(
+            Pixels.within(cube, region), job.part(0, 0.2), marked_by(cube, given)
+        )
+        sample, notes = pixels.sample(None, SAMPLES, 0, job.part(0.2, 0.3)), list(found)
+        bands, spectra = usable_bands(cube, sample, "cube"), sample[:1]
+        if given is not None:
+            spectra = selected(pixels, given, "target", notes, job.part(0.3, 0.3))
+            bands &= usable_bands(cube, spectra, "target")
+        warn(notes)
+        return cls(
+            pixels, bands, complete(sample, bands, "cube"), spectra[:, bands], job.part(0.3, 1)
+        )
+
+    def moments(self) -> Moments:
+        """Return the moments of every pixel."""
+        found = scene_moments(self.pixels, self.bands, None, self.sample, self.job.part(0, 0.5))
+        return require_variation(found, "cube")
+
+    def result(self, work: Callable[[Array], Array], count: int, notes: Sequence[str] = ()) -> Cube:
+        """Return the lazy cube of `count` values that `work` makes of ``(n, bands)`` spectra."""
+        cube, values = self.pixels.cube, self.pixels.lazily(work, self.bands, count)
+        self.job.report(1.0)
+        place, files = cube.georeference, cube.files
+        return Cube(values, georeference=place, files=files, notes=tuple(notes), guess_nodata=False)
+
+
+def projected(origin: Array, matrix: Array, spectra: Array) -> Array:
+    """Return ``(spectra - origin) @ matrix``; as a partial, it can go to a cluster."""
+    return np.asarray((spectra - origin) @ matrix)

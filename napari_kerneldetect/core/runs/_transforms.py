@@ -1,0 +1,52 @@
+"""The transforms by name, as the panel and the command offer them."""
+
+from .._types import Progress, check_choice, warn
+from ..analysis import endmembers, mnf, mtmf, remove_continuum, unmix
+from ..data import Cube, Selection, Spectra, marked_by
+from ..engine import Job
+from ..preparation import Preparation
+
+TRANSFORMS = {
+    "mnf": "The minimum noise fraction components, cleanest first.",
+    "continuum": "Each spectrum divided by its convex hull, which leaves its absorptions.",
+    "mtmf": "The mixture-tuned matched filter: a target's fill, and its infeasibility.",
+    "unmix": "Abundances that sum to 1, of given or extracted endmembers, and the residual.",
+    "nnls": "The same, with abundances that need only be at least 0.",
+}
+_ENDMEMBERS = 5
+
+
+def run_transform(
+    cube: Cube,
+    name: str,
+    given: Selection,
+    count: int | None,
+    how: Preparation,
+    progress: Progress | None = None,
+    threads: int | None = None,
+) -> tuple[Cube, list[str], Spectra | None]:
+    """Return a lazy result, the names of its bands, and the endmembers if they were extracted."""
+    job = Job(progress, threads)
+    check_choice("transform", name, TRANSFORMS)
+    pixels, notes = how.apply(cube, marked_by(cube, given), job.part(0, 0.4))
+    warn(notes)
+    cube, rest = pixels.cube, job.part(0.4, 1).report
+    if name == "continuum":
+        return remove_continuum(cube), [], None
+    if name == "mnf":
+        result = mnf(cube, count, region=how.region, progress=rest)
+        return result, [f"MNF {at + 1}" for at in range(result.shape[2])], None
+    if name == "mtmf":
+        return (
+            mtmf(cube, given, count, region=how.region, progress=rest),
+            ["fill", "infeasibility"],
+            None,
+        )
+    members = given
+    if given is None:
+        usual = min(_ENDMEMBERS, int(cube.good_bands.sum()) + 1)
+        members = endmembers(cube, count or usual, region=how.region, progress=rest)
+    if not isinstance(members, Spectra):
+        raise ValueError("Endmembers are a library's spectra; give those, or none to extract them.")
+    result = unmix(cube, members, sum_to_one=name == "unmix")
+    return result, [*members.names, "residual"], members if given is None else None

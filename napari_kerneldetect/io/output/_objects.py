@@ -1,0 +1,159 @@
+"""Writing lists of objects, as tables or for a geographic information system."""
+
+import json
+import math
+import struct
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...core import Cube, Detections, Georeference
+from .._provenance import FORMAT_VERSION, VERSION_KEY
+from .._text import PathLike
+from ._output_set import OutputSet, write_bytes
+from ._tables import write_table
+
+
+def write_detections(
+    path: PathLike,
+    detections: Detections,
+    *,
+    columns: Mapping[str, Iterable[Any]] | None = None,
+    like: Cube | None = None,
+    outlines: bool = False,
+) -> None:
+    """Write a list of objects as CSV (.csv), GeoJSON (.geojson) or GeoPackage (.gpkg), atomically.
+
+    Parameters
+    ----------
+    path : str or Path
+        Its suffix chooses the format.
+    detections : Detections
+        GeoJSON and GeoPackage need their georeference. GeoJSON is in longitude and latitude.
+    columns : mapping, optional
+        More columns, with a value for each object.
+    like : Cube, optional
+        The input, whose files are never overwritten.
+    outlines : bool
+        Write each object's outline, and not its peak as a point.
+
+    Raises
+    ------
+    ValueError
+        If the format is unclear, or an input or other data would be replaced.
+    OSError
+        If it cannot be written. Any earlier file is then left whole.
+
+    Examples
+    --------
+    >>> write_detections("objects.csv", find_objects([[0, 5, 0]], 1))
+    """
+    table = {**detections.table, **(columns or {})}
+    name, place, inputs = Path(path).name, detections.georeference, like.files if like else ()
+    if name.lower().endswith(".csv"):
+        write_table(path, table, like=like)
+        return
+    if not name.lower().endswith((".geojson", ".json", ".gpkg")):
+        raise ValueError(f"{name}: the format is unclear; end the name in .csv, .geojson or .gpkg.")
+    package = name.lower().endswith(".gpkg")
+    if place is None or place.crs is None:
+        kind = "GeoPackage" if package else "GeoJSON"
+        raise ValueError(f"{kind} needs a cube with a coordinate system; export as CSV instead.")
+    shapes = _outlines(detections, place) if outlines else _peaks(detections)
+    arrays = {key: np.asarray(list(column) or column) for key, column in table.items()}
+    if package:
+        with OutputSet(path, inputs=inputs).writing() as draft:
+            _write_package(draft(path), shapes, arrays, place.crs, outlines)
+    else:
+        write_bytes(path, _geojson(shapes, arrays, place.crs), inputs)
+
+
+def _peaks(detections: Detections) -> list[dict[str, Any]]:
+    places = zip(detections.table["x"].tolist(), detections.table["y"].tolist(), strict=True)
+    return [{"type": "Point", "coordinates": place} for place in places]
+
+
+def _outlines(detections: Detections, place: Georeference) -> list[dict[str, Any]]:
+    from rasterio import Affine
+    from rasterio.features import shapes
+
+    labels = detections.labels.astype(np.int32, copy=False)
+    parts: dict[int, list[Any]] = {number: [] for number in detections.table["id"].tolist()}
+    # Pixels that touch only at a corner become separate parts, which keeps each polygon valid.
+    for shape, number in shapes(labels, labels > 0, transform=Affine(*place.transform)):
+        parts.get(int(number), []).append(shape["coordinates"])
+    return [{"type": "MultiPolygon", "coordinates": own} for own in parts.values()]
+
+
+def _on_globe(shape: Mapping[str, Any]) -> dict[str, Any]:
+    """Bring longitudes within 180 degrees, and turn the rings as RFC 7946 asks."""
+
+    def wrapped(points: Any) -> Any:
+        points = np.array(points, float, ndmin=2)
+        if not np.isfinite(points).all():
+            raise ValueError("they lie outside their coordinate system")
+        points[:, 0] -= 360 * np.round(points[:, 0].mean() / 360)
+        points[:, 0] = points[:, 0].clip(-180, 180)
+        return points
+
+    def turned(ring: Any, outer: bool) -> Any:
+        x, y = ((points := wrapped(ring)) - points[0]).T
+        return points[:: 1 if (x[:-1] @ y[1:] > x[1:] @ y[:-1]) == outer else -1].tolist()
+
+    if shape["type"] == "Point":
+        return {"type": "Point", "coordinates": wrapped(shape["coordinates"])[0].tolist()}
+    polygons = [shape["coordinates"]] if shape["type"] == "Polygon" else shape["coordinates"]
+    polygons = [[turned(ring, not at) for at, ring in enumerate(rings)] for rings in polygons]
+    if len(polygons) == 1:
+        return {"type": "Polygon", "coordinates": polygons[0]}
+    return {"type": "MultiPolygon", "coordinates": polygons}
+
+
+def _geojson(shapes: list[dict[str, Any]], table: Mapping[str, Any], crs: str) -> bytes:
+    from rasterio.warp import transform_geom
+
+    try:
+        shapes = [*map(_on_globe, transform_geom(crs, "EPSG:4326", shapes) if shapes else ())]
+    except Exception as error:
+        raise ValueError(
+            f"The positions have no longitude and latitude ({error}); use CSV."
+        ) from None
+
+    def plain(value: Any) -> Any:
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    rows = zip(*(map(plain, column.tolist()) for column in table.values()), strict=True)
+    features = [
+        {"type": "Feature", "geometry": shape, "properties": dict(zip(table, row, strict=True))}
+        for shape, row in zip(shapes, rows, strict=True)
+    ]
+    collection = {"type": "FeatureCollection", VERSION_KEY: FORMAT_VERSION, "features": features}
+    return json.dumps(collection, indent=1, allow_nan=False).encode()
+
+
+def _well_known_binary(shape: Mapping[str, Any]) -> bytes:
+    if shape["type"] == "Point":
+        return struct.pack("<BIdd", 1, 1, *shape["coordinates"])
+    parts = [struct.pack("<BII", 1, 6, len(shape["coordinates"]))]
+    for rings in shape["coordinates"]:
+        parts.append(struct.pack("<BII", 1, 3, len(rings)))
+        parts += [struct.pack("<I", len(ring)) + np.array(ring, "<f8").tobytes() for ring in rings]
+    return b"".join(parts)
+
+
+def _write_package(
+    path: Path, shapes: list[dict[str, Any]], table: Mapping[str, Any], crs: str, outlines: bool
+) -> None:
+    from pyogrio.errors import DataLayerError, DataSourceError
+    from pyogrio.raw import write
+
+    geometry = np.array([*map(_well_known_binary, shapes)], object)
+    columns = [c.astype(object) if c.dtype.kind == "U" else c for c in table.values()]
+    kind, version = "MultiPolygon" if outlines else "Point", {VERSION_KEY: str(FORMAT_VERSION)}
+    options = {"driver": "GPKG", "layer": "objects", "crs": crs, "dataset_metadata": version}
+    try:
+        write(path, geometry, columns, list(table), geometry_type=kind, **options)
+    except (DataLayerError, DataSourceError) as error:
+        raise OSError(f"{path.name} could not be written ({error}); try another folder.") from error

@@ -25,6 +25,12 @@ contributions:
     - id: napari-kerneldetect.prepare
       title: Check, repair and calibrate a cube
       python_name: napari_kerneldetect.plugin.panels._prepare:PreparePanel
+    - id: napari-kerneldetect.find
+      title: Find and name objects
+      python_name: napari_kerneldetect.plugin.panels._find:FindPanel
+    - id: napari-kerneldetect.transform
+      title: Unmix or transform a cube
+      python_name: napari_kerneldetect.plugin.panels._transform:TransformPanel
     - id: napari-kerneldetect.detect
       title: Detect targets and anomalies
       python_name: napari_kerneldetect.plugin.panels._detect:DetectPanel
@@ -46,7 +52,7 @@ contributions:
       filename_patterns: [
           "*.hdr", "*.img", "*.dat", "*.raw", "*.bsq", "*.bil", "*.bip", "*.bin", "*.envi", "*.rfl",
           "*.gz", "*.tif", "*.tiff", "*.mat", "*.npy", "*.npz", "*.h5", "*.hdf5", "*.he5", "*.nc",
-          "*.nc4",
+          "*.nc4", "*.kdproj",
           # ENVI data with no extension. A bare "*" would make napari ask about every file.
           "*[!.][!.][!.][!.][!.][!.][!.][!.]", "[!.][!.][!.][!.][!.][!.][!.]",
           "[!.][!.][!.][!.][!.][!.]", "[!.][!.][!.][!.][!.]", "[!.][!.][!.][!.]", "[!.][!.][!.]",
@@ -72,14 +78,17 @@ contributions:
       display_name: MUUFL Gulfport targets (Gader et al. 2013, download)
       command: napari-kerneldetect.muufl
   widgets:
+    - { command: napari-kerneldetect.find, display_name: Find }
     - { command: napari-kerneldetect.detect, display_name: Detect }
     - { command: napari-kerneldetect.prepare, display_name: Prepare }
     - { command: napari-kerneldetect.spectra, display_name: Spectra }
     - { command: napari-kerneldetect.detections, display_name: Detections }
     - { command: napari-kerneldetect.evaluate, display_name: Evaluate }
     - { command: napari-kerneldetect.classify, display_name: Classify }
+    - { command: napari-kerneldetect.transform, display_name: Transform }
   menus:
     napari/layers/classify:
+      - command: napari-kerneldetect.find
       - command: napari-kerneldetect.detect
       - command: napari-kerneldetect.classify
     napari/layers/measure:
@@ -87,3 +96,4 @@ contributions:
       - command: napari-kerneldetect.spectra
       - command: napari-kerneldetect.detections
       - command: napari-kerneldetect.evaluate
+      - command: napari-kerneldetect.transform

@@ -35,6 +35,7 @@ def _add_flags(flags: argparse.ArgumentParser) -> None:
     add("--sensitivity", type=float, metavar="S", help="0.1 to 10; higher lists more; default: 1")
     add("--min-object", type=int, metavar="PIXELS", help="list no smaller object")
     add("--max-object", type=int, metavar="PIXELS", help="list no larger object")
+    add("--report", action="store_true", help="add the page NAME-report.html, and NAME-figure.png")
     add("--save-recipe", metavar="JSON", help="save the run on one cube, to repeat it on others")
     add_run_flags(flags, several=True)
 
@@ -119,11 +120,15 @@ def _run(flags: Namespace) -> int:
 
     def work(path: str) -> None:
         cube, more = open_cube(flags, path), [flags.save_recipe] * bool(flags.save_recipe)
+        reports = [f"{stems[path]}-{end}" for end in ("report.html", "figure.png")] * flags.report
+        more += reports
         files, outputs = found_files(stems[path], cube, *formats, *more, inputs=inputs)
         with computing(flags, path) as common:
             found = core.find(cube, recipe, **common)
         with outputs.writing() as draft:
             write_drafts({role: draft(file) for role, file in files.items()}, found)
+            for report in reports:
+                io.write_report(draft(report), found)
             if flags.save_recipe:
                 io.write_recipe(draft(flags.save_recipe), found.portable())
         if not flags.quiet:

@@ -40,6 +40,10 @@ class Remark(str):
     """A note that reports a choice and no fault, so that a script is not warned of it."""
 
 
+class Damage(str):
+    """A note on what screening found."""
+
+
 _collector: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 

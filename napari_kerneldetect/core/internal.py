@@ -2,14 +2,24 @@
 
 from ._types import (
     Array,
+    Damage,
     Progress,
+    Remark,
     check_choice,
     check_integer,
     check_number,
     collecting_notes,
     warn,
 )
-from .analysis import DEFAULT_RATE, RULES, as_scores, class_table, measure_level
+from .analysis import (
+    DEFAULT_RATE,
+    RULES,
+    as_scores,
+    class_table,
+    measure_level,
+    paired_classes,
+    square_metres,
+)
 from .classification import BETA, CLASSIFIERS, DEFAULT_METHOD, METHODS, UNSUPERVISED
 from .data import (
     BAND_SETS,
@@ -47,6 +57,7 @@ from .runs import (
     Materials,
     completed,
     identify_each,
+    leading_components,
     level_of,
     material_names,
     revised,
@@ -55,6 +66,7 @@ from .runs import (
     run_search,
     run_transform,
     run_tuned,
+    sources_of,
 )
 from .space import KERNELS
 
@@ -62,11 +74,12 @@ __all__ = [
     "AUTO", "BAND_SETS", "BETA", "CHOICES", "CLASSIFIERS", "DEFAULT_ANOMALY_DETECTOR",
     "DEFAULT_DETECTOR", "DEFAULT_METHOD", "DEFAULT_RATE", "DEFAULT_WINDOW", "KERNELS", "MAX_WINDOW",
     "METHODS", "NOTHING_FOUND", "PAPER_COMPARISON", "REPAIRS", "RULES", "SAMPLE_ROLES",
-    "SENSITIVITIES", "TRANSFORMS", "UNSUPERVISED", "Array", "Decoder", "Job", "LazyArray",
-    "Materials", "Pixels", "Preparation", "Progress", "Rows", "Selection", "as_cube", "as_detector",
-    "as_labels", "as_scores", "as_wavenumbers", "block_height", "check_choice", "check_integer",
-    "check_number", "check_repairs", "check_window", "class_table", "collecting_notes", "completed",
-    "describe_bands", "identify_each", "level_of", "material_names", "measure_level",
-    "parse_option", "revised", "run_all", "run_classifier", "run_search", "run_transform",
-    "run_tuned", "runs", "selected", "warn", "with_nodata", "with_scale", "with_typed",
+    "SENSITIVITIES", "TRANSFORMS", "UNSUPERVISED", "Array", "Damage", "Decoder", "Job", "LazyArray",
+    "Materials", "Pixels", "Preparation", "Progress", "Remark", "Rows", "Selection", "as_cube",
+    "as_detector", "as_labels", "as_scores", "as_wavenumbers", "block_height", "check_choice",
+    "check_integer", "check_number", "check_repairs", "check_window", "class_table",
+    "collecting_notes", "completed", "describe_bands", "identify_each", "leading_components",
+    "level_of", "material_names", "measure_level", "paired_classes", "parse_option", "revised",
+    "run_all", "run_classifier", "run_search", "run_transform", "run_tuned", "runs", "selected",
+    "sources_of", "square_metres", "warn", "with_nodata", "with_scale", "with_typed",
 ]  # fmt: skip

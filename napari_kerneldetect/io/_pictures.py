@@ -43,6 +43,47 @@ def score_limits(scores: Array) -> tuple[float, float]:
     return limits(scores[::step, ::step], 50, 99.9)
 
 
+def band_limits(values: Array) -> tuple[float, float]:
+    """Return a band's contrast limits, which neither hot pixels nor a border of one value move."""
+    known = values[np.isfinite(values)]
+    for _ in range(2):
+        edge = (
+            [end for end in limits(known, 0, 100) if 0.01 < (known == end).mean() < 1]
+            if known.size
+            else []
+        )
+        if not edge or len(np.unique(known[:: known.size // 2000 + 1])) < 12:
+            break
+        known = known[known != edge[0]]
+    return limits(known, 1, 99)
+
+
+def nearest_bands(cube: Cube, wanted: ArrayLike) -> tuple[int, ...]:
+    """Return the good bands nearest some wavelengths, or band numbers if the cube has none."""
+    axis = np.arange(1.0, cube.shape[2] + 1) if cube.wavelengths is None else cube.wavelengths
+    distance = np.where(
+        cube.good_bands[:, None], np.abs(axis[:, None] - np.asarray(wanted)), np.inf
+    )
+    if distance.min(axis=0).max() > max(2 * _COLOUR_TOLERANCE * (cube.wavelengths is not None), 1):
+        unit = "" if cube.wavelengths is None else " nm"
+        raise ValueError(
+            f"The cube's bands run from {axis.min():g} to {axis.max():g}{unit}; choose there."
+        )
+    return tuple(map(int, distance.argmin(axis=0)))
+
+
+def shown_bands(cube: Cube) -> list[int]:
+    """Return three bands to show any cube with."""
+    good = np.flatnonzero(cube.good_bands)
+    return list(map(int, colour_bands(cube) or good[np.array([3, 2, 1]) * len(good) // 4]))
+
+
+def picture(cube: Cube, key: tuple[slice, slice], bounds: ArrayLike | None = None) -> Array:
+    """Return some rows and columns as ``(rows, cols, 3)`` bytes, in true colour if possible."""
+    planes = [stored_values(cube, cube.data[(*key, band)]) for band in shown_bands(cube)]
+    return stretch(np.stack(planes, 2), [*map(band_limits, planes)] if bounds is None else bounds)
+
+
 def colour_bands(cube: Cube) -> tuple[int, ...] | None:
     """Return the red, green and blue bands: true colour if possible, or the file's choice."""
     if cube.wavelengths is not None:

@@ -72,7 +72,7 @@ def write_recipe(path: PathLike, recipe: Recipe) -> None:
     for role in SAMPLE_ROLES:
         spectra = getattr(recipe, role)
         if isinstance(spectra, Spectra):
-            entries.append(f' "{role}": {_spectra_json(spectra)}')
+            entries.append(f' "{role}": {spectra_json(spectra)}')
             inputs.extend(spectra.files)
         elif spectra is not None:
             raise ValueError(f"The {role} is not Spectra; save result.portable() instead.")
@@ -82,7 +82,7 @@ def write_recipe(path: PathLike, recipe: Recipe) -> None:
         for name, spectra in named.items():
             if not isinstance(spectra, Spectra):
                 raise ValueError("A material is not Spectra; save found.portable() instead.")
-            listed.append(f"[{json.dumps(name)}, {_spectra_json(spectra)}]")
+            listed.append(f"[{json.dumps(name)}, {spectra_json(spectra)}]")
             inputs.extend(spectra.files)
         entries.append(f' "materials": [{", ".join(listed)}]')
     write_bytes(path, ("{\n" + ",\n".join(entries) + "\n}\n").encode(), inputs)
@@ -97,7 +97,7 @@ def _numbers(values: Any) -> str:
     return f"[{','.join(items)}]"
 
 
-def _spectra_json(spectra: Spectra) -> str:
+def spectra_json(spectra: Spectra) -> str:
     """Write one spectrum to a line, with every digit, so that a run repeats exactly."""
     fields = {
         name: json.dumps(getattr(spectra, name))

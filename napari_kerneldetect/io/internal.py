@@ -3,22 +3,46 @@
 from ._describe import describe
 from ._lazy import Sliced, bands_last, permute
 from ._pictures import (
+    band_limits,
     colour_bands,
     glimpse,
     limits,
     material_colours,
+    nearest_bands,
     rgb_of,
     score_limits,
     stored_values,
     stretch,
 )
+from ._provenance import check_version
 from ._read import UNITS, read_reflectance, read_samples
+from ._recipe import spectra_json
+from ._text import blaming, existing
 from .formats import files_of, guess_band_axis, is_ours
-from .output import OutputSet, found_files, image_files, is_own, write_bytes, write_drafts
+from .output import (
+    ACCEPTED,
+    COLUMNS,
+    REJECTED,
+    OutputSet,
+    Summary,
+    check_report_name,
+    chip,
+    found_files,
+    image_files,
+    is_own,
+    pixel_metres,
+    report,
+    round_length,
+    scene_bounds,
+    write_bytes,
+    write_drafts,
+)
 
 __all__ = [
-    "UNITS", "OutputSet", "Sliced", "bands_last", "colour_bands", "describe", "files_of",
-    "found_files", "glimpse", "guess_band_axis", "image_files", "is_ours", "is_own", "limits",
-    "material_colours", "permute", "read_reflectance", "read_samples", "rgb_of", "score_limits",
-    "stored_values", "stretch", "write_bytes", "write_drafts",
+    "ACCEPTED", "COLUMNS", "REJECTED", "UNITS", "OutputSet", "Sliced", "Summary", "band_limits",
+    "bands_last", "blaming", "check_report_name", "check_version", "chip", "colour_bands",
+    "describe", "existing", "files_of", "found_files", "glimpse", "guess_band_axis", "image_files",
+    "is_ours", "is_own", "limits", "material_colours", "nearest_bands", "permute", "pixel_metres",
+    "read_reflectance", "read_samples", "report", "rgb_of", "round_length", "scene_bounds",
+    "score_limits", "spectra_json", "stored_values", "stretch", "write_bytes", "write_drafts",
 ]  # fmt: skip

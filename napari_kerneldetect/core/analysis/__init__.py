@@ -1,9 +1,17 @@
 """From scores to answers: thresholds, objects and evaluation against the truth."""
 
 from ._continuum import remove_continuum
-from ._evaluation import Accuracy, Evaluation, accuracy, class_table, evaluate, ranking
+from ._evaluation import (
+    Accuracy,
+    Evaluation,
+    accuracy,
+    class_table,
+    evaluate,
+    paired_classes,
+    ranking,
+)
 from ._identification import POOR_FIT, Ground, Identification, ranked
-from ._mnf import mnf, mtmf, transform_of
+from ._mnf import components_of, mnf, mtmf
 from ._objects import Detections, find_objects, measured, square_metres
 from ._segments import joined, segments, touching
 from ._threshold import DEFAULT_RATE, RULES, Threshold, as_scores, measure_level
@@ -11,7 +19,8 @@ from ._unmixing import endmembers, unmix
 
 __all__ = [
     "DEFAULT_RATE", "POOR_FIT", "RULES", "Accuracy", "Detections", "Evaluation", "Ground",
-    "Identification", "Threshold", "accuracy", "as_scores", "class_table", "endmembers", "evaluate",
-    "find_objects", "joined", "measure_level", "measured", "mnf", "mtmf", "ranked", "ranking",
-    "remove_continuum", "segments", "square_metres", "touching", "transform_of", "unmix",
+    "Identification", "Threshold", "accuracy", "as_scores", "class_table", "components_of",
+    "endmembers", "evaluate", "find_objects", "joined", "measure_level", "measured", "mnf", "mtmf",
+    "paired_classes", "ranked", "ranking", "remove_continuum", "segments", "square_metres",
+    "touching", "unmix",
 ]  # fmt: skip

@@ -231,3 +231,21 @@ def accuracy(labels: ArrayLike, truth: ArrayLike, *, exclude: ArrayLike | None =
         per_class = np.diag(confusion) / confusion.sum(axis=1)
     kappa = (overall - chance) / (1 - chance) if chance < 1 else np.nan
     return Accuracy(overall, kappa, classes, per_class, confusion)
+
+
+def paired_classes(training: Array | None, truth: Array) -> dict[int, int] | None:
+    """Return the truth's class for each of the training's, or None if they are other classes.
+
+    A class is the one that the truth has under nearly all of its pixels. Where the truth marks
+    none of the training, as in a split, the numbers themselves must be the same.
+    """
+    own = [] if training is None else np.unique(training[training > 0]).tolist()
+    if training is None or not truth[training > 0].any():
+        return {n: n for n in own} if {*np.unique(truth).tolist()} - {0} <= {*own} else None
+    pairs = {}
+    for number in own:
+        values, counts = np.unique(truth[(training == number) & (truth > 0)], return_counts=True)
+        if counts.max(initial=0) <= 0.7 * counts.sum() or not counts.size:
+            return None
+        pairs[number] = int(values[counts.argmax()])
+    return pairs

@@ -90,8 +90,19 @@ def mnf(
     >>> mnf(np.random.default_rng(0).normal(size=(20, 30, 5)), 2).shape
     (20, 30, 2)
     """
+    return components_of(cube, components, True, region, progress)
+
+
+def components_of(
+    cube: Cube | ArrayLike,
+    count: int | None,
+    noise: bool,
+    region: ArrayLike | None,
+    progress: Progress | None,
+) -> Cube:
+    """Return the lazy MNF components, or without the `noise`, the principal ones."""
     scene = Scene.of(cube, None, region, progress)
-    mean, matrix, variances = transform_of(scene, components)
+    mean, matrix, variances = transform_of(scene, count, noise)
     return scene.result(partial(projected, mean, matrix), len(variances))
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Array, Progress, check_choice, warn
+from .._types import Array, Damage, Progress, check_choice, warn
 from ..data import Cube, Look, Pixels, Rows, as_cube, inspected, suspects, with_nodata
 from ..engine import Job, single_threaded_blas
 from ._findings import Screening, conclude
@@ -157,5 +157,5 @@ class Preparation(NamedTuple):
         notes = list((pixels := self._reader(cube, side)).cube.notes)
         if self.repairs and cube._screened is None:
             found = screened(pixels, check_repairs(self.repairs), marked, job)
-            pixels, notes = replace(pixels, cube=found.cube), [*notes, *map(str, found.findings)]
+            pixels, notes = replace(pixels, cube=found.cube), [*notes, *map(Damage, found.findings)]
         return pixels, notes

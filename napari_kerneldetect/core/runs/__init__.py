@@ -5,17 +5,17 @@
 
 from ._detect import compare, detect, fit, run_all, run_classifier, run_tuned
 from ._find import Found, find, identify, identify_each, run_search
-from ._materials import Materials
+from ._materials import Materials, sources_of
 from ._model import Model
 from ._recipe import SAMPLE_ROLES, SENSITIVITIES, Recipe, Result, level_of
 from ._revising import completed, revised
 from ._stages import material_names
-from ._transforms import TRANSFORMS, run_transform
+from ._transforms import TRANSFORMS, leading_components, run_transform
 from ._tuning import Tuning, tune
 
 __all__ = [
     "SAMPLE_ROLES", "SENSITIVITIES", "TRANSFORMS", "Found", "Materials", "Model", "Recipe",
     "Result", "Tuning", "compare", "completed", "detect", "find", "fit", "identify",
-    "identify_each", "level_of", "material_names", "revised", "run_all", "run_classifier",
-    "run_search", "run_transform", "run_tuned", "tune",
+    "identify_each", "leading_components", "level_of", "material_names", "revised", "run_all",
+    "run_classifier", "run_search", "run_transform", "run_tuned", "sources_of", "tune",
 ]  # fmt: skip

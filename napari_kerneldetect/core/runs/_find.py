@@ -70,9 +70,8 @@ class Found:
     detections: Detections = field(repr=False)
     notes: tuple[str, ...]
     _lister: Lister = field(repr=False)
-    #: The notes that do not depend on the sensitivity, and each object's spectrum.
+    #: The notes that do not depend on the sensitivity.
     _fixed: tuple[str, ...] = field(repr=False)
-    _spectra: Array = field(repr=False)
 
     def __deepcopy__(self, memo: object) -> "Found":
         # napari copies a layer's metadata, which must not read a cube from disk.
@@ -93,6 +92,14 @@ class Found:
         if isinstance(scores := self.scores, np.ndarray):
             return scores[..., which]
         return np.moveaxis(np.asarray(self._lister.search.maps(which, Job())), 0, 2)
+
+    def _sought(self) -> Array:
+        """Return the ``(k, bands)`` mean spectra of the materials: NaN for a gas or an anomaly."""
+        search = self._lister.search
+        spectra = np.full((search.count, len(search.bands)), np.nan)
+        for row, material in zip(spectra, search.materials, strict=False):
+            row[search.bands] = np.nan if material.gas else material.spectra.mean(axis=0)
+        return spectra
 
     @property
     def thresholds(self) -> Array:
@@ -281,10 +288,10 @@ def _choices(materials: list[Material], weights: Mapping[int, tuple[float, ...]]
 
 def _listed(cube: Cube, recipe: Recipe, lister: Lister, fixed: tuple[str, ...], job: Job) -> Found:
     pixels, quiet = lister.search.background.pixels, job.part(0.5, 0.5)
-    objects, owner, spectra = lister(recipe.sensitivity, recipe.object_area, job.part(0, 0))
+    objects, owner = lister(recipe.sensitivity, recipe.object_area, job.part(0, 0))
     objects = Detections(pixels.paste(objects.labels, 0), objects.table, cube.georeference)
     labels = np.array([0, *(owner + 1)], np.min_scalar_type(lister.search.count + 1))
-    found = Found(cube, recipe, labels[objects.labels], objects, fixed, lister, fixed, spectra)
+    found = Found(cube, recipe, labels[objects.labels], objects, fixed, lister, fixed)
     notes = [*fixed, *map(Remark, _on_absent(found, set(owner.tolist()), quiet))]
     job.report(1.0)
     return replace(found, notes=tuple(notes))

@@ -31,7 +31,7 @@ _ALIKE = 0.97
 _STEEPNESS = 4
 # Unexplained oddness that speaks against a match, and the highest peak that then counts.
 _ODD, _DOUBTED, _NO_FIT = 2.5, 1.5, 0.1
-_LIKENESS = 0.2
+_LIKENESS = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +63,8 @@ class Lister:
 
     def __call__(
         self, sensitivity: float, areas: tuple[int, int | None], job: Job
-    ) -> tuple[Detections, Array, Array]:
-        """Return the objects in the region's box, each one's material, and their spectra."""
+    ) -> tuple[Detections, Array]:
+        """Return the objects in the region's box, and each one's material."""
         ratio, materials = self.strength.ratio, self.search.materials
         regions, count = segments(*self.strength, 1 / sensitivity)
         if len(materials) > 1 and len(touching(regions)):
@@ -84,7 +84,7 @@ class Lister:
             owner, named, evidence = self._judged(found, spectra)
         confidence, own = 1 / (1 + evidence**-_STEEPNESS), found.table
         table = {"id": own["id"], "material": named.pop("material"), "confidence": confidence}
-        return replace(found, table=table | named | self._placed(found)), owner, spectra
+        return replace(found, table=table | named | self._placed(found)), owner
 
     def _judged(self, found: Detections, spectra: Array) -> tuple[Array, dict[str, Array], Array]:
         """Return what `_named` does, and each object's peak less what speaks against it."""
@@ -102,7 +102,9 @@ class Lister:
         peak = np.where(other & (named["fit"] < POOR_FIT), doubted, peak)
         # An outline shows what to expect, so a speck that is little like it needs more.
         sizes = np.array([len(m.spectra) * m.drawn for m in materials])[owner]
-        like = (found.table["area"] / sizes.clip(1)).clip(0, 1) * (named["fit"] / POOR_FIT).clip(0, 1)
+        like = (found.table["area"] / sizes.clip(1)).clip(0, 1) * (named["fit"] / POOR_FIT).clip(
+            0, 1
+        )
         return owner, named, np.where(sizes > 0, peak * (like**_LIKENESS).clip(0.55), peak)
 
     def _placed(self, found: Detections) -> dict[str, Array]:

@@ -1,8 +1,9 @@
 """The materials that `find` seeks: from what users give, to spectra on one set of bands."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from itertools import groupby
+from typing import TypeAlias, cast
 
 import numpy as np
 
@@ -63,12 +64,32 @@ def sources_of(given: Materials, cube: Cube) -> list[Source]:
     return [(f"material {number:.0f}", array == number) for number in numbers if number]
 
 
+def _rejoined(sources: list[Source]) -> Iterator[Source]:
+    """Put entries that were picked from one file together again, as they share their units."""
+
+    def library(source: Source) -> object:
+        name, own = source
+        if name is None or not isinstance(own, Spectra) or own.scene_level or not own.files:
+            return object()
+        axis = None if own.wavelengths is None else own.wavelengths.tobytes()
+        return own.files, axis, own.values.shape[1], own.reflectance, own.absorption
+
+    for _, group in groupby(sources, library):
+        if len(run := list(group)) == 1:
+            yield run[0]
+            continue
+        parts = cast(list[tuple[str, Spectra]], run)
+        values = np.vstack([own.values for _, own in parts])
+        names = [name for name, own in parts for _ in own.names]
+        yield None, replace(parts[0][1], values=values, names=names)
+
+
 def read_materials(
     sources: list[Source], pixels: Pixels, notes: list[str], job: Job
 ) -> list[Material]:
     """Return the materials on all the cube's bands. A library's units are judged as a whole."""
     found, cube = [], pixels.cube
-    for name, given in sources:
+    for name, given in _rejoined(sources):
         spectra, masked = (
             selected(pixels, given, name or "target", notes, job),
             is_mask(given, cube),

@@ -176,7 +176,7 @@ class Search:
         elif material.gas:
             factor, growth = 1.0, 0.05
         else:
-            factor, growth = float(np.clip(0.75 * top**0.5, 1.3 if material.drawn else 1, 2)), 0.25
+            factor, growth = float(np.clip(0.75 * top**0.5, 1.15 if material.drawn else 1, 2)), 0.25
             # A material that covers much of the scene has no outliers to be told from.
             if self.weights.get(at, (1,))[0] < 0.5:
                 factor, growth = 0.9, 0.0

@@ -1,8 +1,8 @@
 """The transforms by name, as the panel and the command offer them."""
 
-from .._types import Progress, check_choice, warn
-from ..analysis import endmembers, mnf, mtmf, remove_continuum, unmix
-from ..data import Cube, Selection, Spectra, marked_by
+from .._types import Array, Progress, check_choice, warn
+from ..analysis import components_of, endmembers, mnf, mtmf, remove_continuum, unmix
+from ..data import Cube, Pixels, Rows, Selection, Spectra, marked_by
 from ..engine import Job
 from ..preparation import Preparation
 
@@ -50,3 +50,10 @@ def run_transform(
         raise ValueError("Endmembers are a library's spectra; give those, or none to extract them.")
     result = unmix(cube, members, sum_to_one=name == "unmix")
     return result, [*members.names, "residual"], members if given is None else None
+
+
+def leading_components(cube: Cube, how: Preparation, noise: bool, progress: Progress) -> Array:
+    """Return the first three principal or, by their `noise`, MNF components of every pixel."""
+    pixels = how.apply(cube, [], Job(progress).part(0, 0.2))[0]
+    result = components_of(pixels.cube, 3, noise, how.region, Job(progress).part(0.2, 0.6).report)
+    return Pixels(result).image(Rows.known, result.good_bands, Job(progress).part(0.6, 1))

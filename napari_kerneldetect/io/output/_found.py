@@ -1,11 +1,9 @@
 """Writing all that `find` found: labels, scores, the table and the outlines."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
 from ...core import Cube, Found
-from .._pictures import material_colours
 from .._text import PathLike
 from ._cubes import write_cube
 from ._images import image_files, write_image
@@ -36,22 +34,14 @@ def found_files(
     return files, OutputSet(*every, inputs=[*inputs, *cube.files], outdated=earlier)
 
 
-def write_drafts(
-    files: Mapping[str, Path],
-    found: Found,
-    colours: Sequence[str] = (),
-    columns: Mapping[str, Iterable[Any]] | None = None,
-    labels: Any = None,
-) -> None:
+def write_drafts(files: Mapping[str, Path], found: Found) -> None:
     """Write the files that `found_files` named, or their stand-ins."""
     cube, names, scores = found.cube, list(found.names), found.scores
-    legend = dict(zip(names, colours or material_colours(len(names)), strict=True))
-    labels = found.labels if labels is None else labels
-    write_image(files["labels"], labels, like=cube, settings=found.settings, classes=legend)
+    write_image(files["labels"], found.labels, like=cube, settings=found.settings, classes=names)
     if len(names) > _MAX_SCORES:
         listed = [names.index(name) for name in dict.fromkeys(found.detections.table["material"])]
         chosen = listed[:_MAX_SCORES] or [0]
         names, scores = [names[at] for at in chosen], found._scores_of(chosen)  # noqa: SLF001
     write_cube(files["scores"], Cube(scores, georeference=cube.georeference), names=names)
     for role in {"table", "outlines"} & set(files):
-        write_detections(files[role], found.detections, columns=columns, outlines=True)
+        write_detections(files[role], found.detections, outlines=True)

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from ...core import Cube, Detections
 from ...core.internal import as_scores
-from .._pictures import colour_bands, limits, score_limits, stored_values, stretch
+from .._pictures import picture, score_limits
 from .._text import PathLike
 from ._output_set import OutputSet
 
@@ -60,13 +60,10 @@ def write_quicklook(
         np.stack([np.interp(level, stops, channel) for channel in _RAMP.T], 2).astype(np.uint8)
     ]
     if like is not None:
-        good = np.flatnonzero(like.good_bands)
-        bands = colour_bands(like) or good[[3 * len(good) // 4, len(good) // 2, len(good) // 4]]
-        planes = [stored_values(like, like.data[::step, ::step, int(band)]) for band in bands]
-        panels.insert(0, stretch(np.stack(planes, 2), [limits(plane, 1, 99) for plane in planes]))
-    picture = Image.fromarray(np.hstack(panels).repeat(zoom, 0).repeat(zoom, 1))
+        panels.insert(0, picture(like, (slice(None, None, step),) * 2))
+    image = Image.fromarray(np.hstack(panels).repeat(zoom, 0).repeat(zoom, 1))
     if detections is not None:
-        draw, table = ImageDraw.Draw(picture), detections.table
+        draw, table = ImageDraw.Draw(image), detections.table
         for row, col, area in zip(table["row"][:50], table["col"], table["area"], strict=False):
             radius = 6 + area**0.5 * zoom / step
             for panel in range(len(panels)):
@@ -76,4 +73,4 @@ def write_quicklook(
                 )
                 draw.ellipse((x - radius, y - radius, x + radius, y + radius), outline="cyan")
     with OutputSet(path, inputs=like.files if like else ()).writing() as draft:
-        picture.save(draft(path), "PNG")
+        image.save(draft(path), "PNG")

@@ -6,7 +6,6 @@ import subprocess
 import sys
 
 from ... import core, io
-from ...core.internal import AUTO
 from ..state import cube_from_layer, mask_from_layer
 from ._samples import simulated
 
@@ -14,7 +13,7 @@ PLUGIN = "napari-kerneldetect"
 
 
 def main() -> int:
-    """Open the sample with the Detect panel, or write its result where no window can open."""
+    """Open the sample with the Find panel, or write its result where no window can open."""
     parser = argparse.ArgumentParser("kerneldetect-demo", description=main.__doc__)
     parser.add_argument("-o", "--output", default="kerneldetect-demo.png", help="the picture")
     flags = parser.parse_args()
@@ -27,13 +26,10 @@ def main() -> int:
         print(f"{obstacle}, so the result was written to {flags.output}.")
         return 0
     import napari
-    from qtpy.QtCore import QTimer
 
     viewer = napari.Viewer()
     viewer.open_sample(PLUGIN, "simulated")
-    viewer.window.add_plugin_dock_widget(PLUGIN, "Detect")
-    # The canvas has its final size only once the window has been laid out.
-    QTimer.singleShot(200, viewer.reset_view)
+    viewer.window.add_plugin_dock_widget(PLUGIN, "Find")
     napari.run()
     return 0
 
@@ -58,6 +54,6 @@ def _write_picture(path: str) -> None:
     viewer = ViewerModel()
     for data, look, kind in simulated():
         getattr(viewer, f"add_{kind}")(data, **look)
-    cube = cube_from_layer(viewer)
-    result = core.Recipe(AUTO, target=mask_from_layer(viewer, "target")).run(cube)
-    io.write_quicklook(path, result.scores, like=cube)
+    named = [layer for layer in viewer.layers if "material" in layer.metadata]
+    materials = {layer.metadata["material"]: mask_from_layer(viewer, layer) for layer in named}
+    io.write_report(path, core.find(cube_from_layer(viewer), materials))

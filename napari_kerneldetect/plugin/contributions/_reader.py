@@ -4,15 +4,32 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+from ...core.internal import collecting_notes
 from ...io.internal import is_ours
-from ..layers import LayerData, read_layers
+from ..layers import LayerData, read_layers, warn_of_lost_georeference
+from ..state import PROJECT_SUFFIX, open_project
 
 
 def get_reader(path: str | Sequence[str]) -> Callable[[Any], list[LayerData]] | None:
     """Return the reader if the path is of a format that we read."""
     paths = [path] if isinstance(path, str | Path) else list(path)
+    if len(paths) == 1 and str(paths[0]).lower().endswith(PROJECT_SUFFIX):
+        return _read_project
     return _read if len(paths) == 1 and is_ours(paths[0]) else None
 
 
 def _read(path: Any) -> list[LayerData]:
+    warn_of_lost_georeference()
     return read_layers(path if isinstance(path, str | Path) else path[0])
+
+
+def _read_project(path: Any) -> list[Any]:
+    import napari
+
+    if (viewer := napari.current_viewer()) is None:
+        raise ValueError("A project needs a viewer; open it with plugin.open_project.")
+    with collecting_notes() as notes:
+        open_project(viewer, path if isinstance(path, str | Path) else path[0])
+    viewer.window.add_plugin_dock_widget("napari-kerneldetect", "Find")[1].say(" ".join(notes))
+    # This tells napari that the file was read, and that no layer is left to add.
+    return [(None,)]

@@ -19,13 +19,22 @@ MUUFL_CREDIT = (
 )
 
 
+_MORE_MATERIALS = {"roof": [(55, 71), (59, 78)], "water": [(92, 98), (99, 106)]}
+
+
 def simulated() -> list[LayerData]:
-    """Return the simulated scene, with one target outlined."""
+    """Return the simulated scene, with a sample of each of three materials outlined."""
     path = Path(str(files("napari_kerneldetect_data") / "simulated.npz"))
     layers = read_layers(path)
     with np.load(path) as arrays:
         look = drawing_look("target", arrays["truth"].shape) | {"shape_type": "polygon"}
-        return [*layers, ([arrays["outline"]], look, "shapes")]
+        layers.append(
+            ([arrays["outline"]], look | {"metadata": {"material": "tarpaulin"}}, "shapes")
+        )
+    for name, corners in _MORE_MATERIALS.items():
+        more = {"name": name, "shape_type": "rectangle", "metadata": {"material": name}}
+        layers.append(([np.array(corners) - 0.5], look | more, "shapes"))
+    return layers
 
 
 def muufl() -> list[LayerData]:

@@ -1,13 +1,14 @@
 """The controls that choose the cube and the samples."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from html import escape
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import ComboBox, LineEdit, Select
+from magicgui.widgets import CheckBox, ComboBox, LineEdit, Select
 from qtpy.QtCore import Qt
 
 from ... import io
@@ -119,8 +120,9 @@ class SampleInputs:
         tip = "The unit of the library's wavelengths."
         self.unit = combo({"guess unit": None} | {unit: unit for unit in UNITS}, tooltip=tip)
         self.scale = combo(_SCALES, tooltip="How the library stores reflectance.")
-        self.stated = row(self.unit, self.scale, label="Library")
-        for box in (self.unit, self.scale):
+        self.gas = CheckBox(text="Gas", tooltip="It is an absorption or a transmittance spectrum.")
+        self.stated = row(self.unit, self.scale, self.gas, label="Library")
+        for box in (self.unit, self.scale, self.gas):
             box.changed.connect(lambda: panel.attempt(self._restate))
         self.counts = sentence()
         target, *others = self.rows.values()
@@ -150,7 +152,8 @@ class SampleInputs:
     def _restate(self) -> None:
         choice, stated = self._session.samples["target"], (self.unit.value, self.scale.value)
         if isinstance(library := choice.value, Library) and library.path:
-            library.spectra = io.read_spectra(library.path, unit=stated[0], scale=stated[1])
+            spectra = io.read_spectra(library.path, unit=stated[0], scale=stated[1])
+            library.spectra = replace(spectra, absorption=self.gas.value)
             library.stated = stated
             self._panel.say(" ".join(library.spectra.notes))
             choice.edited.emit()
@@ -178,7 +181,8 @@ class SampleInputs:
         listed = isinstance(library, Library) and library.spectra.scene_level is None
         self.picker.visible = listed and len(library.spectra) > 1
         self.stated.visible = listed and bool(library.path)
-        with self.unit.changed.blocked(), self.scale.changed.blocked():
+        with self.unit.changed.blocked(), self.scale.changed.blocked(), self.gas.changed.blocked():
+            self.gas.value = listed and library.spectra.absorption
             self.unit.value, self.scale.value = library.stated if listed else (None, None)
         with self.entries.changed.blocked():
             self.entries.native.clear()

@@ -14,6 +14,7 @@ from ...io.internal import OutputSet
 from ..layers import open_files, unwrapped
 from ..state import Session
 from ._parts import align_captions, ask_path, button, form, later, sentence
+from ._recovery import Recovery
 from ._runner import Runner
 
 _WIDTH = 350
@@ -45,9 +46,11 @@ class Panel(Container):
         self.session = Session.of(self.viewer)
         self.status = sentence()
         self.runner = Runner(self._on_failure, self.refresh)
+        self.recovery = Recovery.of(self.session)
         self.closed = False
         self._input: Any = None
         self._placing = later(self, 0, self._take_place)
+        self._fitting = later(self, 100, self._fit_view)
         self._docking = _Docking(self)
         self.viewer.layers.events.removed.connect(self._on_removed)
         self.session.cube.changed.connect(self.forget_results)
@@ -138,6 +141,10 @@ class Panel(Container):
         else:
             self.runner.cancel()
 
+    def _fit_view(self) -> None:
+        if not self.closed and self.viewer.layers:
+            self.viewer.fit_to_view()
+
     def _take_place(self) -> None:
         """Share one tabbed dock with our other panels, as two do not fit a small screen."""
         # Only now, as some releases of napari set their own policy while docking.
@@ -153,7 +160,7 @@ class Panel(Container):
             window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
             window.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
             window.addDockWidget(self.area, dock)
-            window.resizeDocks([dock], [210], Qt.Orientation.Vertical)
+            window.resizeDocks([dock], [240], Qt.Orientation.Vertical)
             return
         place = window.dockWidgetArea(dock)
         ours = [d for d in window.findChildren(QDockWidget) if d.property(_MARK) and d.isVisible()]
@@ -161,6 +168,9 @@ class Panel(Container):
             window.tabifyDockWidget(beside[-1], dock)
             dock.show()
             dock.raise_()
+        if not ours:
+            # The first panel narrows the canvas, which would crop the image.
+            self._fitting.start()
         dock.setProperty(_MARK, True)
         # The tabs have no room for the plugin's name.
         dock.setWindowTitle(dock.windowTitle().partition(" (")[0])

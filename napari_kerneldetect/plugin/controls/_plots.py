@@ -101,6 +101,14 @@ class SpectrumPlot(Plot):
             shade = {"brush": (128, 128, 128, 70), "pen": pg.mkPen(None), "movable": False}
             self.addItem(pg.LinearRegionItem((edges[first], edges[last + 1]), **shade))
 
+    def band_at(self, x: float) -> int:
+        """Return the band nearest a place on the axis."""
+        return int(self._order[np.abs(self._x - x).argmin()])
+
+    def bands_between(self, low: float, high: float) -> Array:
+        """Return the bands in a stretch of the axis, in order."""
+        return np.sort(self._order[(self._x >= low) & (self._x <= high)])
+
     def points(self, spectrum: Array, *, bad_bands: bool = False) -> dict[str, Any]:
         """Return the arguments that draw a spectrum, broken at gaps and usually at bad bands."""
         y, steps = (

@@ -1,17 +1,20 @@
 """From layers to arrays and back: reading drawings, and adding and styling results."""
 
 from ._band_label import watch
-from ._canvas import guard_canvas
+from ._canvas import avoid_compiling, guard_canvas
 from ._drawing import COLOURS, add_pixels, drawing_look, face, new_drawing
 from ._grid import full_data
 from ._masks import DRAWINGS, drawn, labels_on, mask_on, training_map
-from ._opening import LayerData, read_layers, reopen, show_cube
+from ._objects import centre_on, is_search_layer, show_numbers, show_objects
+from ._opening import LayerData, composite, read_layers, reopen, show_cube, show_view
 from ._results import (
     SETTINGS_KEY,
     THRESHOLDED_KEY,
     ScoreMap,
+    find,
     is_overlay,
     is_scores,
+    keeping_selection,
     origin_of,
     result_of,
     show,
@@ -21,14 +24,16 @@ from ._results import (
     show_scores,
     title,
 )
-from ._saving import export_spectra, open_files, save_image, save_labels
-from ._scene import Scene, is_cube, source_of, unwrapped, usual_band_axis
+from ._saving import export_spectra, open_files, save_image, save_labels, warn_of_lost_georeference
+from ._scene import SOURCE_KEY, Scene, Source, is_cube, source_of, unwrapped, usual_band_axis
 
 __all__ = [
-    "COLOURS", "DRAWINGS", "SETTINGS_KEY", "THRESHOLDED_KEY", "LayerData", "Scene", "ScoreMap",
-    "add_pixels", "drawing_look", "drawn", "export_spectra", "face", "full_data", "guard_canvas",
-    "is_cube", "is_overlay", "is_scores", "labels_on", "mask_on", "new_drawing", "open_files",
-    "origin_of", "read_layers", "reopen", "result_of", "save_image", "save_labels", "show",
-    "show_classes", "show_cube", "show_features", "show_overlay", "show_scores", "source_of",
-    "title", "training_map", "unwrapped", "usual_band_axis", "watch",
+    "COLOURS", "DRAWINGS", "SETTINGS_KEY", "SOURCE_KEY", "THRESHOLDED_KEY", "LayerData", "Scene",
+    "ScoreMap", "Source", "add_pixels", "avoid_compiling", "centre_on", "composite", "drawing_look",
+    "drawn", "export_spectra", "face", "find", "full_data", "guard_canvas", "is_cube", "is_overlay",
+    "is_scores", "is_search_layer", "keeping_selection", "labels_on", "mask_on", "new_drawing",
+    "open_files", "origin_of", "read_layers", "reopen", "result_of", "save_image", "save_labels",
+    "show", "show_classes", "show_cube", "show_features", "show_numbers", "show_objects",
+    "show_overlay", "show_scores", "show_view", "source_of", "title", "training_map", "unwrapped",
+    "usual_band_axis", "warn_of_lost_georeference", "watch",
 ]  # fmt: skip

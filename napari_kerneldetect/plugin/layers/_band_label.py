@@ -1,12 +1,15 @@
-"""Showing the current band's wavelength, which napari's slider cannot."""
+"""Showing the current band's wavelength, which napari's slider cannot, and its contrast."""
 
 import re
 from typing import Any
 from weakref import WeakKeyDictionary, ref
 
 import numpy as np
+from napari.layers import Image
 
+from ...io.internal import band_limits
 from ._grid import full_data
+from ._results import origin_of
 from ._scene import is_cube, source_of, unwrapped
 
 _OUR_TEXT = re.compile(r"band \d+ of \d+.*")
@@ -31,46 +34,77 @@ class _Watcher:
     def __init__(self, viewer: Any) -> None:
         self._viewer = ref(viewer)
         self._last: tuple[object, int] = (None, 0)
+        self._set: dict[object, tuple[float, ...]] = {}
         viewer.layers.events.inserted.connect(self._on_inserted, position="last")
         viewer.layers.events.removed.connect(self._update, position="last")
-        viewer.layers.selection.events.active.connect(self._update)
+        viewer.layers.events.moved.connect(self._update, position="last")
+        for layer in viewer.layers:
+            layer.events.visible.connect(self._update)
         viewer.dims.events.point.connect(self._update)
         self._update()
 
     def _on_inserted(self, event: Any) -> None:
         layer = event.value
+        layer.events.visible.connect(self._update)
         if (source := source_of(layer)) and source.extremes and is_cube(layer):
             # A reader can set the contrast, but not the range of its slider.
             both = [*source.extremes, *layer.contrast_limits]
             layer.contrast_limits_range = min(both), max(both)
-        self._last = (None, 0)
+            self._last = (None, 0)
         self._update()
 
     def _update(self) -> None:
         if (viewer := self._viewer()) is None:
             return
+        ours = [layer for layer in viewer.layers if is_cube(layer) and source_of(layer)]
+        text = ""
+        if shown := [layer for layer in ours if layer.visible and viewer.dims.ndim >= 3]:
+            text = self._follow(viewer, shown[-1])
+            above = viewer.layers[viewer.layers.index(shown[-1]) + 1 :]
+            text *= not any(map(_covers, above))
         overlay = viewer.canvas.overlays.text
         if overlay.visible and overlay.text and not _OUR_TEXT.fullmatch(overlay.text):
             return
-        ours = [layer for layer in viewer.layers if is_cube(layer) and source_of(layer)]
-        chosen = [layer for layer in ours if layer is viewer.layers.selection.active] or ours
-        if not chosen or viewer.dims.ndim < 3:
-            # Hidden, not emptied: drawing an empty text can crash the OpenGL driver.
-            overlay.visible = False
-            return
-        layer, source = chosen[-1], source_of(chosen[-1])
+        # Hidden, not emptied: drawing an empty text can crash the OpenGL driver.
+        look = {"text": text, "color": "white", "box": True, "box_color": "#000000b0"}
+        if text != overlay.text * overlay.visible:
+            overlay.update({"visible": bool(text)} | (look if text else {}))
+
+    def _follow(self, viewer: Any, layer: Any) -> str:
+        """Fit the contrast to the band in view, and return that band's label."""
+        source, dims = source_of(layer), viewer.dims
         assert source is not None
         cube, count = source.contents.cube, full_data(layer).shape[0]
-        band = int(np.clip(round(layer.world_to_data(viewer.dims.point)[0]), 0, count - 1))
+        band = int(np.clip(round(layer.world_to_data(dims.point)[0]), 0, count - 1))
+        if dims.axis_labels[-3] == "-3":
+            dims.axis_labels = (*dims.axis_labels[:-3], "band", *dims.axis_labels[-2:])
+        (before, last), self._last = self._last, (source, band)
+        if (before, last) != self._last and source.stack is full_data(layer):
+            self._contrast(layer, band_limits(source.seen[..., band]))
+        if before is source and last != band:
+            # Otherwise a composite would cover the band that the user asked for.
+            for other in viewer.layers:
+                origin, made_from = origin_of(other), getattr(source_of(other), "contents", None)
+                own = made_from is source.contents or (origin and origin.scene.layer is layer)
+                if own and getattr(other, "rgb", False):
+                    other.visible = False
         text = f"band {band + 1} of {count}"
         if cube is not None and cube.shape[2] == count:
             text += "" if cube.wavelengths is None else f", {cube.wavelengths[band]:.1f} nm"
             text += "" if cube.good_bands[band] else " (bad band)"
-        overlay.update({"text": text, "visible": True, "color": "white", "box": True})
-        if self._last[0] is source and self._last[1] != band:
-            # Otherwise the composite would cover the band that the user asked for.
-            for other in viewer.layers:
-                made_from = getattr(source_of(other), "contents", None)
-                if made_from is source.contents and getattr(other, "rgb", False):
-                    other.visible = False
-        self._last = (source, band)
+        return text
+
+    def _contrast(self, layer: Any, limits: tuple[float, float]) -> None:
+        # Limits that the user has set stay.
+        now = tuple(layer.contrast_limits)
+        if self._set.get(layer.unique_id, now) == now:
+            both = [*layer.contrast_limits_range, *limits]
+            layer.contrast_limits_range = min(both), max(both)
+            layer.contrast_limits = limits
+            self._set[layer.unique_id] = tuple(layer.contrast_limits)
+
+
+def _covers(layer: Any) -> bool:
+    """Whether a layer hides what is under it."""
+    solid = isinstance(layer, Image) and layer.blending != "additive" and layer.opacity == 1
+    return bool(solid and layer.visible and (layer.rgb or layer.colormap.colors[0, 3] > 0))

@@ -11,6 +11,7 @@ from ... import io
 from ...core import Cube
 from ...core.internal import Array, LazyArray
 from ...io.internal import (
+    band_limits,
     colour_bands,
     glimpse,
     limits,
@@ -20,8 +21,9 @@ from ...io.internal import (
     stretch,
 )
 from ._band_label import watch_current_viewer
-from ._results import SCORE_COLORMAP, SETTINGS_KEY
-from ._scene import SOURCE_KEY, Scene, Source, source_of
+from ._canvas import avoid_compiling
+from ._results import SCORE_COLORMAP, SETTINGS_KEY, Origin, find, keeping_selection, origin_of
+from ._scene import ORIGIN_KEY, SOURCE_KEY, Scene, Source, source_of
 
 LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
 
@@ -38,9 +40,10 @@ def read_layers(path: str | Path, name: str | None = None, **options: Any) -> li
     cube, name = contents.cube, name or Path(path).stem
     if cube is None:
         raise ValueError(
-            f"{Path(path).name} is a spectral library; load it with Library in the Detect panel."
+            f"{Path(path).name} is a spectral library; load it with Library in the Find panel."
         )
     watch_current_viewer()
+    avoid_compiling()
     if cube.notes:
         show_info(f"{Path(path).name}: {' '.join(cube.notes)}")
     source = Source(str(Path(path).absolute()), contents, options)
@@ -115,13 +118,14 @@ def _stack_and_colour(source: Source, cube: Cube, name: str) -> list[LayerData]:
     stacks = [stack if stack.dtype.isnative else _Native(stack) for stack in stacks]
     seen = glimpse(cube)
     look: dict[str, Any] = {"rgb": False, "multiscale": multiscale, "name": name}
-    look["contrast_limits"] = limits(seen[..., cube.good_bands], 1, 99)
-    look["metadata"] = {SOURCE_KEY: replace(source, stack=stacks[0], extremes=limits(seen, 0, 100))}
+    look["contrast_limits"] = band_limits(seen[..., cube.good_bands])
+    known = replace(source, stack=stacks[0], extremes=limits(seen, 0, 100), seen=seen)
+    look["metadata"] = {SOURCE_KEY: known}
     if cube.wavelengths is not None:
         look["metadata"]["wavelengths"] = cube.wavelengths
     layers: list[LayerData] = [(stacks if multiscale else stacks[0], look, "image")]
     if bands := colour_bands(cube):
-        bounds = [limits(seen[..., band], 1, 99) for band in bands]
+        bounds = [band_limits(seen[..., band]) for band in bands]
         colours = [_Colour(cube, level, bands, bounds) for level in levels]
         look = {"rgb": True, "multiscale": multiscale, "name": f"{name} colour"}
         look |= {"contrast_limits": (0, 255), "metadata": {SOURCE_KEY: source}}
@@ -164,3 +168,30 @@ def show_cube(viewer: Any, scene: Scene, cube: Cube, name: str) -> Any:
         for data, look, _ in _stack_and_colour(source, cube, name)
     ]
     return added[0]
+
+
+def composite(cube: Cube, bands: Sequence[int]) -> Array:
+    """Return three bands as ``(rows, cols, 3)`` bytes."""
+    seen = glimpse(cube)
+    return _Colour(cube, cube.data, bands, [band_limits(seen[..., at]) for at in bands])[:]
+
+
+def show_view(viewer: Any, scene: Scene, colours: Array | None) -> None:
+    """Show ``(rows, cols, 3)`` bytes just above a cube, or with None the cube's own band."""
+    own, layers = getattr(source_of(scene.layer), "contents", None), viewer.layers
+    for other in layers:
+        made = (origin := origin_of(other)) and origin.scene.layer is scene.layer
+        if getattr(other, "rgb", False) and (
+            made or getattr(source_of(other), "contents", 0) is own
+        ):
+            other.visible = False
+    scene.layer.visible = True
+    if colours is None:
+        return
+    if (layer := find(viewer, scene, "view")) is None:
+        place = replace(scene.grid, shown=scene.grid.axes).placement()
+        with keeping_selection(viewer):
+            layer = viewer.add_image(colours, rgb=True, name=f"{scene.layer.name} view", **place)
+            layers.move(layers.index(layer), layers.index(scene.layer) + 1)
+    layer.metadata[ORIGIN_KEY] = Origin(scene, "view", layer.unique_id)
+    layer.data, layer.visible = colours, True

@@ -71,6 +71,7 @@ def show_overlay(viewer: Any, grid: Grid, mask: Array) -> Any:
         layer = None
     if layer is not None and layer.ndim == data.ndim:
         layer.data = data
+        raise_above_images(viewer, layer)
     else:
         with keeping_selection(viewer):
             if layer is not None:
@@ -206,14 +207,20 @@ def show_scores(viewer: Any, scene: Scene, name: str, result: Result) -> Any:
     metadata = {SETTINGS_KEY: result.settings, RESULT_KEY: result}
     look = {"colormap": SCORE_COLORMAP, "contrast_limits": score_limits(result.scores)}
     layer = show(viewer, scene, name, "image", result.scores, metadata, **look)
+    raise_above_images(viewer, layer, exactly=True)
+    return layer
+
+
+def raise_above_images(viewer: Any, layer: Any, *, exactly: bool = False) -> None:
+    """Move a layer above every other image, and `exactly` there even if it is higher."""
     layers = viewer.layers
-    others = [
+    images = [
         at for at, other in enumerate(layers) if isinstance(other, Image) and other is not layer
     ]
-    if others and layers.index(layer) != others[-1] + 1:
+    at, place = layers.index(layer), max(images, default=-1) + 1
+    if images and (at < place or (exactly and at > place)):
         with keeping_selection(viewer):
-            layers.move(layers.index(layer), others[-1] + 1)
-    return layer
+            layers.move(at, place)
 
 
 def show_features(viewer: Any, scene: Scene, features: Array, settings: dict[str, Any]) -> Any:

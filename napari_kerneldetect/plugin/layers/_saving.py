@@ -2,16 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import wraps
+from pathlib import Path
 from typing import Any
 
 import napari
 import numpy as np
-from napari.layers import Layer
+from napari.layers import Image, Labels, Layer
 
 from ... import core, io
-from ...io.internal import OutputSet, files_of, image_files
+from ...io.internal import OutputSet, files_of, image_files, is_own
 from ._grid import Grid
 from ._masks import drawn
+from ._objects import CLASSES_KEY
 from ._results import RESULT_KEY, SETTINGS_KEY, THRESHOLDED_KEY
 from ._scene import ORIGIN_KEY, SOURCE_KEY, Scene, is_cube, source_of
 
@@ -87,9 +90,40 @@ def _write(
 ) -> list[str]:
     OutputSet(*image_files(path), inputs=[*open_files(), *(cube.files if cube else ())])
     like = cube if cube is not None and cube.shape[:2] == values.shape[:2] else None
+    settings, classes = metadata.get(SETTINGS_KEY), metadata.get(CLASSES_KEY, ())
+    classes = classes if classes and np.max(values) <= len(classes) else ()
     return list(
-        map(str, io.write_image(path, values, like=like, settings=metadata.get(SETTINGS_KEY)))
+        map(str, io.write_image(path, values, like=like, settings=settings, classes=classes))
     )
+
+
+def warn_of_lost_georeference() -> None:
+    """Have napari's Save say so when another writer drops the place of one of our layers."""
+    import napari.plugins.io as saving
+    from napari.utils.notifications import show_warning
+
+    # napari announces no saving, so its one function for that is wrapped.
+    if getattr(plain := saving.save_layers, "watched", False):
+        return
+
+    @wraps(plain)
+    def save_layers(path: str, layers: list[Any], **options: Any) -> Any:
+        written = plain(path, layers, **options)
+        placed = [
+            layer.name
+            for layer in layers
+            if isinstance(layer, Image | Labels)
+            and getattr(_cube_behind(layer.metadata), "georeference", None)
+        ]
+        if placed and written and not any(is_own(Path(file)) for file in written):
+            show_warning(
+                f"{placed[0]!r} was saved without its georeference. To keep that, choose the "
+                "file type 'Kernel Detect' when saving."
+            )
+        return written
+
+    save_layers.watched = True  # type: ignore[attr-defined]
+    saving.save_layers = save_layers
 
 
 def export_spectra(path: str, scene: Scene, drawing: Any) -> list[str]:

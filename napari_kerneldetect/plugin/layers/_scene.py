@@ -28,6 +28,8 @@ class Source:
     extremes: tuple[float, float] | None = None
     #: Whether the values have been calibrated since they were read.
     derived: bool = False
+    #: A few of its rows, to set each band's contrast by.
+    seen: Any = field(default=None, repr=False)
 
     def __deepcopy__(self, memo: object) -> "Source":
         # napari copies a layer's metadata, which must not read a cube from disk.

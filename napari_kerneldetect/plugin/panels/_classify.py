@@ -17,6 +17,7 @@ from ...core.internal import (
     Progress,
     class_table,
     collecting_notes,
+    paired_classes,
     run_classifier,
 )
 from ..controls import ChoiceBox, Counter, CubeInputs, Panel, Sheet, combo, form, row, sentence
@@ -24,11 +25,14 @@ from ..layers import (
     Scene,
     face,
     is_overlay,
+    is_search_layer,
     labels_on,
     mask_on,
+    origin_of,
     result_of,
     show_classes,
     show_features,
+    source_of,
     training_map,
 )
 
@@ -120,7 +124,7 @@ class ClassifyPanel(Panel):
         return [
             (layer.name, layer)
             for layer in self.viewer.layers
-            if isinstance(layer, Shapes | Points)
+            if isinstance(layer, Shapes | Points) and not is_search_layer(layer)
         ]
 
     def _list_drawings(self) -> None:
@@ -135,13 +139,17 @@ class ClassifyPanel(Panel):
         grid = face(self.viewer, self.session.scene())
         # Classes are told apart on the scene, which a detector's results would cover.
         for other in self.viewer.layers:
-            if result_of(other) or is_overlay(other):
+            if result_of(other) or is_overlay(other) or is_search_layer(other):
                 other.visible = False
-        empty = grid.lay_out(np.zeros(grid.shape, np.uint8))
-        layer = self._training.value = self.viewer.add_labels(
-            empty, name="training", **grid.placement()
-        )
-        layer.mode, layer.brush_size = "paint", max(max(grid.shape) // 50, 1)
+        layer, layers = self._training.value, self.viewer.layers
+        # A file's own map, or a result, is not for painting on.
+        if layer is None or source_of(layer) or origin_of(layer):
+            empty = grid.lay_out(np.zeros(grid.shape, np.uint8))
+            layer = self.viewer.add_labels(empty, name="training", **grid.placement())
+            self._training.value, layer.brush_size = layer, max(max(grid.shape) // 50, 1)
+        layers.move(layers.index(layer), len(layers))
+        layers.selection.active = layer
+        layer.visible, layer.mode = True, "paint"
 
     def _layers(self) -> list[Any]:
         if self._training.value is not None:
@@ -193,10 +201,23 @@ class ClassifyPanel(Panel):
             measured = ""
             if truth is not None and len(np.unique(truth[truth > 0])) < 2:
                 measured = "No accuracy was measured, as the truth has fewer than two classes."
+            elif truth is not None and (pairs := paired_classes(training, truth)) is None:
+                measured = (
+                    "No accuracy was measured, as the training's classes are not the truth's. "
+                    "Mark each class where the truth has just one."
+                )
             elif truth is not None:
-                self.accuracy = found = core.accuracy(result.labels, truth, exclude=training)
+                assert pairs is not None
+                labels = np.select([result.labels == own for own in pairs], [*pairs.values()])
+                self.accuracy = found = core.accuracy(labels, truth, exclude=training)
                 self.table.fill(class_table(self.accuracy))
                 measured = f"Overall accuracy {found.overall:.3f}, kappa {found.kappa:.3f}."
+                if moved := [f"{own} as {true}" for own, true in pairs.items() if own != true]:
+                    measured += f" Classes were matched to the truth's: {', '.join(moved)}."
+                if unmarked := sorted({*np.unique(truth).tolist()} - {0, *pairs.values()}):
+                    measured += (
+                        f" The truth's classes {unmarked} have no training, and all count as wrong."
+                    )
             self.say(" ".join([names and f"Classes: {names}.", measured, *notes]).strip())
             self.refresh()
 

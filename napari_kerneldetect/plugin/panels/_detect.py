@@ -89,8 +89,27 @@ class DetectPanel(Panel):
         self.session.changed.connect(self.refresh)
         self.session.scores.changed.connect(self.refresh)
         self.session.redrawn.connect(self._on_redraw)
+        self.session.opened.connect(self._restore)
+        self._file = self.session.file
         self.inputs.refresh()
-        self._on_detector()
+        self._restore()
+
+    def _restore(self) -> None:
+        """Take up what a project holds of these controls."""
+        saved = dict(self.session.detect)
+        if saved:
+            self._set(core.Recipe(core.Detector.from_dict(saved.pop("detector")), **saved))
+        else:
+            self._on_detector()
+
+    def _set(self, recipe: core.Recipe) -> None:
+        self.detector.value = title(recipe)
+        # auto chooses its weights again, since the samples may now be changed.
+        self.expert_options.reset(replace(recipe.detector, weights=None))
+        self.local.value, self.tune.value = recipe.window is not None, False
+        self.inner.value, self.outer.value = recipe.window or (self.inner.value, self.outer.value)
+        self.fill.value, self.max_area.value = (recipe.fill or 0) * 100, recipe.max_area or 0
+        self.refresh()
 
     def _make_settings(self) -> None:
         names = {info.label: name for name, info in core.DETECTORS.items()}
@@ -178,6 +197,7 @@ class DetectPanel(Panel):
         self.expert_options.show(completed(rough))
         detector = self.expert_options.detector(completed(rough))
         self.expert_options.show(completed(replace(rough, detector=detector)))
+        self.session.detect = {"detector": detector.to_dict(), **settings}
         recipe = self.session.recipe(detector, fresh=fresh, **settings)
         if recipe.window:
             check_window(recipe.window, self.session.scene().cube.shape)
@@ -185,6 +205,14 @@ class DetectPanel(Panel):
 
     def refresh(self) -> None:
         """Show the options that apply, and whether Run can start."""
+        if self._file != self.session.file:
+            # Sizes in pixels, and tuned options, belong to the image that they were set for.
+            earlier, self._file = self._file, self.session.file
+            if earlier is not None:
+                self._set(core.Recipe(self.detector.value))
+        if not self.exclude.native.hasFocus():
+            with self.exclude.changed.blocked():
+                self.exclude.value = self.session.exclude_bands
         info, window = self.expert_options.base.info, self._settings()["window"]
         preset = self.detector.value in core.PRESETS
         self.summary.value = (
@@ -223,6 +251,12 @@ class DetectPanel(Panel):
         def done(outcome: tuple[core.Result, core.Tuning | None]) -> None:
             result, report = outcome
             self.session.show(scene, title(recipe), result)
+            if report is not None:
+                # The boxes now hold the choice, so the next run need not tune again.
+                self.expert_options.reset(report.detector)
+                with self.tune.changed.blocked():
+                    self.tune.value = False
+                self.refresh()
             self.say(" ".join([*result.model.notes, *[str(report)] * tuning]))
 
         self.start(scene.layer, work, done, quiet=self.live.value)
@@ -254,12 +288,9 @@ class DetectPanel(Panel):
         if not (path := ask_path(self, "Load a recipe", _RECIPES)):
             return
         recipe = io.read_recipe(path)
-        self.detector.value = recipe.detector.name
-        # auto chooses its weights again, since the samples may now be changed.
-        self.expert_options.reset(replace(recipe.detector, weights=None))
-        self.local.value, self.tune.value = recipe.window is not None, False
-        self.inner.value, self.outer.value = recipe.window or (self.inner.value, self.outer.value)
-        self.fill.value, self.max_area.value = (recipe.fill or 0) * 100, recipe.max_area or 0
+        if recipe.materials is not None:
+            raise ValueError("That recipe seeks named materials; run it with kerneldetect find.")
+        self._set(recipe)
         self.exclude.value = recipe.exclude_bands
         self.session.threshold, self.session.object_area = recipe.threshold, recipe.object_area
         self.session.repairs, self.session.nodata = recipe.repairs, recipe.nodata

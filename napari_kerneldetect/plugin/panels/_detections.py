@@ -4,11 +4,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 from magicgui.widgets import SpinBox
 
 from ... import core, io
-from ...core.internal import Array, Job, Pixels, Progress, level_of, measure_level, selected
+from ...core.internal import Job, Pixels, Progress, level_of, measure_level, selected
 from ..controls import (
     PALETTE,
     ChoiceBox,
@@ -26,6 +25,7 @@ from ..layers import (
     SETTINGS_KEY,
     THRESHOLDED_KEY,
     ScoreMap,
+    centre_on,
     save_image,
     save_labels,
     show_overlay,
@@ -33,7 +33,6 @@ from ..layers import (
 from ..state import VERDICTS
 
 _MAX_ROWS = 500
-_PIXEL_ON_SCREEN = 6
 _FORMATS = {"peak": ".3g", "mean": ".3g", "x": ".8g", "y": ".8g"}
 
 
@@ -55,7 +54,7 @@ class DetectionsPanel(Panel):
         self.largest = Counter("any", 10**9, tooltip="The largest object to list, in pixels.")
         self.table, self.plot = Sheet(), SpectrumPlot(self.viewer, 150)
         tips = {
-            "target": "Add this object to the target, for the next run.",
+            "target": "Add this object to a drawn target, for the next run. A library stays pure.",
             "false_alarms": "Suppress the like of this object in the next run.",
         }
         self.mark_buttons = {
@@ -199,7 +198,7 @@ class DetectionsPanel(Panel):
         at, shown, found = self._selected(), self._shown, self.detections
         if at is None or shown is None or found is None:
             return
-        self._centre_on(shown.grid.matrix @ [found.table["row"][at], found.table["col"][at], 1])
+        centre_on(self.viewer, shown.grid, found.table["row"][at], found.table["col"][at])
         if shown.cube is None or shown.cube.shape[2] == 1:
             return
         used = shown.result.model.bands if shown.result else shown.cube.good_bands
@@ -209,15 +208,6 @@ class DetectionsPanel(Panel):
             self.plot.add_spectra("target", spectra, COLOURS["target"])
         spectra = core.extract_spectra(shown.cube, found.labels == at + 1).values
         self.plot.add_spectra(f"object {at + 1}", spectra, PALETTE[1])
-
-    def _centre_on(self, world: Array) -> None:
-        assert self._shown is not None
-        dims, camera, grid = self.viewer.dims, self.viewer.scene.camera, self._shown.grid
-        point = np.array(dims.point)
-        point[list(grid.axes)] = world[:2]
-        camera.center = tuple(point[list(dims.displayed)])
-        # Near enough that a single pixel can be seen.
-        camera.zoom = max(camera.zoom, _PIXEL_ON_SCREEN / abs(np.linalg.det(grid.matrix)) ** 0.5)
 
     def mark(self, role: str) -> None:
         """Add the selected object to the target or to the false alarms."""

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from magicgui.widgets import CheckBox, SpinBox
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QGridLayout, QWidget
+from qtpy.QtCore import QEventLoop, Qt
+from qtpy.QtWidgets import QApplication, QGridLayout, QWidget
 
 from ... import core, io
 from ...core.internal import PAPER_COMPARISON, Array, Progress, run_all
@@ -148,9 +148,11 @@ class EvaluatePanel(Panel):
         recipes = {name: self.session.recipe(name, fresh=True) for name in ticked}
 
         def done(results: dict[str, core.Result]) -> None:
-            layers = [
-                show_scores(self.viewer, scene, name, result) for name, result in results.items()
-            ]
+            layers = []
+            for name, result in results.items():
+                layers.append(show_scores(self.viewer, scene, name, result))
+                # Each layer takes napari a while, so the window is kept alive between them.
+                QApplication.processEvents(QEventLoop.ProcessEventsFlag.ExcludeUserInputEvents)
             self.session.scores.value = layers[0]
             self._show_grid(layers)
             notes = [*dict.fromkeys(note for each in results.values() for note in each.model.notes)]

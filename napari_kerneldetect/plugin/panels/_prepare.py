@@ -138,6 +138,7 @@ class PreparePanel(Panel):
                 **self.plot.points(found.snr, bad_bands=True), pen=pg.mkPen(PALETTE[0], width=2)
             )
             self.session.repairs = (self.session.repairs or REPAIRS) if found.findings else ()
+            self.session.checked = bool(found.findings)
             self.session.touch()
             self.say(
                 "The ticked repairs are made in every run." if found.findings else NOTHING_FOUND

@@ -1,6 +1,6 @@
 """What the widgets do, as functions."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from napari.components import ViewerModel
@@ -9,18 +9,22 @@ from numpy.typing import ArrayLike
 
 from ... import core
 from ...core.internal import (
+    AUTO,
     DEFAULT_DETECTOR,
     DEFAULT_METHOD,
+    REPAIRS,
     Array,
     Preparation,
     Selection,
     check_repairs,
     run_classifier,
     run_tuned,
+    sources_of,
     warn,
 )
 from ..layers import (
     Scene,
+    avoid_compiling,
     drawn,
     is_cube,
     mask_on,
@@ -30,7 +34,9 @@ from ..layers import (
     title,
     training_map,
     unwrapped,
+    warn_of_lost_georeference,
 )
+from ._work import Work
 
 _PLAIN_OPTIONS = ("classifier", "components", "beta")
 
@@ -57,7 +63,7 @@ def _scene(viewer: Any, cube: Any, band_axis: int | None) -> Scene:
 
 
 def _is_layer(given: Any) -> bool:
-    return isinstance(given, str | Layer)
+    return isinstance(unwrapped(given), str | Layer)
 
 
 def cube_from_layer(
@@ -218,6 +224,97 @@ def detect_in_viewer(
     warn(result.notes)
     layer = show_scores(viewer, scene, title(recipe), result)
     layer.metadata["kerneldetect_tuning"] = tuning
+    return layer
+
+
+def find_in_viewer(
+    viewer: ViewerModel,
+    materials: Sequence[Layer | str] | Mapping[str, Any] | Layer | str | core.Spectra | None = None,
+    *,
+    cube: Image | str | None = None,
+    detector: core.Detector | str = AUTO,
+    background: Layer | str | Selection = None,
+    false_alarms: Layer | str | Selection = None,
+    sensitivity: float = 1.0,
+    region: Layer | str | ArrayLike | None = None,
+    repairs: Collection[str] = REPAIRS,
+    band_axis: int | None = None,
+    **options: Any,
+) -> Labels:
+    """Run `core.find` on a layer, wait for it, and show the scores and the objects.
+
+    Parameters
+    ----------
+    viewer : napari.Viewer
+        The viewer that holds the layers.
+    materials : optional
+        Drawings or their names, one for each material; a library; or a dict that gives a name to
+        each drawing, mask, spectrum or `Spectra`. Without any, anomalies are found.
+    cube, band_axis : optional
+        As in `cube_from_layer`.
+    detector, sensitivity, repairs : optional
+        As in `core.find`.
+    background, false_alarms, region : optional
+        As in `detect_in_viewer`.
+    **options : optional
+        ``fill``, ``max_area``, ``object_area``, ``exclude_bands`` and ``nodata`` of `core.Recipe`.
+
+    Returns
+    -------
+    napari.layers.Labels
+        0 for nothing, or else 1 + the material's index. Its ``metadata["kerneldetect_found"]``
+        is the `core.Found`. The Find panel takes the work up from here.
+
+    Raises
+    ------
+    ValueError
+        If a layer is missing or empty, or as `core.find` does. No layer is then changed.
+
+    Examples
+    --------
+    >>> from napari.components import ViewerModel
+    >>> viewer = ViewerModel()
+    >>> layer = viewer.add_image(np.random.default_rng(0).normal(size=(5, 30, 30)))
+    >>> find_in_viewer(viewer).data.shape
+    (30, 30)
+    """
+    viewer = unwrapped(viewer)
+    scene = _scene(viewer, cube, band_axis)
+    work = Work.of(scene.layer)
+    trial = Work(scene.layer, judged=work.judged, missing=work.missing)
+    trial.detector, trial.sensitivity, trial.fill = detector, sensitivity, options.pop("fill", None)
+    given: Any = [] if materials is None else materials
+    named = given if isinstance(given, Mapping) else {}
+    if not named:
+        listed = isinstance(given, list | tuple) and all(
+            _is_layer(g) or isinstance(g, core.Spectra) for g in given
+        )
+        for each in given if listed else [given]:
+            if isinstance(each, core.Spectra):
+                trial.add_library(each, "a script")
+            elif _is_layer(each):
+                trial.add([((layer := _layer(viewer, each)).name, layer)])
+            else:
+                trial.add([(str(n), s) for n, s in sources_of(each, scene.cube)], "a script")
+    for name, each in named.items():
+        trial.add([(str(name), _layer(viewer, each) if _is_layer(each) else each)], "a script")
+    for role, each in (
+        ("background", background),
+        ("false_alarms", false_alarms),
+        ("region", region),
+    ):
+        needed = role == "region"
+        options[role] = (
+            drawn(scene, _layer(viewer, each), needed=needed) if _is_layer(each) else each
+        )
+    found = core.find(scene.cube, trial.recipe(scene, repairs=repairs, **options))
+    for name in ("materials", "detector", "sensitivity", "fill", "by_column"):
+        setattr(work, name, getattr(trial, name))
+    work.found, work.summary = found, work.summarise(found)
+    warn_of_lost_georeference()
+    avoid_compiling()
+    layer = work.show(viewer, scene)
+    work.changed.emit()
     return layer
 
 

@@ -12,35 +12,44 @@ from napari.layers import Labels, Shapes
 from psygnal import Signal
 
 from ... import core
-from ...core.internal import SAMPLE_ROLES, Array, Preparation
+from ...core.internal import REPAIRS, SAMPLE_ROLES, Array, Preparation
 from ..layers import (
     DRAWINGS,
     Scene,
     add_pixels,
+    avoid_compiling,
     drawn,
     face,
     guard_canvas,
     is_cube,
     is_overlay,
     is_scores,
+    is_search_layer,
     new_drawing,
     origin_of,
     result_of,
     show_scores,
     source_of,
     usual_band_axis,
+    warn_of_lost_georeference,
     watch,
 )
 from ._choice import Choice, Library
+from ._work import Work
 
 _sessions: WeakValueDictionary[int, "Session"] = WeakValueDictionary()
 _NAMES = {"target": "target", "background": "background", "false_alarms": "false.?alarm"}
 VERDICTS = {"target": "target", "false_alarms": "false alarm"}
+#: What belongs to one file, and what each starts as.
+SETTINGS: dict[str, Any] = {
+    "exclude_bands": "", "nodata": None, "repairs": (), "checked": False, "outside": False,
+    "threshold": core.Threshold(), "object_area": (1, None),
+}  # fmt: skip
 _TRUTH = "truth|(^|[ _-])(gt|map$)"
 
 
 def _is_drawing(layer: Any) -> bool:
-    return isinstance(layer, DRAWINGS) and not is_overlay(layer)
+    return isinstance(layer, DRAWINGS) and not (is_overlay(layer) or is_search_layer(layer))
 
 
 def _is_labels(layer: Any) -> bool:
@@ -54,6 +63,8 @@ class Session:
     changed = Signal()
     #: The user has finished an edit to the samples.
     redrawn = Signal()
+    #: A project has been saved, or opened.
+    saved, opened = Signal(), Signal()
 
     def __init__(self, viewer: Any) -> None:
         self.viewer, layers = viewer, viewer.layers
@@ -71,6 +82,11 @@ class Session:
         self.outside = False
         self.nodata: float | str | None = None
         self.repairs: tuple[str, ...] = ()
+        #: Whether the user has seen the findings, and so has chosen the repairs for a search too.
+        self.checked = False
+        #: The Detect panel's own controls, as plain values for a project.
+        self.detect: dict[str, Any] = {}
+        self._settings_of: dict[str, dict[str, Any]] = {}
         self.band_axis = 0
         self.exclude_bands = ""
         self.threshold = core.Threshold()
@@ -92,6 +108,8 @@ class Session:
         self._on_cube()
         watch(viewer)
         guard_canvas(viewer)
+        avoid_compiling()
+        warn_of_lost_georeference()
 
     @classmethod
     def of(cls, viewer: Any) -> "Session":
@@ -124,8 +142,8 @@ class Session:
         self.changed.emit()
 
     def _on_insert(self, event: Any) -> None:
-        # A cube that has just been opened covers the last, and is the one the user now sees.
-        if is_cube(event.value) and source_of(event.value):
+        # A cube that has just been added covers the last, and is the one the user now sees.
+        if is_cube(event.value):
             self.cube.value = event.value
 
     def _on_cube(self) -> None:
@@ -148,7 +166,8 @@ class Session:
         earlier, self._file = self._file, file
         if earlier in (None, file):
             return
-        self.nodata = None
+        self._settings_of[str(earlier)] = {name: getattr(self, name) for name in SETTINGS}
+        vars(self).update(self._settings_of.get(file, SETTINGS))
         choices = [*self.samples.values(), self.training, self.truth, self.region]
         self._drawn_on[earlier] = [getattr(choice.value, "unique_id", None) for choice in choices]
         layers = {layer.unique_id: layer for layer in self.viewer.layers}
@@ -166,8 +185,10 @@ class Session:
             point = self.viewer.dims.point
             index = tuple(np.delete(point, len(point) - layer.ndim + self.band_axis))
             if index != self._index:
-                self._index = index
+                moved, self._index = bool(self._index), index
                 self.touch()
+                if moved:
+                    self.redrawn.emit()
 
     def _forget(self) -> None:
         self._last = None
@@ -175,6 +196,24 @@ class Session:
     def _on_redraw(self) -> None:
         self.touch()
         self.redrawn.emit()
+
+    @property
+    def file(self) -> str | None:
+        """The file that the settings belong to."""
+        return self._file
+
+    def settings_of(self, file: str | None) -> dict[str, Any]:
+        """Return the settings of a file, or the present ones."""
+        now = {name: getattr(self, name) for name in SETTINGS}
+        return now if file in (None, self._file) else self._settings_of.get(str(file), SETTINGS)
+
+    def search(self, work: Work) -> core.Recipe:
+        """Return the run of the Find panel, or say what is missing."""
+        how = self.preparation(fresh=True)._asdict() | (
+            {} if self.checked else {"repairs": REPAIRS}
+        )
+        roles = {role: self.selection(role, fresh=True) for role in ("background", "false_alarms")}
+        return work.recipe(self.scene(), **how, **roles)
 
     def scene(self) -> Scene:
         """Return the chosen cube as it is now."""
@@ -290,6 +329,9 @@ class Session:
             choice.value = new_drawing(self.viewer, scene.grid, role)
         if not isinstance(choice.value, Library):
             add_pixels(choice.value, scene.grid, mask)
+            return
+        if role == "target" and choice.value.spectra.scene_level is None:
+            # An object's pixels are mixed, and would dilute a library's pure spectrum.
             return
         known = core.match_spectra(self.selection(role), scene.cube)
         found = core.extract_spectra(scene.cube, mask, name="marked").values

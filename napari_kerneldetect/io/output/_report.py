@@ -1,0 +1,169 @@
+"""A report of a search, as one HTML page that needs no other file."""
+
+import base64
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ... import __version__
+from ...core import Cube, Found
+from ...core.internal import Array
+from .._provenance import FORMAT_VERSION, VERSION_KEY
+from .._text import PathLike
+from ._figure import chip, figure
+from ._output_set import write_bytes
+from ._summary import Summary, scene_bounds
+
+ACCEPTED, REJECTED = "accepted", "rejected"
+_ILLUSTRATED, _LISTED = 100, 2000
+_INKS = {"object": "#111111", "material": "#0072b2", "surroundings": "#999999"}
+#: The columns for people: each one's heading and the format of its numbers.
+COLUMNS = {
+    "id": ("#", "d"), "material": ("material", ""), "confidence": ("confidence", ".2f"),
+    "kind": ("kind", "d"), "abundance": ("abundance", ".3g"), "area": ("pixels", "d"),
+    "area_m2": ("m\N{SUPERSCRIPT TWO}", ".4g"), "fit": ("fit", ".2f"),
+    "runner_up": ("runner-up", ""), "margin": ("margin", ".2f"), "row": ("row", "d"),
+    "col": ("column", "d"), "x": ("x", ".8g"), "y": ("y", ".8g"),
+}  # fmt: skip
+_STYLE = """
+body { font: 14px sans-serif; color: #111; max-width: 1500px; margin: 2em auto; padding: 0 1em }
+img { max-width: 100% }
+table { border-collapse: collapse }
+th, td { padding: 3px 8px; border-bottom: 1px solid #ddd; text-align: left }
+td { max-width: 22em; overflow-wrap: break-word }
+td img { max-width: none }
+tr { break-inside: avoid }
+.rejected { opacity: 0.45 }
+"""
+
+
+def write_report(path: PathLike, found: Found) -> None:
+    """Write a page (.html) of all that was found, or its figure alone (.png), atomically.
+
+    Parameters
+    ----------
+    path : str or Path
+        Its suffix chooses the format.
+    found : Found
+        The page has the scene with outlines, a legend and a scale bar; the objects, the first
+        hundred with a close-up and their spectra; the notes; and the settings.
+
+    Raises
+    ------
+    ValueError
+        If the format is unclear, or an input would be replaced.
+    OSError
+        If it cannot be written. Any earlier file is then left whole.
+
+    Examples
+    --------
+    >>> write_report("report.html", find(np.random.default_rng(0).normal(size=(30, 30, 5))))
+    """
+    report(path, found.cube, Summary.of(found, maps=False), [""] * len(found.detections))
+
+
+def check_report_name(path: PathLike) -> bool:
+    """Return whether a name asks for the figure alone."""
+    if (suffix := Path(path).suffix.lower()) not in (".html", ".htm", ".png"):
+        raise ValueError(f"{Path(path).name}: the format is unclear; end it in .html or .png.")
+    return suffix == ".png"
+
+
+def report(path: PathLike, cube: Cube, summary: Summary, verdicts: Sequence[str]) -> None:
+    """Do the work of `write_report`. Rejected objects are listed, but not drawn."""
+    alone = check_report_name(path)
+    scene = _png(figure(cube, summary, [verdict != REJECTED for verdict in verdicts]))
+    write_bytes(
+        path,
+        scene if alone else _page(cube, summary, verdicts, scene).encode(errors="replace"),
+        cube.files,
+    )
+
+
+def _png(image: Any) -> bytes:
+    image.save(buffer := BytesIO(), "PNG")
+    return buffer.getvalue()
+
+
+def _image(png: bytes, caption: str) -> str:
+    return f'<img alt="{caption}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+
+
+def _list(lines: Iterable[str]) -> str:
+    return f"<ul>{''.join(f'<li>{escape(line)}</li>' for line in lines)}</ul>"
+
+
+def _page(cube: Cube, summary: Summary, verdicts: Sequence[str], scene: bytes) -> str:
+    name = escape(Path(cube.files[0]).name if cube.files else "the cube")
+    count = sum(verdict != REJECTED for verdict in verdicts)
+    settings = [f"{key}: {json.dumps(value)}" for key, value in summary.settings.items()]
+    key = ", ".join(f'<b style="color: {ink}">{what}</b>' for what, ink in _INKS.items())
+    return f"""<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy"
+ content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<meta name="{VERSION_KEY}" content="{FORMAT_VERSION}">
+<title>Objects in {name}</title><style>{_STYLE}</style></head><body>
+<h1>{count} object{"s" * (count != 1)} in {name}</h1>
+{_image(scene, "The scene, with each object outlined and numbered")}
+<h2>Objects</h2>
+<p>A confidence of 0.5 is the usual threshold. The fit is the share of an object's difference from
+the background that its material explains. The spectra are of the {key}.</p>
+{_table(cube, summary, verdicts)}
+<h2>Screening</h2>{_list(summary.findings or ["Nothing was repaired."])}
+<h2>Notes</h2>{_list([*cube.notes, *summary.notes])}
+<h2>Settings</h2>{_list([*settings, f"napari-kerneldetect {__version__}"])}
+</body></html>
+"""
+
+
+def _table(cube: Cube, summary: Summary, verdicts: Sequence[str]) -> str:
+    from PIL import Image
+
+    table, bounds = summary.objects.table, scene_bounds(cube)
+    shown = [
+        name for name in COLUMNS if name in table and (name != "runner_up" or any(table[name]))
+    ]
+    heading = [*(COLUMNS[name][0] for name in shown), *["verdict"] * any(verdicts)]
+    heading[2:2] = "close-up", "spectra"
+    rows = [f"<tr>{''.join(f'<th>{text}</th>' for text in heading)}</tr>"]
+    for at, verdict in enumerate(verdicts[:_LISTED]):
+        cells = [escape(format(table[name][at], COLUMNS[name][1])) for name in shown]
+        cells[2:2] = "", ""
+        if at < _ILLUSTRATED:
+            close = summary.close_up(cube, at, bounds)
+            small = Image.fromarray(chip(close, summary.colours[summary.owners[at]], 96))
+            small.thumbnail((110, 110))
+            cells[2:4] = _image(_png(small), f"Object {at + 1}"), _curves(cube, close.spectra)
+        cells += [escape(verdict)] * any(verdicts)
+        rows.append(f'<tr class="{escape(verdict)}">{"".join(f"<td>{c}</td>" for c in cells)}</tr>')
+    rest = f"<p>The strongest {_LISTED} are listed.</p>" * (len(verdicts) > _LISTED)
+    return "<table>" + "\n".join(rows) + f"</table>{rest}"
+
+
+def _curves(cube: Cube, spectra: Mapping[str, Array]) -> str:
+    """Draw spectra as SVG, broken where the material's has a gap or a band is bad."""
+    axis = np.arange(1.0, cube.shape[2] + 1) if cube.wavelengths is None else cube.wavelengths
+    order = np.argsort(axis, kind="stable")
+    used = cube.good_bands & np.isfinite(spectra.get("material", axis))
+    values = np.where(used, list(spectra.values()), np.nan)[:, order]
+    if not np.isfinite(values).any():
+        return ""
+    low, high = min(np.nanmin(values), 0), np.nanmax(values)
+    across, paths = 2 + 236 * (axis[order] - axis.min()) / (np.ptp(axis) or 1), []
+    for name, down in zip(spectra, 86 - 84 * (values - low) / (high - low or 1), strict=True):
+        known = np.flatnonzero(np.isfinite(down))
+        steps = zip(np.diff(known, prepend=-2) == 1, across[known], down[known], strict=True)
+        path = "".join(f"{'L' if joined else 'M'}{x:.1f} {y:.1f}" for joined, x, y in steps)
+        paths.append(f'<path d="{path}" fill="none" stroke="{_INKS[name]}"/>')
+    unit = "" if cube.wavelengths is None else " nm"
+    return (
+        f'<svg width="240" height="100" font-size="10">{"".join(paths)}'
+        f'<text y="9">{high:.3g}</text><text y="99">{axis.min():.0f}</text>'
+        f'<text x="240" y="99" text-anchor="end">{axis.max():.0f}{unit}</text></svg>'
+    )

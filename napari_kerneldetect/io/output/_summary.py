@@ -1,0 +1,131 @@
+"""What a search found, in the plain form that the viewer, a report and a project share."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...core import Cube, Detections, Found
+from ...core.internal import Array, Damage, Pixels, square_metres
+from .._pictures import band_limits, glimpse, material_colours, picture, shown_bands
+
+# Each map is a layer in the viewer, so only those of the best materials are kept.
+_MAX_MAPS = 8
+_CHIP, _MAX_CHIP = 12, 80
+
+
+class CloseUp(NamedTuple):
+    """An object's surroundings as bytes, its mask there, and named ``(bands,)`` spectra."""
+
+    picture: Array
+    mask: Array
+    spectra: dict[str, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """The k materials with their colours, thresholds and ``(k, bands)`` spectra; the objects."""
+
+    names: tuple[str, ...]
+    colours: tuple[str, ...]
+    thresholds: Array
+    spectra: Array
+    objects: Detections
+    scores: Mapping[int, Array]
+    findings: tuple[str, ...]
+    notes: tuple[str, ...]
+    settings: Mapping[str, Any]
+
+    @classmethod
+    def of(cls, found: Found, colours: Sequence[str] = (), maps: bool = True) -> "Summary":
+        """Summarise a search. Keeping the `maps` of a large library takes a pass over the cube."""
+        names, table = found.names, found.detections.table
+        which = [names.index(name) for name in dict.fromkeys(table["material"])]
+        which = sorted(which[:_MAX_MAPS] if len(names) > _MAX_MAPS else range(len(names))) * maps
+        held = found.scores if len(names) <= _MAX_MAPS else None
+        scores = found._scores_of(which) if which and held is None else held  # noqa: SLF001
+        return cls(
+            names,
+            tuple(colours or material_colours(len(names))),
+            found.thresholds,
+            found._sought(),  # noqa: SLF001
+            found.detections,
+            {at: np.asarray(scores)[..., place] for place, at in enumerate(which)},
+            tuple(note for note in found.notes if isinstance(note, Damage)),
+            tuple(note for note in found.notes if not isinstance(note, Damage)),
+            found.settings,
+        )
+
+    @cached_property
+    def owners(self) -> Array:
+        """Each object's material, as an index."""
+        return np.array([self.names.index(n) for n in self.objects.table["material"]], int)
+
+    def labels(self, kept: Sequence[bool] | None = None) -> Array:
+        """Return the ``(rows, cols)`` materials from 1, of all the objects or of those `kept`."""
+        numbers = (self.owners + 1) * (1 if kept is None else np.array(kept, bool))
+        return np.array([0, *numbers], np.min_scalar_type(len(self.names) + 1))[self.objects.labels]
+
+    def restyled(self, old: str, name: str, colour: str) -> "Summary":
+        """Return it with another name and colour for one material."""
+        if old not in self.names or (name != old and name in self.names):
+            return self
+        names, colours, table = list(self.names), list(self.colours), dict(self.objects.table)
+        names[at := self.names.index(old)] = name
+        colours[at] = colour
+        for column in {"material", "runner_up"} & set(table):
+            table[column] = np.where(table[column] == old, name, table[column]).astype(object)
+        objects = replace(self.objects, table=table)
+        return replace(self, names=tuple(names), colours=tuple(colours), objects=objects)
+
+    def close_up(self, cube: Cube, at: int, bounds: Any) -> CloseUp:
+        """Read the pixels around an object. `bounds` are from `scene_bounds`."""
+        from scipy.ndimage import binary_dilation
+
+        table = self.objects.table
+        reach = int(np.clip(1.5 * table["area"][at] ** 0.5, _CHIP, _MAX_CHIP))
+        rows, cols = (
+            slice(max(table[n][at] - reach, 0), table[n][at] + reach + 1) for n in ("row", "col")
+        )
+        labels, part = self.objects.labels[rows, cols], np.asarray(cube.data[rows, cols])
+        values = Pixels(cube).decoder(part.reshape(-1, part.shape[2])).reshape(part.shape)
+        mask, near = labels == at + 1, np.asarray(binary_dilation(labels > 0, iterations=2))
+        around = binary_dilation(mask, iterations=6) & ~near
+
+        def mean(where: Array) -> Array:
+            return np.asarray(np.ma.masked_invalid(values[where]).mean(axis=0).filled(np.nan))
+
+        spectra = {"object": mean(mask), "material": self.spectra[self.owners[at]]}
+        spectra |= {"surroundings": mean(around)} if around.any() else {}
+        spectra = {name: each for name, each in spectra.items() if np.isfinite(each).any()}
+        return CloseUp(picture(replace(cube, data=part), (slice(None),) * 2, bounds), mask, spectra)
+
+
+def scene_bounds(cube: Cube) -> list[tuple[float, float]]:
+    """Return the contrast limits of the three bands that pictures show."""
+    seen = glimpse(cube)
+    return [band_limits(seen[..., band]) for band in shown_bands(cube)]
+
+
+def pixel_metres(cube: Cube) -> float | None:
+    """Return the ground length of one step along a row, at the image's centre, if it is known."""
+    centre = np.array(cube.shape[:2])[:, None] // 2
+    if (place := cube.georeference) is None or (area := square_metres(place, *centre)) is None:
+        return None
+    a, b, _, d, e, _ = place.transform
+    unit = float(area[0]) / abs(a * e - b * d)
+    # A degree of longitude shrinks towards the poles, and one of latitude does not.
+    across = unit / 111_195 if unit > 1e6 else unit**0.5
+    return float(np.hypot(a * across, d * unit / across))
+
+
+def round_length(most: float, unit: str) -> tuple[float, str]:
+    """Return the length for a scale bar, 1, 2 or 5 times a power of ten, and its caption."""
+    power = 10.0 ** np.floor(np.log10(most))
+    length = float(max(step * power for step in (1, 2, 5) if step * power <= most * 1.0001))
+    return (
+        length,
+        f"{length / 1000:g} km" if unit == "m" and length >= 1000 else f"{length:g} {unit}",
+    )

@@ -1,0 +1,100 @@
+"""Keeping a copy of unsaved drawings and verdicts, in case napari closes or crashes."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+from weakref import WeakValueDictionary
+
+from qtpy.QtCore import QEvent, QObject, QTimer
+
+from ..layers import DRAWINGS, is_overlay, is_search_layer
+from ..state import (
+    PROJECT_SUFFIX,
+    Session,
+    described,
+    recovery_folder,
+    recovery_name,
+    write_archive,
+)
+
+_PAUSE_MILLISECONDS = 1000
+_KEPT = 10
+_keepers: WeakValueDictionary[int, "Recovery"] = WeakValueDictionary()
+
+
+class Recovery(QObject):
+    """Writes the copy a moment after each edit, and removes it when a project is saved."""
+
+    def __init__(self, session: Session, window: Any) -> None:
+        super().__init__(window)
+        self._session, self.path, self._timer = session, recovery_name(), QTimer(self)
+        self._timer.setSingleShot(True)
+        self._timer.setInterval(_PAUSE_MILLISECONDS)
+        self._timer.timeout.connect(self.flush)
+        self._due = False
+        layers = session.viewer.layers
+        for layer in layers:
+            self._watch(layer)
+        layers.events.inserted.connect(self._on_insert)
+        # A closing viewer removes its layers first.
+        layers.events.removing.connect(self.flush, position="first")
+        session.saved.connect(self.forget)
+        session.opened.connect(self._settle)
+        if window is not None:
+            window.installEventFilter(self)
+
+    @classmethod
+    def of(cls, session: Session) -> "Recovery":
+        """Return the viewer's one keeper, which lives as long as its window."""
+        window = getattr(getattr(session.viewer, "window", None), "_qt_window", None)
+        keeper = _keepers[id(session)] = _keepers.get(id(session)) or cls(session, window)
+        return keeper
+
+    def _on_insert(self, event: Any) -> None:
+        self._watch(event.value)
+
+    def _watch(self, layer: Any) -> None:
+        for name in ("data", "paint") if isinstance(layer, DRAWINGS) else ():
+            if emitter := getattr(layer.events, name, None):
+                emitter.connect(self._on_edit)
+
+    def _on_edit(self, event: Any) -> None:
+        if not (is_search_layer(event.source) or is_overlay(event.source)):
+            self.touch()
+
+    def touch(self) -> None:
+        """Note that there is unsaved work."""
+        self._due = True
+        with suppress(RuntimeError):
+            self._timer.start()
+
+    def eventFilter(self, watched: Any, event: Any) -> bool:  # noqa: N802
+        """Write the copy before the window closes."""
+        if event.type() == QEvent.Type.Close and hasattr(self, "_due"):
+            self.flush()
+        return False
+
+    def flush(self) -> None:
+        """Write the copy now, if it is behind."""
+        due, self._due = self._due, False
+        # Failing to keep a spare copy must not stop the work itself.
+        with suppress(OSError, ValueError):
+            if due:
+                self.path.parent.mkdir(parents=True, exist_ok=True)
+                write_archive(
+                    self.path, described(self._session.viewer, self.path, results=False), ()
+                )
+                for old in self.earlier()[_KEPT:]:
+                    old.unlink()
+
+    def _settle(self) -> None:
+        self._due = False
+
+    def forget(self) -> None:
+        """Remove the copy, as the work has been saved."""
+        self._settle()
+        self.path.unlink(missing_ok=True)
+
+    def earlier(self) -> list[Path]:
+        """Return the copies that other windows have left, newest first."""
+        return sorted(set(recovery_folder().glob(f"*{PROJECT_SUFFIX}")) - {self.path}, reverse=True)

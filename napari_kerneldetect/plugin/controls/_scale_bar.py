@@ -1,0 +1,44 @@
+"""A scale bar in metres. napari's own would need the layers, and all drawings, in metres too."""
+
+from contextlib import suppress
+from typing import Any
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QLabel
+
+from ...io.internal import round_length
+
+_LONGEST = 140
+_STYLE = "color: white; background: black; border-bottom: 4px solid white; padding: 0; margin: 0"
+
+
+class ScaleBar:
+    """Lies on a viewer's canvas, at the lower left."""
+
+    def __init__(self, viewer: Any) -> None:
+        self._viewer, self._metres, self.label = viewer, 0.0, None
+        # The canvas has no public handle, and a viewer may have no window.
+        with suppress(AttributeError):
+            self.label = QLabel(viewer.window._qt_viewer.canvas.native)  # noqa: SLF001
+            self.label.setStyleSheet(_STYLE)
+            self.label.setAlignment(Qt.AlignmentFlag.AlignCenter)
+            self.label.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+            viewer.scene.camera.events.zoom.connect(self._update)
+            viewer.canvas.events.size.connect(self._update)
+
+    def show(self, metres: float | None) -> None:
+        """Set the metres in one unit of napari's world, or hide the bar."""
+        self._metres = metres or 0.0
+        self._update()
+
+    def _update(self) -> None:
+        if self.label is None:
+            return
+        with suppress(RuntimeError):
+            zoom = self._viewer.scene.camera.zoom
+            self.label.setVisible(shown := bool(self._metres and zoom > 0))
+            if shown:
+                length, caption = round_length(_LONGEST / zoom * self._metres, "m")
+                self.label.setText(caption)
+                top = self.label.parentWidget().height() - 34
+                self.label.setGeometry(12, top, round(length / self._metres * zoom), 22)

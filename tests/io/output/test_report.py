@@ -1,0 +1,55 @@
+import os
+import re
+import shutil
+import subprocess
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from PIL import Image
+from support import yard
+
+from napari_kerneldetect import core, io
+from napari_kerneldetect.cli import main
+
+HOSTILE = '</td><script>document.title="ran"</script><img src=x>'
+
+
+def test_the_page_in_a_real_browser(tmp_path):
+    if not (browser := shutil.which("chromium")):
+        pytest.skip("Chromium is not installed")
+    cube, library, _ = yard()
+    io.write_report(
+        page := tmp_path / "r.html", core.find(cube, replace(library, names=["roof", HOSTILE, "c"]))
+    )
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    flags += " --disable-component-update --disable-sync --window-size=1500,1700"
+    # Chromium refuses its sandbox to root.
+    flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    command = [browser, *flags.split(), f"--user-data-dir={tmp_path / 'profile'}", page.as_uri()]
+    shown = subprocess.run(
+        [*command, "--dump-dom"], capture_output=True, text=True, check=True
+    ).stdout
+    assert "<script" not in shown
+    assert "&lt;script&gt;" in shown
+    assert (shown.count("<tr"), shown.count("<svg"), shown.count("<img")) == (5, 4, 5)
+    assert set(re.findall(r'<img[^>]* src="(\w+):', shown)) == {"data"}
+    subprocess.run(
+        [*command, f"--screenshot={tmp_path / 's.png'}"], capture_output=True, check=True
+    )
+    pixels = np.asarray(Image.open(tmp_path / "s.png").convert("RGB"))
+    assert (pixels == (0, 229, 255)).all(axis=2).sum() > 400
+
+
+def test_the_figure_outlines_each_object_and_has_a_true_scale_bar(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cube, library, _ = yard()
+    io.write_cube("yard.tif", cube)
+    io.write_spectra("l.sli", library)
+    assert main(["find", "yard.tif", "--target", "l.sli", "--report", "-o", "."]) == 0
+    pixels = np.asarray(Image.open("yard-figure.png"))
+    assert tuple(pixels[50 * 12 - 1, 60 * 12 + 6]) == (0, 229, 255)
+    assert tuple(pixels[43 * 12, 21 * 12]) == (255, 79, 216)
+    bar = (pixels[70 * 12 - 17, :960] == 255).all(axis=1)
+    assert np.argmin(bar[17:]) == pytest.approx(20 / 2 * 12, abs=2)
+    assert "4 objects in yard.tif" in (tmp_path / "yard-report.html").read_text()

@@ -42,10 +42,18 @@ def save(name: str) -> None:
 
 
 viewer.open_sample(PLUGIN, "simulated")
-detect = panel("Detect")
-viewer.reset_view()
+find = panel("Find")
 save("sample")
 
+click(find, find.run_button)
+QTest.qWait(400)
+find.review.table.native.selectRow(4)
+viewer.reset_view()
+save("find")
+
+viewer.layers.clear()
+viewer.open_sample(PLUGIN, "simulated")
+detect = panel("Detect")
 click(detect, detect.run_button)
 spectra = panel("Spectra")
 viewer.cursor.position = (0, 89, 31)

@@ -140,3 +140,14 @@ def test_geojson_is_valid_across_the_date_line(tmp_path):
         ]
         x = [np.reshape(f["geometry"]["coordinates"], (-1, 2))[:, 0] for f in features]
         assert [(own.min() + own.max()) / 2 for own in x] == [178.5, -177.5]
+
+
+def test_ctrl_c_while_the_command_loads_leaves_no_traceback(monkeypatch, capsys):
+    from napari_kerneldetect import _start
+
+    def interrupted(*_):
+        raise ImportError from KeyboardInterrupt()
+
+    monkeypatch.setattr(_start, "import_module", interrupted)
+    assert _start.command() == _start.demo() == 130
+    assert capsys.readouterr().err == "kerneldetect: interrupted.\n" * 2

@@ -26,9 +26,11 @@ def _read(path: Any) -> list[LayerData]:
 def _read_project(path: Any) -> list[Any]:
     import napari
 
+    from ..controls import responsive
+
     if (viewer := napari.current_viewer()) is None:
         raise ValueError("A project needs a viewer; open it with plugin.open_project.")
-    with collecting_notes() as notes:
+    with collecting_notes() as notes, responsive():
         open_project(viewer, path if isinstance(path, str | Path) else path[0])
     viewer.window.add_plugin_dock_widget("napari-kerneldetect", "Find")[1].say(" ".join(notes))
     # This tells napari that the file was read, and that no layer is left to add.

@@ -5,7 +5,19 @@ from ._inputs import HOW_TO_DRAW, CubeInputs, SampleInputs
 from ._materials import MaterialList
 from ._options import OptionsForm
 from ._panel import Panel
-from ._parts import ChoiceBox, Counter, Sheet, ask_path, combo, folded, form, later, row, sentence
+from ._parts import (
+    ChoiceBox,
+    Counter,
+    Sheet,
+    ask_path,
+    combo,
+    folded,
+    form,
+    later,
+    responsive,
+    row,
+    sentence,
+)
 from ._plots import PALETTE, Plot, SpectrumPlot
 from ._review import Review
 from ._scale_bar import ScaleBar
@@ -16,5 +28,5 @@ __all__ = [
     "HOW_TO_DRAW", "PALETTE", "CalibrationInputs", "ChoiceBox", "Counter", "CubeInputs",
     "MaterialList", "OptionsForm", "Panel", "Plot", "Review", "SampleInputs", "ScaleBar", "Sheet",
     "SpectrumPlot", "ThresholdControls", "ViewChoice", "ask_path", "combo", "folded", "form",
-    "later", "row", "sentence",
+    "later", "responsive", "row", "sentence",
 ]  # fmt: skip

@@ -50,7 +50,7 @@ class Panel(Container):
         self.closed = False
         self._input: Any = None
         self._placing = later(self, 0, self._take_place)
-        self._fitting = later(self, 100, self._fit_view)
+        self._fitting = later(self, 150, self._fit_view)
         self._docking = _Docking(self)
         self.viewer.layers.events.removed.connect(self._on_removed)
         self.session.cube.changed.connect(self.forget_results)
@@ -141,6 +141,10 @@ class Panel(Container):
         else:
             self.runner.cancel()
 
+    def fit_view(self) -> None:
+        """Show the whole image, once the window has been laid out."""
+        self._fitting.start()
+
     def _fit_view(self) -> None:
         if not self.closed and self.viewer.layers:
             self.viewer.fit_to_view()
@@ -170,7 +174,7 @@ class Panel(Container):
             dock.raise_()
         if not ours:
             # The first panel narrows the canvas, which would crop the image.
-            self._fitting.start()
+            self.fit_view()
         dock.setProperty(_MARK, True)
         # The tabs have no room for the plugin's name.
         dock.setWindowTitle(dock.windowTitle().partition(" (")[0])

@@ -1,14 +1,23 @@
 """Small pieces that the panels are built from."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import ComboBox, Container, FloatSpinBox, Label, PushButton, Table
-from qtpy.QtCore import Qt, QTimer
-from qtpy.QtWidgets import QFileDialog, QLabel, QSizePolicy, QStyledItemDelegate, QTableWidgetItem
+from qtpy.QtCore import QEventLoop, Qt, QTimer
+from qtpy.QtWidgets import (
+    QApplication,
+    QFileDialog,
+    QLabel,
+    QSizePolicy,
+    QStyledItemDelegate,
+    QTableWidgetItem,
+)
 from superqt import QCollapsible
 
+from ..layers import pausing
 from ..state import Choice
 
 _CAPTION = "kerneldetect_caption"
@@ -95,6 +104,12 @@ def later(owner: Any, milliseconds: int, action: Callable[[], object]) -> Any:
     timer.setInterval(milliseconds)
     timer.timeout.connect(action)
     return timer
+
+
+def responsive() -> AbstractContextManager[None]:
+    """Keep the window painting while several layers are added. Clicks wait until the end."""
+    flag = QEventLoop.ProcessEventsFlag.ExcludeUserInputEvents
+    return pausing(lambda: QApplication.processEvents(flag))
 
 
 def ask_path(owner: Any, caption: str, kinds: Sequence[str], name: str | None = None) -> str | None:

@@ -74,11 +74,12 @@ class Review:
                 pressed,
                 context=Qt.ShortcutContext.WidgetShortcut,
             )
-            self._viewer.bind_key(key, pressed, overwrite=True)
+            # napari needs a function that has a name.
+            self._viewer.bind_key(key, lambda _, pressed=pressed: pressed(), overwrite=True)
         self.table.native.itemSelectionChanged.connect(lambda: panel.attempt(self._on_row))
         self._viewer.mouse_drag_callbacks.append(self._on_click)
 
-    def _on_key(self, action: Callable[[], None], *_: object) -> None:
+    def _on_key(self, action: Callable[[], None]) -> None:
         if not self._panel.closed and self._work and self._work.summary:
             self._panel.attempt(action)
 

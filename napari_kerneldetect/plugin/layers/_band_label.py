@@ -60,7 +60,7 @@ class _Watcher:
         text = ""
         if shown := [layer for layer in ours if layer.visible and viewer.dims.ndim >= 3]:
             text = self._follow(viewer, shown[-1])
-            above = viewer.layers[viewer.layers.index(shown[-1]) + 1 :]
+            above = list(viewer.layers)[viewer.layers.index(shown[-1]) + 1 :]
             text *= not any(map(_covers, above))
         overlay = viewer.canvas.overlays.text
         if overlay.visible and overlay.text and not _OUR_TEXT.fullmatch(overlay.text):

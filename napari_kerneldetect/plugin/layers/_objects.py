@@ -75,9 +75,9 @@ def show_objects(
     objects.colormap, objects.contour = look["colormap"], int(objects.ndim == 2)
     objects.features = {"index": range(1, len(summary.names) + 1), "material": summary.names}
     own += [objects, show_numbers(viewer, scene, summary, verdicts, selected)]
-    if [*layers[-len(own) :]] != own and any(
+    if any(
         hasattr(other, "rgb") and other not in own
-        for other in layers[min(map(layers.index, own)) :]
+        for other in list(layers)[min(map(layers.index, own)) :]
     ):
         with keeping_selection(viewer):
             layers.move_multiple([*map(layers.index, own)], len(layers))

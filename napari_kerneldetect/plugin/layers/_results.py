@@ -1,8 +1,9 @@
 """Results as layers, which a later run of the same kind updates."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -22,6 +23,7 @@ THRESHOLDED_KEY = "_kerneldetect_thresholded"
 _OVERLAY_KEY = "_kerneldetect_overlay"
 _OVERLAY_COLOURS = {0: "transparent", None: "#2bff88"}
 _PRINT_KEY = "_kerneldetect_fingerprint"
+_pause: ContextVar[Callable[[], None] | None] = ContextVar("pause", default=None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,6 +196,18 @@ def keeping_selection(viewer: Any) -> Iterator[None]:
     if mode != "pan_zoom" and active in viewer.layers:
         viewer.layers.selection.active = active
         active.mode = mode
+    if (pause := _pause.get()) is not None:
+        pause()
+
+
+@contextmanager
+def pausing(pause: Callable[[], None]) -> Iterator[None]:
+    """Call `pause` after each layer is added, as napari takes a while over each."""
+    token = _pause.set(pause)
+    try:
+        yield
+    finally:
+        _pause.reset(token)
 
 
 def title(recipe: Recipe) -> str:

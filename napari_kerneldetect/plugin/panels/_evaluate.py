@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from magicgui.widgets import CheckBox, SpinBox
-from qtpy.QtCore import QEventLoop, Qt
-from qtpy.QtWidgets import QApplication, QGridLayout, QWidget
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QGridLayout, QWidget
 
 from ... import core, io
 from ...core.internal import PAPER_COMPARISON, Array, Progress, run_all
-from ..controls import PALETTE, ChoiceBox, Panel, Plot, Sheet, form, row
+from ..controls import PALETTE, ChoiceBox, Panel, Plot, Sheet, form, responsive, row
 from ..layers import ScoreMap, mask_on, origin_of, result_of, show_scores
 
 _SHORT = {"Pd at 0.0001": "Pd\n1e-4", "Pd at 0.001": "Pd\n1e-3", "Pd at 0.01": "Pd\n1e-2"}
@@ -148,11 +148,8 @@ class EvaluatePanel(Panel):
         recipes = {name: self.session.recipe(name, fresh=True) for name in ticked}
 
         def done(results: dict[str, core.Result]) -> None:
-            layers = []
-            for name, result in results.items():
-                layers.append(show_scores(self.viewer, scene, name, result))
-                # Each layer takes napari a while, so the window is kept alive between them.
-                QApplication.processEvents(QEventLoop.ProcessEventsFlag.ExcludeUserInputEvents)
+            with responsive():
+                layers = [show_scores(self.viewer, scene, *each) for each in results.items()]
             self.session.scores.value = layers[0]
             self._show_grid(layers)
             notes = [*dict.fromkeys(note for each in results.values() for note in each.model.notes)]

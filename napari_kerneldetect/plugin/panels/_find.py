@@ -24,6 +24,7 @@ from ..controls import (
     folded,
     form,
     later,
+    responsive,
     row,
     sentence,
 )
@@ -137,7 +138,8 @@ class FindPanel(Panel):
             self.recovery.touch()
         if self.work.summary is not self._drawn and not self.closed:
             self._drawn = self.work.summary
-            self.work.show(self.viewer, self.session.scene())
+            with responsive():
+                self.work.show(self.viewer, self.session.scene())
         self.refresh()
 
     def _on_settings(self) -> None:
@@ -203,6 +205,7 @@ class FindPanel(Panel):
         """Start a search on the inputs as they are now."""
         scene = self.session.scene()
         work = Work.of(scene.layer)
+        self.materials.adopt()
         recipe = self.session.search(work)
         self._search(scene, work, lambda progress: core.find(scene.cube, recipe, progress=progress))
 
@@ -212,8 +215,10 @@ class FindPanel(Panel):
                 return (found := search(progress)), work.summarise(found)
 
         def done(outcome: tuple[core.Found, Summary]) -> None:
-            work.found, work.summary = outcome
+            first, (work.found, work.summary) = work.summary is None, outcome
             work.changed.emit()
+            if first:
+                self.fit_view()
             count, notes = len(work.summary.objects), work.summary.notes
             # Whatever may make the answer wrong is shown unasked; the rest is under Notes.
             urgent = [
@@ -281,7 +286,7 @@ class FindPanel(Panel):
 
     def _open(self, path: str | Path | None = None) -> None:
         if path := path or ask_path(self, "Open a project", _PROJECTS):
-            with collecting_notes() as notes:
+            with collecting_notes() as notes, responsive():
                 open_project(self.viewer, path)
             self.say(" ".join(notes) or f"Opened {Path(path).name}.")
             if self.work is not None and self.work.missing:

@@ -21,6 +21,7 @@ from ..layers import (
     is_cube,
     is_overlay,
     is_search_layer,
+    keeping_selection,
     origin_of,
     result_of,
     source_of,
@@ -241,7 +242,8 @@ def open_project(
         work.session, session.cube.value = session, work.layer
         vars(session).update(own)
     for layer in layers:
-        viewer.add_layer(layer)
+        with keeping_selection(viewer):
+            viewer.add_layer(layer)
     last = works[chosen.pop("cube", -1)] if works else None
     for work, cube in sorted(zip(works, stored, strict=True), key=lambda pair: pair[0] is last):
         session.cube.value, session.band_axis = work.layer, cube["band_axis"]
@@ -295,7 +297,7 @@ def locate(viewer: Any, work: Work, path: str) -> list[str]:
         choice.value = layer if role == "cube" else chosen[role]
     if work.summary is not None:
         work.show(viewer, Scene.of(layer, stored["band_axis"], viewer.dims))
-    work.changed.emit()
+    session.opened.emit()
     changed = fingerprint(layer) != stored["fingerprint"]
     return ["Its values differ from those that the results came from; run again."] * changed
 

@@ -149,6 +149,7 @@ class Session:
     def _on_cube(self) -> None:
         layer = self.cube.value
         self.band_axis = 0 if layer is None else usual_band_axis(layer)
+        self._index = self._position()
         if layer is not None and (source := source_of(layer)) and source.path:
             self._turn_to(source.path)
         scores = self.scores.value
@@ -175,20 +176,18 @@ class Session:
             if not isinstance(choice.value, Library):
                 choice.value = layers.get(known)
 
+    def _position(self) -> tuple[float, ...]:
+        """Return where the sliders stand, but for that of the bands."""
+        layer, point = self.cube.value, self.viewer.dims.point
+        if layer is None or len(point) <= 3 or layer not in self.viewer.layers:
+            return ()
+        return tuple(np.delete(point, len(point) - layer.ndim + self.band_axis)[:-2])
+
     def _on_slider(self) -> None:
         # Another time point has other samples, but another band has not.
-        if (
-            (layer := self.cube.value) is not None
-            and self.viewer.dims.ndim > 3
-            and layer in self.viewer.layers
-        ):
-            point = self.viewer.dims.point
-            index = tuple(np.delete(point, len(point) - layer.ndim + self.band_axis))
-            if index != self._index:
-                moved, self._index = bool(self._index), index
-                self.touch()
-                if moved:
-                    self.redrawn.emit()
+        if (index := self._position()) != self._index:
+            self._index = index
+            self._on_redraw()
 
     def _forget(self) -> None:
         self._last = None

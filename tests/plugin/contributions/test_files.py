@@ -141,10 +141,10 @@ def test_muufl_is_downloaded_once_and_checked(model, server, tmp_path, monkeypat
 
 
 def test_the_recorded_hashes_are_those_of_the_real_files(scenes, server, tmp_path):
-    from benchmarks.scenes import download, sources
+    from benchmarks.scenes import download, locate, sources
 
     for row in sources():
-        assert hashlib.sha256((scenes / row["file"]).read_bytes()).hexdigest() == row["sha256"]
+        assert hashlib.sha256(locate(scenes, row["file"]).read_bytes()).hexdigest() == row["sha256"]
     (row,) = (row for row in sources() if row["sha256"] == _samples.MUUFL_SHA256)
     assert _samples.MUUFL_URL.endswith(f"{row['source']}/{row['path']}")
     served = tmp_path / row["source"] / row["path"]
@@ -161,4 +161,4 @@ def test_the_demo_writes_a_picture_where_there_is_no_display(tmp_path):
     env = {name: value for name, value in os.environ.items() if "DISPLAY" not in name}
     command = os.path.join(os.path.dirname(sys.executable), "kerneldetect-demo")
     assert "no display" in subprocess.check_output([command], cwd=tmp_path, env=env, text=True)
-    assert Image.open(tmp_path / "kerneldetect-demo.png").size == (960, 480)
+    assert Image.open(tmp_path / "kerneldetect-demo.png").size == (1260, 960)

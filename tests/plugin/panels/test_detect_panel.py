@@ -89,7 +89,8 @@ def test_choices_survive_adding_renaming_and_deleting(small, panel, click, viewe
     assert (boxes["target"].value, boxes["target"].current_choice) == (target, "<b>roof")
     assert boxes["background"].value is None
     assert [layer.name for layer in detect.inputs.cube.choices[1:]] == ["cube", "second"]
-    assert detect.inputs.cube.value.name == "cube"
+    assert detect.inputs.cube.value.name == "second"
+    detect.inputs.cube.value = viewer.layers["cube"]
     boxes["target"].value = viewer.layers["notes"]
     assert "Outline one target on the layer 'notes'" in detect.reason.value
     viewer.layers["notes"].add([[0, -50, -50]][0][-viewer.layers["notes"].ndim :])
@@ -129,7 +130,7 @@ def test_each_opened_file_keeps_its_own_samples(viewer, panel, click, tmp_path):
     click(detect, detect.samples.draw_buttons["target"])
     viewer.layers[-1].add_rectangles(np.array([(3.5, 4.5), (5.5, 6.5)]))
     detect.inputs.cube.value = first[0]
-    assert detect.samples.boxes["target"].value is first[-1]
+    assert detect.samples.boxes["target"].value is viewer.layers["target"]
     detect.inputs.cube.value = own
     click(detect, detect.run_button)
     expected = core.detect(cube, "ksmf", target=drawn)

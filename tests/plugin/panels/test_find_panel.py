@@ -87,8 +87,10 @@ def test_the_table_the_canvas_and_the_keys_work_together(
 def test_sensitivity_renaming_and_a_second_cube(found, viewer, qtbot):
     find = found[0]
     scores = find.work.found.scores
-    find.sensitivity.value = -40
-    qtbot.waitUntil(lambda: not viewer.layers["objects"].data.any())
+    level = viewer.layers["absent: 0 found"].contrast_limits[0]
+    find.sensitivity.value = 40
+    qtbot.waitUntil(lambda: find.review.table.native.rowCount() > 4 and not find.runner.busy)
+    assert viewer.layers[4].contrast_limits[0] == pytest.approx(level / 10)
     find.sensitivity.value = 0
     qtbot.waitUntil(lambda: find.review.table.native.rowCount() == 4)
     assert find.work.found.scores is scores
@@ -105,7 +107,7 @@ def test_sensitivity_renaming_and_a_second_cube(found, viewer, qtbot):
 def test_drawing_materials_and_picking_from_a_large_library(
     small, viewer, panel, click, answer, tmp_path
 ):
-    cube, drawn, other = small
+    _, drawn, other = small
     find = panel("Find")
     assert [material.name for material in find.work.materials] == ["target"]
     for _ in range(2):
@@ -120,6 +122,7 @@ def test_drawing_materials_and_picking_from_a_large_library(
     find.materials.entries.value = [7, 9]
     click(find, find.materials.add_button)
     click(find, find.run_button)
+    assert find.work.summary, find.status.value
     assert find.work.summary.names == ("target", "iron 1", "iron 3")
     assert find.work.materials[1].samples.absorption
     np.testing.assert_array_equal(viewer.layers["objects"].data == 1, drawn | other)

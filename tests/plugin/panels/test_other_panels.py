@@ -124,7 +124,9 @@ def test_thresholds_sizes_and_true_targets(small, viewer, panel, click, qtbot):
     qtbot.waitUntil(lambda: "Run a detector" in detections.status.value)
 
 
-def test_a_verdict_adds_to_a_library_target(small, viewer, panel, click, qtbot, answer, tmp_path):
+def test_a_verdict_leaves_a_library_target_pure(
+    small, viewer, panel, click, qtbot, answer, tmp_path
+):
     io.write_spectra(answer(tmp_path / "a.csv"), core.Spectra(small[0][4, 5]))
     detect = panel("Detect", "ksmf")
     click(detect, detect.samples.library_button)
@@ -133,8 +135,7 @@ def test_a_verdict_adds_to_a_library_target(small, viewer, panel, click, qtbot, 
     set_threshold(detections, qtbot, "value", 0.5)
     click_row(detections, qtbot, 1)
     click(detections, detections.mark_buttons["target"])
-    assert detect.samples.counts.value == "5 target spectra"
-    detect.samples.boxes["target"].native.setCurrentText("a.csv")
+    assert detections.session.verdicts(detections.detections)[1] == "target"
     assert detect.samples.counts.value == "1 target spectrum"
 
 
@@ -341,3 +342,53 @@ def test_a_script_states_the_whole_of_a_run_with_a_fill(small, viewer, panel, cl
         names["recipe"].detector
         == viewer.layers["ksmf"].metadata["kerneldetect_result"].recipe.detector
     )
+
+
+def test_painting_twice_keeps_one_layer_and_classes_are_matched_to_the_truth(
+    small, viewer, panel, click
+):
+    _, drawn, other = small
+    viewer.add_labels(np.where(drawn | other, 1, 2), name="truth")
+    classify = panel("Classify")
+    for _ in range(2):
+        click(classify, classify.paint_button)
+    assert [layer.name for layer in viewer.layers].count("training [1]") == 0
+    painted = viewer.layers["training"].data
+    painted[drawn], painted[10:14, :9], classify.method.value = 7, 3, "lda"
+    click(classify, classify.run_button)
+    assert classify.accuracy.overall > 0.99
+    assert "3 as 2, 7 as 1" in classify.status.value
+    painted[6, 5:9] = 7
+    click(classify, classify.run_button)
+    assert classify.accuracy is None
+    assert "are not the truth's" in classify.status.value
+
+
+def test_a_second_file_has_its_own_settings_and_leaves_the_detections_on_top(
+    viewer, panel, click, qtbot, tmp_path
+):
+    detect, detections = panel("Detect"), panel("Detections")
+    for name in ("a", "b"):
+        np.save(tmp_path / f"{name}.npy", scene()[0])
+        viewer.open(tmp_path / f"{name}.npy", plugin="napari-kerneldetect")
+        assert (detect.exclude.value, detect.max_area.count) == ("", None)
+        detect.exclude.value, detect.max_area.value = "1-2", 30
+        click(detect, detect.run_button)
+        qtbot.waitUntil(lambda: detections.detections is not None)
+        assert viewer.layers[-1].name == "detections"
+
+
+def test_live_follows_time_and_tuning_fills_the_boxes(viewer, panel, click, qtbot):
+    cubes = np.array([scene(seed=seed)[0] for seed in (0, 1)])
+    viewer.add_image(cubes.transpose(0, 3, 1, 2), name="movie")
+    viewer.dims.set_point(0, 0)
+    detect = panel("Detect", "rx")
+    detect.live.value = True
+    viewer.dims.set_point(0, 1)
+    qtbot.waitUntil(lambda: "rx" in viewer.layers)
+    np.testing.assert_array_equal(np.squeeze(viewer.layers["rx"].data), core.detect(cubes[1], "rx"))
+    detect.live.value, detect.detector.value, detect.tune.value = False, "osp", True
+    viewer.add_shapes([[(3.5, 4.5), (5.5, 6.5)]], shape_type="rectangle", name="target")
+    click(detect, detect.run_button)
+    used = viewer.layers["osp"].metadata["kerneldetect"]["detector"]["background_rank"]
+    assert detect.expert_options.boxes["background_rank"].value == str(used) != "10"

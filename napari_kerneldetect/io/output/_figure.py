@@ -60,14 +60,11 @@ def figure(cube: Cube, summary: Summary, kept: Sequence[bool]) -> Any:
         "RGB", (width + 300, max(height, 24 * min(len(listed), _LEGEND_ROWS) + 50)), "white"
     )
     image.paste(Image.fromarray(scene))
-    draw, table = ImageDraw.Draw(image), summary.objects.table
+    draw = ImageDraw.Draw(image)
     outlined = {"font": font, "stroke_width": 2, "stroke_fill": "black"}
     for at in np.flatnonzero(kept)[:_NUMBERED]:
-        reach = 0.6 * table["area"][at] ** 0.5
-        x, y = (
-            (table["col"][at] + 0.5 + reach) * zoom / step,
-            (table["row"][at] - reach) * zoom / step,
-        )
+        (row, col), reach = summary.boxes[0][at], 0.35 * summary.boxes[1][at]
+        x, y = (col + 0.5 + reach) * zoom / step, (row + 0.5 - reach) * zoom / step
         place = min(x + 3, width - 24), max(y - 12, 0)
         draw.text(place, str(at + 1), summary.colours[summary.owners[at]], **outlined)
     for line, at in enumerate(listed[:_LEGEND_ROWS]):

@@ -63,6 +63,17 @@ class Summary:
         """Each object's material, as an index."""
         return np.array([self.names.index(n) for n in self.objects.table["material"]], int)
 
+    @cached_property
+    def boxes(self) -> tuple[Array, Array]:
+        """The ``(n, 2)`` centres of the objects' bounding boxes, and their ``(n,)`` diagonals."""
+        from scipy.ndimage import find_objects
+
+        ends = [
+            [(part.start, part.stop) for part in box] for box in find_objects(self.objects.labels)
+        ]
+        first, last = np.reshape(ends, (-1, 2, 2)).transpose(2, 0, 1)
+        return (first + last - 1) / 2, np.hypot(*(last - first).T)
+
     def labels(self, kept: Sequence[bool] | None = None) -> Array:
         """Return the ``(rows, cols)`` materials from 1, of all the objects or of those `kept`."""
         numbers = (self.owners + 1) * (1 if kept is None else np.array(kept, bool))

@@ -164,10 +164,10 @@ class Review:
         self.refresh(work := self._work)
         if not (work and (summary := work.summary)) or (at := self.selected) is None:
             return
-        scene, table = self._session.scene(), summary.objects.table
+        scene = self._session.scene()
         show_numbers(self._viewer, scene, summary, work.verdicts(), at)
         if not self._staying:
-            centre_on(self._viewer, scene.grid, table["row"][at], table["col"][at])
+            centre_on(self._viewer, scene.grid, *summary.boxes[0][at])
         if work.missing:
             return
         self._bounds = self._bounds or scene_bounds(scene.cube)

@@ -67,6 +67,7 @@ class _Watcher:
             return
         # Hidden, not emptied: drawing an empty text can crash the OpenGL driver.
         look = {"text": text, "color": "white", "box": True, "box_color": "#000000b0"}
+        look["position"] = "top_left"
         if text != overlay.text * overlay.visible:
             overlay.update({"visible": bool(text)} | (look if text else {}))
 

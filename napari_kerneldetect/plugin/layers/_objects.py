@@ -93,16 +93,15 @@ def show_numbers(
     which = which.astype(int)
     place = grid.placement()
     points: Array = np.zeros((len(which), len(grid.shown)))
-    points[:, [grid.shown.index(axis) for axis in grid.axes]] = np.c_[table["row"], table["col"]][
-        which
-    ]
+    centres, spans = summary.boxes
+    points[:, [grid.shown.index(axis) for axis in grid.axes]] = centres[which]
     if (layer := find(viewer, scene, NUMBERS)) is None:
         with keeping_selection(viewer):
             layer = viewer.add_points(ndim=len(grid.shown), name=NUMBERS, **place)
         layer.metadata[ORIGIN_KEY] = Origin(scene, NUMBERS, layer.unique_id)
         layer.editable, layer.canvas_size_limits = False, (4 * _SMALLEST_ON_SCREEN, 10_000)
     if not np.array_equal(layer.data, points):
-        layer.text = {"string": {"constant": ""}, "visible": False}
+        layer.text = {"string": {"constant": ""}, "visible": False, "translation": 0}
         layer.data = points
     if not layer.visible:
         layer.visible = True
@@ -112,8 +111,8 @@ def show_numbers(
             for at in which
         ]
         marks = {ACCEPTED: " yes", REJECTED: " no"}
-        layer.size = 2.2 * np.sqrt(table["area"][which]).clip(None, 12) + 3
-        layer.face_color, layer.border_width = "transparent", 0.06
+        layer.size = spans[which] + 3
+        layer.face_color, layer.border_width = "transparent", (0.3 / (spans[which] + 3)).clip(0.015)
         # Only the selected object has a ring, and so have those too small to see.
         small = table["area"][which] * (600 / max(grid.shape)) ** 2 < _SMALLEST_ON_SCREEN**2
         layer.border_color = [
@@ -121,12 +120,14 @@ def show_numbers(
             for at, colour, tiny in zip(which, colours, small, strict=True)
         ]
         layer.text = {
-            "string": [f"  {at + 1}{marks.get(verdicts[at], '')}" for at in which],
+            "string": [f" {at + 1}{marks.get(verdicts[at], '')}" for at in which],
             "color": [
                 "white" if at == selected else c for at, c in zip(which, colours, strict=True)
             ],
             "anchor": "upper_left",
-            "translation": [0] * (len(grid.shown) - 2) + [-1.0, 0.5],
+            "translation": np.outer(
+                spans[which] * 0.35 + 0.5, [0] * (len(grid.shown) - 2) + [-1, 1]
+            ),
             "size": 9,
             "visible": True,
         }

@@ -207,6 +207,9 @@ class FindPanel(Panel):
         work = Work.of(scene.layer)
         self.materials.adopt()
         recipe = self.session.search(work)
+        # A click should now pick an object, and not start another outline.
+        if (active := self.viewer.layers.selection.active) is not None:
+            active.mode = "pan_zoom"
         self._search(scene, work, lambda progress: core.find(scene.cube, recipe, progress=progress))
 
     def _search(self, scene: Scene, work: Work, search: Any) -> None:

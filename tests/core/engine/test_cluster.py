@@ -43,6 +43,13 @@ def test_a_cluster_gives_the_local_results_even_when_a_worker_dies(tmp_path):
                     core.detect(c, name, target=drawn, window=window) for c in (lazy, local)
                 )
                 assert np.array_equal(found, expected)
+            for given in (
+                None,
+                {"a": drawn, "b": core.Spectra(-np.arange(12) % 3 - 2, absorption=True)},
+            ):
+                found, expected = (core.find(c, given) for c in (lazy, local))
+                assert np.array_equal(found.scores, expected.scores)
+                assert np.array_equal(found.labels, expected.labels)
             victims = list(client.run(os.getpid).values())[:1]
 
             def kill_one(share):

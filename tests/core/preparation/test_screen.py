@@ -206,3 +206,9 @@ def test_a_road_down_a_real_scene_is_still_found(scenes, name, striped):
     assert [each.kind for each in checked.findings][:1] == ["stripes"] * striped
     scores = core.detect(checked.cube, "ksmf", target=target)
     assert core.evaluate(scores, road, exclude=truth).average_precision > 0.85
+
+
+def test_the_dark_margin_of_photon_counts_holds_no_dead_element(data):
+    from napari_kerneldetect import io
+
+    assert not core.screen(io.read_cube(data / "formats/tiff/simulated-8-channel-stack.tif")).findings

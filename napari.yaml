@@ -52,7 +52,7 @@ contributions:
       filename_patterns: [
           "*.hdr", "*.img", "*.dat", "*.raw", "*.bsq", "*.bil", "*.bip", "*.bin", "*.envi", "*.rfl",
           "*.gz", "*.tif", "*.tiff", "*.mat", "*.npy", "*.npz", "*.h5", "*.hdf5", "*.he5", "*.nc",
-          "*.nc4", "*.kdproj",
+          "*.nc4", "*.kdproj", "*.geojson", "*.shp", "*.gpkg",
           # ENVI data with no extension. A bare "*" would make napari ask about every file.
           "*[!.][!.][!.][!.][!.][!.][!.][!.]", "[!.][!.][!.][!.][!.][!.][!.]",
           "[!.][!.][!.][!.][!.][!.]", "[!.][!.][!.][!.][!.]", "[!.][!.][!.][!.]", "[!.][!.][!.]",

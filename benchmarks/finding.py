@@ -86,7 +86,7 @@ def implanted(folder: Path, seed: int) -> tuple[float, float, int]:
     for at, entry in enumerate(chosen, 1):
         names = (
             core.identify(cube, sites == at, library).names[0],
-            found.names[found.labels[sites == at].max() - 1],
+            ("nothing", *found.names)[found.labels[sites == at].max()],
         )
         rights.append([name.split()[0] == library.names[entry].split()[0] for name in names])
     peaks = found.detections.table["row"], found.detections.table["col"]

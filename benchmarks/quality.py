@@ -148,7 +148,7 @@ def _libraries(folder: Path) -> None:
         show(
             "Spectra from outside the image",
             heading,
-            map(row, ["auto", "sam", *(k + n for n in TWINS for k in ("", "k"))]),
+            map(row, ["sam", *(k + n for n in TWINS for k in ("", "k"))]),
         )
 
 

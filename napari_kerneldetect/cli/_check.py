@@ -22,14 +22,15 @@ def _add_flags(flags: argparse.ArgumentParser) -> None:
 def _run(flags: Namespace) -> int:
     if flags.output and len(flags.cubes) > 1:
         raise ValueError(f"{flags.output} is one file for {len(flags.cubes)} cubes; give one cube.")
-    how = Preparation(flags.exclude_bands or "", flags.nodata, repairs_of(flags), region_of(flags))
+    how = Preparation(flags.exclude_bands or "", flags.nodata, repairs_of(flags))
 
     def work(path: str) -> None:
         cube = open_cube(flags, path)
         if flags.output:
             OutputSet(*image_files(flags.output), inputs=[*cube.files, *files_to_prepare(flags)])
+        own = how._replace(region=region_of(flags, cube))
         with computing(flags, path) as common:
-            found = how.screen(cube, Job(**common))
+            found = own.screen(cube, Job(**common))
         print(path, *(f"  {each}" for each in found.findings or [NOTHING_FOUND]), sep="\n")
         if flags.output:
             with computing(flags, path) as common:

@@ -4,6 +4,8 @@ import argparse
 from argparse import Namespace
 from pathlib import Path
 
+import numpy as np
+
 from .. import core, io
 from ..core.internal import (
     CLASSIFIERS,
@@ -14,8 +16,8 @@ from ..core.internal import (
     class_table,
     run_classifier,
 )
-from ..io.internal import OutputSet, files_of, image_files
-from ._console import computing, print_table
+from ..io.internal import OutputSet, files_of, image_files, is_vector, read_marks
+from ._console import computing, note, noting, print_table
 from ._flags import Command, add_truth_flags, listing
 from ._preparing import add_preparing_flags, files_to_prepare, open_cube, region_of, repairs_of
 
@@ -25,7 +27,7 @@ def _add_flags(flags: argparse.ArgumentParser) -> None:
     add("cube", metavar="CUBE")
     add("-o", "--output", required=True, metavar="FILE", help="the class map (.tif or .hdr)")
     add("--training", metavar="MAP", help="class numbers; without it, pca and kpca write features")
-    add("--training-name", metavar="NAME", help="which map, in a file of several")
+    add("--training-name", metavar="NAME", help="which map in a file, or attribute of vectors")
     add("--method", choices=METHODS, default=DEFAULT_METHOD, help="default: %(default)s")
     add("--classifier", choices=CLASSIFIERS, help="default: the one that suits the method")
     add("--components", type=int, metavar="N", help="the most features to keep")
@@ -49,24 +51,44 @@ def _run(flags: Namespace) -> int:
     settings = {name: value for name, value in given.items() if value is not None}
     if not flags.training and (flags.method not in UNSUPERVISED or flags.confidence):
         raise ValueError("This needs classes to learn from; give them with --training.")
-    training = (
-        io.read_labels(flags.training, variable=flags.training_name) if flags.training else None
+    with noting():
+        taught = read_marks(flags.training, flags.training_name, cube) if flags.training else None
+        known = read_marks(flags.truth, flags.truth_name, cube) if flags.truth else None
+    if taught and known and taught.names and is_vector(Path(flags.truth)) and known.names:
+        known = known.numbered_as(taught)
+    # The classifier takes 0 for no class, so a class 0 goes by the next free number until the end.
+    zero = 1 + max((int(marks.classes.max()) for marks in (taught, known) if marks), default=0)
+    training, truth = (marks.labels(zero) if marks else None for marks in (taught, known))
+    how = Preparation(
+        flags.exclude_bands or "", flags.nodata, repairs_of(flags), region_of(flags, cube)
     )
-    truth = io.read_labels(flags.truth, variable=flags.truth_name) if flags.truth else None
-    how = Preparation(flags.exclude_bands or "", flags.nodata, repairs_of(flags), region_of(flags))
     with computing(flags, flags.cube) as common:
         result = run_classifier(cube, training, how, settings, **common)
+    classes: dict[str, list[str]] = {}
     if isinstance(result, core.Classification):
         images = {
             "output": result.labels,
             "features": result.features,
             "confidence": result.confidence,
         }
+        if taught and (taught.classes == 0).any():
+            labels = np.where(result.labels == zero, 0, result.labels)
+            images["output"] = np.ma.masked_array(labels, result.labels == 0)
+            note(flags.training, [f"0 is one of its classes. A table of accuracy calls it {zero}."])
+        elif taught and {*range(1, int(taught.classes.max()) + 1)} <= {*taught.names}:
+            titles = [taught.names[at] for at in range(1, int(taught.classes.max()) + 1)]
+            classes = {"output": titles} if len({*titles}) == len(titles) else {}
     else:
         images = {"output": result, "features": result}
     with outputs.writing() as draft:
         for role, path in wanted.items():
-            io.write_image(draft(path), images[role], like=cube, settings=settings)
+            io.write_image(
+                draft(path),
+                images[role],
+                like=cube,
+                settings=settings,
+                classes=classes.get(role, ()),
+            )
     if not flags.quiet:
         print(f"{flags.cube}: wrote {', '.join(map(str, files))}")
     if isinstance(result, core.Classification) and truth is not None:

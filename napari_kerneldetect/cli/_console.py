@@ -28,6 +28,15 @@ def note(path: str, notes: Sequence[str]) -> None:
         print(f"{Path(path).name}: note: {text}", file=sys.stderr)
 
 
+@contextmanager
+def noting() -> Iterator[None]:
+    """Print the notes of what is read inside, which name their own files."""
+    with collecting_notes() as notes:
+        yield
+    for text in dict.fromkeys(notes):
+        print(text.replace(": ", ": note: ", 1), file=sys.stderr)
+
+
 def for_each(paths: Sequence[str], work: Callable[[str], object]) -> int:
     """Report a file that fails, and go on to the rest."""
     failed = 0

@@ -11,7 +11,7 @@ from ..io.internal import OutputSet, files_of, image_files, is_own
 from ._console import computing, for_each, note, stems_in
 from ._flags import DETECTOR_LIST, Command
 from ._preparing import open_cube
-from ._recipe import add_run_flags, recipe_from
+from ._recipe import add_run_flags, on_cube, recipe_from
 
 
 def _add_flags(flags: argparse.ArgumentParser) -> None:
@@ -97,11 +97,10 @@ def _run(flags: Namespace) -> int:
         outputs = OutputSet(
             *files, inputs=[*inputs, *cube.files], outdated=[points] * is_own(points)
         )
+        own = on_cube(flags, recipe, cube)
         with computing(flags, path) as common:
             result, tuning = (
-                run_tuned(cube, recipe, **common)
-                if flags.tune
-                else (recipe.run(cube, **common), None)
+                run_tuned(cube, own, **common) if flags.tune else (own.run(cube, **common), None)
             )
             warn([*[str(tuning)] * bool(tuning), *result.model.notes])
             detections = result.detections()

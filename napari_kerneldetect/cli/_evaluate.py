@@ -4,8 +4,8 @@ import argparse
 from argparse import Namespace
 
 from .. import core, io
-from ..io.internal import OutputSet, files_of, stored_values
-from ._console import for_each, print_table
+from ..io.internal import OutputSet, existing, files_of, stored_values
+from ._console import for_each, noting, print_table
 from ._flags import Command, add_truth_flags
 
 
@@ -17,14 +17,16 @@ def _add_flags(flags: argparse.ArgumentParser) -> None:
 
 
 def _run(flags: Namespace) -> int:
-    truth = io.read_labels(flags.truth, variable=flags.truth_name)
-    exclude = io.read_labels(flags.exclude) if flags.exclude else None
+    existing(flags.truth)
     found = {}
 
     def measure(path: str) -> None:
         cube = io.read_cube(path)
         if cube.shape[2] != 1:
             raise ValueError(f"It has {cube.shape[2]} bands; give a score map from 'detect'.")
+        with noting():
+            truth = io.read_labels(flags.truth, variable=flags.truth_name, like=cube)
+            exclude = io.read_labels(flags.exclude, like=cube) if flags.exclude else None
         scores = stored_values(cube, cube.data[:, :, 0])
         found[path] = core.evaluate(scores, truth, exclude=exclude, halo=flags.halo)
 

@@ -3,6 +3,7 @@
 import argparse
 from argparse import Namespace
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +11,11 @@ import numpy as np
 
 from .. import core, io
 from ..core.internal import AUTO, REPAIRS, material_names
-from ..io.internal import files_of, found_files, read_samples, write_drafts
-from ._console import computing, for_each, note, stems_in
+from ..io.internal import files_of, found_files, mask_files, read_marks, read_samples, write_drafts
+from ._console import computing, for_each, note, noting, stems_in
 from ._flags import DETECTOR_LIST, Command
-from ._preparing import files_to_prepare, open_cube, region_of, repairs_of
-from ._recipe import add_run_flags, as_gas, revise, with_options
+from ._preparing import files_to_prepare, open_cube, repairs_of
+from ._recipe import add_run_flags, as_gas, on_cube, revise, with_options
 
 
 def _add_flags(flags: argparse.ArgumentParser) -> None:
@@ -40,28 +41,32 @@ def _add_flags(flags: argparse.ArgumentParser) -> None:
     add_run_flags(flags, several=True)
 
 
-def _read(flags: Namespace, path: str) -> tuple[dict[str, Any] | core.Spectra, list[str]]:
-    """Return a file's library, or its masks by name, and the files that were read."""
-    names, stated = (
-        flags.target_name or [],
-        {"unit": flags.target_unit, "scale": flags.target_scale},
-    )
+def _read(
+    flags: Namespace, path: str, cube: core.Cube | None
+) -> tuple[dict[str, Any] | core.Spectra, list[str]]:
+    """Return a file's library, or its masks on a cube by name, and the files that were read."""
+    names, stem = flags.target_name or [], Path(path).stem
     only = names[0] if len(names) == len(flags.target) == 1 else None
-    samples, files = read_samples(path, only, **stated)
-    if not isinstance(samples, core.Spectra):
-        labels, classes = io.read_labels(path, variable=only), io.read(path).classes
-        numbers, stem = np.unique(labels[labels > 0]).tolist() or [1], Path(path).stem
-        own = [classes[n][0] if n in classes else f"{stem} {n}" for n in numbers]
-        own = own if len(set(own)) == len(own) else [f"{stem} {n}" for n in numbers]
-        own = [stem] if len(numbers) == 1 and own[0] in (f"{stem} {numbers[0]}", "class 1") else own
-        return {name: labels == n for name, n in zip(own, numbers, strict=True)}, list(files)
-    note(path, samples.notes)
-    return as_gas(samples) if flags.absorption else samples, list(files)
+    if not (files := mask_files(path, only)):
+        stated = {"unit": flags.target_unit, "scale": flags.target_scale}
+        spectra, files = read_samples(path, only, None, **stated)
+        assert isinstance(spectra, core.Spectra)
+        note(path, spectra.notes if cube is None else ())
+        return as_gas(spectra) if flags.absorption else spectra, list(files)
+    if cube is None:
+        return {}, list(files)
+    classes, titles = read_marks(path, only, cube)
+    numbers = np.unique(classes[classes >= 0]).tolist() or [1]
+    own = [titles.get(number, f"{stem} {number}") for number in numbers]
+    own = own if len(set(own)) == len(own) else [f"{stem} {number}" for number in numbers]
+    own = [stem] if own in ([f"{stem} {numbers[0]}"], ["class 1"]) else own
+    return {name: classes == n for name, n in zip(own, numbers, strict=True)}, list(files)
 
 
-def _materials(flags: Namespace) -> tuple[Any, list[str]]:
+@noting()
+def _materials(flags: Namespace, cube: core.Cube | None) -> tuple[Any, list[str]]:
     """Return what the ``--target`` flags name, and the files that were read."""
-    parts, files = zip(*(_read(flags, path) for path in flags.target), strict=True)
+    parts, files = zip(*(_read(flags, path, cube) for path in flags.target), strict=True)
     libraries, wanted = [part for part in parts if isinstance(part, core.Spectra)], set[str]()
     if libraries and flags.target_name:
         every = [name for library in libraries for name in library.names]
@@ -98,14 +103,14 @@ def _recipe(flags: Namespace) -> tuple[core.Recipe, list[str]]:
     changes: dict[str, Any] = {name: given[name] for name in plain if name in given}
     files = [*files_to_prepare(flags), *[flags.recipe] * bool(flags.recipe)]
     if flags.target:
-        changes["materials"], read = _materials(flags)
+        changes["materials"], read = _materials(flags, None)
         changes["target"], files = None, [*files, *read]
     for role in {"background", "false_alarms"} & set(given):
-        changes[role], more = read_samples(given[role], None)
+        changes[role], more = read_samples(given[role], None, None)
         files.extend(more)
     # A saved search keeps its own repairs.
     flags.repair = recipe.materials is None and recipe.repairs in ((), REPAIRS)
-    changes |= {"repairs": repairs_of(flags, recipe.repairs), "region": region_of(flags)}
+    changes |= {"repairs": repairs_of(flags, recipe.repairs)}
     smallest, largest = recipe.object_area
     changes["object_area"] = given.get("min_object", smallest), given.get("max_object", largest)
     return with_options(flags, revise(flags, recipe, changes)), files
@@ -123,8 +128,11 @@ def _run(flags: Namespace) -> int:
         reports = [f"{stems[path]}-{end}" for end in ("report.html", "figure.png")] * flags.report
         more += reports
         files, outputs = found_files(stems[path], cube, *formats, *more, inputs=inputs)
+        own = on_cube(flags, recipe, cube)
+        if flags.target and isinstance(own.materials, dict):
+            own = replace(own, materials=_materials(flags, cube)[0])
         with computing(flags, path) as common:
-            found = core.find(cube, recipe, **common)
+            found = core.find(cube, own, **common)
         with outputs.writing() as draft:
             write_drafts({role: draft(file) for role, file in files.items()}, found)
             for report in reports:

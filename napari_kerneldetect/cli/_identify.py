@@ -10,7 +10,7 @@ import numpy as np
 from .. import io
 from ..core.internal import Job, Preparation, check_integer, identify_each, warn
 from ..io.internal import OutputSet, files_of
-from ._console import computing, print_table
+from ._console import computing, noting, print_table
 from ._flags import Command
 from ._preparing import add_preparing_flags, files_to_prepare, open_cube, region_of, repairs_of
 
@@ -31,7 +31,11 @@ def _run(flags: Namespace) -> int:
     from skimage.measure import label
 
     cube, library = open_cube(flags, flags.cube), io.read_spectra(flags.library)
-    best, objects = check_integer("--best", flags.best, 1), label(io.read_labels(flags.objects))
+    with noting():
+        best, objects = (
+            check_integer("--best", flags.best, 1),
+            label(io.read_labels(flags.objects, like=cube)),
+        )
     if objects.shape != cube.shape[:2] or not 0 < objects.max() <= _MAX_OBJECTS:
         raise ValueError(
             f"{flags.objects} must mark from 1 to {_MAX_OBJECTS} objects, on the cube's "
@@ -39,7 +43,9 @@ def _run(flags: Namespace) -> int:
         )
     inputs = [*cube.files, *library.files, *files_of(flags.objects), *files_to_prepare(flags)]
     OutputSet(*[flags.output] * bool(flags.output), inputs=inputs)
-    how = Preparation(flags.exclude_bands or "", flags.nodata, repairs_of(flags), region_of(flags))
+    how = Preparation(
+        flags.exclude_bands or "", flags.nodata, repairs_of(flags), region_of(flags, cube)
+    )
     with computing(flags, flags.cube) as common:
         pixels, notes = how.apply(cube, [objects > 0], (job := Job(**common)).part(0, 0.8))
         ranks = identify_each(pixels, objects, library, None, job.part(0.8, 0.8))

@@ -3,13 +3,14 @@
 import argparse
 from argparse import Namespace
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
 from .. import core, io
 from ..core.internal import REPAIRS, Array, check_repairs, parse_option, with_nodata, with_scale
-from ..io.internal import files_of, read_reflectance
-from ._console import note
+from ..io.internal import files_of, is_vector, read_reflectance
+from ._console import note, noting
 from ._flags import add_computing_flags, add_reading_flags
 
 
@@ -63,10 +64,11 @@ def repairs_of(flags: Namespace, saved: Sequence[str] = ()) -> tuple[str, ...]:
     return () if flags.no_repair == "all" else tuple(name for name in wanted if name not in off)
 
 
-def region_of(flags: Namespace) -> Array | None:
+@noting()
+def region_of(flags: Namespace, cube: core.Cube) -> Array | None:
     """Return the mask to work in, if any."""
     masks = [
-        io.read_mask(path) ^ turned
+        io.read_mask(path, like=cube) ^ turned
         for path, turned in ((flags.region, False), (flags.outside, True))
         if path
     ]
@@ -89,8 +91,9 @@ def open_cube(flags: Namespace, path: str) -> core.Cube:
     cube = io.read_cube(path, variable=flags.variable, band_axis=flags.band_axis, as_dask=lazily)
     cube = with_scale(cube, flags.scale)
     if flags.white or flags.dark or flags.panel:
-        white, dark = (_reference(name, cube) for name in (flags.white, flags.dark))
-        panels = [(io.read_mask(mask), read_reflectance(known)) for mask, known in flags.panel]
+        with noting():
+            white, dark = (_reference(name, cube) for name in (flags.white, flags.dark))
+            panels = [(io.read_mask(m, like=cube), read_reflectance(r)) for m, r in flags.panel]
         reflectance = read_reflectance(flags.white_reflectance)
         cube = core.calibrate(
             with_nodata(cube, flags.nodata),
@@ -106,5 +109,6 @@ def open_cube(flags: Namespace, path: str) -> core.Cube:
 def _reference(path: str | None, cube: core.Cube) -> core.Cube | Array | None:
     if path is None:
         return None
-    found = io.read_cube(path)
-    return io.read_mask(path) if found.shape[2] == 1 < cube.shape[2] else found
+    found = None if is_vector(Path(path)) else io.read_cube(path)
+    masked = found is None or found.shape[2] == 1 < cube.shape[2]
+    return io.read_mask(path, like=cube) if masked else found

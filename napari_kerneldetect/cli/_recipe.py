@@ -5,6 +5,8 @@ from argparse import Namespace
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from .. import core, io
 from ..core.internal import (
     AUTO,
@@ -12,18 +14,23 @@ from ..core.internal import (
     DEFAULT_DETECTOR,
     RULES,
     SAMPLE_ROLES,
+    collecting_notes,
     completed,
     parse_option,
     revised,
     with_typed,
 )
 from ..io.internal import UNITS, read_samples
-from ._console import note
+from ._console import note, noting
 from ._preparing import add_preparing_flags, files_to_prepare, region_of, repairs_of
 
 
+@collecting_notes()
 def recipe_from(flags: Namespace) -> tuple[core.Recipe, list[str]]:
-    """Return the saved recipe, if any, with the flags applied, and the files that were read."""
+    """Return the saved recipe, if any, with the flags applied, and the files that were read.
+
+    Its masks are not yet placed, and their notes wait for `on_cube`.
+    """
     given = {name: value for name, value in vars(flags).items() if value is not None}
     files = [given[name] for name in ("recipe", "truth") if name in given]
     recipe = (
@@ -37,7 +44,7 @@ def recipe_from(flags: Namespace) -> tuple[core.Recipe, list[str]]:
     changes: dict[str, Any] = {name: given[name] for name in plain if name in given}
     for role in set(SAMPLE_ROLES) & set(given):
         stated = {name: given.get(f"{role}_{name}") for name in ("unit", "scale")}
-        changes[role], read = read_samples(given[role], given.get(f"{role}_name"), **stated)
+        changes[role], read = read_samples(given[role], given.get(f"{role}_name"), None, **stated)
         files.extend(read)
     if flags.absorption:
         changes["target"] = as_gas(changes.get("target"))
@@ -45,12 +52,23 @@ def recipe_from(flags: Namespace) -> tuple[core.Recipe, list[str]]:
     for rule in RULES:
         if (amount := given.get(rule.replace("-", "_"))) is not None:
             changes["threshold"] = core.Threshold(rule, amount)
-    changes |= {"repairs": repairs_of(flags, recipe.repairs), "region": region_of(flags)}
+    changes |= {"repairs": repairs_of(flags, recipe.repairs)}
     files += files_to_prepare(flags)
     smallest, largest = recipe.object_area
     changes["object_area"] = given.get("min_object", smallest), given.get("max_object", largest)
     recipe = revise(flags, recipe, changes)
     return with_options(flags, recipe), files
+
+
+@noting()
+def on_cube(flags: Namespace, recipe: core.Recipe, cube: core.Cube) -> core.Recipe:
+    """Put the masks and the region that the flags name on one cube's pixels."""
+    changes: dict[str, Any] = {"region": region_of(flags, cube)}
+    for role in SAMPLE_ROLES:
+        if isinstance(getattr(recipe, role), np.ndarray):
+            name = getattr(flags, f"{role}_name", None)
+            changes[role] = read_samples(getattr(flags, role), name, cube)[0]
+    return replace(recipe, **changes)
 
 
 def as_gas(samples: object) -> core.Spectra:

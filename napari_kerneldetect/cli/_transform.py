@@ -7,7 +7,7 @@ from pathlib import Path
 from .. import io
 from ..core.internal import TRANSFORMS, Preparation, run_transform
 from ..io.internal import OutputSet, image_files, read_samples
-from ._console import computing
+from ._console import computing, noting
 from ._flags import Command, listing
 from ._preparing import add_preparing_flags, files_to_prepare, open_cube, region_of, repairs_of
 
@@ -26,12 +26,17 @@ def _add_flags(flags: argparse.ArgumentParser) -> None:
 
 def _run(flags: Namespace) -> int:
     cube, output = open_cube(flags, flags.cube), Path(flags.output)
-    given, read = read_samples(flags.target, flags.target_name) if flags.target else (None, ())
+    with noting():
+        given, read = (
+            read_samples(flags.target, flags.target_name, cube) if flags.target else (None, ())
+        )
     extracted = flags.transform in ("unmix", "nnls") and given is None
     library = output.with_name(f"{output.stem}-endmembers.csv")
     files = [*image_files(output), *[library] * extracted]
     outputs = OutputSet(*files, inputs=[*cube.files, *read, *files_to_prepare(flags)])
-    how = Preparation(flags.exclude_bands or "", flags.nodata, repairs_of(flags), region_of(flags))
+    how = Preparation(
+        flags.exclude_bands or "", flags.nodata, repairs_of(flags), region_of(flags, cube)
+    )
     with computing(flags, flags.cube) as common:
         result, names, members = run_transform(
             cube, flags.transform, given, flags.count, how, **common

@@ -10,8 +10,9 @@ the remedy.
 """
 
 from ._contents import Contents
-from ._read import read, read_cube, read_labels, read_mask, read_spectra
+from ._read import read, read_cube, read_spectra
 from ._recipe import read_recipe, write_recipe
+from ._samples import read_labels, read_mask
 from .output import (
     write_cube,
     write_detections,

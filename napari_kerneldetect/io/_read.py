@@ -1,20 +1,17 @@
 """Reading a file as a cube, a map or spectra, whatever its format."""
 
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ..core import Cube, Spectra
-from ..core.internal import Array, Job, Pixels, as_labels, check_choice, check_integer, check_number
+from ..core.internal import Job, Pixels, check_choice, check_integer, check_number
 from ._contents import Contents
 from ._lazy import Mapped, to_dask
-from ._pictures import stored_values
 from ._text import PathLike, blaming, existing, is_text
-from .formats import TEXT_SUFFIXES, flag_names, format_of
+from .formats import TEXT_SUFFIXES, format_of
 from .spectra import read_text_spectra
 
 UNITS = ("nm", "um", "cm-1")
@@ -123,94 +120,6 @@ def read_cube(
     return cube
 
 
-def read_labels(path: PathLike, *, variable: str | None = None) -> Array:
-    """Read a mask, a truth map or a class map.
-
-    Parameters
-    ----------
-    path : str or Path
-        A one-band image, or a file that holds a map beside its cube.
-    variable : str, optional
-        Which map to take from a file that holds several.
-
-    Returns
-    -------
-    int array, shape (rows, cols)
-        Zero where unlabelled or no data.
-
-    Raises
-    ------
-    ValueError
-        If the file is damaged or of another kind.
-    OSError
-        If it cannot be opened.
-
-    Examples
-    --------
-    >>> np.save("mask.npy", np.eye(2))
-    >>> read_labels("mask.npy").tolist()
-    [[1, 0], [0, 1]]
-    """
-    contents = read(path, variable=variable)
-    cube, maps = contents.cube, contents.maps
-    with blaming(path):
-        if len(maps) == 1:
-            return next(iter(maps.values()))
-        if cube is None or cube.shape[2] > 1:
-            remedy = f"name one of {', '.join(maps)}" if maps else "give a one-band image"
-            raise ValueError(f"It holds {len(maps) or 'no'} maps of whole numbers; {remedy}.")
-        values = np.asarray(cube.data[:, :, 0])
-        return as_labels(np.where(values == cube.nodata, 0, values), cube.shape, "label")
-
-
-def read_mask(path: PathLike, *, variable: str | None = None) -> Array:
-    """Read a region, or a product's cloud and quality flags.
-
-    Parameters
-    ----------
-    path : str or Path
-        A one-band image, or a stack of flags such as EMIT's mask file.
-    variable : str, optional
-        Which array to take from a file that holds several. By default, one called "mask".
-
-    Returns
-    -------
-    bool array, shape (rows, cols)
-        True where the image is above 0, or any flag is set. Bands that hold measurements, and
-        flags of water, are passed over. Negate a mask of clouds to get the region to work in.
-
-    Raises
-    ------
-    ValueError
-        If the file is damaged, or holds neither a map nor flags.
-    OSError
-        If it cannot be opened.
-
-    Examples
-    --------
-    >>> np.save("clouds.npy", np.eye(2))
-    >>> (~read_mask("clouds.npy")).tolist()
-    [[False, True], [True, False]]
-    """
-    contents = read(path, variable=variable)
-    if variable is None and "mask" in contents.variables[1:]:
-        contents = read(path, variable="mask")
-    cube = contents.cube
-    named = "mask" in contents.variables[:1]
-    if cube is None or cube.shape[2] == 1 or (contents.maps and not named):
-        return read_labels(path, variable=variable) > 0
-    names, flags = flag_names(Path(path)), []
-    with blaming(path):
-        for band in range(cube.shape[2]):
-            values = np.nan_to_num(stored_values(cube, cube.data[:, :, band]))
-            water = len(names) == cube.shape[2] and "water" in names[band].lower()
-            if np.isin(values, (0, 1, 255)).all() and not water:
-                flags.append(values > 0)
-        if not flags:
-            raise ValueError("None of its bands is a flag of 0 and 1; give a one-band mask.")
-    return np.asarray(np.any(flags, axis=0))
-
-
 def read_spectra(
     path: PathLike,
     *,
@@ -293,26 +202,6 @@ def is_image(path: PathLike) -> bool:
             return True
         with file.open("rb") as stream:
             return not is_text(stream.read(4096))
-
-
-def read_samples(
-    path: PathLike, name: str | None, **stated: Any
-) -> tuple[Array | Spectra, Sequence[str]]:
-    """Return the mask or the spectra in a file, and the files that were read."""
-    contents = read(path) if is_image(path) else Contents()
-    cube, spectra = contents.cube, contents.spectra
-    if cube is not None and (cube.shape[2] == 1 or contents.maps):
-        if spectra is None or name in contents.maps:
-            return read_labels(path, variable=name) > 0, cube.files
-        if name is None:
-            names = ", ".join([*contents.maps, *spectra.names])
-            with blaming(path):
-                raise ValueError(
-                    f"It holds a map and a spectrum; name one of {names}, as with --target-name."
-                )
-    if spectra is None or any(stated.values()):
-        spectra = read_spectra(path, **stated)
-    return spectra if name is None else spectra.select(name), spectra.files
 
 
 def read_reflectance(text: str) -> float | Spectra:

@@ -14,10 +14,13 @@ from ._pictures import (
     stored_values,
     stretch,
 )
+from ._placing import same_grid
 from ._provenance import check_version
-from ._read import UNITS, read_reflectance, read_samples
+from ._read import UNITS, read_reflectance
 from ._recipe import spectra_json
+from ._samples import Marks, mask_files, read_marks, read_samples
 from ._text import blaming, existing
+from ._vectors import is_vector
 from .formats import files_of, guess_band_axis, is_ours
 from .output import (
     ACCEPTED,
@@ -39,10 +42,11 @@ from .output import (
 )
 
 __all__ = [
-    "ACCEPTED", "COLUMNS", "REJECTED", "UNITS", "OutputSet", "Sliced", "Summary", "band_limits",
-    "bands_last", "blaming", "check_report_name", "check_version", "chip", "colour_bands",
-    "describe", "existing", "files_of", "found_files", "glimpse", "guess_band_axis", "image_files",
-    "is_ours", "is_own", "limits", "material_colours", "nearest_bands", "permute", "pixel_metres",
-    "read_reflectance", "read_samples", "report", "rgb_of", "round_length", "scene_bounds",
-    "score_limits", "spectra_json", "stored_values", "stretch", "write_bytes", "write_drafts",
+    "ACCEPTED", "COLUMNS", "REJECTED", "UNITS", "Marks", "OutputSet", "Sliced", "Summary",
+    "band_limits", "bands_last", "blaming", "check_report_name", "check_version", "chip",
+    "colour_bands", "describe", "existing", "files_of", "found_files", "glimpse", "guess_band_axis",
+    "image_files", "is_ours", "is_own", "is_vector", "limits", "mask_files", "material_colours",
+    "nearest_bands", "permute", "pixel_metres", "read_marks", "read_reflectance", "read_samples",
+    "report", "rgb_of", "round_length", "same_grid", "scene_bounds", "score_limits", "spectra_json",
+    "stored_values", "stretch", "write_bytes", "write_drafts",
 ]  # fmt: skip

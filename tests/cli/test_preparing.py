@@ -99,7 +99,7 @@ def test_calibration_and_stated_units(run, tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the memory cap is Linux's")
-def test_a_cube_larger_than_the_heap_is_repaired(tmp_path):
+def test_a_cube_larger_than_the_heap_is_repaired_and_searched(tmp_path):
     part = landscape(100, 1000, 100)[0]
     part[:, 7, 12] = 0
     header = write_envi(tmp_path / "big.img", part, "bip")
@@ -114,5 +114,20 @@ def test_a_cube_larger_than_the_heap_is_repaired(tmp_path):
     line = [sys.executable, "-c", code, "check", "big.hdr", "--threads", "2", "-o", "out.hdr"]
     subprocess.run(line, cwd=tmp_path, env=os.environ | {"OPENBLAS_NUM_THREADS": "2"}, check=True)
     assert io.read_cube(tmp_path / "out.hdr").data[2300:, 7, 12].min() > 0.1
+    io.write_spectra(tmp_path / "l.csv", core.Spectra(part[[5, 50], 5] ** 2, names=["a", "b"]))
+    line[3:] = (
+        "find",
+        "out.hdr",
+        "--threads",
+        "2",
+        "--target",
+        "l.csv",
+        "--no-repair",
+        "all",
+        "-o",
+        ".",
+    )
+    subprocess.run(line, cwd=tmp_path, env=os.environ | {"OPENBLAS_NUM_THREADS": "2"}, check=True)
+    assert io.read_cube(tmp_path / "out-scores.tif").shape == (2400, 1000, 2)
     for name in ("big.img", "out.img"):
         (tmp_path / name).unlink()

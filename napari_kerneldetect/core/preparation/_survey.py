@@ -141,8 +141,6 @@ def _bridged(spectra: Array, gaps: Array) -> Array:
 
 def _stuck(values: Array) -> Array:
     """Return the ``(cols, bands)`` elements that give one value or none, where others vary."""
-    from scipy.ndimage import binary_propagation
-
     held = np.asarray(np.isfinite(values).any(axis=2))
     length = held.sum(axis=0)[:, None]
     flagged = (np.isnan(values) & held[..., None]).sum(axis=0) > 0.9 * length
@@ -151,9 +149,10 @@ def _stuck(values: Array) -> Array:
     # Dark bands and coarse counts repeat everywhere, and a column of one spectrum is no element.
     lively = np.percentile(repeats, 75, axis=0) < 0.3
     stuck = (repeats > 0.97) & lively
-    # Nor is a dark margin of photon counts, which the columns beside it fade into.
-    fading = (repeats > 0.6) & ~stuck
-    stuck &= ~binary_propagation(fading, np.ones((3, 1), bool), fading | stuck)
+    # Nor is the dark part of photon counts, whose value is common in the band's other columns.
+    for col, band in np.argwhere(stuck):
+        others = values[:, ~stuck[:, band] & (repeats[:, band] <= 0.97), band]
+        stuck[col, band] = (others == np.fmax.reduce(values[:, col, band])).mean() < 0.1
     stuck &= (stuck.mean(axis=1) <= MAX_GAPS)[:, None]
     return np.asarray((stuck | flagged) & (length >= _FEWEST_ROWS))
 

@@ -186,12 +186,16 @@ def find(
         each mask, spectrum or `Spectra`. A `Recipe` stands for all the settings but the region.
     detector : str or Detector
         As in `detect`.
-    background, false_alarms, fill, max_area, region, progress, threads : optional
+    background, false_alarms : optional
         As in `detect`.
     sensitivity : float
         From 0.1 to 10. The thresholds are divided by it, so a higher one lists fainter objects.
+    fill, max_area, region : optional
+        As in `detect`.
     repairs : collection of str
         As in `screen`. Give ``()`` to take the cube as it is.
+    progress, threads : optional
+        As in `detect`.
 
     Returns
     -------

@@ -32,6 +32,7 @@ _STEEPNESS = 4
 # Unexplained oddness that speaks against a match, and the highest peak that then counts.
 _ODD, _DOUBTED, _NO_FIT = 2.5, 1.5, 0.1
 _LIKENESS = 0.15
+_SIGNIFICANT = 4.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,9 +96,14 @@ class Lister:
         owner, named = self._named(found, spectra)
         # Something else that is very odd can score well too, but much of it stays unexplained.
         # Among hundreds of entries, one will score on anything.
-        other = self.ground.oddness(spectra) * (1 - named["fit"]) > _ODD
+        oddness = self.ground.oddness(spectra)
+        other = oddness * (1 - named["fit"]) > _ODD
         other |= (named["fit"] < _NO_FIT) | (len(materials) > GROUP)
-        other &= np.array([not (m.drawn or m.gas) for m in materials])[owner]
+        other &= (listed := np.array([not (m.drawn or m.gas) for m in materials])[owner])
+        # With few bands, noise alone now and then points straight at a material.
+        values = spectra.shape[1] * found.table["area"].clip(None, _BEST_PIXELS)
+        deviations = np.sqrt(oddness * named["fit"] * values)
+        peak = np.where(listed, np.minimum(peak, deviations / _SIGNIFICANT), peak)
         doubted = np.minimum(peak, _DOUBTED) * np.sqrt(named["fit"] / POOR_FIT)
         peak = np.where(other & (named["fit"] < POOR_FIT), doubted, peak)
         # An outline shows what to expect, so a speck that is little like it needs more.

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ...core.internal import collecting_notes
-from ...io.internal import is_ours
+from ...io.internal import is_ours, is_vector
 from ..layers import LayerData, read_layers, warn_of_lost_georeference
 from ..state import PROJECT_SUFFIX, open_project
 
@@ -15,7 +15,7 @@ def get_reader(path: str | Sequence[str]) -> Callable[[Any], list[LayerData]] | 
     paths = [path] if isinstance(path, str | Path) else list(path)
     if len(paths) == 1 and str(paths[0]).lower().endswith(PROJECT_SUFFIX):
         return _read_project
-    return _read if len(paths) == 1 and is_ours(paths[0]) else None
+    return _read if len(paths) == 1 and (is_ours(paths[0]) or is_vector(Path(paths[0]))) else None
 
 
 def _read(path: Any) -> list[LayerData]:

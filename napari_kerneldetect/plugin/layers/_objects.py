@@ -101,7 +101,7 @@ def show_numbers(
         layer.metadata[ORIGIN_KEY] = Origin(scene, NUMBERS, layer.unique_id)
         layer.editable, layer.canvas_size_limits = False, (4 * _SMALLEST_ON_SCREEN, 10_000)
     if not np.array_equal(layer.data, points):
-        layer.text = {"string": {"constant": ""}, "visible": False, "translation": 0}
+        layer.text = {"string": {"constant": ""}, "visible": False}
         layer.data = points
     if not layer.visible:
         layer.visible = True
@@ -125,9 +125,7 @@ def show_numbers(
                 "white" if at == selected else c for at, c in zip(which, colours, strict=True)
             ],
             "anchor": "upper_left",
-            "translation": np.outer(
-                spans[which] * 0.35 + 0.5, [0] * (len(grid.shown) - 2) + [-1, 1]
-            ),
+            "translation": [0] * (len(grid.shown) - 2) + [-1.5, 1],
             "size": 9,
             "visible": True,
         }

@@ -9,13 +9,16 @@ import numpy as np
 
 from ... import io
 from ...core import Cube
-from ...core.internal import Array, LazyArray
+from ...core.internal import Array, LazyArray, collecting_notes
 from ...io.internal import (
     band_limits,
     colour_bands,
     glimpse,
+    is_vector,
     limits,
     permute,
+    read_marks,
+    same_grid,
     score_limits,
     stored_values,
     stretch,
@@ -23,7 +26,7 @@ from ...io.internal import (
 from ._band_label import watch_current_viewer
 from ._canvas import avoid_compiling
 from ._results import SCORE_COLORMAP, SETTINGS_KEY, Origin, find, keeping_selection, origin_of
-from ._scene import ORIGIN_KEY, SOURCE_KEY, Scene, Source, source_of
+from ._scene import ORIGIN_KEY, SOURCE_KEY, Scene, Source, is_cube, source_of, unwrapped
 
 LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
 
@@ -36,6 +39,11 @@ def read_layers(path: str | Path, name: str | None = None, **options: Any) -> li
     """Return a file's layers; `options` are those of `io.read`."""
     from napari.utils.notifications import show_info
 
+    under = _georeferenced_scene()
+    if is_vector(Path(path)):
+        if under is None:
+            raise ValueError(f"{Path(path).name} holds vectors; first open a georeferenced cube.")
+        return [_placed_map(path, under)]
     contents = io.read(path, **options)
     cube, name = contents.cube, name or Path(path).stem
     if cube is None:
@@ -48,6 +56,13 @@ def read_layers(path: str | Path, name: str | None = None, **options: Any) -> li
         show_info(f"{Path(path).name}: {' '.join(cube.notes)}")
     source = Source(str(Path(path).absolute()), contents, options)
     several = cube.shape[2] > 1
+    if under is not None and not same_grid(cube.shape, cube.georeference, under.cube):
+        if not several and len(contents.maps) == 1:
+            return [_placed_map(path, under)]
+        show_info(
+            f"{Path(path).name} lies on another grid than {under.layer.name}. Each is shown by its "
+            "own pixels, so they do not line up."
+        )
     layers = _stack_and_colour(source, cube, name) if several else []
     if not (several or contents.maps):
         layers.append(_single_band(source, cube, name))
@@ -56,6 +71,31 @@ def read_layers(path: str | Path, name: str | None = None, **options: Any) -> li
         look |= {"metadata": {SOURCE_KEY: source}, **_class_look(contents)}
         layers.append((labels, look, "labels"))
     return layers
+
+
+def _georeferenced_scene() -> Scene | None:
+    """Return the topmost cube of the active viewer, if it has a georeference."""
+    import napari
+
+    viewer = napari.current_viewer()
+    cubes = [unwrapped(layer) for layer in viewer.layers if is_cube(layer)] if viewer else []
+    scene = Scene.of(cubes[-1]) if cubes and source_of(cubes[-1]) else None
+    return scene if scene and scene.cube.georeference else None
+
+
+def _placed_map(path: str | Path, scene: Scene) -> LayerData:
+    """Return a map or vectors as labels on a cube's pixels."""
+    from napari.utils.notifications import show_info
+
+    with collecting_notes() as notes:
+        marks = read_marks(path, None, scene.cube)
+    if notes:
+        show_info(" ".join(notes))
+    look = {"name": Path(path).stem, **scene.grid.placement()}
+    look["metadata"] = {SOURCE_KEY: Source(str(Path(path).absolute()), io.Contents(), {})}
+    if marks.names:
+        look["features"] = {"index": list(marks.names), "class": list(marks.names.values())}
+    return marks.labels(), look, "labels"
 
 
 def reopen(viewer: Any, layer: Any, **options: Any) -> Any:

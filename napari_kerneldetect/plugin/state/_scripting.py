@@ -250,12 +250,20 @@ def find_in_viewer(
     materials : optional
         Drawings or their names, one for each material; a library; or a dict that gives a name to
         each drawing, mask, spectrum or `Spectra`. Without any, anomalies are found.
-    cube, band_axis : optional
+    cube : Image layer or str, optional
         As in `cube_from_layer`.
-    detector, sensitivity, repairs : optional
+    detector : str or Detector
         As in `core.find`.
-    background, false_alarms, region : optional
+    background, false_alarms : optional
         As in `detect_in_viewer`.
+    sensitivity : float
+        As in `core.find`.
+    region : optional
+        As in `detect_in_viewer`.
+    repairs : collection of str
+        As in `core.find`.
+    band_axis : int, optional
+        As in `cube_from_layer`.
     **options : optional
         ``fill``, ``max_area``, ``object_area``, ``exclude_bands`` and ``nodata`` of `core.Recipe`.
 

@@ -211,4 +211,6 @@ def test_a_road_down_a_real_scene_is_still_found(scenes, name, striped):
 def test_the_dark_margin_of_photon_counts_holds_no_dead_element(data):
     from napari_kerneldetect import io
 
-    assert not core.screen(io.read_cube(data / "formats/tiff/simulated-8-channel-stack.tif")).findings
+    assert not core.screen(
+        io.read_cube(data / "formats/tiff/simulated-8-channel-stack.tif")
+    ).findings

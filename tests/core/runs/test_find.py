@@ -188,3 +188,9 @@ def test_real_scenes(scenes):
     assert sum(finding.panels(scenes)[0][:3]) >= 13
     assert finding.absent(scenes, 0) <= 5
     assert min(finding.implanted(scenes, 0)[:2]) >= 0.9
+
+
+@pytest.mark.parametrize("bands", [4, 8, 30])
+def test_noise_holds_no_material(bands):
+    cube = np.random.default_rng(0).normal(10, 1, (100, 100, bands))
+    assert not len(core.find(cube, np.linspace(30, 2, bands)).detections)

@@ -1,0 +1,152 @@
+"""Points, lines and polygons from a geographic information system, as pixels of a cube."""
+
+import struct
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core import Cube
+from ..core.internal import Array
+
+VECTOR_SUFFIXES = (".geojson", ".shp", ".gpkg")
+# GDAL would follow whatever a file of another format points to, so the first bytes must fit.
+_STARTS = {".geojson": b"{", ".shp": b"\0\0\x27\x0a", ".gpkg": b"SQLite format 3"}
+_LIKELY = ("class", "material", "classname", "class_name", "label", "class_id", "classid", "name")
+_KINDS = ("Point", "LineString", "Polygon")
+
+
+def is_vector(path: Path) -> bool:
+    """Whether a file's name is that of vectors."""
+    return path.suffix.lower() in VECTOR_SUFFIXES
+
+
+def vector_files(path: Path) -> tuple[str, ...]:
+    """Return the files that make up the vectors."""
+    ends = (".shx", ".dbf", ".prj", ".cpg") if path.suffix.lower() == ".shp" else ()
+    return str(path), *(str(file) for end in ends if (file := path.with_suffix(end)).exists())
+
+
+def _parts(binary: bytes, at: int = 0) -> tuple[list[dict[str, Any]], int]:
+    """Return the simple geometries in flat well-known binary, and where it ends."""
+    order = "<" if binary[at] else ">"
+    kind, at = struct.unpack_from(f"{order}I", binary, at + 1)[0], at + 5
+
+    def count() -> int:
+        nonlocal at
+        at += 4
+        return int(struct.unpack_from(f"{order}I", binary, at - 4)[0])
+
+    def points(number: int) -> Any:
+        nonlocal at
+        at += 16 * number
+        return (
+            np.frombuffer(binary, f"{order}f8", 2 * number, at - 16 * number)
+            .reshape(-1, 2)
+            .tolist()
+        )
+
+    if kind in (1, 2, 3):
+        found = (
+            points(1)[0]
+            if kind == 1
+            else points(count())
+            if kind == 2
+            else [points(count()) for _ in range(count())]
+        )
+        return [{"type": _KINDS[kind - 1], "coordinates": found}] * bool(found), at
+    if kind > 7:
+        raise ValueError("It holds curves or surfaces; save it again with plain polygons.")
+    parts = []
+    for _ in range(count()):
+        more, at = _parts(binary, at)
+        parts += more
+    return parts, at
+
+
+def _classes(
+    fields: dict[str, Array], count: int, attribute: str | None, notes: list[str]
+) -> tuple[Array, dict[int, str]]:
+    """Return each feature's class number, or -1 for none, and the names of the classes."""
+    if attribute is None:
+        lower = {name.lower(): name for name in fields}
+        attribute = next((lower[name] for name in _LIKELY if name in lower), None)
+        if attribute is None:
+            if fields:
+                notes.append(
+                    f"Its features are one class. To split them, name one of {', '.join(fields)}."
+                )
+            return np.ones(count, int), {}
+        notes.append(f"The classes were taken from its attribute {attribute!r}.")
+    if attribute not in fields:
+        raise ValueError(
+            f"It has no attribute {attribute!r}; choose from {', '.join(fields) or 'none'}."
+        )
+    values = fields[attribute]
+    known = np.array(
+        [value is not None and value == value and value != "" for value in values], bool
+    )
+    if not known.all():
+        notes.append(f"{(~known).sum()} features have no {attribute}: left out.")
+    if values.dtype.kind in "uif" and all(0 <= v < 2**31 - 1 and v % 1 == 0 for v in values[known]):
+        return np.where(known, values, -1).astype(int), {}
+    names = sorted({str(value) for value in values[known]})
+    numbers = [names.index(str(v)) + 1 if ok else -1 for v, ok in zip(values, known, strict=True)]
+    return np.array(numbers, int), dict(enumerate(names, 1))
+
+
+def rasterised(
+    path: Path, like: Cube, attribute: str | None, notes: list[str]
+) -> tuple[Array, dict[int, str]]:
+    """Return the ``(rows, cols)`` class at each pixel's centre, or -1, and the classes' names."""
+    import pyogrio
+    from rasterio import Affine
+    from rasterio.features import bounds, rasterize
+    from rasterio.warp import transform_geom
+
+    with path.open("rb") as file:
+        start = file.read(4096).removeprefix(b"\xef\xbb\xbf").lstrip()
+    if not start.startswith(_STARTS[path.suffix.lower()]):
+        raise ValueError(f"It is not what its ending {path.suffix} says; export it again.")
+    if (place := like.georeference) is None:
+        raise ValueError("The cube has no georeference to place vectors by; give a mask image.")
+    if len(layers := pyogrio.list_layers(path)) > 1:
+        notes.append(f"Of its {len(layers)} layers, {layers[0][0]} was taken.")
+    facts, _, geometry, columns = pyogrio.raw.read(path, layer=0, force_2d=True)
+    if geometry is None or not len(geometry):
+        raise ValueError("It holds no feature; draw some, and export it again.")
+    numbers, names = _classes(
+        dict(zip(facts["fields"], columns, strict=True)), len(geometry), attribute, notes
+    )
+    pairs = [
+        (part, n)
+        for binary, n in zip(geometry, numbers.tolist(), strict=True)
+        if binary and n >= 0
+        for part in _parts(binary)[0]
+    ]
+    shapes = [part for part, _ in pairs]
+    if not (facts["crs"] and place.crs):
+        notes.append("It or the cube states no coordinate system, so they were taken to share one.")
+    elif shapes:
+        try:
+            shapes = transform_geom(facts["crs"], place.crs, shapes)
+        except Exception as error:
+            raise ValueError(
+                f"It cannot be put on the cube's map ({error}); check its coordinate system."
+            ) from None
+    grid, labels = Affine(*place.transform), np.full(like.shape[:2], -1, np.int32)
+    marked = [(shape, number) for shape, (_, number) in zip(shapes, pairs, strict=True)]
+    # A polygon that holds no pixel's centre still selects the pixel under it, as a drawing does.
+    boxes = [(np.reshape(bounds(shape), (2, 2)), number) for shape, number in marked]
+    side = abs(grid.determinant) ** 0.5
+    tiny = [
+        ({"type": "Point", "coordinates": b.mean(axis=0).tolist()}, n)
+        for b, n in boxes
+        if np.ptp(b, axis=0).max() < side
+    ]
+    if marked:
+        rasterize([*tiny, *marked], out=labels, transform=grid)
+    if lost := sorted({number for _, number in marked} - set(np.unique(labels).tolist())):
+        listed = ", ".join(names.get(number, str(number)) for number in lost)
+        notes.append(f"These classes mark no pixel of the cube: {listed}.")
+    return labels, names

@@ -1,0 +1,203 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import rasterio
+import rasterio.warp
+from rasterio import Affine
+from support import gdal_read, yard
+
+from napari_kerneldetect import core, io
+from napari_kerneldetect.cli import main
+
+GRID = Affine(2, 0, 500_000, 0, -2, 4_000_000)
+
+
+@pytest.fixture
+def site(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cube, _, truth = yard()
+    io.write_cube("yard.tif", cube)
+    return cube, truth
+
+
+def raster(path, values, transform=GRID, crs="EPSG:32633", nodata=None):
+    size = dict(zip(("height", "width"), values.shape, strict=True))
+    with rasterio.open(
+        path,
+        "w",
+        "GTiff",
+        count=1,
+        dtype="uint8",
+        transform=transform,
+        crs=crs,
+        nodata=nodata,
+        **size,
+    ) as file:
+        file.write(values, 1)
+    return path
+
+
+def vectors(path, *features):
+    def box(top, left, bottom, right):
+        x, y = GRID * (
+            np.array([left, right, right, left, left]),
+            np.array([top, top, bottom, bottom, top]),
+        )
+        ring = np.transpose(rasterio.warp.transform("EPSG:32633", "EPSG:4326", x, y)).tolist()
+        return {"type": "Polygon", "coordinates": [ring]}
+
+    listed = [
+        {"type": "Feature", "properties": own, "geometry": box(*edges)} for edges, own in features
+    ]
+    with open(path, "w") as file:
+        json.dump({"type": "FeatureCollection", "features": listed}, file)
+    return path
+
+
+def test_a_raster_is_aligned_whatever_its_grid(site):
+    cube, truth = site
+    finer = truth[5:, 8:].repeat(4, 0).repeat(4, 1)
+    raster("finer.tif", finer, GRID * Affine.translation(8, 5) * Affine.scale(0.25))
+    place, width, height = rasterio.warp.calculate_default_transform(
+        "EPSG:32633",
+        "EPSG:4326",
+        80,
+        70,
+        *rasterio.transform.array_bounds(70, 80, GRID),
+        dst_width=800,
+        dst_height=700,
+    )
+    degrees = np.zeros((height, width), "u1")
+    rasterio.warp.reproject(
+        truth, degrees, GRID, src_crs="EPSG:32633", dst_transform=place, dst_crs="EPSG:4326"
+    )
+    for path in ("finer.tif", raster("degrees.tif", degrees, place, "EPSG:4326")):
+        with pytest.warns(UserWarning, match="aligned by its georeference"):
+            np.testing.assert_array_equal(io.read_labels(path, like=cube), truth)
+    with pytest.raises(ValueError, match="does not overlap"):
+        io.read_mask(raster("zone.tif", truth, crs="EPSG:32610"), like=cube)
+
+
+def test_each_cube_of_a_batch_gets_the_mask_in_its_own_place(site):
+    cube, truth = site
+    place = core.Georeference((GRID * Affine.translation(7, 6))[:6], "EPSG:32633")
+    io.write_cube("part.tif", replace(cube, data=cube.data[6:, 7:], georeference=place))
+    raster("mask.tif", truth)
+    assert main(["find", "yard.tif", "part.tif", "--target", "mask.tif", "-o", "out"]) == 0
+    np.testing.assert_array_equal(gdal_read("out/part-labels.tif")[0][..., 0], truth[6:, 7:])
+    assert (
+        main(
+            [
+                "detect",
+                "part.tif",
+                "-d",
+                "sam",
+                "--target",
+                "mask.tif",
+                "--region",
+                "mask.tif",
+                "-o",
+                "s.tif",
+            ]
+        )
+        == 0
+    )
+    np.testing.assert_array_equal(np.isfinite(gdal_read("s.tif")[0][..., 0]), truth[6:, 7:] > 0)
+
+
+def test_polygons_in_degrees_name_the_classes(site):
+    cube, truth = site
+    areas = [((10, 10, 14, 14), {"Class": "roof"}), ((10, 14, 14, 18), {"Class": "tarp"})]
+    areas += [((50.6, 60.6, 50.9, 60.9), {"Class": "roof"}), ((55, 0, 70, 50), {"Class": "veld"})]
+    vectors("areas.geojson", *areas)
+    assert (
+        main(
+            [
+                "classify",
+                "yard.tif",
+                "--training",
+                "areas.geojson",
+                "--method",
+                "lda",
+                "-o",
+                "map.tif",
+            ]
+        )
+        == 0
+    )
+    read = io.read("map.tif")
+    assert [name for name, _ in read.classes.values()] == ["roof", "tarp", "veld"]
+    np.testing.assert_array_equal(read.maps["map"] % 3, truth)
+    assert io.read_labels("areas.geojson", variable="Class", like=cube)[50, 60] == 1
+    with pytest.raises(ValueError, match="no attribute 'kind'; choose from Class"):
+        io.read_labels("areas.geojson", variable="kind", like=cube)
+    with pytest.raises(ValueError, match="none of its features lies on the cube"):
+        io.read_labels(vectors("far.geojson", ((900, 900, 910, 910), {})), like=cube)
+    with pytest.raises(ValueError, match="no georeference"):
+        io.read_labels("areas.geojson", like=core.Cube(cube.data))
+
+
+@pytest.mark.parametrize("name", ["o.gpkg", "o.geojson", "o.shp"])
+def test_our_own_outlines_read_back(site, name):
+    import pyogrio.raw
+
+    cube, truth = site
+    found = core.find_objects(truth > 0, 1, georeference=cube.georeference)
+    io.write_detections(name.replace("shp", "gpkg"), found, outlines=True)
+    if name == "o.shp":
+        facts, _, geometry, columns = pyogrio.raw.read("o.gpkg")
+        pyogrio.raw.write(
+            name, geometry, columns, facts["fields"], crs=facts["crs"], geometry_type="MultiPolygon"
+        )
+    np.testing.assert_array_equal(io.read_labels(name, variable="id", like=cube), found.labels)
+
+
+def test_zero_is_a_class_beside_declared_nodata_but_not_in_a_mask(site):
+    truth = site[1]
+    coded = np.where(truth > 0, truth, 255).astype("u1")
+    coded[55:, :50] = 0
+    raster("classes.tif", coded, nodata=255)
+    assert (
+        main(
+            [
+                "classify",
+                "yard.tif",
+                "--training",
+                "classes.tif",
+                "--method",
+                "lda",
+                "-o",
+                "map.tif",
+            ]
+        )
+        == 0
+    )
+    np.testing.assert_array_equal(gdal_read("map.tif")[0][..., 0], truth)
+    with pytest.warns(UserWarning, match="class 0 has been given the number 3"):
+        assert io.read_labels("classes.tif")[60, 0] == 3
+    np.testing.assert_array_equal(io.read_labels(raster("mask.tif", truth, nodata=255)), truth)
+
+
+def test_the_viewer_places_maps_and_vectors_on_the_open_cube(site, qtbot):
+    import napari
+
+    from napari_kerneldetect.plugin import mask_from_layer
+
+    truth, viewer = site[1], napari.Viewer()
+    try:
+        viewer.open("yard.tif", plugin="napari-kerneldetect")
+        paths = (
+            raster("moved.tif", truth[5:, 8:], GRID * Affine.translation(8, 5)),
+            vectors("v.geojson", ((10, 10, 14, 18), {})),
+        )
+        moved, drawn = (viewer.open(path, plugin="napari-kerneldetect")[0] for path in paths)
+        np.testing.assert_array_equal(mask_from_layer(viewer, moved), truth > 0)
+        assert (
+            mask_from_layer(viewer, drawn).sum()
+            == mask_from_layer(viewer, drawn)[10:14, 10:18].sum()
+            == 32
+        )
+    finally:
+        viewer.close()

@@ -18,7 +18,7 @@ REFLECTANCE_KEY = "kerneldetect_reflectance"
 
 def check_version(version: object, latest: int = FORMAT_VERSION) -> None:
     """Refuse what a later release wrote."""
-    if str(version) not in map(str, range(1, latest + 1)):
+    if str(version).removesuffix(".0") not in map(str, range(1, latest + 1)):
         raise ValueError(
             f"It has the format version {str(version)[:20]}, and this release reads up to "
             f"version {latest}; update napari-kerneldetect."

@@ -153,7 +153,7 @@ def read_recipe(path: PathLike) -> Recipe:
             if "threshold" in plain:
                 plain["threshold"] = Threshold(**plain["threshold"])
             recipe = Recipe(Detector.from_dict(plain.pop("detector", {})), **plain)
-            return _from_version_1(recipe) if str(version) == "1" else recipe
+            return _from_version_1(recipe) if float(version) == 1 else recipe
         except (ValueError, TypeError) as error:
             raise ValueError(
                 f"A setting is wrong ({str(error).rstrip('.')}); correct it."

@@ -1,5 +1,6 @@
 """Points, lines and polygons from a geographic information system, as pixels of a cube."""
 
+import json
 import struct
 from pathlib import Path
 from typing import Any
@@ -124,7 +125,14 @@ def rasterised(
         if binary and n >= 0
         for part in _parts(binary)[0]
     ]
-    shapes = [part for part, _ in pairs]
+    shapes, unread = [part for part, _ in pairs], sum(not binary for binary in geometry)
+    if path.suffix.lower() == ".geojson":
+        # GDAL passes over a malformed feature without a word.
+        listed = json.loads(path.read_bytes().decode("utf-8-sig", "replace")).get("features", ())
+        unread += max(len(listed) - len(geometry), 0)
+        unread += sum(bool(binary) and not _parts(binary)[0] for binary in geometry)
+    if unread:
+        notes.append(f"{unread} of its features are malformed or have no geometry: left out.")
     if not (facts["crs"] and place.crs):
         notes.append("It or the cube states no coordinate system, so they were taken to share one.")
     elif shapes:
@@ -147,6 +155,6 @@ def rasterised(
     if marked:
         rasterize([*tiny, *marked], out=labels, transform=grid)
     if lost := sorted({number for _, number in marked} - set(np.unique(labels).tolist())):
-        listed = ", ".join(names.get(number, str(number)) for number in lost)
-        notes.append(f"These classes mark no pixel of the cube: {listed}.")
+        absent = ", ".join(names.get(number, str(number)) for number in lost)
+        notes.append(f"These classes mark no pixel of the cube: {absent}.")
     return labels, names

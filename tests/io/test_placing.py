@@ -201,3 +201,11 @@ def test_the_viewer_places_maps_and_vectors_on_the_open_cube(site, qtbot):
         )
     finally:
         viewer.close()
+
+
+@pytest.mark.parametrize("fault", [('"Feature"', '"feature."'), ("[[[", "[[[null,1],[")])
+def test_a_malformed_feature_is_not_dropped_in_silence(site, tmp_path, fault):
+    path = tmp_path / vectors("v.geojson", ((0, 0, 2, 2), {}), ((5, 5, 8, 8), {}))
+    path.write_text(path.read_text().replace(*fault, 1))
+    with pytest.warns(UserWarning, match="1 of its features are malformed"):
+        assert io.read_labels(path, like=site[0]).sum() == 9

@@ -294,7 +294,7 @@ def _listed(cube: Cube, recipe: Recipe, lister: Lister, fixed: tuple[str, ...], 
     pixels, quiet = lister.search.background.pixels, job.part(0.5, 0.5)
     objects, owner = lister(recipe.sensitivity, recipe.object_area, job.part(0, 0))
     objects = Detections(pixels.paste(objects.labels, 0), objects.table, cube.georeference)
-    labels = np.array([0, *(owner + 1)], np.min_scalar_type(lister.search.count + 1))
+    labels = np.array([0, *(owner + 1)], np.int16)
     found = Found(cube, recipe, labels[objects.labels], objects, fixed, lister, fixed)
     notes = [*fixed, *map(Remark, _on_absent(found, set(owner.tolist()), quiet))]
     job.report(1.0)

@@ -1,10 +1,11 @@
 import pickle
 import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
-from support import assert_same, landscape
+from support import assert_same, landscape, yard
 
 from benchmarks import conditions
 from benchmarks.protocols import ours
@@ -153,3 +154,11 @@ def test_real_scenes_under_every_condition(scenes):
     assert min(auc for auc, _ in found.values()) > 0.95
     found = conditions.measure(ours("auto"), conditions.anomaly_cases(scenes))
     assert np.greater([found["small"], found["large"]], [(0.985, 0.64), (0.90, 0.20)]).all()
+
+
+@pytest.mark.parametrize("kind", ["target", "anomalies", "materials"])
+def test_a_stored_recipe_of_revision_1_repeats_its_scores(kind):
+    stored, cube = Path(__file__).parents[2] / "io/stored", yard(bands=16)[0]
+    recipe = io.read_recipe(stored / f"recipe-2-auto-{kind}.json")
+    scores = core.find(cube, recipe).scores if kind == "materials" else recipe.run(cube).scores
+    assert_same(scores[::3, ::3], np.load(stored / "auto-1-scores.npz")[kind], 2e-3)

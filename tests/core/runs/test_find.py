@@ -194,3 +194,9 @@ def test_real_scenes(scenes):
 def test_noise_holds_no_material(bands):
     cube = np.random.default_rng(0).normal(10, 1, (100, 100, bands))
     assert not len(core.find(cube, np.linspace(30, 2, bands)).detections)
+
+
+def test_a_recipe_that_an_editor_saved_again_opens(tmp_path):
+    io.write_recipe(path := tmp_path / "r.json", core.Recipe("auto", sensitivity=2))
+    path.write_text(path.read_text().replace('"version": 2', '"version": 2.0'), "utf-8-sig")
+    assert io.read_recipe(path).sensitivity == 2

@@ -112,7 +112,9 @@ def test_a_cube_with_no_variation_is_refused(name, window):
         core.detect(np.full((12, 12, 4), np.nan), name, target=np.arange(4.0), window=window)
 
 
-@pytest.mark.parametrize("name", [name for name in DETECTORS if name != "sam"])
+@pytest.mark.parametrize(
+    "name", [name for name in DETECTORS if core.DETECTORS[name].uses_background]
+)
 def test_an_identical_background_is_refused(name):
     cube, drawn, _ = scene()
     with pytest.raises(ValueError, match="no variation"):

@@ -1,5 +1,6 @@
 """Small pieces that the panels are built from."""
 
+import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -21,6 +22,8 @@ from ..layers import pausing
 from ..state import Choice
 
 _CAPTION = "kerneldetect_caption"
+# Painting more often than this would slow the work, where there is no graphics card.
+_PAINT_SECONDS = 0.25
 
 
 def row(*widgets: Any, label: str = "", tooltip: str = "") -> Any:
@@ -108,8 +111,15 @@ def later(owner: Any, milliseconds: int, action: Callable[[], object]) -> Any:
 
 def responsive() -> AbstractContextManager[None]:
     """Keep the window painting while several layers are added. Clicks wait until the end."""
-    flag = QEventLoop.ProcessEventsFlag.ExcludeUserInputEvents
-    return pausing(lambda: QApplication.processEvents(flag))
+    due = time.monotonic() + _PAINT_SECONDS
+
+    def paint() -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            QApplication.processEvents(QEventLoop.ProcessEventsFlag.ExcludeUserInputEvents)
+            due = time.monotonic() + _PAINT_SECONDS
+
+    return pausing(paint)
 
 
 def ask_path(owner: Any, caption: str, kinds: Sequence[str], name: str | None = None) -> str | None:

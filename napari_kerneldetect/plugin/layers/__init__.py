@@ -11,6 +11,7 @@ from ._results import (
     SETTINGS_KEY,
     THRESHOLDED_KEY,
     ScoreMap,
+    breathe,
     find,
     is_overlay,
     is_scores,
@@ -30,11 +31,11 @@ from ._scene import SOURCE_KEY, Scene, Source, is_cube, source_of, unwrapped, us
 
 __all__ = [
     "COLOURS", "DRAWINGS", "SETTINGS_KEY", "SOURCE_KEY", "THRESHOLDED_KEY", "LayerData", "Scene",
-    "ScoreMap", "Source", "add_pixels", "avoid_compiling", "centre_on", "composite", "drawing_look",
-    "drawn", "export_spectra", "face", "find", "full_data", "guard_canvas", "is_cube", "is_overlay",
-    "is_scores", "is_search_layer", "keeping_selection", "labels_on", "mask_on", "new_drawing",
-    "open_files", "origin_of", "pausing", "read_layers", "reopen", "result_of", "save_image",
-    "save_labels", "show", "show_classes", "show_cube", "show_features", "show_numbers",
-    "show_objects", "show_overlay", "show_scores", "show_view", "source_of", "title",
-    "training_map", "unwrapped", "usual_band_axis", "warn_of_lost_georeference", "watch",
+    "ScoreMap", "Source", "add_pixels", "avoid_compiling", "breathe", "centre_on", "composite",
+    "drawing_look", "drawn", "export_spectra", "face", "find", "full_data", "guard_canvas",
+    "is_cube", "is_overlay", "is_scores", "is_search_layer", "keeping_selection", "labels_on",
+    "mask_on", "new_drawing", "open_files", "origin_of", "pausing", "read_layers", "reopen",
+    "result_of", "save_image", "save_labels", "show", "show_classes", "show_cube", "show_features",
+    "show_numbers", "show_objects", "show_overlay", "show_scores", "show_view", "source_of",
+    "title", "training_map", "unwrapped", "usual_band_axis", "warn_of_lost_georeference", "watch",
 ]  # fmt: skip

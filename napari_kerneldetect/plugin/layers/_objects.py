@@ -11,7 +11,7 @@ from napari.utils.colormaps import Colormap
 
 from ...core.internal import Array
 from ...io.internal import ACCEPTED, REJECTED, Summary, rgb_of
-from ._results import SETTINGS_KEY, Origin, find, keeping_selection, origin_of, show
+from ._results import SETTINGS_KEY, Origin, breathe, find, keeping_selection, origin_of, show
 from ._scene import ORIGIN_KEY, Scene
 
 OBJECTS, NUMBERS, _SCORES = "objects", "numbers", "scores of "
@@ -60,6 +60,7 @@ def show_objects(
         legend = {"color": summary.colours[at], "font_size": 9, "box_color": "#000000b0"}
         layer.name_overlay.update({"visible": True, "position": "top_right", **legend})
         own.append(layer)
+        breathe()
     for layer in [*filter(is_search_layer, layers)]:
         origin = layer.metadata[ORIGIN_KEY]
         if origin.scene.layer is not scene.layer:
@@ -129,6 +130,7 @@ def show_numbers(
             "size": 9,
             "visible": True,
         }
+    breathe()
     first = summary.owners[selected or 0] if len(verdicts) else next(iter(summary.scores), 0)
     for order, at in enumerate(summary.scores):
         with suppress(AttributeError):

@@ -196,6 +196,11 @@ def keeping_selection(viewer: Any) -> Iterator[None]:
     if mode != "pan_zoom" and active in viewer.layers:
         viewer.layers.selection.active = active
         active.mode = mode
+    breathe()
+
+
+def breathe() -> None:
+    """Let the window paint, if a panel is `pausing`."""
     if (pause := _pause.get()) is not None:
         pause()
 

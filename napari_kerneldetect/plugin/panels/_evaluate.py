@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QGridLayout, QWidget
 from ... import core, io
 from ...core.internal import PAPER_COMPARISON, Array, Progress, run_all
 from ..controls import PALETTE, ChoiceBox, Panel, Plot, Sheet, form, responsive, row
-from ..layers import ScoreMap, mask_on, origin_of, result_of, show_scores
+from ..layers import ScoreMap, breathe, mask_on, origin_of, result_of, show_scores
 
 _SHORT = {"Pd at 0.0001": "Pd\n1e-4", "Pd at 0.001": "Pd\n1e-3", "Pd at 0.01": "Pd\n1e-2"}
 _SHORT |= {"false alarms to find all": "FA to\nfind all", "detector": "map"}
@@ -151,7 +151,8 @@ class EvaluatePanel(Panel):
             with responsive():
                 layers = [show_scores(self.viewer, scene, *each) for each in results.items()]
             self.session.scores.value = layers[0]
-            self._show_grid(layers)
+            with responsive():
+                self._show_grid(layers)
             notes = [*dict.fromkeys(note for each in results.values() for note in each.model.notes)]
             if self.session.truth.value is None:
                 notes.append("Choose a truth layer to rank them.")
@@ -168,9 +169,12 @@ class EvaluatePanel(Panel):
         self._compared = layers
         for layer in others:
             layer.visible = False
+            breathe()
         for layer in layers:
             layer.name_overlay.visible = True
+            breathe()
         self.viewer.canvas.grid.enabled = True
+        breathe()
         self.viewer.reset_view()
 
     def _on_grid(self) -> None:

@@ -63,7 +63,6 @@ from .runs import (
     revised,
     run_all,
     run_classifier,
-    run_search,
     run_transform,
     run_tuned,
     sources_of,
@@ -80,6 +79,6 @@ __all__ = [
     "check_integer", "check_number", "check_repairs", "check_window", "class_table",
     "collecting_notes", "completed", "describe_bands", "identify_each", "leading_components",
     "level_of", "material_names", "measure_level", "paired_classes", "parse_option", "revised",
-    "run_all", "run_classifier", "run_search", "run_transform", "run_tuned", "runs", "selected",
+    "run_all", "run_classifier", "run_transform", "run_tuned", "runs", "selected",
     "sources_of", "square_metres", "warn", "with_nodata", "with_scale", "with_typed",
 ]  # fmt: skip

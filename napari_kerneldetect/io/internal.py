@@ -28,7 +28,6 @@ from .output import (
     REJECTED,
     OutputSet,
     Summary,
-    check_report_name,
     chip,
     found_files,
     image_files,
@@ -43,7 +42,7 @@ from .output import (
 
 __all__ = [
     "ACCEPTED", "COLUMNS", "REJECTED", "UNITS", "Marks", "OutputSet", "Sliced", "Summary",
-    "band_limits", "bands_last", "blaming", "check_report_name", "check_version", "chip",
+    "band_limits", "bands_last", "blaming", "check_version", "chip",
     "colour_bands", "describe", "existing", "files_of", "found_files", "glimpse", "guess_band_axis",
     "image_files", "is_ours", "is_own", "is_vector", "limits", "mask_files", "material_colours",
     "nearest_bands", "permute", "pixel_metres", "read_marks", "read_reflectance", "read_samples",

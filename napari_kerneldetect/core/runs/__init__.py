@@ -4,7 +4,8 @@
 """
 
 from ._detect import compare, detect, fit, run_all, run_classifier, run_tuned
-from ._find import Found, find, identify, identify_each, run_search
+from ._find import Found, find
+from ._identify import identify, identify_each
 from ._materials import Materials, sources_of
 from ._model import Model
 from ._recipe import SAMPLE_ROLES, SENSITIVITIES, Recipe, Result, level_of
@@ -17,5 +18,5 @@ __all__ = [
     "SAMPLE_ROLES", "SENSITIVITIES", "TRANSFORMS", "Found", "Materials", "Model", "Recipe",
     "Result", "Tuning", "compare", "completed", "detect", "find", "fit", "identify",
     "identify_each", "leading_components", "level_of", "material_names", "revised", "run_all",
-    "run_classifier", "run_search", "run_transform", "run_tuned", "sources_of", "tune",
+    "run_classifier", "run_transform", "run_tuned", "sources_of", "tune",
 ]  # fmt: skip

@@ -8,13 +8,13 @@ from ._neighbours import is_own
 from ._objects import write_detections
 from ._output_set import OutputSet, write_bytes
 from ._quicklook import write_quicklook
-from ._report import ACCEPTED, COLUMNS, REJECTED, check_report_name, report, write_report
+from ._report import ACCEPTED, COLUMNS, REJECTED, report, write_report
 from ._spectra import write_spectra
 from ._summary import Summary, pixel_metres, round_length, scene_bounds
 from ._tables import write_table
 
 __all__ = [
-    "ACCEPTED", "COLUMNS", "REJECTED", "OutputSet", "Summary", "check_report_name", "chip",
+    "ACCEPTED", "COLUMNS", "REJECTED", "OutputSet", "Summary", "chip",
     "found_files", "image_files", "is_own", "pixel_metres", "report", "round_length",
     "scene_bounds", "write_bytes", "write_cube", "write_detections", "write_drafts", "write_image",
     "write_quicklook", "write_report", "write_spectra", "write_table",

@@ -67,7 +67,7 @@ def write_report(path: PathLike, found: Found) -> None:
     report(path, found.cube, Summary.of(found, maps=False), [""] * len(found.detections))
 
 
-def check_report_name(path: PathLike) -> bool:
+def _figure_alone(path: PathLike) -> bool:
     """Return whether a name asks for the figure alone."""
     if (suffix := Path(path).suffix.lower()) not in (".html", ".htm", ".png"):
         raise ValueError(f"{Path(path).name}: the format is unclear; end it in .html or .png.")
@@ -76,7 +76,7 @@ def check_report_name(path: PathLike) -> bool:
 
 def report(path: PathLike, cube: Cube, summary: Summary, verdicts: Sequence[str]) -> None:
     """Do the work of `write_report`. Rejected objects are listed, but not drawn."""
-    alone = check_report_name(path)
+    alone = _figure_alone(path)
     scene = _png(figure(cube, summary, [verdict != REJECTED for verdict in verdicts]))
     write_bytes(
         path,

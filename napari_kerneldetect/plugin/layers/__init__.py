@@ -27,11 +27,11 @@ from ._results import (
     title,
 )
 from ._saving import export_spectra, open_files, save_image, save_labels, warn_of_lost_georeference
-from ._scene import SOURCE_KEY, Scene, Source, is_cube, source_of, unwrapped, usual_band_axis
+from ._scene import Scene, is_cube, source_of, unwrapped, usual_band_axis
 
 __all__ = [
-    "COLOURS", "DRAWINGS", "SETTINGS_KEY", "SOURCE_KEY", "THRESHOLDED_KEY", "LayerData", "Scene",
-    "ScoreMap", "Source", "add_pixels", "avoid_compiling", "breathe", "centre_on", "composite",
+    "COLOURS", "DRAWINGS", "SETTINGS_KEY", "THRESHOLDED_KEY", "LayerData", "Scene",
+    "ScoreMap", "add_pixels", "avoid_compiling", "breathe", "centre_on", "composite",
     "drawing_look", "drawn", "export_spectra", "face", "find", "full_data", "guard_canvas",
     "is_cube", "is_overlay", "is_scores", "is_search_layer", "keeping_selection", "labels_on",
     "mask_on", "new_drawing", "open_files", "origin_of", "pausing", "read_layers", "reopen",

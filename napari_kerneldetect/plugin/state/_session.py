@@ -167,7 +167,7 @@ class Session:
         earlier, self._file = self._file, file
         if earlier in (None, file):
             return
-        self._settings_of[str(earlier)] = {name: getattr(self, name) for name in SETTINGS}
+        self._settings_of[str(earlier)] = self.settings_of(None)
         vars(self).update(self._settings_of.get(file, SETTINGS))
         choices = [*self.samples.values(), self.training, self.truth, self.region]
         self._drawn_on[earlier] = [getattr(choice.value, "unique_id", None) for choice in choices]

@@ -57,6 +57,8 @@ class TransformPanel(Panel):
         def done(outcome: tuple[Any, ...]) -> None:
             cube, names, self.endmembers, notes = outcome
             show_cube(self.viewer, scene, cube, f"{scene.layer.name} {name}")
+            # The slider is shared with the bands, and would otherwise be past the result's last.
+            self.viewer.dims.set_point(self.viewer.dims.ndim - 3, 0)
             bands = ", ".join(f"{at} {each}" for at, each in enumerate(names, 1))
             self.say(
                 " ".join([*[f"Its bands: {bands}."] * (name not in ("mnf", "continuum")), *notes])

@@ -230,6 +230,7 @@ def test_the_transform_panel(small, viewer, panel, click):
     transform = panel("Transform")
     transform.method.value, transform.count_box.value = "unmix", 4
     click(transform, transform.run_button)
+    assert viewer.dims.point[0] == 0
     expected = core.unmix(small[0], core.endmembers(small[0], 4))
     np.testing.assert_allclose(
         plugin.cube_from_layer(viewer, "cube unmix").data[:], expected.data[:]

@@ -16,6 +16,9 @@ contributions:
     - id: napari-kerneldetect.write_spectra
       title: Save the spectra under a drawing
       python_name: napari_kerneldetect.plugin.contributions._writers:write_spectra
+    - id: napari-kerneldetect.write_samples
+      title: Save a drawing as vectors
+      python_name: napari_kerneldetect.plugin.contributions._writers:write_samples
     - id: napari-kerneldetect.simulated
       title: Open the simulated scene
       python_name: napari_kerneldetect.plugin.contributions._samples:simulated
@@ -52,7 +55,8 @@ contributions:
       filename_patterns: [
           "*.hdr", "*.img", "*.dat", "*.raw", "*.bsq", "*.bil", "*.bip", "*.bin", "*.envi", "*.rfl",
           "*.gz", "*.tif", "*.tiff", "*.mat", "*.npy", "*.npz", "*.h5", "*.hdf5", "*.he5", "*.nc",
-          "*.nc4", "*.kdproj", "*.geojson", "*.shp", "*.gpkg",
+          "*.nc4", "*.lsm", "*.czi", "*.lif", "*.nd2", "*.kdproj", "*.geojson", "*.shp", "*.gpkg",
+          "*.xml",
           # ENVI data with no extension. A bare "*" would make napari ask about every file.
           "*[!.][!.][!.][!.][!.][!.][!.][!.]", "[!.][!.][!.][!.][!.][!.][!.]",
           "[!.][!.][!.][!.][!.][!.]", "[!.][!.][!.][!.][!.]", "[!.][!.][!.][!.]", "[!.][!.][!.]",
@@ -70,6 +74,10 @@ contributions:
       display_name: Spectra under the drawing
       layer_types: [image, shapes]
       filename_extensions: [.csv, .sli]
+    - command: napari-kerneldetect.write_samples
+      display_name: Samples as vectors
+      layer_types: ["shapes*", "points*", "labels*"]
+      filename_extensions: [.geojson, .gpkg, .shp]
   sample_data:
     - key: simulated
       display_name: Tarpaulins in farmland (simulated)

@@ -3,7 +3,7 @@
 - In: `read_cube`, `read_labels`, `read_mask`, `read_spectra`, `read_recipe`; `read` and its
   `Contents`.
 - Out: `write_image`, `write_spectra`, `write_detections`, `write_table`, `write_recipe`,
-  `write_quicklook`, `write_cube`, `write_report`.
+  `write_quicklook`, `write_cube`, `write_report`, `write_samples`.
 
 A file that cannot be read raises `ValueError` or `OSError`, naming the file, the cause and
 the remedy.
@@ -19,6 +19,7 @@ from .output import (
     write_image,
     write_quicklook,
     write_report,
+    write_samples,
     write_spectra,
     write_table,
 )
@@ -26,5 +27,5 @@ from .output import (
 __all__ = [
     "Contents", "read", "read_cube", "read_labels", "read_mask", "read_recipe", "read_spectra",
     "write_cube", "write_detections", "write_image", "write_quicklook", "write_recipe",
-    "write_report", "write_spectra", "write_table",
+    "write_report", "write_samples", "write_spectra", "write_table",
 ]  # fmt: skip

@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from ..core import Cube, Spectra
-from ..core.internal import describe_bands
+from ..core.internal import Swath, describe_bands
 from ._read import is_image, read, read_spectra
 from ._text import PathLike
 
@@ -60,9 +60,10 @@ def _cube_facts(cube: Cube) -> list[tuple[str, str]]:
         system = (
             rasterio.CRS.from_user_input(place.crs).to_string()[:60] if place.crs else "unnamed"
         )
-        facts.append(
-            ("map position", f"corner {x:.10g}, {y:.10g}; pixel {np.hypot(a, d):g}; {system}")
-        )
+        where = f"corner {x:.10g}, {y:.10g}; pixel {np.hypot(a, d):g}"
+        if isinstance(place, Swath):
+            where = "by a lookup table of {} x {} cells".format(*place.lookup.shape)
+        facts.append(("map position", f"{where}; {system}"))
     return facts + [("note", note) for note in cube.notes]
 
 

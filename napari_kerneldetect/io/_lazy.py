@@ -21,7 +21,10 @@ def check_shape(shape: Sequence[int]) -> None:
 
 
 class Mapped(LazyArray):
-    """Raw values in a file; `axes` gives the stored axes that are rows, columns and bands."""
+    """Raw values in a file; `axes` gives the stored axes that are rows, columns and bands.
+
+    Any other axis is read at its first position.
+    """
 
     def __init__(
         self, path: str, dtype: np.dtype, offset: int, stored: Sequence[int], axes: Sequence[int]
@@ -32,7 +35,10 @@ class Mapped(LazyArray):
 
     def memmap(self) -> Array:
         """Map the whole file."""
-        return np.memmap(self.path, self.dtype, "r", self.offset, self.stored).transpose(self.axes)
+        whole = np.memmap(self.path, self.dtype, "r", self.offset, self.stored)
+        others = [axis for axis in range(whole.ndim) if axis not in self.axes]
+        box: Array = whole.transpose(*others, *self.axes)[(0,) * len(others)]
+        return box
 
     def read(self, rows: slice, cols: slice, bands: slice) -> Array:
         """Return a box."""

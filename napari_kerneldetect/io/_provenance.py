@@ -14,6 +14,8 @@ CLASSES_KEY = "kerneldetect_classes"
 ABSORPTION_KEY = "kerneldetect_absorption"
 LEVEL_KEY = "kerneldetect_scene_level"
 REFLECTANCE_KEY = "kerneldetect_reflectance"
+#: 0 where the first spectrum of a CSV file is named as the column of band widths is.
+WIDTHS_KEY = "kerneldetect_widths"
 
 
 def check_version(version: object, latest: int = FORMAT_VERSION) -> None:

@@ -11,14 +11,25 @@ from ..core.internal import Job, Pixels, check_choice, check_integer, check_numb
 from ._contents import Contents
 from ._lazy import Mapped, to_dask
 from ._text import PathLike, blaming, existing, is_text
-from .formats import TEXT_SUFFIXES, format_of
-from .spectra import read_text_spectra
+from .formats import TEXT_SUFFIXES, band_files, format_of, is_ours
+from .spectra import is_binary_spectra, read_collection, spectra_in
 
 UNITS = ("nm", "um", "cm-1")
 _MAX_IMAGE_SPECTRA = 10_000
 
 
+def _holds_spectra(path: Path) -> bool:
+    """Whether it is a workbook, a spectrometer's file, or a folder of spectra."""
+    if not path.is_dir():
+        return is_binary_spectra(path)
+    # Photographs often lie beside field spectra.
+    images = len(band_files(path)) > 1 or (is_ours(path) and not band_files(path))
+    return bool(spectra_in(path, tables=not images))
+
+
 def _contents(path: Path, variable: str | None, band_axis: int | None) -> Contents | None:
+    if _holds_spectra(path) and not (path.is_dir() and is_ours(path)):
+        return Contents(spectra=read_collection(path, None, None))
     found = format_of(path)
     return found.read(path, variable, band_axis) if found else None
 
@@ -62,9 +73,18 @@ def read(
         band_axis = check_integer("band_axis", band_axis, -3, 2) % 3
     with blaming(file):
         contents = _contents(file, variable, band_axis)
+        if contents is None and file.suffix.lower() in (
+            *TEXT_SUFFIXES,
+            ".xml",
+            ".json",
+            ".geojson",
+        ):
+            raise ValueError(
+                "It is text, not an image; give spectra or vectors as a target instead."
+            )
         if contents is None:
             raise ValueError(
-                "It is not ENVI, TIFF, MATLAB, HDF5 or NumPy; if it is raw data, put its ENVI "
+                "It is in no format of images that is read; if it is raw data, put its ENVI "
                 f"header beside it as {file.stem}.hdr."
             )
     if contents.cube is None:
@@ -86,10 +106,10 @@ def read_cube(
     Parameters
     ----------
     path : str or Path
-        An ENVI header or data file, a TIFF, a folder of one-band TIFFs, or a MATLAB, HDF5,
-        netCDF-4 or NumPy file.
+        An ENVI header or data file; a TIFF; a folder of one-band images; a MATLAB, HDF5, netCDF
+        or NumPy file; or a Zeiss, Leica or Nikon file.
     variable : str, optional
-        Which array to take from a file that holds several. By default, the largest.
+        Which array or image to take from a file that holds several. By default, the largest array.
     band_axis : int, optional
         Which stored axis holds the bands, where the format does not say.
     as_dask : bool
@@ -133,7 +153,8 @@ def read_spectra(
     ----------
     path : str or Path
         An ENVI library or plot file; ECOSTRESS, USGS splib07, SVC or Spectral Evolution
-        text; a table with spectra in rows or columns; or a scene that holds its own target.
+        text; an ASD file; a table or a workbook with spectra in rows or columns; a folder of
+        such files; a MATLAB library; or a scene that holds its own target.
     wavelengths : str or Path, optional
         The wavelengths file of a USGS spectrum, if it is not in its usual place.
     unit : {"nm", "um", "cm-1"}, optional
@@ -169,11 +190,9 @@ def read_spectra(
 
 def _spectra(file: Path, wavelengths: PathLike | None, unit: str | None) -> Spectra:
     with blaming(file):
-        if file.suffix.lower() in (".xlsx", ".xls", ".ods", ".asd"):
-            raise ValueError("It is a workbook or an instrument's binary file; export it as CSV.")
-        contents = _contents(file, None, None)
+        contents = None if _holds_spectra(file) else _contents(file, None, None)
         if contents is None:
-            return read_text_spectra(
+            return read_collection(
                 file, None if wavelengths is None else existing(wavelengths), unit
             )
         if unit is not None:
@@ -198,6 +217,8 @@ def is_image(path: PathLike) -> bool:
     if file.is_file() and file.suffix.lower() in TEXT_SUFFIXES:
         return False
     with blaming(file):
+        if _holds_spectra(file):
+            return False
         if format_of(file):
             return True
         with file.open("rb") as stream:

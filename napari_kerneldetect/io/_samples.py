@@ -91,9 +91,10 @@ def read_labels(path: PathLike, *, variable: str | None = None, like: Cube | Non
     ----------
     path : str or Path
         A one-band image, or a file that holds a map beside its cube. With `like`, also GeoJSON,
-        a Shapefile or a GeoPackage.
+        a Shapefile, a GeoPackage or ENVI's ROI XML.
     variable : str, optional
-        Which map to take from a file that holds several, or which attribute holds the class.
+        Which map to take from a file that holds several, which attribute holds the class, or
+        which of ENVI's regions to take.
     like : Cube, optional
         Put the map on this cube's pixels, by their georeferences. A warning says what was done.
 

@@ -8,17 +8,24 @@ from typing import Any
 import numpy as np
 
 from ..core import Cube
-from ..core.internal import Array
+from ..core.internal import Array, Swath
+from ._placing import map_grid
+from ._regions import read_regions
 
 VECTOR_SUFFIXES = (".geojson", ".shp", ".gpkg")
 # GDAL would follow whatever a file of another format points to, so the first bytes must fit.
-_STARTS = {".geojson": b"{", ".shp": b"\0\0\x27\x0a", ".gpkg": b"SQLite format 3"}
+_STARTS = {".geojson": b"{", ".json": b"{", ".shp": b"\0\0\x27\x0a", ".gpkg": b"SQLite format 3"}
+_MARKS = {".xml": b"<RegionsOfInterest", ".json": b'"FeatureCollection"'}
 _LIKELY = ("class", "material", "classname", "class_name", "label", "class_id", "classid", "name")
 _KINDS = ("Point", "LineString", "Polygon")
+_Marked = list[tuple[dict[str, Any], int]]
 
 
 def is_vector(path: Path) -> bool:
-    """Whether a file's name is that of vectors."""
+    """Whether a file holds vectors, by its name or, where that is unclear, by its start."""
+    if (mark := _MARKS.get(path.suffix.lower())) and path.is_file():
+        with path.open("rb") as file:
+            return mark in file.read(4096).replace(b"\0", b"")
     return path.suffix.lower() in VECTOR_SUFFIXES
 
 
@@ -100,17 +107,45 @@ def rasterised(
     path: Path, like: Cube, attribute: str | None, notes: list[str]
 ) -> tuple[Array, dict[int, str]]:
     """Return the ``(rows, cols)`` class at each pixel's centre, or -1, and the classes' names."""
+    labels = np.full(like.shape[:2], -1, np.int32)
+    if path.suffix.lower() == ".xml":
+        regions = read_regions(path, like.shape[:2], notes)
+        listed = list(dict.fromkeys(region.name for region in regions))
+        if attribute is not None and attribute not in listed:
+            raise ValueError(f"It has no region {attribute!r}; choose from {', '.join(listed)}.")
+        names = dict(enumerate(listed if attribute is None else [attribute], 1))
+        marked = [
+            (r, listed.index(r.name) + 1 if attribute is None else 1)
+            for r in regions
+            if attribute in (None, r.name)
+        ]
+        for crs in dict.fromkeys(region.crs for region, _ in marked):
+            own = [(region.shape, number) for region, number in marked if region.crs == crs]
+            if crs is None:
+                _burn(labels, own, (1, 0, 0, 0, 1, 0))
+            else:
+                _place(labels, own, crs, like, notes)
+        numbers = set(names)
+    else:
+        own, crs, names = _features(path, attribute, notes)
+        _place(labels, own, crs, like, notes)
+        numbers = {number for _, number in own}
+    if lost := sorted(numbers - set(np.unique(labels).tolist())):
+        absent = ", ".join(names.get(number, str(number)) for number in lost)
+        notes.append(f"These classes mark no pixel of the cube: {absent}.")
+    return labels, names
+
+
+def _features(
+    path: Path, attribute: str | None, notes: list[str]
+) -> tuple[_Marked, str | None, dict[int, str]]:
+    """Return the geometries with their classes, their coordinate system and the classes' names."""
     import pyogrio
-    from rasterio import Affine
-    from rasterio.features import bounds, rasterize
-    from rasterio.warp import transform_geom
 
     with path.open("rb") as file:
         start = file.read(4096).removeprefix(b"\xef\xbb\xbf").lstrip()
     if not start.startswith(_STARTS[path.suffix.lower()]):
         raise ValueError(f"It is not what its ending {path.suffix} says; export it again.")
-    if (place := like.georeference) is None:
-        raise ValueError("The cube has no georeference to place vectors by; give a mask image.")
     if len(layers := pyogrio.list_layers(path)) > 1:
         notes.append(f"Of its {len(layers)} layers, {layers[0][0]} was taken.")
     facts, _, geometry, columns = pyogrio.raw.read(path, layer=0, force_2d=True)
@@ -125,25 +160,50 @@ def rasterised(
         if binary and n >= 0
         for part in _parts(binary)[0]
     ]
-    shapes, unread = [part for part, _ in pairs], sum(not binary for binary in geometry)
-    if path.suffix.lower() == ".geojson":
+    unread = sum(not binary for binary in geometry)
+    if path.suffix.lower().endswith("json"):
         # GDAL passes over a malformed feature without a word.
         listed = json.loads(path.read_bytes().decode("utf-8-sig", "replace")).get("features", ())
         unread += max(len(listed) - len(geometry), 0)
         unread += sum(bool(binary) and not _parts(binary)[0] for binary in geometry)
     if unread:
         notes.append(f"{unread} of its features are malformed or have no geometry: left out.")
-    if not (facts["crs"] and place.crs):
+    return pairs, facts["crs"], names
+
+
+def _place(labels: Array, marked: _Marked, crs: str | None, like: Cube, notes: list[str]) -> None:
+    """Mark geometries on a map among the cube's `labels`."""
+    from rasterio.warp import transform_geom
+
+    if (place := like.georeference) is None:
+        raise ValueError("The cube has no georeference to place vectors by; give a mask image.")
+    if not (crs and place.crs):
         notes.append("It or the cube states no coordinate system, so they were taken to share one.")
-    elif shapes:
+    elif marked:
         try:
-            shapes = transform_geom(facts["crs"], place.crs, shapes)
+            shapes = transform_geom(crs, place.crs, [shape for shape, _ in marked])
         except Exception as error:
             raise ValueError(
                 f"It cannot be put on the cube's map ({error}); check its coordinate system."
             ) from None
-    grid, labels = Affine(*place.transform), np.full(like.shape[:2], -1, np.int32)
-    marked = [(shape, number) for shape, (_, number) in zip(shapes, pairs, strict=True)]
+        marked = [(shape, number) for shape, (_, number) in zip(shapes, marked, strict=True)]
+    grid, size = map_grid(place, like.shape)
+    cells = np.full(size, -1, np.int32) if isinstance(place, Swath) else labels
+    _burn(cells, marked, grid.transform)
+    if isinstance(place, Swath):
+        # A cell marks the pixel that it shows, and pixels that no cell shows follow a neighbour.
+        shown = (cells >= 0) & (place.lookup >= 0)
+        labels.flat[place.lookup[shown]] = cells[shown]
+        hidden = place.lookup.flat[place.cells] != np.arange(labels.size).reshape(labels.shape)
+        if any(shape["type"].endswith("Polygon") for shape, _ in marked):
+            labels[hidden] = labels.flat[place.lookup.flat[place.cells[hidden]]]
+
+
+def _burn(labels: Array, marked: _Marked, transform: tuple[float, ...]) -> None:
+    from rasterio import Affine
+    from rasterio.features import bounds, rasterize
+
+    grid = Affine(*transform)
     # A polygon that holds no pixel's centre still selects the pixel under it, as a drawing does.
     boxes = [(np.reshape(bounds(shape), (2, 2)), number) for shape, number in marked]
     side = abs(grid.determinant) ** 0.5
@@ -154,7 +214,3 @@ def rasterised(
     ]
     if marked:
         rasterize([*tiny, *marked], out=labels, transform=grid)
-    if lost := sorted({number for _, number in marked} - set(np.unique(labels).tolist())):
-        absent = ", ".join(names.get(number, str(number)) for number in lost)
-        notes.append(f"These classes mark no pixel of the cube: {absent}.")
-    return labels, names

@@ -20,7 +20,13 @@ _NANOMETRES_PER = {
 _RECIPROCAL = {r"wavenumbers?|cm\^?-1|1/cm": 1e7, "ghz": 299_792_458.0, "mhz": 299_792_458e3}
 _UNITS = "|".join([*_RECIPROCAL, *_NANOMETRES_PER])
 _UNIT_IN_TEXT = re.compile(rf"(?<![a-z/^])({_UNITS})(?![a-z0-9^/])", re.IGNORECASE)
-_NAMED = re.compile(rf"(\d+(?:\.\d+)?)[ _]?({_UNITS})(?![a-z])", re.IGNORECASE)
+_NUMBER = r"\d+(?:\.\d+)?"
+_NAMED = re.compile(rf"(?:({_NUMBER}) ?- ?)?({_NUMBER})[ _]?({_UNITS})(?![a-z])", re.IGNORECASE)
+_OTHER_QUANTITY = re.compile(
+    r"(?<![a-z])([xyz]|depth|focus|height|pos\w*|exc?|excitation|laser|fwhm|bw|width)[ _=:(-]*$",
+    re.IGNORECASE,
+)
+_UNITLESS = re.compile(r"(?:band|b|wl|wavelength)[ _=]?(\d{3,4}(?:\.\d+)?)", re.IGNORECASE)
 _PLAUSIBLE = (100, 1e6)
 
 
@@ -39,6 +45,8 @@ def to_nanometres(
     centres = np.array(centres, float).ravel()
     widths = None if widths is None else np.array(widths, float).ravel()
     unit = (unit or "").strip().lower()
+    if 0 < (gaps := int((~np.isfinite(centres)).sum())) < len(centres):
+        notes.append(f"{gaps} of its wavelengths are no numbers, so none of them is used.")
     if unit == "index" or not (
         np.isfinite(centres).all() and (centres >= 0).all() and centres.any()
     ):
@@ -75,10 +83,51 @@ def to_nanometres(
 
 def from_names(names: Sequence[str], notes: list[str]) -> Array | None:
     """Return nanometres from band names such as ``"376.44 Nanometers"``, if all have them."""
-    found = [match for name in names if (match := _NAMED.search(name))]
-    if len(found) != len(names) or len({match[1] for match in found}) < 2:
+    found = [
+        [
+            match
+            for match in _NAMED.finditer(name)
+            # In a band's name, metres are its ground resolution.
+            if match[3].lower() not in ("m", "cm", "mm")
+            and not _OTHER_QUANTITY.search(name[: match.start()])
+        ]
+        for name in names
+    ]
+    varying = [row for row in zip(*found, strict=False) if len({match[2] for match in row}) > 1]
+    if not varying:
+        return None if any(found) else _from_bare_names(names, notes)
+    # Emission is longer than the excitation before it and the band width after it.
+    chosen = max(varying, key=lambda row: float(row[0][2]))
+    if any(
+        float(match[2]) > float(chosen[0][2]) and match[3] == chosen[0][3]
+        for match in found[0]
+        if match.start() > chosen[0].start()
+    ):
+        # The excitation is swept, and one emission is recorded.
         return None
-    if found[0][2].lower() in ("m", "cm", "mm"):
-        # In a band's name, that is its ground resolution.
+    high = np.array([match[2] for match in chosen], float)
+    low = np.array([match[1] or 0 for match in chosen], float)
+    if np.ptp(low) and ((0.7 * high < low) & (low < high)).all():
+        high = (low + high) / 2
+    if len(varying) > 1:
+        notes.append("Of the lengths in each band's name, the longest was taken as its wavelength.")
+    return to_nanometres(high, None, chosen[0][3], notes)[0] if high.all() else None
+
+
+def _from_bare_names(names: Sequence[str], notes: list[str]) -> Array | None:
+    """Return nanometres from such names as ``"Band_503"``, unless those count the bands."""
+    centres = [float(match[1]) for name in names if (match := _UNITLESS.fullmatch(name.strip()))]
+    if len(centres) < max(len(names), 2) or not looks_optical(np.array(centres)):
         return None
-    return to_nanometres([match[1] for match in found], None, found[0][2], notes)[0]
+    notes.append("The numbers in the bands' names were taken as wavelengths in nanometres.")
+    return np.array(centres)
+
+
+def looks_optical(values: Array) -> bool:
+    """Whether numbers with no unit are likelier to be wavelengths than to count bands."""
+    if len(values) < 2 or len(np.unique(values)) < len(values):
+        return False
+    if not (values % 1).any():
+        counting = np.median(np.diff(values)) == 1 and len(values) < 100
+        return bool(values.min() >= 300 and values.max() <= 15_000 and not counting)
+    return bool(any(0.3 * k <= values.min() and values.max() <= 15 * k for k in (1, 1000)))

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from support import write_envi
 
-from napari_kerneldetect import io
+from napari_kerneldetect import core, io
 
 STORED = Path(__file__).with_name("stored")
 EXTRA = """wavelength = {400, 500, 600}
@@ -144,3 +145,69 @@ for call in (
         "at most 61",
     ]
     assert [word in line for word, line in zip(expected, lines, strict=True)] == [True] * 7
+
+
+ROI = """<?xml version="1.0"?><RegionsOfInterest version="1.1"><Region name="a"><GeometryDef>
+<CoordSysStr>none</CoordSysStr><Polygon><Exterior><LinearRing><Coordinates>1 1 4 1 4 3 1 3
+</Coordinates></LinearRing></Exterior></Polygon></GeometryDef><PixelDef><Coordinates>5 5
+</Coordinates></PixelDef></Region></RegionsOfInterest>"""
+
+
+def read_regions(path):
+    return io.read_labels(path, like=core.Cube(np.ones((8, 8, 2))))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@settings(max_examples=200)
+@given(edits)
+def test_damaged_regions(tmp_path_factory, changes):
+    (path := tmp_path_factory.getbasetemp() / "fuzz.xml").write_text(damage(ROI, changes), "utf-8")
+    assert refusal(read_regions, path)[:5] in ("", "fuzz.")
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    "name",
+    [
+        "spectra/ribb00003.asd",
+        "microscopy/leica-sweep.lif",
+        "microscopy/zeiss-two-channels.czi",
+        "microscopy/nikon-two-channels.nd2",
+        "microscopy/zeiss-lambda.lsm",
+    ],
+)
+def test_damaged_binary_files_open_or_are_refused_by_name(data, tmp_path, rng, name):
+    whole, path = (data / "formats" / name).read_bytes(), tmp_path / Path(name).name
+
+    def read(file):
+        return io.read_spectra(file) if name.endswith("asd") else io.read_cube(file).data[:1]
+
+    for _ in range(15):
+        raw = np.frombuffer(whole, "u1").copy()
+        raw[rng.integers(0, 600, 3)] = rng.integers(0, 256, 3)
+        path.write_bytes(raw.tobytes())
+        assert path.name in (refusal(read, path) or path.name)
+    path.write_bytes(whole[: len(whole) // 40])
+    assert path.name in refusal(read, path)
+
+
+def test_entities_and_huge_archives_are_refused(tmp_path):
+    entity = '<!DOCTYPE r [<!ENTITY a "aaaa"><!ENTITY b "&a;&a;&a;">]>'
+    (tmp_path / "a.xml").write_text(ROI.replace("?>", "?>" + entity).replace("none", "&b;"))
+    assert "entities" in refusal(read_regions, tmp_path / "a.xml")
+    repeated = '<table:table a><table:table-row table:number-rows-repeated="9999999">'
+    repeated += '<table:table-cell table:number-columns-repeated="999" office:value-type="float">'
+    for name, pieces, said in (
+        ("a.xlsx", [entity], "entities"),
+        ("b.xlsx", [" " * (1 << 20)] * 257, "256 MiB"),
+        ("c.xlsx", ['<c r="XFD1048576" t="n"><v>1</v></c>'], "cells"),
+        ("d.xlsx", ['<c r="XFD1048576"><v>1</v></c>'], "cells"),
+        ("a.ods", [repeated], "cells"),
+    ):
+        with (
+            zipfile.ZipFile(tmp_path / name, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+            archive.open("sheet.xml", "w") as member,
+        ):
+            for piece in pieces:
+                member.write(piece.encode())
+        assert said in refusal(io.read_spectra, tmp_path / name)

@@ -209,3 +209,65 @@ def test_a_malformed_feature_is_not_dropped_in_silence(site, tmp_path, fault):
     path.write_text(path.read_text().replace(*fault, 1))
     with pytest.warns(UserWarning, match="1 of its features are malformed"):
         assert io.read_labels(path, like=site[0]).sum() == 9
+
+
+def test_envi_regions_in_pixels_and_on_the_map(site, tmp_path):
+    def polygon(system, outer, hole=""):
+        ring = "<{0}><LinearRing><Coordinates>{1}</Coordinates></LinearRing></{0}>"
+        rings = ring.format("Exterior", outer) + ring.format("Interior", hole) * bool(hole)
+        inside = f"<CoordSysStr>{system}</CoordSysStr><Polygon>{rings}</Polygon>"
+        return f"<GeometryDef>{inside}</GeometryDef>"
+
+    corners = "500020 3999990 500028 3999990 500028 3999986 500020 3999986"
+    parts = {
+        "roof": polygon("none", "1 1 6 1 6 4 1 4", "2 2 3 2 3 3 2 3"),
+        "grass": polygon(rasterio.CRS.from_epsg(32633).to_wkt(), corners),
+        "dots": "<PixelDef><Coordinates>20 9 21 9</Coordinates></PixelDef>",
+    }
+    body = "".join(f'<Region name="{name}">{part}</Region>' for name, part in parts.items())
+    (tmp_path / "r.xml").write_text(f"<RegionsOfInterest>{body}</RegionsOfInterest>")
+    expected = np.zeros(site[1].shape, int)
+    expected[1:4, 1:6], expected[2, 2], expected[5:7, 10:14], expected[9, 20:22] = 1, 0, 2, 3
+    with pytest.warns(UserWarning, match="lists pixels"):
+        np.testing.assert_array_equal(io.read_labels("r.xml", like=site[0]), expected)
+    with pytest.warns(UserWarning, match="lists pixels"):
+        grass = io.read_mask("r.xml", variable="grass", like=site[0])
+    np.testing.assert_array_equal(grass, expected == 2)
+    assert not main(
+        [
+            "detect",
+            "yard.tif",
+            "--target",
+            "r.xml",
+            "--target-name",
+            "roof",
+            "-d",
+            "smf",
+            "-o",
+            "s.tif",
+        ]
+    )
+
+
+@pytest.mark.filterwarnings("ignore:.*attribute")
+def test_drawings_are_saved_as_vectors_that_select_the_same_pixels(site, qtbot):
+    import napari
+
+    from napari_kerneldetect.io.internal import read_marks
+    from napari_kerneldetect.plugin import mask_from_layer
+
+    viewer = napari.Viewer()
+    try:
+        viewer.open("yard.tif", plugin="napari-kerneldetect")
+        roof = viewer.add_shapes([[[3, 4], [12, 6], [7, 19]]], shape_type="polygon", name="=roof")
+        dots = viewer.add_points([[20, 20], [22, 30]], name="dots")
+        expected = mask_from_layer(viewer, roof) + 2 * mask_from_layer(viewer, dots)
+        viewer.layers.selection = [roof, dots]
+        for name in ("a.geojson", "a.gpkg", "a.shp"):
+            assert viewer.layers.save(name, selected=True)
+            marks = read_marks(name, None, site[0])
+            np.testing.assert_array_equal(marks.labels(), expected)
+            assert marks.names == {1: "=roof", 2: "dots"}
+        assert roof.save("alone.geojson")
+    finally:
+        viewer.close()

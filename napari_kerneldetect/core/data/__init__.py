@@ -11,11 +11,12 @@ from ._nodata import Look, inspected, is_marked, suspects
 from ._pixels import SAMPLES, Pixels, Rows, complete, draw, usable_bands
 from ._selections import Selection, as_spectra, is_mask, marked_by, selected
 from ._spectra import Spectra
+from ._swath import Swath
 from ._units import full_scale
 
 __all__ = [
     "BAND_SETS", "SAMPLES", "Cube", "Decoder", "Georeference", "Look", "Moments", "Pixels", "Rows",
-    "Screened", "Selection", "Spectra", "as_cube", "as_labels", "as_mask", "as_spectra",
+    "Screened", "Selection", "Spectra", "Swath", "as_cube", "as_labels", "as_mask", "as_spectra",
     "as_wavenumbers", "band_widths", "complete", "describe_bands", "draw", "extract_spectra",
     "full_scale", "inspected", "is_gas", "is_marked", "is_mask", "marked_by", "match_spectra",
     "on_bands", "per_band", "principal_axes", "require_variation", "runs", "scene_moments",

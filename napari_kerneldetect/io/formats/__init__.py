@@ -4,12 +4,13 @@ from ._arrays import guess_band_axis
 from ._envi import DATA_SUFFIXES, ENVI_TYPES, data_beside, describes_tiff, files_of, is_header
 from ._envi_header import MAX_HEADER_BYTES, Header
 from ._envi_map import map_info_fields
+from ._folder import band_files
 from ._geotiff import tiff_tags
 from ._products import flag_names
 from ._table import FORMATS, TEXT_SUFFIXES, TIFF, format_of, is_ours
 
 __all__ = [
     "DATA_SUFFIXES", "ENVI_TYPES", "FORMATS", "MAX_HEADER_BYTES", "TEXT_SUFFIXES", "TIFF", "Header",
-    "data_beside", "describes_tiff", "files_of", "flag_names", "format_of", "guess_band_axis",
-    "is_header", "is_ours", "map_info_fields", "tiff_tags",
+    "band_files", "data_beside", "describes_tiff", "files_of", "flag_names", "format_of",
+    "guess_band_axis", "is_header", "is_ours", "map_info_fields", "tiff_tags",
 ]  # fmt: skip

@@ -7,25 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ...core import Cube, Spectra
+from ...core import Cube
 from ...core.internal import Array
 from .._contents import Contents
 from .._lazy import bands_last, check_shape, permute
-from .._wavelengths import to_nanometres
+from ._array_bands import band_metadata, leaf, wavelengths_name
+from ._array_spectra import Texts, library, scene_spectra
+from ._pixel_lists import image_size, square_size, unflattened
 
-_WAVELENGTHS = re.compile(r"wave.?len|^(wl|wvl|wv|waves?|lambdas?|band_?cent\w*)$")
-_WIDTHS = re.compile(r"fwhm|band_?widths?$")
-_GOOD = re.compile(r"^(bbl|good_\w+)$")
-_SIZES = (
-    ("nrow", "ncol"),
-    ("nrows", "ncols"),
-    ("rows", "cols"),
-    ("h", "w"),
-    ("height", "width"),
-    ("lines", "samples"),
-    ("nl", "nc"),
-)
-NODATA_ATTRIBUTES = ("data_ignore_value", "missing_value", "_fillvalue")
+_ANCILLARY = re.compile(r"uncert|_unc$|^qual|_flags?$|band_mask|_std$|_error$")
 _MAX_MAP_PIXELS = 1 << 28
 _PATCH = 32
 
@@ -56,6 +46,14 @@ def _persistence(data: Any) -> tuple[float, float]:
     return float((signs[1:] * signs[:-1]).mean()), float((signs[..., 1:] * signs[..., :-1]).mean())
 
 
+def distinct(names: list[str | None]) -> list[str]:
+    """Return names for a file's images, numbering those that have none or share one."""
+    return [
+        name if name and names.count(name) == 1 else f"{name or 'image'} {at}"
+        for at, name in enumerate(names, 1)
+    ]
+
+
 def choose_variable(names: list[str], variable: str | None, notes: list[str]) -> str:
     """Return the variable asked for, or else the first of `names`."""
     if variable is None:
@@ -64,7 +62,7 @@ def choose_variable(names: list[str], variable: str | None, notes: list[str]) ->
                 f"The variable {names[0]!r} was taken; the others are {', '.join(names[1:9])}."
             )
         return names[0]
-    for name in names:
+    for name in sorted(names, key=lambda name: name != variable):
         if variable.strip("/") in (name, name.rpartition("/")[2]):
             return name
     raise ValueError(f"It has no image called {variable!r}; choose from {', '.join(names[:20])}.")
@@ -77,28 +75,32 @@ def interpret(
     band_axis: int | None,
     *,
     matlab: bool = False,
+    texts: Texts | None = None,
 ) -> Contents:
     """Make sense of named arrays, which may be lazy and may have `attributes`."""
     notes: list[str] = []
     arrays = {name: _squeezed(a) for name, a in arrays.items() if a.dtype.kind in "buif" and a.size}
-    size = _image_size(arrays)
-    flat = [n for n, a in arrays.items() if size and a.ndim == 2 and size[0] * size[1] in a.shape]
-    solid = [name for name, array in arrays.items() if array.ndim == 3]
-    names = sorted(solid + flat, key=lambda name: -arrays[name].size)
+    size = image_size(arrays, notes)
     planes = [name for name, a in arrays.items() if a.ndim == 2 and min(a.shape) > 1]
-    if not names and variable is None and (library := _library(path, arrays)):
-        return Contents(spectra=library)
+    solid = [name for name, array in arrays.items() if array.ndim == 3]
+    if not (solid or size) and all(array.ndim < 3 for array in arrays.values()):
+        if variable is None and (spectra := library(path, arrays, texts or {})):
+            return Contents(spectra=spectra)
+        if planes and matlab:
+            size = square_size(max(map(arrays.get, planes), key=np.size), notes)  # type: ignore[arg-type]
+    flat = [n for n, a in arrays.items() if size and a.ndim == 2 and size[0] * size[1] in a.shape]
+    names = sorted(solid + flat, key=lambda n: (bool(_ANCILLARY.search(leaf(n))), -arrays[n].size))
     if not names or variable in set(planes) - set(names):
-        return _single_image(path, arrays, planes, variable)
+        return _single_image(path, arrays, planes, variable, notes)
     name = choose_variable(names, variable, notes)
     data, attributes = arrays[name], getattr(arrays[name], "attributes", {})
     if size and name in flat:
         # The files that say H and W come from Python's unmixing packages.
-        by_columns = matlab and not {"h", "w"} <= set(map(_leaf, arrays))
-        data, band_axis = _unflattened(np.asarray(data), size, by_columns, notes), None
+        by_columns = matlab and not {"h", "w"} <= set(map(leaf, arrays))
+        data, band_axis = unflattened(np.asarray(data), size, by_columns, notes), None
     else:
         if band_axis is None:
-            listed = _vector(arrays, _WAVELENGTHS, data.shape)
+            listed = arrays.get(wavelengths_name(arrays, data.shape))
             count = None if listed is None else listed.size
             band_axis = attributes.get("band axis", guess_band_axis(data, count))
             stated = data.shape.count(count) == 1 or "band axis" in attributes
@@ -114,96 +116,26 @@ def interpret(
     check_shape(data.shape)
     if attributes.get("first of"):
         notes.append(f"The first of {attributes['first of']} times was taken.")
-    metadata = _band_metadata(arrays, attributes, data.shape[2], notes)
+    if attributes.get("times") and band_axis == attributes["band axis"]:
+        notes.append(f"Its {data.shape[2]} times were taken as the bands.")
+    metadata = band_metadata(arrays, attributes, data.shape[2], notes)
     files = (str(path),)
     cube = Cube(data, **metadata, files=files, notes=tuple(notes))
-    maps = {n: arrays[n] for n in planes if arrays[n].shape == data.shape[:2]}
+    maps = class_maps({n: arrays[n] for n in planes if arrays[n].shape == data.shape[:2]})
     others = (name, *(other for other in names if other != name))
-    return Contents(cube, _class_maps(maps), _spectra(arrays, cube), others, band_axis)
+    # Endmembers beside a map would make it unclear which of the two is meant as a target.
+    spectra = scene_spectra(arrays, cube, texts or {}, matrices=not maps)
+    return Contents(cube, maps, spectra, others, band_axis)
 
 
 def _squeezed(array: Any) -> Any:
     return array.squeeze() if array.ndim > 3 and isinstance(array, np.ndarray) else array
 
 
-def _unflattened(flat: Array, size: tuple[int, int], by_columns: bool, notes: list[str]) -> Array:
-    """Return a list of pixels as an image, in the usual order unless the other is far smoother."""
-    pixels = flat.T if flat.shape[1] == size[0] * size[1] else flat
-    band = np.nan_to_num(pixels[:, pixels.shape[1] // 2].astype(float), posinf=0, neginf=0)
-    usual, other = (
-        sum(np.abs(np.diff(band.reshape(size, order=order), axis=axis)).mean() for axis in (0, 1))
-        for order in (("F", "C") if by_columns else ("C", "F"))
-    )
-    by_columns ^= bool(other < 0.8 * usual)
-    notes.append(f"The pixels were taken to run {'down columns' if by_columns else 'along rows'}.")
-    return pixels.reshape(*size, -1, order="F" if by_columns else "C")
-
-
 def _axis_beside_map(shape: tuple[int, ...], planes: list[tuple[int, ...]]) -> list[int]:
     """Return the one axis that an image of the same scene lacks, or nothing if it is unclear."""
     fitting = [axis for axis in range(3) if shape[:axis] + shape[axis + 1 :] in planes]
     return fitting if len(fitting) == 1 else []
-
-
-def _leaf(name: str) -> str:
-    return re.split(r"[/.]", name)[-1].lower()
-
-
-def _image_size(arrays: Mapping[str, Any]) -> tuple[int, int] | None:
-    scalars = {_leaf(n): float(np.asarray(a).item()) for n, a in arrays.items() if a.size == 1}
-    for pair in _SIZES:
-        rows, cols = (scalars.get(name, 0.0) for name in pair)
-        if rows > 1 and cols > 1 and rows.is_integer() and cols.is_integer():
-            return int(rows), int(cols)
-    # A truth map beside a list of pixels gives the size too.
-    planes = [a.shape for a in arrays.values() if a.ndim == 2 and min(a.shape) > 1]
-    return next((p for p in planes if any(p[0] * p[1] in other for other in planes)), None)
-
-
-def _is_vector(array: Any, lengths: tuple[int, ...]) -> bool:
-    return array.size in lengths and array.size in array.shape
-
-
-def _vector(arrays: Mapping[str, Any], pattern: re.Pattern[str], lengths: tuple[int, ...]) -> Any:
-    named = (n for n in sorted(arrays, key=len) if pattern.search(_leaf(n)))
-    named = (n for n in named if pattern is _GOOD or not _GOOD.search(_leaf(n)))
-    return next((arrays[name] for name in named if _is_vector(arrays[name], lengths)), None)
-
-
-def _band_metadata(
-    arrays: Mapping[str, Any], attributes: Mapping[str, Any], bands: int, notes: list[str]
-) -> dict[str, Any]:
-    listed = {
-        **arrays,
-        **{
-            n: a
-            for n, a in attributes.items()
-            if isinstance(a, np.ndarray) and a.dtype.kind in "buif"
-        },
-    }
-    centres, widths, good = (
-        _vector(listed, kind, (bands,)) for kind in (_WAVELENGTHS, _WIDTHS, _GOOD)
-    )
-    if centres is None and attributes.get("band coordinate") in arrays:
-        centres = arrays[attributes["band coordinate"]]
-    unit = getattr(centres, "attributes", {}).get("units") or attributes.get("wavelength_units")
-    centres, widths = to_nanometres(
-        _unpacked(centres), _unpacked(widths), None if unit is None else str(unit), notes
-    )
-    metadata = {"wavelengths": centres, "widths": widths, "good_bands": good}
-    for name in NODATA_ATTRIBUTES:
-        if name in attributes:
-            metadata["nodata"] = float(np.ravel(attributes[name])[0])
-    return metadata | {
-        "scale": attributes.get("scale_factor", 1),
-        "offset": attributes.get("add_offset", 0),
-    }
-
-
-def _unpacked(vector: Any) -> Any:
-    attributes = getattr(vector, "attributes", {})
-    scale, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
-    return None if vector is None else np.asarray(vector, float) * scale + offset
 
 
 def is_class_map(values: Array) -> bool:
@@ -213,52 +145,26 @@ def is_class_map(values: Array) -> bool:
     return whole and (known.max() < 64 or len(np.unique(known)) <= 32)
 
 
-def _class_maps(planes: Mapping[str, Any]) -> dict[str, Array]:
-    loaded = {n: np.asarray(plane) for n, plane in planes.items() if plane.size < _MAX_MAP_PIXELS}
-    return {n: np.nan_to_num(v).astype(np.int32) for n, v in loaded.items() if is_class_map(v)}
-
-
-def _spectra(arrays: Mapping[str, Any], cube: Cube) -> Spectra | None:
-    """Return the other vectors with a value for each band, such as a supplied target."""
-    found = {
-        name: np.ravel(array)
-        for name, array in arrays.items()
-        if _is_vector(array, cube.shape[2:]) and array.dtype.kind == "f" and array.size > 1
-        if re.search(r"spec|sig|target|tgt|endmember|^d$", _leaf(name))
-    }
-    if not found:
-        return None
-    return Spectra(
-        list(found.values()), wavelengths=cube.wavelengths, names=list(found), files=cube.files
-    )
-
-
-def _library(path: Path, arrays: Mapping[str, Any]) -> Spectra | None:
-    """Return the spectra of a file that has wavelengths and no cube."""
-    listed = _vector(arrays, _WAVELENGTHS, tuple(a.size for a in arrays.values() if a.size > 1))
-    if listed is None:
-        return None
-    notes: list[str] = []
-    metadata, values, names = _band_metadata(arrays, {}, listed.size, notes), [], []
-    for name, array in arrays.items():
-        describes = any(kind.search(_leaf(name)) for kind in (_WAVELENGTHS, _WIDTHS, _GOOD))
-        if array.ndim <= 2 and listed.size in array.shape and not describes:
-            rows = np.atleast_2d(_unpacked(array))
-            values.append(rows := rows if rows.shape[1] == listed.size else rows.T)
-            names += [f"{name} {at + 1}" for at in range(len(rows))] if len(rows) > 1 else [name]
-    if not values:
-        return None
-    bands = {key: metadata[key] for key in ("wavelengths", "widths")}
-    return Spectra(np.vstack(values), **bands, names=names, files=(str(path),), notes=tuple(notes))
+def class_maps(planes: Mapping[str, Any], nodata: float | None = None) -> dict[str, Array]:
+    """Return the images that are maps of classes, with 0 where they have no data."""
+    found = {}
+    for name, plane in planes.items():
+        if plane.size < _MAX_MAP_PIXELS:
+            values = np.asarray(plane)
+            missing = getattr(plane, "attributes", {}).get("_fillvalue", nodata)
+            if is_class_map(values := np.where(values == missing, 0, values)):
+                found[name] = np.nan_to_num(values).astype(np.int32)
+    return found
 
 
 def _single_image(
-    path: Path, arrays: Mapping[str, Any], planes: list[str], variable: str | None
+    path: Path, arrays: Mapping[str, Any], planes: list[str], variable: str | None, notes: list[str]
 ) -> Contents:
     if not planes or (variable is None and any(array.ndim > 3 for array in arrays.values())):
         shapes = ", ".join(f"{name} {tuple(a.shape)}" for name, a in list(arrays.items())[:6])
         raise ValueError(f"It holds no cube ({shapes or 'no numbers at all'}); save a 3-D array.")
-    notes: list[str] = []
-    name = choose_variable(sorted(planes, key=lambda name: -arrays[name].size), variable, notes)
+    # Coordinates that vary along both axes are as large as the image that they place.
+    planes.sort(key=lambda n: (leaf(n) in ("lat", "lon", "latitude", "longitude"), -arrays[n].size))
+    name = choose_variable(planes, variable, notes)
     cube = Cube(np.asarray(arrays[name])[..., None], files=(str(path),), notes=tuple(notes))
-    return Contents(cube, _class_maps({name: arrays[name]}))
+    return Contents(cube, class_maps({name: arrays[name]}), variables=(name,))

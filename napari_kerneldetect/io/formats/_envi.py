@@ -47,6 +47,7 @@ NEVER_DATA = {
     ".log",
 }
 NEVER_DATA |= {".geojson", ".prj", ".aux", ".qml", ".mat", ".npy", ".npz", ".h5", ".nc", ".roi"}
+NEVER_DATA |= {".jpeg", ".lsm", ".czi", ".lif", ".nd2", ".asd", ".xlsx", ".ods", ".gpkg", ".shp"}
 _TIFFS = (".tif", ".tiff")
 # Deflate cannot pack tighter than this, so a larger claim needs no unpacking to refuse.
 _MAX_GZIP_RATIO = 1040

@@ -20,6 +20,7 @@ from ._envi_map import UNRECTIFIED
 
 # GDAL otherwise keeps decoded blocks in up to 5% of the machine's memory.
 _CACHE_MEGABYTES = 64
+_PICTURES = {b"\x89P": "PNG", b"\xff\xd8": "JPEG"}
 
 
 @contextmanager
@@ -27,8 +28,10 @@ def _opened(path: str) -> Iterator[Any]:
     import rasterio
 
     warnings.filterwarnings("ignore", category=rasterio.errors.NotGeoreferencedWarning, append=True)
-    # Only the TIFF driver: others would follow what a disguised file points to.
-    with rasterio.Env(GDAL_CACHEMAX=_CACHE_MEGABYTES), rasterio.open(path, driver="GTiff") as file:
+    # Only these drivers: others would follow what a disguised file points to.
+    with Path(path).open("rb") as stream:
+        driver = _PICTURES.get(stream.read(2), "GTiff")
+    with rasterio.Env(GDAL_CACHEMAX=_CACHE_MEGABYTES), rasterio.open(path, driver=driver) as file:
         yield file
 
 
@@ -48,7 +51,7 @@ def tiff_classes(path: Path) -> dict[int, tuple[str, tuple[int, ...] | None]]:
 
 
 class GdalArray(LazyArray):
-    """The first image of a TIFF, whose samples are the bands. What a mask hides is NaN."""
+    """The first image of a TIFF, PNG or JPEG, with samples as bands and NaN where it is masked."""
 
     def __init__(self, path: Path) -> None:
         self.path = str(path)
@@ -56,6 +59,8 @@ class GdalArray(LazyArray):
             self.alpha = _has_alpha(file)
             self.masked = self.alpha or [f.name for f in file.mask_flag_enums[0]] == ["per_dataset"]
             self.shape = (*file.shape, file.count - self.alpha)
+            if file.driver != "GTiff" and self.shape[2] == 3 and _is_grey(file):
+                self.shape = (*file.shape, 1)
             self.dtype = np.result_type(file.dtypes[0], *[np.float32] * self.masked)
             self.chunks = (*file.block_shapes[0], self.shape[2])
 
@@ -68,6 +73,12 @@ class GdalArray(LazyArray):
                 read, band = (file.read, file.count) if self.alpha else (file.read_masks, 1)
                 box = np.where(read(band, window=window), box.astype(self.dtype), np.nan)
         return np.asarray(np.moveaxis(box, 0, 2))
+
+
+def _is_grey(file: Any) -> bool:
+    """Whether a picture's three colours are one band, as some cameras save it."""
+    windows = (window for _, window in file.block_windows(1))
+    return not any(np.ptp(file.read([1, 2, 3], window=window), axis=0).any() for window in windows)
 
 
 def _has_alpha(file: Any) -> bool:

@@ -1,84 +1,145 @@
-"""HDF5 and netCDF-4 files, whose datasets are read by block."""
+"""The variables of HDF5 and netCDF files, which are read by block."""
 
 import math
 import re
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core import Georeference
 from ...core.internal import Array, LazyArray
-from .._contents import Contents
 from .._text import decode
-from .._wavelengths import unit_in
-from ._arrays import NODATA_ATTRIBUTES, interpret
+from ._array_bands import NODATA_ATTRIBUTES
 
+CLASSIC = (b"CDF\x01", b"CDF\x02")
+GRIDS = (("y", "x"), ("northing", "easting"), ("lat", "lon"), ("latitude", "longitude"))
 _BAND_DIMENSION = re.compile(r"band|wave|spectr|channel|lambda|^wl$|^wvl$")
 _TIMES = ("time", "t")
-_GRIDS = (("y", "x"), ("northing", "easting"), ("lat", "lon"), ("latitude", "longitude"))
 # netCDF stores a dimension with no coordinates as a dataset of zeros, with this name.
 _PLACEHOLDER = "This is a netCDF dimension but not a netCDF variable"
 
 
+class _Stored(NamedTuple):
+    """What either kind of file says of a variable. `axes` are the paths of its coordinates."""
+
+    name: str
+    dtype: np.dtype
+    shape: tuple[int, ...]
+    attributes: dict[str, Any]
+    axes: list[str]
+    chunks: tuple[int, ...] | None = None
+    unwritten: Any = 0
+    classic: bool = False
+
+
 class Dataset(LazyArray):
-    """A dataset that opens its file for each read, so it holds no lock and can be pickled."""
+    """A variable that opens its file for each read, so it holds no lock and can be pickled."""
 
-    def __init__(self, path: Path, dataset: Any) -> None:
-        self.path, self.name, self.dtype = str(path), dataset.name, dataset.dtype
-        self.attributes = attributes_of(dataset)
-        axes = [_dimension(axis) for axis in dataset.dims] if dataset.ndim >= 3 else []
-        names = [axis.rpartition("/")[2].lower() for axis in axes]
-        self.kept = list(range(dataset.ndim))
+    def __init__(self, path: Path, stored: _Stored) -> None:
+        self.path, self.name, self.dtype = str(path), stored.name, stored.dtype
+        self.attributes, self.classic = stored.attributes, stored.classic
+        names = [axis.rpartition("/")[2].lower() for axis in stored.axes]
+        self.kept = list(range(len(stored.shape)))
         # A time axis and axes of length 1 are read at their start, if that leaves a cube.
-        cube = [at for at, n in enumerate(names) if dataset.shape[at] > 1 and n not in _TIMES]
-        if len(cube) == 3:
-            self.kept = cube
-        self.stored_ndim, self.ndim = dataset.ndim, len(self.kept)
-        self.shape = tuple(dataset.shape[at] for at in self.kept)
-        self.chunks = dataset.chunks and tuple(dataset.chunks[at] for at in self.kept)
-        if dataset.size > self.size:
-            self.attributes["first of"] = dataset.size // self.size
+        cube = [at for at, n in enumerate(names) if stored.shape[at] > 1 and n not in _TIMES]
+        longer = [at for at in range(len(names)) if stored.shape[at] > 1]
+        if len(cube) == 3 or len(longer) == 3:
+            self.kept = cube if len(cube) == 3 else longer
+        elif tuple(names[at] for at in longer) in GRIDS:
+            self.kept = longer
+        self.stored_ndim, self.ndim = len(stored.shape), len(self.kept)
+        self.shape = tuple(stored.shape[at] for at in self.kept)
+        self.chunks = stored.chunks and tuple(stored.chunks[at] for at in self.kept)
+        if math.prod(stored.shape) > self.size:
+            self.attributes["first of"] = math.prod(stored.shape) // self.size
         #: The paths of the coordinate variables, by their names.
-        self.dimensions = {names[at]: axes[at] for at in self.kept if axes}
-        if self.ndim == 3:
-            self._follow_netcdf(dataset, [names[at] for at in self.kept])
+        self.dimensions = {names[at]: stored.axes[at].strip("/") for at in self.kept if names}
+        self.fills: list[Any] = []
+        self.valid = (-np.inf, np.inf)
+        if self.ndim in (2, 3) and self.dtype.kind in "uif":
+            self._find_axes([names[at] for at in self.kept])
+            self._find_missing(stored.unwritten if self.ndim == 3 else 0)
 
-    def _follow_netcdf(self, dataset: Any, names: list[str]) -> None:
-        attributes = self.attributes
+    def _find_axes(self, names: list[str]) -> None:
         named = [at for at, name in enumerate(names) if _BAND_DIMENSION.search(name)]
-        if len(named) == 1:
+        if not named and (grid := next((g for g in GRIDS if set(g) < set(names)), None)):
+            named = [at for at, name in enumerate(names) if name not in grid]
+        if len(named) == 1 and self.ndim == 3:
             band = names.pop(named[0])
-            attributes["band axis"] = named[0]
-            attributes["columns first"] = tuple(reversed(names)) in _GRIDS
-            scale = dataset.file.get(self.dimensions[band])
-            if scale is not None and unit_in(str(attributes_of(scale).get("units"))):
-                attributes["band coordinate"] = self.dimensions[band].strip("/")
+            self.attributes["band axis"] = named[0]
+            if band in _TIMES:
+                self.attributes["times"] = True
+            else:
+                self.attributes["band coordinate"] = self.dimensions[band]
+        self.attributes["columns first"] = tuple(reversed(names)) in GRIDS
+
+    def _find_missing(self, unwritten: Any) -> None:
+        """Settle on one no-data value, to which the others and invalid values are turned."""
+        attributes, stored = self.attributes, self.dtype
+        if stored.kind == "i" and str(attributes.get("_unsigned")).lower() == "true":
+            self.dtype = np.dtype(stored.str.replace("i", "u"))
+
+        def numbers(name: str) -> list[Any]:
+            values = np.ravel(attributes.get(name, []))
+            if values.dtype.kind not in "uif":
+                values = np.array(re.findall(r"-?\d+\.?\d*(?:e[-+]?\d+)?", str(values)), float)
+            if values.dtype.kind == "i" and self.dtype != stored:
+                values = values.astype(stored).view(self.dtype)
+            return list(values.tolist())
+
+        fills = [value for name in reversed(NODATA_ATTRIBUTES) for value in numbers(name)]
         # With no value declared, netCDF marks what was never written with a default one.
-        mark = dataset.fillvalue if self.dtype.kind in "ui" and self.dtype.itemsize > 1 else 0
-        if mark and not set(NODATA_ATTRIBUTES) & set(attributes):
-            attributes["_fillvalue"] = mark
-        if self.dtype.kind == "i" and str(attributes.get("_unsigned")).lower() == "true":
-            self.dtype = np.dtype(self.dtype.str.replace("i", "u"))
-            for name in set(NODATA_ATTRIBUTES) & set(attributes):
-                attributes[name] = int(np.ravel(attributes[name])[0]) % 256**self.dtype.itemsize
+        if not fills and unwritten and stored.kind in "ui" and stored.itemsize > 1:
+            fills = np.array([unwritten], stored).view(self.dtype).tolist()
+        limits = numbers("valid_range")
+        if len(limits) != 2:
+            limits = [(numbers("valid_min") or [-np.inf])[0], (numbers("valid_max") or [np.inf])[0]]
+        stated = [n for n in ("valid_range", "valid_min", "valid_max") if n in attributes]
+        if stated and stored.kind != "f" and isinstance(numbers(stated[0])[0], float):
+            # Limits of another type than the packed values are in unpacked units.
+            scale, offset = (numbers("scale_factor") or [1])[0], (numbers("add_offset") or [0])[0]
+            limits = [(limit - offset) / scale for limit in limits]
+        self.valid = (min(limits), max(limits))
+        if self.dtype.kind != "f":
+            span = np.iinfo(self.dtype)
+            fills = [v for v in fills if span.min <= v <= span.max and not v % 1]
+            outside = [v for v in (span.min, span.max) if not self.valid[0] <= v <= self.valid[1]]
+            fills = fills or outside[:1]
+        elif stated:
+            fills = fills or [np.nan]
+        self.fills = list(dict.fromkeys(fills))
+        for name in NODATA_ATTRIBUTES:
+            attributes.pop(name, None)
+        if fills:
+            attributes["_fillvalue"] = fills[0]
 
     def _get(self, key: Any) -> Any:
         import h5py
+        from scipy.io import netcdf_file
 
+        if self.classic:
+            with netcdf_file(self.path) as file:
+                return np.array(file.variables[self.name].data[key])
         with h5py.File(self.path, "r") as file:
             return file[self.name][key]
 
+    def box(self, *ranges: slice) -> Array:
+        """Return a range of each axis."""
+        kept = dict(zip(self.kept, ranges, strict=True))
+        values = np.asarray(self._get(tuple(kept.get(at, 0) for at in range(self.stored_ndim))))
+        values = values.view(self.dtype)
+        if self.fills and (len(self.fills) > 1 or np.isfinite(self.valid).any()):
+            others = np.isin(values, np.array(self.fills[1:], self.dtype))
+            values[others | (values < self.valid[0]) | (values > self.valid[1])] = self.fills[0]
+        return values
+
     def read(self, rows: slice, cols: slice, bands: slice) -> Array:
         """Return a box."""
-        box = dict(zip(self.kept, (rows, cols, bands), strict=True))
-        return np.asarray(self._get(tuple(box.get(at, 0) for at in range(self.stored_ndim)))).view(
-            self.dtype
-        )
+        return self.box(rows, cols, bands)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        return np.asarray(self[:] if self.ndim == 3 else self._get(()), dtype)
+        whole = self.box(*[slice(None)] * self.ndim) if self.ndim in (2, 3) else self._get(())
+        return np.asarray(whole, dtype)
 
     def text(self) -> str:
         """Return a dataset that holds one string."""
@@ -110,46 +171,49 @@ def attributes_of(item: Any) -> dict[str, Any]:
     return {n: v for n, v in found.items() if n not in ("dimension_list", "reference_list")}
 
 
+def group_attributes(path: Path, group: str) -> dict[str, Any]:
+    """Return the attributes of a group in an HDF5 file."""
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        return attributes_of(file[group])
+
+
+def _classic(name: str, variable: Any) -> _Stored:
+    # SciPy sets a variable's attributes on it, and lists them nowhere else in public.
+    attributes = {key.lower(): _plain(v) for key, v in vars(variable)["_attributes"].items()}
+    unwritten = {2: -32767, 4: -2147483647}.get(variable.data.dtype.itemsize, 0)
+    axes = list(variable.dimensions)
+    return _Stored(
+        name, variable.data.dtype, variable.shape, attributes, axes, None, unwritten, True
+    )
+
+
 def datasets(path: Path) -> dict[str, Dataset]:
     """Return every dataset whose values lie in the file itself, by its path."""
     import h5py
+    from scipy.io import netcdf_file
 
-    found = {}
+    with path.open("rb") as stream:
+        classic = stream.read(4) in CLASSIC
+    found: dict[str, _Stored] = {}
 
     def visit(name: str, item: Any) -> None:
-        usable = isinstance(item, h5py.Dataset) and item.shape is not None
-        if usable and not item.external and math.prod(item.shape):
-            found[name] = Dataset(path, item)
+        if isinstance(item, h5py.Dataset) and item.shape is not None and not item.external:
+            axes = [_dimension(axis) for axis in item.dims] if item.ndim >= 2 else []
+            unwritten = item.fillvalue if item.dtype.kind in "ui" else 0
+            found[name] = _Stored(
+                item.name, item.dtype, item.shape, attributes_of(item), axes, item.chunks, unwritten
+            )
 
-    with h5py.File(path, "r") as file:
-        file.visititems(visit)
-    return {n: a for n, a in found.items() if _PLACEHOLDER not in str(a.attributes.get("name"))}
-
-
-def read_hdf5(
-    path: Path, arrays: dict[str, Dataset], variable: str | None, band_axis: int | None
-) -> Contents:
-    """Read any 3-D dataset, by netCDF's conventions where the file follows them."""
-    contents = interpret(path, arrays, variable, band_axis)
-    if contents.cube is None or not contents.variables:
-        return contents
-    place = _grid(arrays, arrays[contents.variables[0]], contents.cube.shape)
-    return replace(contents, cube=replace(contents.cube, georeference=place))
-
-
-def _grid(arrays: dict[str, Dataset], data: Dataset, shape: tuple[int, ...]) -> Georeference | None:
-    """Return the georeference of evenly spaced coordinate variables."""
-    names = next((pair for pair in _GRIDS if set(pair) <= set(data.dimensions)), None)
-    if names is None:
-        return None
-    mapping = str(data.attributes.get("grid_mapping")).rpartition("/")[2]
-    stated = next((a.attributes for n, a in arrays.items() if n.rpartition("/")[2] == mapping), {})
-    crs = stated.get("crs_wkt") or stated.get("spatial_ref")
-    crs = crs or ("EPSG:4326" if names[0].startswith("lat") else None)
-    y, x = (np.asarray(arrays.get(data.dimensions[n].strip("/"), ()), float) for n in names)
-    if not crs or (y.shape, x.shape) != (shape[:1], shape[1:2]) or min(shape[:2]) < 2:
-        return None
-    down, across = (float(axis[-1] - axis[0]) / (len(axis) - 1) for axis in (y, x))
-    if not (np.allclose(np.diff(y), down, 0.05, 0) and np.allclose(np.diff(x), across, 0.05, 0)):
-        return None
-    return Georeference((across, 0, x[0] - across / 2, 0, down, y[0] - down / 2), str(crs))
+    if classic:
+        with netcdf_file(path) as file:
+            found = {name: _classic(name, each) for name, each in file.variables.items()}
+    else:
+        with h5py.File(path, "r") as file:
+            file.visititems(visit)
+    return {
+        name: Dataset(path, each)
+        for name, each in found.items()
+        if math.prod(each.shape) and _PLACEHOLDER not in str(each.attributes.get("name"))
+    }

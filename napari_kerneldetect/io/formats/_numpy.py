@@ -11,6 +11,8 @@ from .._contents import Contents
 from .._lazy import Mapped
 from ._arrays import interpret
 
+_MAX_UNPACKED = 8 << 30
+
 
 def _header(file: IO[bytes], size: int) -> tuple[tuple[int, ...], bool, np.dtype]:
     """Read an array's header, and check it against the `size` of what holds it."""
@@ -43,6 +45,11 @@ def read_npz(path: Path, variable: str | None, band_axis: int | None) -> Content
     """Load an archive's numeric arrays."""
     arrays = {}
     with zipfile.ZipFile(path) as archive:
+        if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED:
+            raise ValueError(
+                f"It unpacks to more than the limit of {_MAX_UNPACKED >> 30} GiB; save the cube "
+                "as .npy, which is read lazily."
+            )
         for member in archive.infolist():
             if not member.filename.endswith(".npy"):
                 continue

@@ -1,4 +1,4 @@
-"""NEON and PRISMA products. EMIT's follow netCDF's conventions, and need nothing more."""
+"""The products of satellites and aircraft that come as HDF5 or netCDF."""
 
 import re
 from dataclasses import replace
@@ -8,28 +8,47 @@ from typing import Any
 import numpy as np
 
 from ...core import Cube, Georeference
+from ...core.internal import Array, LazyArray, Swath
 from .._contents import Contents
 from .._lazy import Stacked, bands_last
+from ._array_bands import band_metadata
 from ._arrays import interpret
 from ._envi_header import Header
 from ._envi_map import read_map_info
-from ._hdf5 import Dataset, attributes_of, datasets, read_hdf5
+from ._hdf5 import Dataset, datasets, group_attributes
+from ._netcdf import read_netcdf
 
 _PRISMA_CUBE = re.compile(r"_HCO/Data Fields/(VNIR|SWIR)_Cube$")
 _PRISMA_LEVELS = 65535
+_PACE_CUBE = re.compile(r"^observation_data/(?:rhot|Lt)_(blue|red|SWIR)$")
+_NEON_DECIMALS = 50_000
+_EOS_METADATA = "HDFEOS INFORMATION/StructMetadata.0"
+_MOST_LOOKED_UP = 1 << 26
 
 
 def read_product(path: Path, variable: str | None, band_axis: int | None) -> Contents:
-    """Read an HDF5 file by its product's layout, or else as any other."""
+    """Read an HDF5 or netCDF file by its product's layout, or else as any other."""
     arrays = datasets(path)
     chosen = [name for name in arrays if name.endswith((variable or "").strip("/"))]
-    if neon := [name for name in chosen if name.endswith("/Reflectance_Data")]:
+    if neon := [n for n in chosen if n.endswith(("/Reflectance_Data", "/RadianceIntegerPart"))]:
         _check_axis("NEON", band_axis, 2)
         return _neon(path, arrays, neon[0])
     if prisma := {m[1].lower(): arrays[n] for n in chosen if (m := _PRISMA_CUBE.search(n))}:
         _check_axis("PRISMA", band_axis, 1)
         return Contents(_prisma(path, prisma))
-    return read_hdf5(path, arrays, variable, band_axis)
+    if pace := {m[1]: arrays[n] for n in chosen if (m := _PACE_CUBE.search(n))}:
+        _check_axis("PACE", band_axis, 0)
+        return Contents(_pace(path, arrays, pace))
+    contents = read_netcdf(path, arrays, variable, band_axis)
+    if (cube := contents.cube) is None or cube.georeference is not None:
+        return contents
+    notes, name = list(cube.notes), next(iter(contents.variables or contents.maps), "")
+    place = None
+    if name.startswith("HDFEOS/GRIDS/") and _EOS_METADATA in arrays:
+        place = _eos_grid(path, arrays[_EOS_METADATA].text(), name.split("/")[2], cube, notes)
+    elif {"location/glt_x", "location/glt_y"} <= set(arrays):
+        place = _emit_swath(path, arrays, cube, notes)
+    return replace(contents, cube=replace(cube, georeference=place, notes=tuple(notes)))
 
 
 def _check_axis(product: str, given: int | None, actual: int) -> None:
@@ -37,11 +56,19 @@ def _check_axis(product: str, given: int | None, actual: int) -> None:
         raise ValueError(f"A {product} product has its bands on axis {actual}; give no band axis.")
 
 
-def _attributes(path: Path, group: str) -> dict[str, Any]:
-    import h5py
+class _TwoParts(LazyArray):
+    """NEON's radiance, whose whole and decimal parts are stored apart."""
 
-    with h5py.File(path, "r") as file:
-        return attributes_of(file[group])
+    def __init__(self, whole: Dataset, decimal: Dataset, steps: float) -> None:
+        self.whole, self.decimal, self.steps = whole, decimal, steps
+        self.shape, self.chunks, self.dtype = whole.shape, whole.chunks, np.dtype(np.float32)
+
+    def read(self, rows: slice, cols: slice, bands: slice) -> Array:
+        whole, decimal = (part.read(rows, cols, bands) for part in (self.whole, self.decimal))
+        values = (whole + decimal / self.steps).astype(np.float32)
+        missing = np.isin(whole, self.whole.fills) | np.isin(decimal, self.decimal.fills)
+        values[missing | (decimal > self.steps)] = np.nan
+        return values
 
 
 def _neon(path: Path, arrays: dict[str, Dataset], name: str) -> Contents:
@@ -49,7 +76,7 @@ def _neon(path: Path, arrays: dict[str, Dataset], name: str) -> Contents:
     cube, group = contents.cube, name.rpartition("/")[0]
     assert cube is not None
     good, notes = cube.good_bands, list(cube.notes)
-    for key, window in _attributes(path, group).items():
+    for key, window in group_attributes(path, group).items():
         if key.startswith("band_window") and cube.wavelengths is not None:
             good = good & ((cube.wavelengths < min(window)) | (cube.wavelengths > max(window)))
     system = f"{group}/Metadata/Coordinate_System/"
@@ -63,12 +90,91 @@ def _neon(path: Path, arrays: dict[str, Dataset], name: str) -> Contents:
     cube = replace(
         cube, scale=1 / cube.scale, good_bands=good, georeference=place, notes=tuple(notes)
     )
+    if name.endswith("IntegerPart"):
+        decimal = arrays[f"{group}/RadianceDecimalPart"]
+        steps = float(decimal.attributes.get("scale_factor", _NEON_DECIMALS))
+        if "scale_factor" not in decimal.attributes:
+            notes.append(f"The decimal part was divided by NEON's usual {_NEON_DECIMALS}.")
+        notes = [note for note in notes if not note.startswith("The variable ")]
+        data = _TwoParts(arrays[name], decimal, steps)
+        return Contents(replace(cube, data=data, scale=1, nodata=None, notes=tuple(notes)))
     return Contents(cube, variables=contents.variables)
+
+
+def _pace(path: Path, arrays: dict[str, Dataset], detectors: dict[str, Dataset]) -> Cube:
+    """Join the detectors of level 1B, in rising wavelength."""
+    notes = ["It is in the sensor's geometry, with no georeference."]
+    each: list[dict[str, Any]] = []
+    for part, data in detectors.items():
+        own = {n: a for n, a in arrays.items() if n.endswith(f"/{part}_wavelength")}
+        each.append(band_metadata(own, data.attributes, data.shape[0], notes))
+        if each[-1]["wavelengths"] is None:
+            raise ValueError(f"It lacks the {part} detector's wavelengths; download it again.")
+    centres, scales, offsets = np.hstack(
+        [
+            np.broadcast_arrays(*(found[k] for k in ("wavelengths", "scale", "offset")))
+            for found in each
+        ]
+    )
+    order = np.argsort(centres, kind="stable")
+    return Cube(
+        Stacked([bands_last(data, 0) for data in detectors.values()], order),
+        wavelengths=centres[order],
+        scale=scales[order],
+        offset=offsets[order],
+        nodata=each[0].get("nodata"),
+        files=(str(path),),
+        notes=tuple(notes),
+    )
+
+
+def _eos_grid(
+    path: Path, text: str, grid: str, cube: Cube, notes: list[str]
+) -> Georeference | None:
+    """Return the place of an HDF-EOS grid in UTM, such as Tanager's."""
+    text = text[max(text.find(f'GridName="{grid}"'), 0) :]
+    corners = [
+        re.search(rf"{name}Mtrs=\(\s*([-+.\deE]+)\s*,\s*([-+.\deE]+)", text)
+        for name in ("UpperLeftPoint", "LowerRight")
+    ]
+    code = group_attributes(path, f"HDFEOS/GRIDS/{grid}").get("epsg_code")
+    zone = re.search(r"ZoneCode=(-?\d+)", text)
+    if not code and zone and "GCTP_UTM" in text:
+        code = (32600 if int(zone[1]) > 0 else 32700) + abs(int(zone[1]))
+    if not (corners[0] and corners[1] and code) or "GCTP_GEO" in text:
+        notes.append("Its grid is in no projection that is read here, so it has no georeference.")
+        return None
+    (left, top), (right, bottom) = (map(float, found.groups()) for found in corners if found)
+    across, down = (right - left) / cube.shape[1], (bottom - top) / cube.shape[0]
+    return Georeference((across, 0, left, 0, down, top), f"EPSG:{int(code)}")
+
+
+def _emit_swath(
+    path: Path, arrays: dict[str, Dataset], cube: Cube, notes: list[str]
+) -> Swath | None:
+    """Return the place that EMIT's lookup table gives: for each map cell, a pixel from 1."""
+    stated, (rows, cols, _) = group_attributes(path, "/"), cube.shape
+    own = arrays.get("location/lat")
+    if "geotransform" in stated and arrays["location/glt_x"].size <= _MOST_LOOKED_UP:
+        row, col = (
+            np.nan_to_num(np.asarray(arrays[f"location/glt_{axis}"])).astype(np.int32)
+            for axis in "yx"
+        )
+        known = (row > 0) & (col > 0)
+        fits = (
+            row.max() <= rows and col.max() <= cols and (own is None or own.shape == (rows, cols))
+        )
+        if fits and known.sum() > 2:
+            left, a, b, top, d, e = map(float, stated["geotransform"])
+            grid = Georeference((a, b, left, d, e, top), stated.get("spatial_ref") or "EPSG:4326")
+            return Swath.of(grid, np.where(known, (row - 1) * cols + col - 1, -1), (rows, cols))
+    notes.append("Its lookup table does not fit this image, so it has no georeference.")
+    return None
 
 
 def _prisma(path: Path, spectrometers: dict[str, Dataset]) -> Cube:
     """Join the spectrometers, whose bands are stored in the middle axis, descending."""
-    attributes = _attributes(path, "/")
+    attributes = group_attributes(path, "/")
     parts, columns = [], []
     for part, stored in sorted(spectrometers.items(), reverse=True):
         parts.append(bands_last(stored, 1))

@@ -9,11 +9,14 @@ from .._text import PathLike, blaming
 from ._capture import capture_headers, read_capture
 from ._envi import DATA_SUFFIXES, NEVER_DATA, data_beside, header_beside, is_header, read_envi
 from ._envi_header import Header
+from ._folder import band_files, read_folder
+from ._foreign import refuse_foreign
+from ._hdf5 import CLASSIC
 from ._matlab import read_matlab
+from ._microscopes import read_czi, read_lif, read_nd2
 from ._numpy import read_npy, read_npz
 from ._products import read_product
-from ._tiff import read_tiff
-from ._tiff_folder import read_folder
+from ._tiff import read_picture, read_tiff
 
 Reader = Callable[[Path, str | None, int | None], Contents]
 
@@ -49,7 +52,7 @@ def _read_envi(path: Path, variable: str | None, band_axis: int | None) -> Conte
 
 ENVI = Format("ENVI", (".hdr", ".gz", *DATA_SUFFIXES[1:]), (), _read_envi)
 TIFF = Format("TIFF", (".tif", ".tiff"), (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), read_tiff)
-FOLDER = Format("folder", (), (), lambda path, *_: read_folder(path))
+FOLDER = Format("folder", (), (), read_folder)
 CAPTURE = Format("capture folder", (), (), read_capture)
 FORMATS = (
     ENVI,
@@ -57,7 +60,17 @@ FORMATS = (
     FOLDER,
     CAPTURE,
     Format("MATLAB", (".mat",), (b"MATLAB",), read_matlab),
-    Format("HDF5", (".h5", ".hdf5", ".he5", ".nc", ".nc4"), (b"\x89HDF\r\n",), read_product),
+    Format(
+        "HDF5, netCDF",
+        (".h5", ".hdf5", ".he5", ".nc", ".nc4"),
+        (b"\x89HDF\r\n", *CLASSIC),
+        read_product,
+    ),
+    Format("Zeiss LSM", (".lsm",), (), read_tiff),
+    Format("Zeiss CZI", (".czi",), (b"ZISRAWFILE",), read_czi),
+    Format("Leica LIF", (".lif",), (), read_lif),
+    Format("Nikon ND2", (".nd2",), (b"\xda\xce\xbe\x0a",), read_nd2),
+    Format("PNG, JPEG", (), (b"\x89PNG", b"\xff\xd8\xff"), read_picture),
     Format("NumPy", (".npy",), (b"\x93NUMPY",), read_npy),
     Format("NumPy archive", (".npz",), (b"PK\x03\x04",), read_npz),
 )
@@ -74,11 +87,12 @@ def format_of(path: Path) -> Format | None:
     if is_header(path) or (suffix not in (*TEXT_SUFFIXES, *_BY_SUFFIX) and header_beside(path)):
         return ENVI
     with path.open("rb") as file:
-        start = file.read(8)
+        start = file.read(32)
     if not start:
         raise ValueError("It is empty; copy it again.")
-    if start.startswith((b"CDF\x01", b"CDF\x02", b"\x0e\x03\x13\x01")):
-        raise ValueError("It is netCDF-3 or HDF4; convert it, as with 'nccopy -4' or 'h4toh5'.")
+    if suffix != ".nd2":
+        # An old one begins as JPEG 2000 does.
+        refuse_foreign(path, start)
     return next((f for f in FORMATS if start.startswith(f.signatures)), _BY_SUFFIX.get(suffix))
 
 
@@ -87,8 +101,7 @@ def is_ours(path: PathLike) -> bool:
     file = Path(path)
     suffix = file.suffix.lower()
     if file.is_dir():
-        tiffs = (entry.suffix.lower() in TIFF.suffixes for entry in file.iterdir())
-        return any(tiffs) or bool(capture_headers(file))
+        return bool(band_files(file) or capture_headers(file))
     if not file.is_file() or suffix in NEVER_DATA - {".hdr", *_BY_SUFFIX}:
         return False
     return suffix in (".hdr", ".bsq", ".bil", ".bip", *_BY_SUFFIX) or bool(header_beside(file))

@@ -11,11 +11,12 @@ from ...core.internal import Array
 from .._contents import Contents
 from .._lazy import Mapped, bands_last, check_shape, permute
 from .._text import blaming
-from ._arrays import is_class_map
+from ._arrays import choose_variable, distinct, is_class_map
 from ._envi import data_beside, describes_tiff, header_beside
 from ._envi_header import Header
 from ._envi_map import read_map_info
 from ._geotiff import GdalArray, gdal_metadata, tiff_classes
+from ._tiff_bands import enmap_bands, page_bands
 from ._tiff_pages import opened, read_pages
 
 # The bits that mark a page as an overview or a mask.
@@ -32,16 +33,18 @@ def read_tiff(path: Path, variable: str | None, band_axis: int | None) -> Conten
     metadata: dict[str, Any] = {}
     settings = None
     with opened(path) as file:
-        series = file.series[0]
-        _check_complete(path, series)
-        if (count := sum(not each.keyframe.subfiletype & _AUXILIARY for each in file.series)) > 1:
-            notes.append(f"The first of the file's {count} images was taken.")
-        if series.size == series.keyframe.size:
+        image, names = _image(file, variable, notes)
+        series = file.series[image]
+        _check_complete(path, series, image)
+        if series.size == series.keyframe.size and not (image or file.is_lsm):
             data: Any = GdalArray(path)
             metadata, settings = gdal_metadata(data, notes)
-            stored_axis = series.axes.find("S")
+            stored_axis = series.keyframe.axes.find("S")
+            if file.is_ome and data.shape[2] > 1:
+                planes = np.arange(data.shape[2])
+                metadata = page_bands(file, 0, "C", planes, len(planes), notes) | metadata
         else:
-            data, stored_axis, metadata = read_pages(path, file, band_axis, notes)
+            data, stored_axis, metadata = read_pages(path, file, image, band_axis, notes)
         if (
             series.dataoffset is not None
             and series.ndim == 3
@@ -58,13 +61,18 @@ def read_tiff(path: Path, variable: str | None, band_axis: int | None) -> Conten
             rows, cols, _ = series.shape
             band_axis = 2 if rows == cols != series.shape[2] else 0
             notes.append(f"Axis {band_axis} of the shape {series.shape} was taken as the bands.")
-        if band_axis is not None and series.ndim == 3 and band_axis != stored_axis:
-            as_stored = np.argsort(
-                [axis for axis in range(3) if axis != stored_axis] + [stored_axis]
-            )
-            data, metadata = bands_last(permute(data, as_stored.tolist()), band_axis), {}
+        if series.ndim == 3 and {"X", "Y"} < set(series.axes) and band_axis is None:
+            axes = [series.axes.index(letter) for letter in "YX"]
+            axes.append(3 - sum(axes))
+        else:
+            axes = _with_last(stored_axis if band_axis is None else band_axis)
+        if series.ndim == 3 and stored_axis >= 0 and axes != _with_last(stored_axis):
+            data = permute(permute(data, np.argsort(_with_last(stored_axis)).tolist()), axes)
+            metadata = {}
     check_shape(data.shape)
-    files = [str(path)]
+    stated, beside = enmap_bands(path, data.shape[2], notes)
+    kept = {"nodata": metadata["nodata"]} if "nodata" in metadata else {}
+    metadata, files = metadata | stated | kept, [str(path), *beside]
     if sidecar := header_beside(path):
         with blaming(sidecar):
             if extra := _sidecar(sidecar, data.shape, notes):
@@ -74,10 +82,32 @@ def read_tiff(path: Path, variable: str | None, band_axis: int | None) -> Conten
     cube = Cube(data, **metadata, files=tuple(files), notes=tuple(notes))
     maps = _as_map(path, cube, settings)
     classes = tiff_classes(path) if maps else {}
-    return Contents(cube, maps, band_axis=band_axis, classes=classes, settings=settings)
+    return Contents(cube, maps, None, names, band_axis, classes, settings)
 
 
-def _check_complete(path: Path, series: Any) -> None:
+def read_picture(path: Path, variable: str | None, band_axis: int | None) -> Contents:
+    """Read a PNG or a JPEG, such as a painted mask."""
+    notes: list[str] = []
+    check_shape((data := GdalArray(path)).shape)
+    cube = Cube(data, **gdal_metadata(data, notes)[0], files=(str(path),), notes=tuple(notes))
+    return Contents(cube, _as_map(path, cube, None))
+
+
+def _with_last(axis: int) -> list[int]:
+    return [other for other in range(3) if other != axis] + [axis]
+
+
+def _image(file: Any, variable: str | None, notes: list[str]) -> tuple[int, tuple[str, ...]]:
+    """Return the chosen series, and the names of all if there are several, that one first."""
+    real = [at for at, each in enumerate(file.series) if not each.keyframe.subfiletype & _AUXILIARY]
+    if len(real) < 2 or file.is_lsm:
+        return 0, ()
+    names = distinct([file.series[at].name for at in real])
+    name = choose_variable(names, variable, notes)
+    return real[names.index(name)], (name, *(other for other in names if other != name))
+
+
+def _check_complete(path: Path, series: Any, image: int) -> None:
     size = path.stat().st_size
     pages = [page for page in series if page is not None and page.parent is series.parent]
     needed = max(max(np.add(page.dataoffsets, page.databytecounts)) for page in pages)
@@ -88,7 +118,7 @@ def _check_complete(path: Path, series: Any) -> None:
             + series.nbytes * series.keyframe.bitspersample // (8 * series.dtype.itemsize),
         )
     declared = (series.parent.imagej_metadata or {}).get("images", 1)
-    shaped = series.parent.shaped_metadata or [{}]
+    shaped = (series.parent.shaped_metadata or ())[image : image + 1] or [{}]
     cut = (
         declared * series.keyframe.size > series.size
         or np.prod(shaped[0].get("shape", 0)) > series.size

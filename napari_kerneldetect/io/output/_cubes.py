@@ -4,20 +4,22 @@ import errno
 import math
 import os
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...core import Cube
-from ...core.internal import Array, Job, Pixels, Progress, Rows, as_cube
+from ...core.internal import Array, Job, Pixels, Progress, Rows, Swath, as_cube
 from .._provenance import REFLECTANCE_KEY, settings_fields
 from .._text import PathLike
 from ..formats import map_info_fields
 from ._envi import header_text
 from ._images import geotiff_profile, image_files
 from ._output_set import OutputSet
+
+_MAP_ROWS = 16
 
 
 def write_cube(
@@ -74,7 +76,11 @@ def write_cube(
     bands = {name: values for name, values in bands.items() if values is not None}
     unit = {"wavelength_units": "Nanometers"} if cube.wavelengths is not None else {}
     with OutputSet(*files, inputs=cube.files).writing() as draft:
-        blocks = Pixels(cube).map(_calibrated, None, Job(progress, threads))
+        blocks: Iterable[Array] = Pixels(cube).map(_calibrated, None, Job(progress, threads))
+        if isinstance(swath := cube.georeference, Swath):
+            blocks = _on_map(blocks, swath, cube.shape, draft(files[0]).with_name("swath"))
+            outline = np.broadcast_to(np.float32(0), (*swath.lookup.shape, cube.shape[2]))
+            cube = Cube(outline, georeference=swath.grid)
         if len(files) == 1:
             _write_geotiff(draft(files[0]), cube, blocks, tags | unit, bands, names)
             return files
@@ -92,6 +98,17 @@ def write_cube(
         with draft(files[0]).open("wb") as stream:
             stream.writelines(block.astype("<f4", copy=False).data for block in blocks)
     return files
+
+
+def _on_map(
+    blocks: Iterable[Array], swath: Swath, shape: tuple[int, ...], spare: Path
+) -> Iterator[Array]:
+    """Yield the map's rows. Each crosses the whole swath, which waits in the file `spare`."""
+    with spare.open("wb") as stream:
+        stream.writelines(block.astype(np.float32, copy=False).data for block in blocks)
+    stored = np.memmap(spare, np.float32, "r", shape=shape)
+    for top in range(0, len(swath.lookup), _MAP_ROWS):
+        yield swath.mapped(stored, np.nan, slice(top, top + _MAP_ROWS))
 
 
 def _calibrated(rows: Rows) -> Array:

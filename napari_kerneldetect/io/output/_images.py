@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core import Cube, Georeference
-from ...core.internal import Array
+from ...core.internal import Array, Swath
 from .._pictures import material_colours, rgb_of
 from .._provenance import CLASSES_KEY, settings_fields
 from .._text import PathLike
@@ -47,7 +47,8 @@ def write_image(
         No-data is NaN in floats. In whole numbers it is what a masked array masks, and is
         stored as the type's largest value.
     like : Cube, optional
-        The input: its georeference is copied, and its files are never overwritten.
+        The input: its georeference is copied, and its files are never overwritten. If it has a
+        lookup table, as EMIT's cubes do, the image is put on that table's map.
     settings : mapping, optional
         What made the image, such as `Result.settings`; kept in the metadata.
     classes : sequence of str, or mapping of str to str
@@ -71,12 +72,14 @@ def write_image(
     ['mask.img', 'mask.hdr']
     """
     files = image_files(path)
-    values, nodata = _storable(image)
+    values, nodata = _storable(image, like is not None and isinstance(like.georeference, Swath))
     if like is not None and values.shape[:2] != like.shape[:2]:
         raise ValueError(
             f"The image is {values.shape[:2]} and the cube {like.shape[:2]}; give its own cube."
         )
     place, inputs = (like.georeference, like.files) if like is not None else (None, ())
+    if isinstance(place, Swath):
+        values, place = place.mapped(values, nodata or 0), place.grid
     tags = settings_fields(settings)
     if classes and (
         values.dtype.kind == "f" or values[values != nodata].max(initial=0) > len(classes)
@@ -116,7 +119,7 @@ def _envi_fields(values: Array, nodata: float | None) -> dict[str, Any]:
     return fields
 
 
-def _storable(image: ArrayLike) -> tuple[Array, float | None]:
+def _storable(image: ArrayLike, with_border: bool) -> tuple[Array, float | None]:
     given: Any = np.ma.asarray(image)
     values, missing = given.data, np.ma.getmaskarray(given)
     if values.ndim not in (2, 3) or values.dtype.kind not in "buif" or not values.size:
@@ -129,7 +132,7 @@ def _storable(image: ArrayLike) -> tuple[Array, float | None]:
         low, high = int(values.min()), int(values.max())
         kinds = [np.iinfo(kind) for kind in (np.uint8, np.uint16, np.int32, np.int64)]
         kind = next((kind for kind in kinds if kind.min <= low and high < kind.max), kinds[-1])
-        dtype, nodata = kind.dtype, kind.max if missing.any() else None
+        dtype, nodata = kind.dtype, kind.max if missing.any() or with_border else None
     stored = values.astype(dtype)
     if missing.any():
         stored[missing] = nodata

@@ -1,15 +1,17 @@
-"""Writing lists of objects, as tables or for a geographic information system."""
+"""Writing lists of objects and marked samples, as tables or for a geographic information system."""
 
 import json
 import math
 import struct
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...core import Cube, Detections, Georeference
+from ...core.internal import Array, Swath, as_labels
 from .._provenance import FORMAT_VERSION, VERSION_KEY
 from .._text import PathLike
 from ._output_set import OutputSet, write_bytes
@@ -61,7 +63,11 @@ def write_detections(
     if place is None or place.crs is None:
         kind = "GeoPackage" if package else "GeoJSON"
         raise ValueError(f"{kind} needs a cube with a coordinate system; export as CSV instead.")
-    shapes = _outlines(detections, place) if outlines else _peaks(detections)
+    shapes = (
+        _outlines(detections.labels, detections.table["id"].tolist(), place)
+        if outlines
+        else _peaks(detections)
+    )
     arrays = {key: np.asarray(list(column) or column) for key, column in table.items()}
     if package:
         with OutputSet(path, inputs=inputs).writing() as draft:
@@ -70,17 +76,84 @@ def write_detections(
         write_bytes(path, _geojson(shapes, arrays, place.crs), inputs)
 
 
+def write_samples(
+    path: PathLike, labels: ArrayLike, *, like: Cube, classes: Sequence[str] = ()
+) -> list[Path]:
+    """Write a mask or training classes as polygons, which `read_labels` puts back on any cube.
+
+    Parameters
+    ----------
+    path : str or Path
+        Its suffix chooses GeoJSON (.geojson), GeoPackage (.gpkg) or a Shapefile (.shp).
+    labels : bool or int array, shape (rows, cols)
+        Each value above 0 becomes one feature, which outlines its pixels.
+    like : Cube
+        The cube that they mark. It needs a coordinate system.
+    classes : sequence of str
+        The names of the labels 1, 2 and so on, for the attribute "class". By default, the numbers.
+
+    Returns
+    -------
+    list of Path
+        The files written.
+
+    Raises
+    ------
+    ValueError
+        If the format is unclear, or an input or other data would be replaced.
+    OSError
+        If it cannot be written. Any earlier file is then left whole.
+
+    Examples
+    --------
+    >>> place = Georeference((30, 0, 500000, 0, -30, 4000000), "EPSG:32611")
+    >>> cube = Cube(np.ones((2, 2, 3)), georeference=place)
+    >>> _ = write_samples("roof.geojson", np.eye(2), like=cube)
+    >>> read_labels("roof.geojson", like=cube).tolist()
+    [[1, 0], [0, 1]]
+    """
+    file, place, marks = Path(path), like.georeference, as_labels(labels, like.shape, "sample")
+    if (suffix := file.suffix.lower()) not in (".geojson", ".gpkg", ".shp"):
+        raise ValueError(
+            f"{file.name}: the format is unclear; end the name in .geojson, .gpkg or .shp."
+        )
+    if place is None or place.crs is None:
+        raise ValueError("Vectors need a cube with a coordinate system; save a mask image instead.")
+    if not (numbers := np.unique(marks[marks > 0]).astype(int).tolist()):
+        raise ValueError("The samples mark no pixel of the cube; draw some first.")
+    if classes and numbers[-1] > len(classes):
+        raise ValueError(f"The samples are not labels from 0 to {len(classes)}; name every class.")
+    shapes = _outlines(marks, numbers, place)
+    table = {"class": np.array([classes[at - 1] for at in numbers] if classes else numbers)}
+    files = [
+        file,
+        *(file.with_suffix(end) for end in (".shx", ".dbf", ".prj", ".cpg") if suffix == ".shp"),
+    ]
+    with OutputSet(*files, inputs=like.files).writing() as draft:
+        if suffix == ".geojson":
+            draft(file).write_bytes(_geojson(shapes, table, place.crs))
+        else:
+            _write_package(draft(file), shapes, table, place.crs, outlines=True)
+    return files
+
+
 def _peaks(detections: Detections) -> list[dict[str, Any]]:
     places = zip(detections.table["x"].tolist(), detections.table["y"].tolist(), strict=True)
     return [{"type": "Point", "coordinates": place} for place in places]
 
 
-def _outlines(detections: Detections, place: Georeference) -> list[dict[str, Any]]:
+def _outlines(labels: Array, numbers: list[int], place: Georeference) -> list[dict[str, Any]]:
     from rasterio import Affine
     from rasterio.features import shapes
 
-    labels = detections.labels.astype(np.int32, copy=False)
-    parts: dict[int, list[Any]] = {number: [] for number in detections.table["id"].tolist()}
+    labels = labels.astype(np.int32, copy=False)
+    parts: dict[int, list[Any]] = {number: [] for number in numbers}
+    own = labels
+    if isinstance(place, Swath):
+        labels = place.mapped(own, 0)
+        # An object that no cell of the map shows is drawn on the nearest one.
+        hidden = (own > 0) & ~np.isin(own, labels)
+        labels.flat[place.cells[hidden]], place = own[hidden], place.grid
     # Pixels that touch only at a corner become separate parts, which keeps each polygon valid.
     for shape, number in shapes(labels, labels > 0, transform=Affine(*place.transform)):
         parts.get(int(number), []).append(shape["coordinates"])
@@ -152,7 +225,14 @@ def _write_package(
     geometry = np.array([*map(_well_known_binary, shapes)], object)
     columns = [c.astype(object) if c.dtype.kind == "U" else c for c in table.values()]
     kind, version = "MultiPolygon" if outlines else "Point", {VERSION_KEY: str(FORMAT_VERSION)}
-    options = {"driver": "GPKG", "layer": "objects", "crs": crs, "dataset_metadata": version}
+    options: dict[str, Any] = {
+        "driver": "GPKG",
+        "layer": "objects",
+        "crs": crs,
+        "dataset_metadata": version,
+    }
+    if path.suffix.lower() == ".shp":
+        options = {"driver": "ESRI Shapefile", "crs": crs, "encoding": "UTF-8"}
     try:
         write(path, geometry, columns, list(table), geometry_type=kind, **options)
     except (DataLayerError, DataSourceError) as error:

@@ -6,7 +6,14 @@ from typing import Any
 import numpy as np
 
 from ...core import Spectra
-from .._provenance import ABSORPTION_KEY, FORMAT_VERSION, LEVEL_KEY, REFLECTANCE_KEY, VERSION_KEY
+from .._provenance import (
+    ABSORPTION_KEY,
+    FORMAT_VERSION,
+    LEVEL_KEY,
+    REFLECTANCE_KEY,
+    VERSION_KEY,
+    WIDTHS_KEY,
+)
 from .._text import PathLike
 from ._envi import envi_pair, write_envi
 from ._output_set import write_bytes
@@ -69,6 +76,8 @@ def write_spectra(path: PathLike, spectra: Spectra) -> list[Path]:
         if spectra.widths is not None:
             heading, columns = [*heading, "fwhm (nm)"], [*columns, spectra.widths]
     names = [" ".join(name.split()) for name in spectra.names]
+    if names[0] == "fwhm (nm)" and len(heading) == 1:
+        ours[WIDTHS_KEY] = 0
     comments = "".join(f"# {key}: {value}\n" for key, value in ours.items() if value is not None)
     rows = zip(*columns, *spectra.values, strict=True)
     text = "\ufeff" + comments + csv_text([*heading, *names], rows)

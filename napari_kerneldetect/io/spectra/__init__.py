@@ -1,7 +1,5 @@
-"""Spectra in text: libraries, spectrometers' files and plain tables."""
+"""Spectra that are not arrays or ENVI libraries: text, workbooks and spectrometers' files."""
 
-from ._spectra_text import read_text_spectra
+from ._collections import is_binary_spectra, read_collection, spectra_in
 
-__all__ = [
-    "read_text_spectra",
-]  # fmt: skip
+__all__ = ["is_binary_spectra", "read_collection", "spectra_in"]

@@ -23,6 +23,14 @@ _BAND_NAME = re.compile(
 _SAMPLE = re.compile(r"id|sample|name|no|index|pixel|^$", re.IGNORECASE)
 # In nanometres. Whole numbers below it are more likely to count bands or samples.
 _SHORTEST = 150
+_DEVIATION = re.compile(
+    r"(?<![a-z])(st(an)?d(ard)?[ ._-]?(dev\w*|err\w*)|stde?v?|s\.?d|variance|uncertainty)"
+    r"(?![a-z])(?![ _-]?\d)",
+    re.IGNORECASE,
+)
+_STATISTIC = re.compile(
+    rf"{_DEVIATION.pattern}|^((grand )?totals?|sum|count|sigma|sem|err(or)?)\W*$", re.IGNORECASE
+)
 _PERCENT = re.compile(r"reflect.*(%|percent)", re.IGNORECASE)
 
 
@@ -41,15 +49,64 @@ class Found:
 
 def table_spectra(table: Table, notes: list[str]) -> Found:
     """Read spectra in rows or in columns, adding any assumption to `notes`."""
+    found = _layout(table, notes)
+    names = found.names
+    if len(found.values) == 2 and not any(names) and _DEVIATION.search(" ".join(table.above[-2:])):
+        names = ["", "standard deviation"]
+    kept = [at for at, name in enumerate(names) if not _STATISTIC.search(name)]
+    if 0 < len(kept) < len(names):
+        left = ", ".join(name for name in dict.fromkeys(names) if _STATISTIC.search(name))
+        notes.append(f"These are no spectra, and were left out: {left}.")
+        return replace(found, values=found.values[kept], names=[names[at] for at in kept])
+    return found
+
+
+def _caption(above: list[str]) -> str:
+    """Return the lines of a title that speak of the axis, without such sizes as "63 um"."""
+    lines = [
+        line
+        for line in above[-3:]
+        if _AXIS.search(line) or re.search(r"\bunits?\b|cm\^?-1", line, re.IGNORECASE)
+    ]
+    return re.sub(
+        r"(?<![-\d.])(?<!to )\d+(\.\d+)? ?[a-z\u00b5\u03bc]?m\b(?!\^?-1)", "", " ".join(lines)
+    )
+
+
+def _after_parameters(values: Array, notes: list[str]) -> Found | None:
+    """Read a simulation such as ARTMO's, whose wavelengths follow a 0 for each parameter."""
+    for rows in (values, values.T):
+        count = int((np.nan_to_num(rows[0]) != 0).argmax())
+        axis = rows[0, count:]
+        if (
+            (count > 1 or rows[0, 0] == 0)
+            and len(axis) > max(count, 3)
+            and len(rows) > 1
+            and _axis_likeness(axis) > 0.8
+            and axis[0] > 5 * abs(axis[1] - axis[0])
+        ):
+            notes.append(f"The first {count} values of each were taken as a model's parameters.")
+            return Found(rows[1:, count:], axis)
+    return None
+
+
+def _layout(table: Table, notes: list[str]) -> Found:
     values, names, labels = table.values, table.heading, table.labels
-    title = " ".join(table.above[-3:])
+    title = _caption(table.above)
     if table.left_out:
         notes.append(f"The table was taken to end before line {table.left_out[0]}.")
     titled = [at for at, cell in enumerate(names) if _AXIS.search(cell) or unit_in(cell) == cell]
     titled.sort(key=lambda at: not _axis_likeness(values[:, at]))
     if (found := _rows_under_heading(table, titled, title)) is not None:
         return found
-    if (table.heading_numbers % 1 > 0).sum() * 2 >= len(names) > 0 and not titled:
+    if not names and (found := _after_parameters(values, notes)) is not None:
+        return replace(found, unit=unit_in(title))
+    spoilt = (
+        len(names) > 1
+        and re.match(r"\W?\d{3}", names[0])
+        and np.isfinite(table.heading_numbers[1:]).all()
+    )
+    if (spoilt or (table.heading_numbers % 1 > 0).sum() * 2 >= len(names) > 0) and not titled:
         text = names[int(np.isnan(table.heading_numbers).argmax())]
         raise ValueError(f"Its first row has {text[:30]!r} where a number belongs; correct it.")
     if min(values.shape) == 1:

@@ -13,6 +13,7 @@ from .._provenance import (
     LEVEL_KEY,
     REFLECTANCE_KEY,
     VERSION_KEY,
+    WIDTHS_KEY,
     check_version,
     read_level,
 )
@@ -28,13 +29,19 @@ _GAPS = (-9999.0, -32768.0)
 
 def read_text_spectra(path: Path, wavelengths: Path | None, unit: str | None) -> Spectra:
     """Read any of the text layouts. A `unit` overrules the file's."""
-    text = read_text(path, MAX_TEXT_BYTES)
+    return parse_spectra(read_text(path, MAX_TEXT_BYTES), path, wavelengths, unit, path.stem)
+
+
+def parse_spectra(
+    text: str, path: Path, wavelengths: Path | None, unit: str | None, stem: str
+) -> Spectra:
+    """Read text from the file at `path`. Spectra with no name are called after `stem`."""
     first = text.lstrip().partition("\n")[0]
     notes: list[str] = []
     files, ours = [str(path)], dict(re.findall(r'^"?# (kerneldetect_\w+): ([-+.\w]+)', text, re.M))
     if VERSION_KEY in ours:
         check_version(ours[VERSION_KEY])
-    if VERSION_KEY in ours and (own := _own(text)):
+    if VERSION_KEY in ours and (own := _own(text, ours.get(WIDTHS_KEY) != "0")):
         found = own
     elif match := _USGS.match(first):
         found = _usgs(path, text, match[1], wavelengths, files, notes)
@@ -72,7 +79,7 @@ def read_text_spectra(path: Path, wavelengths: Path | None, unit: str | None) ->
         wavelengths=None if centres is None else centres[order],
         widths=None if widths is None else widths[order],
         names=[
-            name or (f"{path.stem} {at + 1}" if len(names) > 1 else path.stem)
+            name or (f"{stem} {at + 1}" if len(names) > 1 else stem)
             for at, name in enumerate(names)
         ],
         reflectance=found.full_scale is not None or REFLECTANCE_KEY in ours,
@@ -84,7 +91,7 @@ def read_text_spectra(path: Path, wavelengths: Path | None, unit: str | None) ->
     )
 
 
-def _own(text: str) -> Found | None:
+def _own(text: str, widths: bool) -> Found | None:
     """Read what `write_spectra` wrote, or return None if a spreadsheet has reshaped it."""
     try:
         heading, *rows = csv.reader(line for line in text.split("\n") if line[:1] not in ("", "#"))
@@ -94,7 +101,7 @@ def _own(text: str) -> Found | None:
     heading = [cell.strip() for cell in heading]
     if heading[0] not in ("band", "wavelength (nm)") or len(heading) < 2:
         return None
-    first = 2 if heading[1:-1][:1] == ["fwhm (nm)"] else 1
+    first = 2 if widths and heading[1:-1][:1] == ["fwhm (nm)"] else 1
     unit = "index" if heading[0] == "band" else "nm"
     return Found(
         columns[first:], columns[0], heading[first:], unit, columns[1] if first == 2 else None

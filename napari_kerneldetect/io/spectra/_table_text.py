@@ -21,6 +21,12 @@ _UNITLESS = re.compile(r"[\[(].*[\])]|%|a\.?u\.?|counts|dn", re.IGNORECASE)
 _DIALECTS = (("\t", "."), (";", "."), (",", "."), ("|", "."), (None, "."), ("both", "."))
 _DIALECTS += (("\t", ","), (";", ","), ("|", ","), (None, ","), (",", ","))  # type: ignore[assignment]
 _PROBED_LINES = 60
+_NAMES = (
+    r"((file|sample|spectrum|spectra) ?)?name",
+    r"(sample|spectrum|spectra|unique) ?(id)?",
+    r"(common|latin|scientific) name|(latin )?species( code)?|usda symbol",
+    r"id",
+)
 # It still marks a gap, and does not overflow.
 _HUGE = 1e34
 
@@ -181,9 +187,24 @@ def parse_table(text: str) -> Table:
     ]
     units = heads.pop() if len(heads) == 2 and all(map(_is_unit, heads[1])) else []
     heading = heads[-1] if heads else []
+    # SPECCHIO and EcoSIS put many facts of each spectrum above or beside it; one is its name.
+    facts = {row.cells[0]: row.cells for row in rows[:first] if len(row.cells) >= columns.stop}
+    if len(facts) > 1 and not columns.start and (key := _naming(list(facts))):
+        heading = ["wavelength", *facts[key][1 : columns.stop]]
+    titles = rows[first - 1].cells if first else []
+    # A heading of wavelengths is numbers too, and so may be the table's first row.
+    titles = rows[first].cells if _naming(rows[first].cells) else titles
+    if len(titles) - values.shape[1] > 2 and (key := _naming(titles)):
+        labels = ["".join(row.cells[titles.index(key) :][:1]) for row in body]
     numbers = [dialect.number(cell) for cell in heading]
     left = [row.line for row in rows[last + 1 :] if row.span and row.span[1] - row.span[0] > 1]
     return Table(lines[:first], heading, np.array(numbers, float), units, labels, values, left)
+
+
+def _naming(titles: list[str]) -> str:
+    """Return the title that is likeliest to stand over names, or ""."""
+    plain = {re.sub(r"[\W_]+", " ", title).strip().lower(): title for title in reversed(titles)}
+    return next((plain[key] for kind in _NAMES for key in plain if re.fullmatch(kind, key)), "")
 
 
 def _extent(rows: list[_Row]) -> tuple[int, int, slice]:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import napari
 from napari.layers import Layer
 
-from ..layers import LayerData, Scene, export_spectra, save_image, save_labels
+from ..layers import LayerData, Scene, export_samples, export_spectra, save_image, save_labels
 
 
 @contextmanager
@@ -31,3 +31,9 @@ def write_spectra(path: str, layers: Sequence[LayerData]) -> list[str]:
         Scene.of(made["image"], dims=getattr(napari.current_viewer(), "dims", None)),
         made["shapes"],
     )
+
+
+@_loudly()
+def write_samples(path: str, layers: Sequence[LayerData]) -> list[str]:
+    """Write the selected drawings as vectors."""
+    return export_samples(path, [Layer.create(data, look, kind) for data, look, kind in layers])

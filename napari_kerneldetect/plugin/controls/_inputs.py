@@ -16,7 +16,7 @@ from ...io.internal import UNITS
 from ..layers import full_data, reopen, source_of
 from ..state import Library
 from ._panel import Panel
-from ._parts import ChoiceBox, ask_path, combo, form, narrow, row, sentence
+from ._parts import LIBRARIES, ChoiceBox, ask_path, combo, form, narrow, row, sentence
 
 HOW_TO_DRAW = "Click around it, and double-click to finish."
 _SCALES = {"guess scale": None, "0 to 1": 1, "percent": 100, "x10000": 10_000}
@@ -140,7 +140,7 @@ class SampleInputs:
         self._panel.say(HOW_TO_DRAW)
 
     def _ask_library(self) -> None:
-        if path := ask_path(self.rows["target"], "Open target spectra", ["All files (*)"]):
+        if path := ask_path(self.rows["target"], "Open target spectra", LIBRARIES):
             spectra = io.read_spectra(path)
             # A region's pixels are one target; a library's entries are many.
             whole = len(spectra) == 1 or spectra.scene_level is not None

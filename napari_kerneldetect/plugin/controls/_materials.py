@@ -17,7 +17,7 @@ from ..layers import face, new_drawing, origin_of, source_of
 from ..state import Material, Work
 from ._inputs import HOW_TO_DRAW
 from ._panel import Panel
-from ._parts import ask_path, form, row
+from ._parts import LIBRARIES, ask_path, form, row
 
 # A library of no more entries is added whole.
 _FEW = 8
@@ -134,7 +134,7 @@ class MaterialList:
         )
 
     def _ask(self) -> None:
-        if path := ask_path(self.buttons, "Open a library", ["All files (*)"]):
+        if path := ask_path(self.buttons, "Open a library", LIBRARIES):
             spectra = io.read_spectra(path)
             self._library, self.search.value = (Path(path).name, spectra), ""
             self.gas.value = spectra.absorption

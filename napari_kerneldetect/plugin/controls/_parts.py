@@ -122,10 +122,15 @@ def responsive() -> AbstractContextManager[None]:
     return pausing(paint)
 
 
+#: One dialog cannot choose either a file or a folder, so a file stands for its folder.
+LIBRARIES = ("All files (*)", "Every spectrum in its folder (*)")
+
+
 def ask_path(owner: Any, caption: str, kinds: Sequence[str], name: str | None = None) -> str | None:
     """Ask for a file to open, or, given a `name` to suggest, for one to save."""
     if name is None:
-        return QFileDialog.getOpenFileName(owner.native, caption, "", ";;".join(kinds))[0] or None
+        path, kind = QFileDialog.getOpenFileName(owner.native, caption, "", ";;".join(kinds))
+        return str(Path(path).parent) if path and kind == LIBRARIES[1] else path or None
     path, kind = QFileDialog.getSaveFileName(owner.native, caption, name, ";;".join(kinds))
     if path and not Path(path).suffix:
         path += kind.rpartition("*")[2].rstrip(")")

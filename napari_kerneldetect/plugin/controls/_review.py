@@ -16,7 +16,7 @@ from ...io.internal import ACCEPTED, COLUMNS, REJECTED, chip, scene_bounds
 from ..layers import centre_on, show_numbers
 from ..state import Work
 from ._panel import Panel
-from ._parts import Sheet, ask_path, row
+from ._parts import LIBRARIES, Sheet, ask_path, row
 from ._plots import SpectrumPlot
 
 _MAX_ROWS, _CHIP, _MATCHES = 500, 88, 5
@@ -200,7 +200,7 @@ class Review:
         if not (self._work and self._work.summary) or (at := self.selected) is None:
             return
         if self.library is None:
-            if not (path := ask_path(self.buttons, "Open a library", ["All files (*)"])):
+            if not (path := ask_path(self.buttons, "Open a library", LIBRARIES)):
                 return
             self.library = io.read_spectra(path)
         scene, library, mask = (

@@ -26,16 +26,23 @@ from ._results import (
     show_scores,
     title,
 )
-from ._saving import export_spectra, open_files, save_image, save_labels, warn_of_lost_georeference
+from ._saving import (
+    export_samples,
+    export_spectra,
+    open_files,
+    save_image,
+    save_labels,
+    warn_of_lost_georeference,
+)
 from ._scene import Scene, is_cube, source_of, unwrapped, usual_band_axis
 
 __all__ = [
-    "COLOURS", "DRAWINGS", "SETTINGS_KEY", "THRESHOLDED_KEY", "LayerData", "Scene",
-    "ScoreMap", "add_pixels", "avoid_compiling", "breathe", "centre_on", "composite",
-    "drawing_look", "drawn", "export_spectra", "face", "find", "full_data", "guard_canvas",
-    "is_cube", "is_overlay", "is_scores", "is_search_layer", "keeping_selection", "labels_on",
-    "mask_on", "new_drawing", "open_files", "origin_of", "pausing", "read_layers", "reopen",
-    "result_of", "save_image", "save_labels", "show", "show_classes", "show_cube", "show_features",
+    "COLOURS", "DRAWINGS", "SETTINGS_KEY", "THRESHOLDED_KEY", "LayerData", "Scene", "ScoreMap",
+    "add_pixels", "avoid_compiling", "breathe", "centre_on", "composite", "drawing_look", "drawn",
+    "export_samples", "export_spectra", "face", "find", "full_data", "guard_canvas", "is_cube",
+    "is_overlay", "is_scores", "is_search_layer", "keeping_selection", "labels_on", "mask_on",
+    "new_drawing", "open_files", "origin_of", "pausing", "read_layers", "reopen", "result_of",
+    "save_image", "save_labels", "show", "show_classes", "show_cube", "show_features",
     "show_numbers", "show_objects", "show_overlay", "show_scores", "show_view", "source_of",
     "title", "training_map", "unwrapped", "usual_band_axis", "warn_of_lost_georeference", "watch",
 ]  # fmt: skip

@@ -141,3 +141,12 @@ def training_map(scene: Scene, layers: Sequence[Any]) -> Array:
         claims[mask] += 1
     # A pixel drawn for two classes is a sure example of neither.
     return np.where(claims == 1, training, 0)
+
+
+def class_names(layer: Any, count: int) -> list[str]:
+    """Return the names that a Labels layer has for the labels 1 to `count`, or none."""
+    table = layer.features
+    if "index" not in table or "class" not in table:
+        return []
+    named = dict(zip(table["index"], map(str, table["class"]), strict=True))
+    return [named.get(at, f"class {at}") for at in range(1, count + 1)]

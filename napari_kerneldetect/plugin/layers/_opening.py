@@ -39,7 +39,7 @@ def read_layers(path: str | Path, name: str | None = None, **options: Any) -> li
     """Return a file's layers; `options` are those of `io.read`."""
     from napari.utils.notifications import show_info
 
-    under = _georeferenced_scene()
+    under = georeferenced_scene()
     if is_vector(Path(path)):
         if under is None:
             raise ValueError(f"{Path(path).name} holds vectors; first open a georeferenced cube.")
@@ -73,7 +73,7 @@ def read_layers(path: str | Path, name: str | None = None, **options: Any) -> li
     return layers
 
 
-def _georeferenced_scene() -> Scene | None:
+def georeferenced_scene() -> Scene | None:
     """Return the topmost cube of the active viewer, if it has a georeference."""
     import napari
 

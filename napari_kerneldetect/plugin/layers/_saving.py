@@ -1,6 +1,6 @@
-"""Saving layers with their georeference, and the spectra under a drawing."""
+"""Saving layers with their georeference, and drawings as spectra or vectors."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import wraps
 from pathlib import Path
@@ -13,8 +13,9 @@ from napari.layers import Image, Labels, Layer
 from ... import core, io
 from ...io.internal import OutputSet, files_of, image_files, is_own
 from ._grid import Grid
-from ._masks import drawn
+from ._masks import class_names, drawn, training_map
 from ._objects import CLASSES_KEY
+from ._opening import georeferenced_scene
 from ._results import RESULT_KEY, SETTINGS_KEY, THRESHOLDED_KEY
 from ._scene import ORIGIN_KEY, SOURCE_KEY, Scene, is_cube, source_of
 
@@ -133,3 +134,14 @@ def export_spectra(path: str, scene: Scene, drawing: Any) -> list[str]:
     spectra = core.extract_spectra(scene.cube, mask, name=drawing.name, limit=int(mask.sum()))
     spectra = replace(spectra, files=(*spectra.files, *open_files()))
     return list(map(str, io.write_spectra(path, spectra)))
+
+
+def export_samples(path: str, drawings: Sequence[Any]) -> list[str]:
+    """Write drawings as polygons on the topmost cube's map, with a class for each drawing."""
+    if (scene := georeferenced_scene()) is None:
+        raise ValueError("Vectors need a place on the map; first open a georeferenced cube.")
+    labels, names = training_map(scene, drawings), [layer.name for layer in drawings]
+    if len(drawings) == 1 and isinstance(drawings[0], Labels):
+        names = list(class_names(drawings[0], int(labels.max())))
+    like = replace(scene.cube, files=(*scene.cube.files, *open_files()))
+    return list(map(str, io.write_samples(path, labels, like=like, classes=names)))

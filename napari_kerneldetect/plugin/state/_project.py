@@ -57,7 +57,11 @@ def _stored_work(work: Work, layers: list[Any], results: bool) -> dict[str, Any]
     if (summary := work.summary) is not None and results:
         objects, place = summary.objects, summary.objects.georeference
         plain["results"] = {item.name: getattr(summary, item.name) for item in fields(summary)} | {
-            "objects": [objects.labels, objects.table, place and asdict(place)],
+            "objects": [
+                objects.labels,
+                objects.table,
+                place and {"transform": place.transform, "crs": place.crs},
+            ],
             "scores": [list(pair) for pair in summary.scores.items()],
         }
     return plain

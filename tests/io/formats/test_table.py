@@ -13,7 +13,7 @@ def test_the_manifest_claims_exactly_our_suffixes():
     (reader,) = yaml.safe_load((ROOT / "napari.yaml").read_text())["contributions"]["readers"]
     claimed = {pattern[1:] for pattern in reader["filename_patterns"] if "[" not in pattern}
     # A library is no image, and opens from the panel.
-    claimed -= {".kdproj", ".geojson", ".shp", ".gpkg"}
+    claimed -= {".kdproj", ".geojson", ".shp", ".gpkg", ".xml"}
     assert claimed == {suffix for each in FORMATS for suffix in each.suffixes} - {".sli"}
 
 

@@ -1,0 +1,64 @@
+"""The place of an image that is still in its sensor's geometry."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._types import Array
+from ._cube import Georeference
+
+
+@dataclass(frozen=True, kw_only=True)
+class Swath(Georeference):
+    """A lookup table from the cells of a map's `grid` to the pixels of an image of `shape`.
+
+    `lookup` holds flat pixel indices, or -1. The inherited transform is only the best affine fit.
+    """
+
+    grid: Georeference
+    shape: tuple[int, int]
+    lookup: Array = field(repr=False, compare=False)
+
+    @classmethod
+    def of(cls, grid: Georeference, lookup: Array, shape: tuple[int, int]) -> "Swath":
+        """Return the swath of a lookup table."""
+        cells = np.flatnonzero(lookup >= 0)
+        cells = cells[:: 1 + len(cells) // 100_000]
+        rows, cols = np.divmod(lookup.flat[cells], shape[1])
+        pixels = np.stack([cols + 0.5, rows + 0.5, np.ones(len(cells))], axis=1)
+        places = np.stack(grid.to_map(*np.divmod(cells, lookup.shape[1])), axis=1)
+        fit = np.linalg.lstsq(pixels, places)[0].T
+        return cls(tuple(fit.ravel().tolist()), grid.crs, grid=grid, shape=shape, lookup=lookup)
+
+    @cached_property
+    def cells(self) -> Array:
+        """A flat cell index for each pixel. One that no cell shows borrows its neighbour's."""
+        from scipy.ndimage import distance_transform_edt
+
+        shown, cells = np.flatnonzero(self.lookup >= 0), np.full(self.shape, -1)
+        cells.flat[self.lookup.flat[shown]] = shown
+        nearest = distance_transform_edt(cells < 0, return_distances=False, return_indices=True)
+        return np.asarray(cells[tuple(nearest)])
+
+    def to_map(self, rows: ArrayLike, cols: ArrayLike) -> tuple[Array, Array]:
+        """Return the map positions of pixels, by the lookup table."""
+        row, col = (
+            np.rint(at).astype(int).clip(0, size - 1)
+            for at, size in zip((rows, cols), self.shape, strict=True)
+        )
+        cells = self.cells[row, col]
+        x, y = self.grid.to_map(*np.divmod(cells, self.lookup.shape[1]))
+        row, col = np.divmod(self.lookup.flat[cells], self.shape[1])
+        a, b, _, d, e, _ = self.transform
+        down, across = np.subtract(rows, row), np.subtract(cols, col)
+        return x + a * across + b * down, y + d * across + e * down
+
+    def mapped(self, image: Any, fill: float, rows: slice = slice(None)) -> Array:
+        """Return an image on these `rows` of the map's grid, with `fill` outside the swath."""
+        lookup = self.lookup[rows]
+        values = np.asarray(image[np.divmod(lookup.clip(0), self.shape[1])])
+        values[lookup < 0] = fill
+        return values

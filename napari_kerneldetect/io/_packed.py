@@ -1,0 +1,39 @@
+"""XML and archives, which a few bytes can make unpack to any size."""
+
+import zipfile
+from pathlib import Path
+from typing import Any
+
+MAX_XML_BYTES = 64 << 20
+
+
+def parse_xml(source: Path | str) -> Any:
+    """Return the root element of a file or a text that declares no entities."""
+    from defusedxml import DefusedXmlException, ElementTree
+
+    if (source.stat().st_size if isinstance(source, Path) else len(source)) > MAX_XML_BYTES:
+        raise ValueError(
+            f"Its XML is over the limit of {MAX_XML_BYTES >> 20} MiB; choose the right file."
+        )
+    try:
+        return ElementTree.fromstring(source.read_bytes() if isinstance(source, Path) else source)
+    except DefusedXmlException:
+        raise ValueError("Its XML declares entities, which are unsafe; remove them.") from None
+    except (ElementTree.ParseError, LookupError, ValueError) as error:
+        raise ValueError(f"Its XML is malformed ({error}); copy or export it again.") from None
+
+
+def check_unpacked(path: Path, limit: int) -> None:
+    """Refuse a zip archive that holds more than `limit` bytes, or XML with entities."""
+    with zipfile.ZipFile(path) as archive:
+        if sum(member.file_size for member in archive.infolist()) > limit:
+            raise ValueError(
+                f"It unpacks to more than the limit of {limit >> 20} MiB; save a smaller part."
+            )
+        # Another unpacker may not stop at the declared size. This one does, and then fails.
+        if archive.testzip() is not None:
+            raise ValueError("Its contents are not what its index says; copy it again.")
+        for member in archive.infolist():
+            with archive.open(member) as file:
+                if b"<!ENTITY" in file.read(1 << 16):
+                    raise ValueError("Its XML declares entities, which are unsafe; remove them.")

@@ -1,0 +1,78 @@
+"""ENVI's regions of interest, as it saves them in XML."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._packed import parse_xml
+
+
+class Region(NamedTuple):
+    """A GeoJSON geometry of a named class. With no `crs`, it is in columns and rows."""
+
+    name: str
+    shape: dict[str, Any]
+    crs: str | None
+
+
+def read_regions(path: Path, size: tuple[int, ...], notes: list[str]) -> list[Region]:
+    """Return the geometries for an image of ``(rows, cols)``."""
+    root, found = parse_xml(path), []
+    if root.tag != "RegionsOfInterest":
+        raise ValueError("It is XML, but not ENVI's regions of interest; choose another file.")
+    for at, region in enumerate(root.iterfind("Region"), 1):
+        name = region.get("name") or f"region {at}"
+        for part in region.iterfind("GeometryDef"):
+            system = (part.findtext("CoordSysStr") or "none").strip()
+            crs = None if system.lower() == "none" else system
+            # GDAL would take any other text for a file or an address to look the system up in.
+            if crs and not crs.upper().startswith(("PROJC", "GEOGC", "GEODC", "COMP", "LOCAL_CS")):
+                raise ValueError(f"The coordinate system of {name!r} is not WKT; export it again.")
+            found += [Region(name, shape, crs) for shape in _shapes(part)]
+        for part in region.iterfind("PixelDef"):
+            pixels = np.array(
+                [p for each in part.iter("Coordinates") for p in _points(each, 0)]
+            ).reshape(-1, 2)
+            if (pixels < 0).any() or (pixels >= size[::-1]).any():
+                raise ValueError(
+                    f"The pixels of {name!r} lie outside the cube; use it with its own image."
+                )
+            if len(pixels):
+                shape = {"type": "MultiPoint", "coordinates": (pixels + 0.5).tolist()}
+                found.append(Region(name, shape, None))
+                notes.append(
+                    f"{name!r} lists pixels, which were taken as this cube's columns and rows."
+                )
+        if region.find("ThresholdDef") is not None:
+            notes.append(f"The band threshold in {name!r} was left out.")
+    return found
+
+
+def _points(element: Any, fewest: int) -> list[list[float]]:
+    try:
+        points = np.asarray_chkfinite(
+            (element.text or "").replace(",", " ").split(), float
+        ).reshape(-1, 2)
+    except ValueError:
+        raise ValueError("Some coordinates are not pairs of numbers; export it again.") from None
+    if len(points) < fewest:
+        raise ValueError("A shape has too few points; export it again.")
+    return list(points.tolist())
+
+
+def _shapes(part: Any) -> list[dict[str, Any]]:
+    shapes: list[dict[str, Any]] = []
+    for polygon in part.iter("Polygon"):
+        rings = [
+            _points(ring, 3)
+            for side in ("Exterior", "Interior")
+            for ring in polygon.iterfind(f"{side}//Coordinates")
+        ]
+        shapes += [{"type": "Polygon", "coordinates": [[*ring, ring[0]] for ring in rings]}] * bool(
+            rings
+        )
+    for tag, kind, fewest in (("Point", "MultiPoint", 1), ("LineString", "LineString", 2)):
+        listed = part.iterfind(f".//{tag}/Coordinates")
+        shapes += [{"type": kind, "coordinates": _points(each, fewest)} for each in listed]
+    return shapes

@@ -1,0 +1,123 @@
+"""Finding wavelengths and other facts of the bands among a file's named arrays."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._wavelengths import looks_optical, to_nanometres, unit_in
+
+NODATA_ATTRIBUTES = ("data_ignore_value", "missing_value", "_fillvalue")
+WAVELENGTHS = re.compile(r"wave?.?le?n|^(wl|wvl|wv|waves?|lamb?das?|band_?cent\w*)$")
+_WIDTHS = re.compile(r"fwhm|band_?widths?$")
+_GOOD = re.compile(r"^(bbl|good_\w+)$")
+_SELECTED = re.compile(r"^se?le?ct")
+_SPECTRUM = re.compile(r"spec|sig|target|tgt|endmember|refl|rad|^d$")
+
+
+def leaf(name: str) -> str:
+    """Return the last part of a variable's name, in lower case."""
+    return re.split(r"[/.]", name)[-1].lower()
+
+
+def is_vector(array: Any, lengths: tuple[int, ...]) -> bool:
+    """Whether an array is a row or a column of one of these lengths."""
+    return array.size in lengths and array.size in array.shape
+
+
+def describes_bands(name: str) -> bool:
+    """Whether a name is that of wavelengths, widths or flags."""
+    return any(kind.search(leaf(name)) for kind in (WAVELENGTHS, _WIDTHS, _GOOD))
+
+
+def _named(arrays: Mapping[str, Any], pattern: re.Pattern[str], lengths: tuple[int, ...]) -> str:
+    named = (n for n in sorted(arrays, key=len) if pattern.search(leaf(n)))
+    named = (n for n in named if pattern is _GOOD or not _GOOD.search(leaf(n)))
+    return next((name for name in named if is_vector(arrays[name], lengths)), "")
+
+
+def is_axis(values: Any) -> bool:
+    """Whether a vector rises through optical wavelengths, in fairly even steps."""
+    values = np.ravel(values).astype(float)
+    if len(values) < 4 or not np.isfinite(values).all() or not looks_optical(values):
+        return False
+    steps = np.diff(values)
+    usual = np.median(steps)
+    return bool(
+        usual > 0 and np.mean(steps > 0) > 0.9 and np.mean(abs(steps - usual) < 0.3 * usual) > 0.6
+    )
+
+
+def wavelengths_name(arrays: Mapping[str, Any], lengths: tuple[int, ...]) -> str:
+    """Return the name of the wavelengths, which is told by their values if by nothing else."""
+    unnamed = (
+        name
+        for name, array in arrays.items()
+        if is_vector(array, lengths) and not describes_bands(name)
+        if not re.search(
+            r"^(x|y|z|t|row\w*|col\w*|lat\w*|lon\w*|(east|north)ing)$|time|depth", leaf(name)
+        )
+        # A spectrum can rise evenly too, but only within the range of micrometres.
+        if is_axis(array) and (np.min(array) >= 300 or not _SPECTRUM.search(leaf(name)))
+    )
+    return _named(arrays, WAVELENGTHS, lengths) or next(unnamed, "")
+
+
+def band_metadata(
+    arrays: Mapping[str, Any], attributes: Mapping[str, Any], bands: int, notes: list[str]
+) -> dict[str, Any]:
+    """Return the arguments of `Cube` for an array of so many `bands`, with these `attributes`."""
+    own = {
+        n: a for n, a in attributes.items() if isinstance(a, np.ndarray) and a.dtype.kind in "buif"
+    }
+    listed = {**arrays, **own}
+    widths, good = (listed.get(_named(listed, kind, (bands,))) for kind in (_WIDTHS, _GOOD))
+    name = _named(listed, WAVELENGTHS, (bands,))
+    if not name and (along := arrays.get(attributes.get("band coordinate", ""))) is not None:
+        unit = unit_in(str(along.attributes.get("units")))
+        spectral = re.search(
+            "band|wave|spectr|channel|lambda|wv?l", attributes["band coordinate"].lower()
+        )
+        if spectral and (unit or looks_optical(np.ravel(along).astype(float))):
+            name = attributes["band coordinate"]
+    if not name and not attributes.get("times"):
+        name = wavelengths_name(listed, (bands,))
+    centres = listed.get(name)
+    unit = getattr(centres, "attributes", {}).get("units") or attributes.get("wavelength_units")
+    if name and not (unit or WAVELENGTHS.search(leaf(name))):
+        notes.append(f"The variable {name!r} was taken as the wavelengths.")
+    centres, widths = to_nanometres(
+        unpacked(centres) if name else _selected(listed, bands, notes),
+        unpacked(widths),
+        None if unit is None else str(unit),
+        notes,
+    )
+    metadata = {"wavelengths": centres, "widths": widths, "good_bands": good}
+    for key in NODATA_ATTRIBUTES:
+        if key in attributes:
+            metadata["nodata"] = float(np.ravel(attributes[key])[0])
+    return metadata | {
+        "scale": attributes.get("scale_factor", 1),
+        "offset": attributes.get("add_offset", 0),
+    }
+
+
+def _selected(arrays: Mapping[str, Any], bands: int, notes: list[str]) -> Any:
+    """Return the kept bands' wavelengths, from a file that lists the sensor's and the kept."""
+    longer = tuple(array.size for array in arrays.values() if array.size > bands)
+    every, kept = _named(arrays, WAVELENGTHS, longer), _named(arrays, _SELECTED, (bands,))
+    if not (every and kept):
+        return None
+    numbers = np.ravel(arrays[kept]).astype(int)
+    if numbers.min() < 1 or numbers.max() > arrays[every].size:
+        return None
+    notes.append(f"The wavelengths are those of {every!r} that {kept!r} lists.")
+    return np.ravel(arrays[every])[numbers - 1]
+
+
+def unpacked(vector: Any) -> Any:
+    """Return an array's values after its own scale and offset, or None for None."""
+    attributes = getattr(vector, "attributes", {})
+    scale, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
+    return None if vector is None else np.asarray(vector, float) * scale + offset

@@ -1,0 +1,294 @@
+"""The files of Leica, Nikon and Zeiss microscopes, which keep images of many axes."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...core import Cube
+from ...core.internal import Array, LazyArray
+from .._contents import Contents
+from .._lazy import Mapped, check_shape
+from .._packed import parse_xml
+from .._text import blaming
+from .._wavelengths import from_names, to_nanometres
+from ._arrays import choose_variable, distinct
+
+_EMISSION, _EXCITATION = "\u03bb", "\u039b"
+_SPECTRAL = {
+    _EMISSION: "",
+    _EXCITATION: "excitation lines",
+    "C": "",
+    "S": "",
+    "Z": "depths",
+    "T": "times",
+}
+_LEICA_HEADER = 13
+_ZSTANDARD, _ZSTANDARD_WITH_HEADER = 5, 6
+
+
+def _band_letter(sizes: Mapping[str, int], band_axis: int | None, notes: list[str]) -> str:
+    """Return the axis that holds the bands, or "" for a single image."""
+    others = [letter for letter in sizes if letter not in "YX" and sizes[letter] > 1]
+    if not {"Y", "X"} <= set(sizes):
+        raise ValueError(f"Its axes are {''.join(sizes)}, not an image's; choose another variable.")
+    letter = next((each for each in (*_SPECTRAL, *others) if each in others), "")
+    if band_axis is not None:
+        letter = "".join(list(sizes)[band_axis : band_axis + 1])
+        if letter not in others:
+            raise ValueError(f"Its axes are {''.join(sizes)}; give a band axis before Y and X.")
+    if len(others) > 1:
+        notes.append(
+            f"Of the axes {''.join(sizes)} {tuple(sizes.values())}, {letter} was taken as the "
+            "bands, at the first position of the others."
+        )
+    if kind := _SPECTRAL.get(letter):
+        notes.append(f"Its bands are {kind}, so they have no emission wavelengths.")
+    return letter
+
+
+def _contents(
+    path: Path, data: Any, notes: list[str], names: Sequence[str] = (), **bands: Any
+) -> Contents:
+    check_shape(data.shape)
+    return Contents(
+        Cube(data, **bands, files=(str(path),), notes=tuple(notes)), variables=tuple(names)
+    )
+
+
+def _chosen_first(names: list[str], variable: str | None, notes: list[str]) -> list[str]:
+    name = choose_variable(names, variable, notes)
+    return [name, *(other for other in names if other != name)]
+
+
+def read_lif(path: Path, variable: str | None, band_axis: int | None) -> Contents:
+    """Map one image of a Leica file: by default, the first sweep of the emission."""
+    import liffile
+
+    notes: list[str] = []
+    with path.open("rb") as stream:
+        if b"<\0!\0E\0N\0T\0I\0T\0Y\0" in stream.read(_LEICA_HEADER + (1 << 20)):
+            raise ValueError("Its XML declares entities, which are unsafe; remove them.")
+    with liffile.LifFile(path) as file:
+        listed = [image for image in file.images if not image.is_flim]
+        images = dict(zip(distinct([image.path for image in listed]), listed, strict=True))
+        if not images:
+            raise ValueError("It holds no image of intensities; export one from LAS X.")
+        names = sorted(images, key=lambda name: _EMISSION not in images[name].sizes)
+        names = _chosen_first(names, variable, notes)
+        image = images[names[0]]
+        sizes, block = dict(image.sizes), image.memory_block
+        letter = _band_letter(sizes, band_axis, notes)
+        if block.offset + image.nbytes > path.stat().st_size or block.size < image.nbytes:
+            raise ValueError(f"It ends before the image {names[0]!r} does; copy it again.")
+        sizes |= {} if letter else {"": 1}
+        axes = [list(sizes).index(each) for each in ("Y", "X", letter)]
+        data: Any = Mapped(str(path), image.dtype, block.offset, list(sizes.values()), axes)
+        if block.size > image.nbytes or "S" in sizes:
+            # Padded rows and reversed colours need the library's own reading.
+            box = tuple(slice(None) if at in axes else 0 for at in range(len(sizes)))
+            data = (
+                image.asarray()
+                .reshape(list(sizes.values()))[box]
+                .transpose(np.argsort(np.argsort(axes)))
+            )
+        swept = image.coords.get(letter) if letter == _EMISSION else None
+    return _contents(
+        path, data, notes, names, wavelengths=to_nanometres(swept, None, "m", notes)[0]
+    )
+
+
+class _Frames(LazyArray):
+    """A Nikon file's `frames` as bands, or the channels of its first frame."""
+
+    def __init__(self, path: Path, file: Any, frames: list[int]) -> None:
+        self.path, self.frames, self.dtype = str(path), frames, file.dtype
+        self.channels = file.sizes.get("C", 1)
+        count = len(frames) if len(frames) > 1 else self.channels * file.sizes.get("S", 1)
+        self.shape = (file.sizes["Y"], file.sizes["X"], count)
+
+    def read(self, rows: slice, cols: slice, bands: slice) -> Array:
+        import nd2
+
+        def box(file: Any, at: int, kept: slice) -> Array:
+            frame = file.read_frame(at).reshape(self.channels, *self.shape[:2], -1)[:, rows, cols]
+            return np.array(np.moveaxis(frame, 0, 2).reshape(*frame.shape[1:3], -1)[..., kept])
+
+        with blaming(self.path), nd2.ND2File(self.path) as file:
+            if len(self.frames) == 1:
+                return box(file, 0, bands)
+            return np.concatenate([box(file, at, slice(1)) for at in self.frames[bands]], axis=2)
+
+
+def read_nd2(path: Path, variable: str | None, band_axis: int | None) -> Contents:
+    """Read a Nikon file's channels."""
+    import nd2
+
+    notes: list[str] = []
+    with nd2.ND2File(path) as file:
+        if file.is_legacy:
+            raise ValueError("It is an ND2 file from before 2012; export it as OME-TIFF.")
+        letter = _band_letter(file.sizes, band_axis, notes)
+        frames = [
+            at
+            for at, place in enumerate(file.loop_indices or [{}])
+            if not any(index for axis, index in place.items() if axis != letter)
+        ]
+        data, centres = _Frames(path, file, frames), None
+        channels = [each.channel for each in file.metadata.channels or ()]
+    if letter == "C" and len(channels) == data.shape[2]:
+        stated = [channel.emissionLambdaNm or 0 for channel in channels]
+        centres = _emission(
+            stated,
+            [channel.name for channel in channels],
+            [c.excitationLambdaNm for c in channels],
+            notes,
+        )
+    return _contents(path, data, notes, wavelengths=centres)
+
+
+def _emission(
+    stated: Sequence[float], names: Sequence[str], lasers: Sequence[Any], notes: list[str]
+) -> Array | None:
+    """Return the channels' wavelengths, from their names if those are not their lasers'."""
+    if all(stated) and len(set(stated)) > 1:
+        return np.array(stated, float)
+    if any(
+        laser and str(laser).partition(".")[0] in name
+        for laser, name in zip(lasers, names, strict=True)
+    ):
+        return None
+    return from_names(names, notes)
+
+
+class _Tiles(LazyArray):
+    """A Zeiss file's blocks. Each row of `tiles` is a block's number, band, top, left and size."""
+
+    def __init__(self, path: Path, tiles: Array, dtype: np.dtype, samples: int) -> None:
+        self.path, self.tiles, self.dtype, self.samples = str(path), tiles, dtype, samples
+        rows, cols = (tiles[:, 2:4] + tiles[:, 4:6]).max(axis=0).tolist()
+        self.shape = (rows, cols, (int(tiles[:, 1].max()) + 1) * samples)
+        self.chunks = (int(tiles[0, 4]), int(tiles[0, 5]), samples)
+
+    def read(self, rows: slice, cols: slice, bands: slice) -> Array:
+        import czifile
+
+        first, last = bands.start // self.samples, -(-bands.stop // self.samples)
+        box = np.zeros(
+            (rows.stop - rows.start, self.shape[1], last - first, self.samples), self.dtype
+        )
+        with blaming(self.path), czifile.CziFile(self.path) as file:
+            for at, band, top, left, height, width in self.tiles.tolist():
+                low, high = max(top, rows.start), min(top + height, rows.stop)
+                if first <= band < last and low < high:
+                    tile = _decoded(file.filtered_subblock_directory[at]).reshape(height, width, -1)
+                    box[low - rows.start : high - rows.start, left : left + width, band - first] = (
+                        tile[low - top : high - top]
+                    )
+        skipped = first * self.samples
+        return box.reshape(*box.shape[:2], -1)[
+            :, cols, bands.start - skipped : bands.stop - skipped
+        ]
+
+
+def _decoded(entry: Any) -> Array:
+    from imagecodecs import zstd_decode
+
+    segment = entry.data_segment()
+    if entry.compression not in (_ZSTANDARD, _ZSTANDARD_WITH_HEADER):
+        return np.asarray(segment.data())
+    raw, dtype = segment.data(raw=True), np.dtype(entry.dtype).base
+    start = raw[0] if entry.compression == _ZSTANDARD_WITH_HEADER else 0
+    plain = np.frombuffer(
+        zstd_decode(raw[start:], out=int(np.prod(entry.shape)) * dtype.itemsize), np.uint8
+    )
+    if start == 3 and raw[2] & 1 and dtype.itemsize == 2:
+        # All the low bytes come before all the high ones.
+        plain = plain.reshape(2, -1).T.ravel()
+    # Colours are stored with blue first.
+    return np.asarray(plain.view(dtype).reshape(entry.shape)[..., ::-1])
+
+
+def read_czi(path: Path, variable: str | None, band_axis: int | None) -> Contents:
+    """Read one scene of a Zeiss file at full resolution, with its tiles joined."""
+    import czifile
+
+    notes: list[str] = []
+    with czifile.CziFile(path) as file:
+        root = parse_xml(file.metadata())
+        blocks = {
+            at: (
+                dict(zip(entry.axes, entry.start, strict=True)),
+                dict(zip(entry.axes, entry.shape, strict=True)),
+            )
+            for at, entry in enumerate(file.filtered_subblock_directory)
+            if entry.shape == entry.stored_shape
+        }
+        dtype = np.dtype(file.dtype).base
+    scenes = sorted({start.get("S", 0) for start, _ in blocks.values()})
+    titles = {scene.get("Index"): scene.get("Name") for scene in root.iterfind(".//Scenes/Scene")}
+    listed = distinct([titles.get(str(scene)) for scene in scenes])
+    names = _chosen_first(listed, variable if len(scenes) > 1 else None, notes)
+    blocks = {
+        at: b for at, b in blocks.items() if b[0].get("S", 0) == scenes[listed.index(names[0])]
+    }
+    size = next(iter(blocks.values()))[1]
+    places = {
+        axis: sorted({start[axis] for start, _ in blocks.values()})
+        for axis in size
+        if axis not in "S0"
+    }
+    sizes = {
+        axis: size[axis] if axis in "YX" else len(at)
+        for axis, at in places.items()
+        if axis in "YX" or len(at) > 1
+    }
+    letter = _band_letter(sizes, band_axis, notes)
+    kept = {
+        at: block
+        for at, block in blocks.items()
+        if all(
+            block[0][axis] == places[axis][0] for axis in places if axis not in ("Y", "X", letter)
+        )
+    }
+    tiles = np.array(
+        [
+            [
+                at,
+                places[letter].index(start[letter]) if letter else 0,
+                start["Y"],
+                start["X"],
+                shape["Y"],
+                shape["X"],
+            ]
+            for at, (start, shape) in kept.items()
+        ]
+    )
+    tiles[:, 2:4] -= tiles[:, 2:4].min(axis=0)
+    data = _Tiles(path, tiles, dtype, size["0"])
+    channels = root.findall(".//Information/Image/Dimensions/Channels/Channel")
+    bands = (
+        _zeiss_bands(channels, notes) if letter == "C" and len(channels) == data.shape[2] else {}
+    )
+    return _contents(path, data, notes, names if len(names) > 1 else (), **bands)
+
+
+def _zeiss_bands(channels: list[Any], notes: list[str]) -> dict[str, Any]:
+    texts = [channel.findtext("DetectionWavelength/Ranges") or "" for channel in channels]
+    ranges = [
+        found.groups()
+        for text in texts
+        if (found := re.fullmatch(r"([\d.]+)-([\d.]+)", text.strip()))
+    ]
+    if len(set(ranges)) == len(channels):
+        edges = np.array(ranges, float)
+        return {"wavelengths": edges.mean(axis=1), "widths": np.ptp(edges, axis=1)}
+    stated = [float(channel.findtext("EmissionWavelength") or 0) for channel in channels]
+    lasers = [channel.findtext("ExcitationWavelength") for channel in channels]
+    return {
+        "wavelengths": _emission(
+            stated, [channel.get("Name", "") for channel in channels], lasers, notes
+        )
+    }

@@ -1,0 +1,113 @@
+"""The wavelengths that microscopes and satellites keep in or beside a TIFF."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...core.internal import Array
+from .._packed import parse_xml
+from .._text import blaming
+from .._wavelengths import from_names, to_nanometres
+
+_ENMAP = re.compile(r"(.*)SPECTRAL_IMAGE(?:_(VNIR|SWIR))?(?:_COG)?", re.IGNORECASE)
+_ENMAP_FIELDS = {
+    "wavelengths": "wavelengthCenterOfBand",
+    "widths": "FWHMOfBand",
+    "scale": "GainOfBand",
+    "offset": "OffsetOfBand",
+}
+
+
+def page_bands(
+    file: Any, image: int, axis: str, planes: Array, total: int, notes: list[str]
+) -> dict[str, Any]:
+    """Return the wavelengths of `planes`, out of `total`, which lie along the lettered `axis`."""
+    names, centres, bands = (file.imagej_metadata or {}).get("Labels", []), None, len(planes)
+    names = [names[at] for at in planes] if len(names) == total else names
+    if file.is_lsm and axis in "CS":
+        edges = np.reshape(file.lsm_metadata.get("ChannelWavelength", ()), (-1, 2)) * 1e9
+        if len(edges) == bands and (edges > 0).all():
+            return {"wavelengths": edges.mean(axis=1).round(6), "widths": np.ptp(edges, axis=1)}
+        names = (file.lsm_metadata.get("ChannelColors") or {}).get("ColorNames", [])
+    if file.is_ome and axis not in "ZT":
+        centres, names = _ome(parse_xml(file.ome_metadata), image, axis, bands, notes)
+    if centres is None and len(names) == bands:
+        bare = all(re.fullmatch(r"\d{3,4}(\.\d+)?", name) for name in names) and axis != "T"
+        centres = from_names([name + " nm" * bare for name in names], notes)
+        # ImageJ calls any stack's pages depths, so only round micrometres are believed to be that.
+        if (
+            centres is not None
+            and axis == "Z"
+            and not (centres % 250).any()
+            and "nm" not in names[0]
+            and not bare
+        ):
+            centres = None
+    if centres is None and axis in "ZT":
+        kind = "depths" if axis == "Z" else "times"
+        notes.append(f"The file calls its {bands} pages {kind}; they were taken as the bands.")
+    return {} if centres is None else {"wavelengths": centres}
+
+
+def _ome(root: Any, image: int, axis: str, bands: int, notes: list[str]) -> tuple[Any, list[str]]:
+    own = root.findall("{*}Image")[image : image + 1]
+    linked = {link.get("ID") for each in own for link in each.iterfind(".//{*}AnnotationRef")}
+    for annotation in root.iterfind(".//{*}XMLAnnotation"):
+        if axis != "E" or (linked and annotation.get("ID") not in linked):
+            continue
+        for along in annotation.iterfind(".//{*}Modulo/*[@Type='lambda']"):
+            if "excit" in along.get("TypeDescription", "").lower():
+                notes.append("Its bands are excitation lines, so they have no wavelengths here.")
+                return None, []
+            values: Any = [label.text for label in along.iterfind("{*}Label")]
+            if not values:
+                values = float(along.get("Start")) + float(along.get("Step", 1)) * np.arange(bands)
+            if len(values) == bands:
+                return to_nanometres(values, None, along.get("Unit"), notes)[0], []
+    channels = own[0].findall("{*}Pixels/{*}Channel") if own else []
+    if len(channels) == bands and all(each.get("EmissionWavelength") for each in channels):
+        values = [channel.get("EmissionWavelength") for channel in channels]
+        unit = channels[0].get("EmissionWavelengthUnit", "nm")
+        return to_nanometres(values, None, unit, notes)[0], []
+    names = [channel.get("Name", "") for channel in channels]
+    # Channels are often named after their laser.
+    lasers = [channel.get("ExcitationWavelength", "").partition(".")[0] for channel in channels]
+    named_so = all(laser and laser in name for laser, name in zip(lasers, names, strict=True))
+    return None, [] if named_so else names
+
+
+def enmap_bands(path: Path, bands: int, notes: list[str]) -> tuple[dict[str, Any], list[str]]:
+    """Return the arguments of `Cube` in the XML beside an EnMAP image, and that file."""
+    if not (named := _ENMAP.fullmatch(path.stem)):
+        return {}, []
+    wanted = f"{named[1]}METADATA.XML".lower()
+    if not (beside := [file for file in path.parent.iterdir() if file.name.lower() == wanted]):
+        notes.append("EnMAP's METADATA.XML is not beside it, so its gains may be missing.")
+        return {}, []
+    with blaming(beside[0]):
+        root = parse_xml(beside[0])
+        listed = root.findall(".//{*}bandCharacterisation/{*}bandID")
+        # Level 1B keeps each spectrometer in its own image, and lists the bands of both.
+        part = (named[2] or "").upper()
+        listed = listed[:bands] if part == "VNIR" else listed[-bands:] if part else listed
+        if len(listed) != bands:
+            raise ValueError(
+                f"It lists {len(listed)} bands and the image has {bands}; correct or remove it."
+            )
+        found: dict[str, Any] = {}
+        for name, tag in _ENMAP_FIELDS.items():
+            texts = [band.findtext(f"{{*}}{tag}") for band in listed]
+            if any(texts):
+                found[name] = _numbers(texts, tag)
+        if background := root.findtext(".//{*}backgroundValue"):
+            found["nodata"] = float(_numbers([background], "backgroundValue")[0])
+    return found, [str(beside[0])]
+
+
+def _numbers(texts: list[str], tag: str) -> Array:
+    try:
+        return np.asarray_chkfinite([float(text) for text in texts])
+    except (ValueError, TypeError):
+        raise ValueError(f"A {tag} in it is no number; copy it again.") from None

@@ -31,6 +31,7 @@ _DEVIATION = re.compile(
 _STATISTIC = re.compile(
     rf"{_DEVIATION.pattern}|^((grand )?totals?|sum|count|sigma|sem|err(or)?)\W*$", re.IGNORECASE
 )
+_SIZE = re.compile(r"(?<![-\d.])(?<!to )\d+(\.\d+)? ?[a-z\u00b5\u03bc]?m\b(?!\^?-1)")
 _PERCENT = re.compile(r"reflect.*(%|percent)", re.IGNORECASE)
 
 
@@ -68,9 +69,7 @@ def _caption(above: list[str]) -> str:
         for line in above[-3:]
         if _AXIS.search(line) or re.search(r"\bunits?\b|cm\^?-1", line, re.IGNORECASE)
     ]
-    return re.sub(
-        r"(?<![-\d.])(?<!to )\d+(\.\d+)? ?[a-z\u00b5\u03bc]?m\b(?!\^?-1)", "", " ".join(lines)
-    )
+    return _SIZE.sub("", " ".join(lines))
 
 
 def _after_parameters(values: Array, notes: list[str]) -> Found | None:
@@ -97,7 +96,7 @@ def _layout(table: Table, notes: list[str]) -> Found:
         notes.append(f"The table was taken to end before line {table.left_out[0]}.")
     titled = [at for at, cell in enumerate(names) if _AXIS.search(cell) or unit_in(cell) == cell]
     titled.sort(key=lambda at: not _axis_likeness(values[:, at]))
-    if (found := _rows_under_heading(table, titled, title)) is not None:
+    if (found := _rows_under_heading(table, titled, title, notes)) is not None:
         return found
     if not names and (found := _after_parameters(values, notes)) is not None:
         return replace(found, unit=unit_in(title))
@@ -117,8 +116,11 @@ def _layout(table: Table, notes: list[str]) -> Found:
     corner = int(np.isnan(values[0, 0]) and not titled)
     down, across = _axis_likeness(values[corner:, column]), _axis_likeness(values[0, corner:])
     if across and not titled and across > down * (0.8 if any(labels) else 1):
+        notes += ["Its first column has no wavelength, and was left out."] * (
+            corner and any(labels[1:])
+        )
         shown = labels[1:] if any(labels[1:]) else _as_names(values[1:, 0]) * corner
-        unit = unit_in(f"{labels[0]} {title}")
+        unit = unit_in(f"{_SIZE.sub('', labels[0])} {title}")
         return Found(values[1:, corner:], values[0, corner:], shown, unit)
     if not (down or titled):
         notes.append("No wavelengths were found, so the values were taken as one for each band.")
@@ -166,7 +168,9 @@ def _is_optical(values: Array) -> bool:
     return bool(in_micrometres or values.min() >= _SHORTEST)
 
 
-def _rows_under_heading(table: Table, titled: list[int], title: str) -> Found | None:
+def _rows_under_heading(
+    table: Table, titled: list[int], title: str, notes: list[str]
+) -> Found | None:
     """Read spectra in rows, if the heading has a stretch such as ``400nm, 410nm`` or ``X400``."""
     centres = table.heading_numbers.copy()
     for at, cell in enumerate(table.heading):
@@ -184,6 +188,10 @@ def _rows_under_heading(table: Table, titled: list[int], title: str) -> Found | 
         return None
     if not _is_optical(centres[run]) or len(run) <= min(len(others), 2):
         return None
+    if left := [
+        table.heading[at][:20] or "one with no title" for at in others[not any(table.labels) :]
+    ]:
+        notes.append(f"These columns have no wavelength, and were left out: {', '.join(left[:8])}.")
     names = table.labels if any(table.labels) else []
     names = names or (_as_names(table.values[:, others[0]]) if others else [])
     unit = unit_in(table.heading[run[0]]) or unit_in(title)

@@ -20,6 +20,8 @@ _UNITLESS = re.compile(r"[\[(].*[\])]|%|a\.?u\.?|counts|dn", re.IGNORECASE)
 # Separator and decimal mark; None splits at spaces, and "both" at commas too.
 _DIALECTS = (("\t", "."), (";", "."), (",", "."), ("|", "."), (None, "."), ("both", "."))
 _DIALECTS += (("\t", ","), (";", ","), ("|", ","), (None, ","), (",", ","))  # type: ignore[assignment]
+_QUOTED = re.compile(r'(?:^|(?<=[,;\t]))"(?:[^"]|""){0,500}"(?=[,;\t]|$)', re.MULTILINE)
+_TOTAL = re.compile(r"(grand )?totals?|sum", re.IGNORECASE)
 _PROBED_LINES = 60
 _NAMES = (
     r"((file|sample|spectrum|spectra) ?)?name",
@@ -155,6 +157,8 @@ def _dialect(lines: list[str]) -> _Dialect:
 
 def parse_table(text: str) -> Table:
     """Return the table that the text ends in."""
+    # A quoted cell may hold line breaks.
+    text = _QUOTED.sub(lambda cell: cell[0].replace("\n", " "), text)
     numbered = [(at, line) for at, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
     if not numbered:
         raise ValueError("It is empty; choose a file with wavelengths and values.")
@@ -195,7 +199,8 @@ def parse_table(text: str) -> Table:
     # A heading of wavelengths is numbers too, and so may be the table's first row.
     titles = rows[first].cells if _naming(rows[first].cells) else titles
     if len(titles) - values.shape[1] > 2 and (key := _naming(titles)):
-        labels = ["".join(row.cells[titles.index(key) :][:1]) for row in body]
+        places = (0 if _TOTAL.fullmatch(row.cells[0]) else titles.index(key) for row in body)
+        labels = ["".join(row.cells[at : at + 1]) for at, row in zip(places, body, strict=True)]
     numbers = [dialect.number(cell) for cell in heading]
     left = [row.line for row in rows[last + 1 :] if row.span and row.span[1] - row.span[0] > 1]
     return Table(lines[:first], heading, np.array(numbers, float), units, labels, values, left)
@@ -247,6 +252,11 @@ def _check_ends(above: list[_Row], body: list[_Row], below: list[_Row], columns:
     """Refuse to take a faulty part of the table for its title or its footer."""
     if below and not below[0].comment and columns.start == 0 and _real(below[0].numbers[0]):
         raise ValueError(f"Line {below[0].line} is not all numbers; correct or remove it.")
+    steps = [row.numbers[0] for row in (*above[-1:], *body[:2]) if not row.comment]
+    if len(steps) == 3 and columns.start == 0 and all(map(_real, steps)):
+        before, after = np.diff(np.array(steps, float))
+        if abs(before - after) < 0.3 * abs(after):
+            above[-1].check(columns, whole=False)
     if len(above) > 2 and all(row.span and None not in row.numbers for row in above[-3:]):
         raise ValueError(
             f"Line {above[-1].line} has {len(above[-1].cells)} values and line {body[0].line} has "

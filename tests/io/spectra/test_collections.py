@@ -112,6 +112,8 @@ A, B = (",".join(map(str, row)) for row in VALUES)
         f"Wavelength scans at 63 um\nname,400,410,420,430\na,{A}\nb,{B}\n",
         f"name,Cab,LAI,400,410,420,430\na,40,2.5,{A}\nb,30,1.5,{B}\n",
         f"Site,Lat,Sample ID,Genus,LMA,400,410,420,430\nx,4.5,a,Acer,,{A}\nx,4.5,b,Acer,7,{B}\n",
+        f'"54 um, sieved\nand dry",400,410,420,430\na,{A}\nb,{B}\n',
+        f"Site,Name,Genus,400,410,420,430\nx,a,Acer,{A}\nx,b,Acer,{B}\nTotal,,,1,1,1,1\n",
         f"400,410,420,430,Site,Sample ID,Genus\n{A},x,a,Acer\n{B},x,b,Acer\n",
     ],
 )
@@ -127,6 +129,9 @@ def test_only_spectra_are_spectra(tmp_path, text):
 def test_a_spoilt_first_wavelength_is_not_a_heading(tmp_path, heading):
     (tmp_path / "t.csv").write_text(heading + "390*,12,15\n" + COLUMNS)
     with pytest.raises(ValueError, match="390"):
+        io.read_spectra(tmp_path / "t.csv")
+    (tmp_path / "t.csv").write_text(heading + "390,about 12,15\n" + COLUMNS)
+    with pytest.raises(ValueError, match="has .about"):
         io.read_spectra(tmp_path / "t.csv")
 
 

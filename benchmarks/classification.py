@@ -1,4 +1,4 @@
-"""Classification accuracy on Indian Pines, beside a support vector machine."""
+"""Classification accuracy, beside a support vector machine."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from napari_kerneldetect import core
+from napari_kerneldetect import core, io
 
+from . import scenes
 from .tables import show
 
 SHARE = 0.1
@@ -34,6 +35,27 @@ def _take(truth: np.ndarray, order: np.ndarray) -> np.ndarray:
 def random_split(truth: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the training map, and the pixels to leave out of the test."""
     training = _take(truth, np.random.default_rng(seed).random(truth.shape))
+    return training, training > 0
+
+
+def few_split(count: int, truth: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Train on `count` random pixels of each class, and on no more than half of it."""
+    training, rng = np.zeros_like(truth), np.random.default_rng(seed)
+    for number in np.unique(truth[truth > 0]):
+        members = np.flatnonzero(truth == number)
+        training.flat[rng.choice(members, min(count, len(members) // 2), replace=False)] = number
+    return training, training > 0
+
+
+def painted_split(truth: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Train on two dabs of each class, as a brush leaves them."""
+    training, rng = np.zeros_like(truth), np.random.default_rng(seed)
+    for number in np.unique(truth[truth > 0]):
+        members = np.argwhere(truth == number)
+        for centre in rng.choice(members, 2):
+            apart = np.hypot(*(members - centre).T)
+            near = np.argsort(apart)[: min(12, len(members) // 4)]
+            training[tuple(members[near[apart[near] < 3]].T)] = number
     return training, training > 0
 
 
@@ -66,7 +88,7 @@ METHODS = {
     },
     "`lda` + MRF": partial(_labels, method="lda", classifier="mrf"),
     "`kda` + MRF": partial(_labels, method="kda", classifier="mrf"),
-    **{f"`{name}`": partial(_labels, method=name) for name in ("mrf-kpca", "mrf-kda")},
+    **{f"`{name}`": partial(_labels, method=name) for name in ("mrf-kpca", "mrf-kda", "auto")},
 }
 
 
@@ -84,7 +106,90 @@ def measure(method: Callable, folder: Path, split: Split, seeds: int) -> np.ndar
     return np.mean(found, axis=0)
 
 
+def _other_scenes(folder: Path) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    from scipy.io import loadmat
+
+    values = np.array(io.read_cube(folder / "dlr-hysu/full.tif").data, "f4")
+    masks = loadmat(folder / "dlr-hysu/masks.mat")["materials"] > 0
+    yield "HySU", values, np.where(masks.sum(axis=2) == 1, masks.argmax(axis=2) + 1, 0)
+    tile = folder.parent / "formats/tiff/enmap-potsdam-tile.tif"
+    if tile.exists():
+        values = np.array((cube := io.read_cube(tile)).data[:])
+        known = (values != cube.nodata).all(axis=(0, 1)) & cube.good_bands
+        yield (
+            "EnMAP tile",
+            values[..., known],
+            io.read_labels(tile.with_stem(f"{tile.stem}-labels")),
+        )
+    values, shares = scenes.jasper(folder)
+    yield "Jasper", values, shares.argmax(axis=2) + 1
+    for name in scenes.DRONE:
+        values, colours = scenes.drone(folder, name)
+        yield (
+            f"drone, {name}",
+            values,
+            np.unique(colours, return_inverse=True)[1].reshape(colours.shape) + 1,
+        )
+
+
+def _few_labels(folder: Path) -> Iterator[list[object]]:
+    from scipy.io import loadmat
+
+    published = loadmat(folder / "indian-pines-disjoint.mat")["indianpines_disjoint_dset"] > 0
+    pines = {
+        "5 a class": partial(few_split, 5),
+        "10 a class": partial(few_split, 10),
+        "two dabs a class": painted_split,
+        "10%": random_split,
+        "Paoletti's split": lambda truth, _: (truth * published, published),
+    }
+    cases = [(f"Indian Pines, {name}", *load(folder), split) for name, split in pines.items()]
+    cases += [
+        (f"{name}, {n}", *scene, partial(few_split, n))
+        for name, *scene in _other_scenes(folder)
+        for n in (5, 10)
+    ]
+    for name, cube, truth, split in cases:
+        found = []
+        for seed in range(1 if "Paoletti" in name else 5):
+            training, left_out = split(truth, seed)
+            times = [time.perf_counter()]
+            maps = [svm(cube, training)]
+            times.append(time.perf_counter())
+            result = core.classify(cube, training, "auto")
+            before, after = np.diff([*times, time.perf_counter()])
+            maps += [_labels(cube, training, method="kda"), result.labels]
+            scores = [core.accuracy(each, truth, exclude=left_out).overall for each in maps]
+            found.append([*scores, result.estimated_accuracy, before, after])
+        *means, before, after = np.mean(found, axis=0)
+        yield [name, *means, f"{after / before:.1f}"]
+
+
+def _suggestions(folder: Path) -> Iterator[list[object]]:
+    """Start from two pixels a class, and label five more in each of six rounds."""
+    others = [each for each in _other_scenes(folder) if each[0] in ("HySU", "Jasper", "EnMAP tile")]
+    for name, cube, truth in [("Indian Pines", *load(folder)), *others]:
+        found = np.zeros((5, 2))
+        for seed, guided in np.ndindex(found.shape):
+            training, rng = few_split(2, truth, seed)[0], np.random.default_rng(seed)
+            for _ in range(6):
+                free = (truth > 0) & (training == 0)
+                if guided:
+                    picks = core.classify(cube, training, "auto").suggest(5, among=free)
+                else:
+                    picks = rng.choice(np.argwhere(free), 5, replace=False)
+                training[tuple(picks.T)] = truth[tuple(picks.T)]
+            labels = _labels(cube, training, method="auto")
+            found[seed, guided] = core.accuracy(labels, truth, exclude=training).overall
+        yield [name, *found.mean(axis=0)]
+
+
 def report(folder: Path) -> None:
+    heading = ["training", "SVM", "`kda`", "`auto`", "its estimate", "time / SVM's"]
+    show("Overall accuracy, mean of five seeds", heading, _few_labels(folder))
+    heading = ["scene", "random", "suggested"]
+    show("`auto` after 30 more labels", heading, _suggestions(folder))
+
     def rows() -> Iterator[list[object]]:
         unit = None
         for name, method in METHODS.items():

@@ -88,6 +88,7 @@ patches = [
 ]
 for number, (row, col, height, width) in enumerate(patches, 1):
     training.data[row : row + height, col : col + width] = number
+classify.truth.value = None
 click(classify, classify.run_button)
 viewer.reset_view()
 save("classify")

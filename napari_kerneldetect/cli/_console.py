@@ -62,6 +62,20 @@ def stems_in(folder: Path, paths: Sequence[str], ending: str = "") -> dict[str, 
     return found
 
 
+def images_for(flags: Namespace, ending: str) -> dict[str, Path]:
+    """Return each cube's output image: the one that was named, or one in the named folder."""
+    output = Path(flags.output)
+    if output.suffix and not (output.is_dir() or flags.output.endswith(("/", "\\"))):
+        if len(flags.cubes) > 1:
+            raise ValueError(
+                f"{output} is one file for {len(flags.cubes)} cubes; give a folder, ending in /."
+            )
+        return {flags.cubes[0]: output}
+    suffix = ".tif" if flags.format == "tif" else ".hdr"
+    stems = stems_in(output, flags.cubes, f"-{ending}")
+    return {path: Path(f"{stem}{suffix}") for path, stem in stems.items()}
+
+
 def connect(address: str) -> Any:
     try:
         from distributed import Client

@@ -2,13 +2,12 @@
 
 import argparse
 from argparse import Namespace
-from pathlib import Path
 
 from .. import core, io
 from ..core import Threshold
 from ..core.internal import DEFAULT_ANOMALY_DETECTOR, DEFAULT_DETECTOR, KERNELS, run_tuned, warn
 from ..io.internal import OutputSet, files_of, image_files, is_own
-from ._console import computing, for_each, note, stems_in
+from ._console import computing, for_each, images_for, note
 from ._flags import DETECTOR_LIST, Command
 from ._preparing import open_cube
 from ._recipe import add_run_flags, on_cube, recipe_from
@@ -58,19 +57,6 @@ def _add_flags(flags: argparse.ArgumentParser) -> None:
     objects.add_argument("--max-object", type=int, metavar="PIXELS", help="list no larger object")
 
 
-def _destinations(flags: Namespace, detector: str) -> dict[str, Path]:
-    output = Path(flags.output)
-    if output.suffix and not (output.is_dir() or flags.output.endswith(("/", "\\"))):
-        if len(flags.cubes) > 1:
-            raise ValueError(
-                f"{output} is one file for {len(flags.cubes)} cubes; give a folder, ending in /."
-            )
-        return {flags.cubes[0]: output}
-    suffix = ".tif" if flags.format == "tif" else ".hdr"
-    stems = stems_in(output, flags.cubes, f"-{detector}")
-    return {path: Path(f"{stem}{suffix}") for path, stem in stems.items()}
-
-
 def _run(flags: Namespace) -> int:
     recipe, inputs = recipe_from(flags)
     if recipe.target is None and recipe.detector.info.needs_target:
@@ -81,7 +67,7 @@ def _run(flags: Namespace) -> int:
         several = len(set(library.names)) > 1 and library.scene_level is None
         hint = f"All {len(library)} spectra are the target; --target-name picks one."
         note(flags.target, [*library.notes, *[hint] * several])
-    destinations = _destinations(
+    destinations = images_for(
         flags, flags.detector if flags.detector in core.PRESETS else recipe.detector.name
     )
     inputs = files_of(*inputs, *flags.cubes)

@@ -55,7 +55,7 @@ def _read(
         return as_gas(spectra) if flags.absorption else spectra, list(files)
     if cube is None:
         return {}, list(files)
-    classes, titles = read_marks(path, only, cube)
+    classes, titles, _ = read_marks(path, only, cube)
     numbers = np.unique(classes[classes >= 0]).tolist() or [1]
     own = [titles.get(number, f"{stem} {number}") for number in numbers]
     own = own if len(set(own)) == len(own) else [f"{stem} {number}" for number in numbers]

@@ -7,7 +7,7 @@
 - Kernels: `Gaussian`, `InverseMultiquadric`, `Polynomial`, `Linear`, and their base `Kernel`.
 - Answers: `Threshold`, `find_objects`, `evaluate`, `ranking`.
 - Whole runs: `Recipe` and its `Result`; `compare`.
-- Classes: `classify`, `extract_features`, `accuracy`.
+- Classes: `classify`, its `Classification` and `ClassRecipe`; `extract_features`, `accuracy`.
 - Transforms: `mnf`, `mtmf`, `remove_continuum`, `endmembers`, `unmix`.
 - Stopping a run: `Cancelled`.
 """
@@ -28,7 +28,7 @@ from .analysis import (
     remove_continuum,
     unmix,
 )
-from .classification import Classification, classify, extract_features
+from .classification import Classification, ClassRecipe, classify, extract_features
 from .data import Cube, Georeference, Spectra, extract_spectra, match_spectra
 from .detection import DETECTORS, PRESETS, Detector
 from .engine import Cancelled
@@ -37,11 +37,11 @@ from .runs import Found, Model, Recipe, Result, Tuning, compare, detect, find, f
 from .space import Gaussian, InverseMultiquadric, Kernel, Linear, Polynomial
 
 __all__ = [
-    "DETECTORS", "PRESETS", "Accuracy", "Cancelled", "Classification", "Cube", "Detections",
-    "Detector", "Evaluation", "Finding", "Found", "Gaussian", "Georeference", "Identification",
-    "InverseMultiquadric", "Kernel", "Linear", "Model", "Polynomial", "Recipe", "Result",
-    "Screening", "Spectra", "Threshold", "Tuning", "accuracy", "calibrate", "classify", "compare",
-    "detect", "endmembers", "evaluate", "extract_features", "extract_spectra", "find",
+    "DETECTORS", "PRESETS", "Accuracy", "Cancelled", "ClassRecipe", "Classification", "Cube",
+    "Detections", "Detector", "Evaluation", "Finding", "Found", "Gaussian", "Georeference",
+    "Identification", "InverseMultiquadric", "Kernel", "Linear", "Model", "Polynomial", "Recipe",
+    "Result", "Screening", "Spectra", "Threshold", "Tuning", "accuracy", "calibrate", "classify",
+    "compare", "detect", "endmembers", "evaluate", "extract_features", "extract_spectra", "find",
     "find_objects", "fit", "identify", "match_spectra", "mnf", "mtmf", "ranking",
     "remove_continuum", "screen", "tune", "unmix",
 ]  # fmt: skip

@@ -1,14 +1,15 @@
 """Files in and out. It loads neither napari nor Qt.
 
-- In: `read_cube`, `read_labels`, `read_mask`, `read_spectra`, `read_recipe`; `read` and its
-  `Contents`.
+- In: `read_cube`, `read_labels`, `read_mask`, `read_spectra`, `read_recipe`,
+  `read_class_recipe`; `read` and its `Contents`.
 - Out: `write_image`, `write_spectra`, `write_detections`, `write_table`, `write_recipe`,
-  `write_quicklook`, `write_cube`, `write_report`, `write_samples`.
+  `write_quicklook`, `write_cube`, `write_report`, `write_samples`, `write_class_recipe`.
 
 A file that cannot be read raises `ValueError` or `OSError`, naming the file, the cause and
 the remedy.
 """
 
+from ._class_recipe import read_class_recipe, write_class_recipe
 from ._contents import Contents
 from ._read import read, read_cube, read_spectra
 from ._recipe import read_recipe, write_recipe
@@ -25,7 +26,8 @@ from .output import (
 )
 
 __all__ = [
-    "Contents", "read", "read_cube", "read_labels", "read_mask", "read_recipe", "read_spectra",
-    "write_cube", "write_detections", "write_image", "write_quicklook", "write_recipe",
-    "write_report", "write_samples", "write_spectra", "write_table",
+    "Contents", "read", "read_class_recipe", "read_cube", "read_labels", "read_mask", "read_recipe",
+    "read_spectra", "write_class_recipe", "write_cube", "write_detections", "write_image",
+    "write_quicklook", "write_recipe", "write_report", "write_samples", "write_spectra",
+    "write_table",
 ]  # fmt: skip

@@ -1,11 +1,12 @@
 """Cubes and scores as pictures: contrast and colour composites."""
 
+import re
 from colorsys import hsv_to_rgb
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core import Cube
+from ..core import Classification, Cube
 from ..core.internal import Array, Decoder
 
 _TRUE_COLOUR = (640, 550, 460)
@@ -111,3 +112,21 @@ def stretch(channels: Array, bounds: ArrayLike) -> Array:
     """Turn ``(rows, cols, 3)`` values into bytes between ``(3, 2)`` limits; NaN is black."""
     low, high = np.transpose(bounds)
     return np.asarray(np.nan_to_num((channels - low) / (high - low)).clip(0, 1) * 255, np.uint8)
+
+
+def colour_in(text: object) -> str | None:
+    """Return ``"#rrggbb"`` for that or for ``"255,0,0"``, and None for anything else."""
+    if re.fullmatch(r"#[0-9a-fA-F]{6}", text := str(text).strip()):
+        return text.lower()
+    parts = re.fullmatch(r"([0-9]{1,3}), ?([0-9]{1,3}), ?([0-9]{1,3})", text)
+    return "#" + bytes(min(int(part), 255) for part in parts.groups()).hex() if parts else None
+
+
+def class_colours(found: Classification) -> dict[str, str]:
+    """Return a name and a colour for each label from 1 to the highest, or nothing if too many."""
+    numbers = found.classes.tolist()
+    if not found.names or max(numbers) > 1000:
+        return {}
+    named, usual = dict(zip(numbers, found.names, strict=True)), material_colours(max(numbers))
+    names = (named.get(at, f"(unused {at})") for at in range(1, max(numbers) + 1))
+    return {name: found.colours.get(name, own) for name, own in zip(names, usual, strict=True)}

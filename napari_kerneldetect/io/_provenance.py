@@ -10,6 +10,7 @@ from urllib.parse import quote, unquote
 FORMAT_VERSION = 1
 VERSION_KEY = "kerneldetect_format_version"
 SETTINGS_KEY = "kerneldetect_settings"
+CLASS_RECIPE = "napari-kerneldetect class recipe"
 CLASSES_KEY = "kerneldetect_classes"
 ABSORPTION_KEY = "kerneldetect_absorption"
 LEVEL_KEY = "kerneldetect_scene_level"

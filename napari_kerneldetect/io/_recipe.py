@@ -3,13 +3,14 @@
 import json
 from collections.abc import Mapping
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..core import Detector, InverseMultiquadric, Recipe, Spectra, Threshold
 from ..core.internal import SAMPLE_ROLES, completed
-from ._provenance import check_version
+from ._provenance import CLASS_RECIPE, check_version
 from ._text import PathLike, blaming, existing, read_text
 from .output import write_bytes
 
@@ -130,13 +131,10 @@ def read_recipe(path: PathLike) -> Recipe:
     """
     file = existing(path)
     with blaming(file):
-        try:
-            plain = json.loads(read_text(file, MAX_RECIPE_BYTES))
-        except json.JSONDecodeError as error:
-            raise ValueError(
-                f"Line {error.lineno} is not valid JSON ({error.msg}); correct it."
-            ) from None
-        if not isinstance(plain, dict) or plain.pop("format", None) != _FORMAT:
+        plain = recipe_document(file)
+        if (kind := plain.pop("format", None)) == CLASS_RECIPE:
+            raise ValueError("It is a recipe for classes; use it with classify.")
+        if kind != _FORMAT:
             raise ValueError("It is not a recipe; save one from the Detect widget.")
         check_version(version := plain.pop("version", None), _VERSION)
         if unknown := set(plain) - {"detector", "threshold", "materials", *_PLAIN, *SAMPLE_ROLES}:
@@ -158,6 +156,17 @@ def read_recipe(path: PathLike) -> Recipe:
             raise ValueError(
                 f"A setting is wrong ({str(error).rstrip('.')}); correct it."
             ) from None
+
+
+def recipe_document(file: Path) -> dict[str, Any]:
+    """Return the members of a JSON file, or none if it is no object."""
+    try:
+        plain = json.loads(read_text(file, MAX_RECIPE_BYTES))
+    except json.JSONDecodeError as error:
+        raise ValueError(
+            f"Line {error.lineno} is not valid JSON ({error.msg}); correct it."
+        ) from None
+    return plain if isinstance(plain, dict) else {}
 
 
 def _spectra(plain: Mapping[str, Any], file: str) -> Spectra:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._packed import parse_xml
+from ._pictures import colour_in
 
 
 class Region(NamedTuple):
@@ -14,6 +15,7 @@ class Region(NamedTuple):
     name: str
     shape: dict[str, Any]
     crs: str | None
+    colour: str | None
 
 
 def read_regions(path: Path, size: tuple[int, ...], notes: list[str]) -> list[Region]:
@@ -22,14 +24,14 @@ def read_regions(path: Path, size: tuple[int, ...], notes: list[str]) -> list[Re
     if root.tag != "RegionsOfInterest":
         raise ValueError("It is XML, but not ENVI's regions of interest; choose another file.")
     for at, region in enumerate(root.iterfind("Region"), 1):
-        name = region.get("name") or f"region {at}"
+        name, colour = region.get("name") or f"region {at}", colour_in(region.get("color"))
         for part in region.iterfind("GeometryDef"):
             system = (part.findtext("CoordSysStr") or "none").strip()
             crs = None if system.lower() == "none" else system
             # GDAL would take any other text for a file or an address to look the system up in.
             if crs and not crs.upper().startswith(("PROJC", "GEOGC", "GEODC", "COMP", "LOCAL_CS")):
                 raise ValueError(f"The coordinate system of {name!r} is not WKT; export it again.")
-            found += [Region(name, shape, crs) for shape in _shapes(part)]
+            found += [Region(name, shape, crs, colour) for shape in _shapes(part)]
         for part in region.iterfind("PixelDef"):
             pixels = np.array(
                 [p for each in part.iter("Coordinates") for p in _points(each, 0)]
@@ -40,7 +42,7 @@ def read_regions(path: Path, size: tuple[int, ...], notes: list[str]) -> list[Re
                 )
             if len(pixels):
                 shape = {"type": "MultiPoint", "coordinates": (pixels + 0.5).tolist()}
-                found.append(Region(name, shape, None))
+                found.append(Region(name, shape, None, colour))
                 notes.append(
                     f"{name!r} lists pixels, which were taken as this cube's columns and rows."
                 )

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core import Cube, Spectra
-from ..core.internal import Array, as_labels, warn
+from ..core.internal import Array, Legend, as_labels, warn
 from ._contents import Contents
 from ._pictures import stored_values
 from ._placing import placed
@@ -22,6 +23,12 @@ class Marks(NamedTuple):
 
     classes: Array
     names: Mapping[int, str]
+    colours: Mapping[int, str] = MappingProxyType({})
+
+    @property
+    def legend(self) -> Legend:
+        """The names and colours of the classes above 0."""
+        return {n: (name, self.colours.get(n)) for n, name in self.names.items() if n > 0}
 
     def labels(self, zero: int | None = None) -> Array:
         """Return the map with 0 for none. A class 0 gets the number `zero`, or the next free."""
@@ -53,7 +60,8 @@ def read_marks(path: PathLike, variable: str | None, like: Cube | None) -> Marks
         with blaming(file):
             place = contents.cube and contents.cube.georeference
             names = {number: name for number, (name, _) in contents.classes.items()}
-            marks = Marks(placed(_classes(contents), place, like, notes), names)  # type: ignore[arg-type]
+            colours = {n: "#" + bytes(rgb).hex() for n, (_, rgb) in contents.classes.items() if rgb}
+            marks = Marks(placed(_classes(contents), place, like, notes), names, colours)  # type: ignore[arg-type]
     warn(f"{file.name}: {note}" for note in notes)
     return marks
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core import Cube
 from ..core.internal import Array, Swath
+from ._pictures import colour_in
 from ._placing import map_grid
 from ._regions import read_regions
 
@@ -105,8 +106,8 @@ def _classes(
 
 def rasterised(
     path: Path, like: Cube, attribute: str | None, notes: list[str]
-) -> tuple[Array, dict[int, str]]:
-    """Return the ``(rows, cols)`` class at each pixel's centre, or -1, and the classes' names."""
+) -> tuple[Array, dict[int, str], dict[int, str]]:
+    """Return the class at each pixel's centre, or -1, and the classes' names and colours."""
     labels = np.full(like.shape[:2], -1, np.int32)
     if path.suffix.lower() == ".xml":
         regions = read_regions(path, like.shape[:2], notes)
@@ -125,21 +126,21 @@ def rasterised(
                 _burn(labels, own, (1, 0, 0, 0, 1, 0))
             else:
                 _place(labels, own, crs, like, notes)
-        numbers = set(names)
+        numbers, colours = set(names), {n: region.colour for region, n in marked if region.colour}
     else:
-        own, crs, names = _features(path, attribute, notes)
+        own, crs, names, colours = _features(path, attribute, notes)
         _place(labels, own, crs, like, notes)
         numbers = {number for _, number in own}
     if lost := sorted(numbers - set(np.unique(labels).tolist())):
         absent = ", ".join(names.get(number, str(number)) for number in lost)
         notes.append(f"These classes mark no pixel of the cube: {absent}.")
-    return labels, names
+    return labels, names, colours
 
 
 def _features(
     path: Path, attribute: str | None, notes: list[str]
-) -> tuple[_Marked, str | None, dict[int, str]]:
-    """Return the geometries with their classes, their coordinate system and the classes' names."""
+) -> tuple[_Marked, str | None, dict[int, str], dict[int, str]]:
+    """Return the geometries with their classes, their system, and names and colours."""
     import pyogrio
 
     with path.open("rb") as file:
@@ -168,7 +169,12 @@ def _features(
         unread += sum(bool(binary) and not _parts(binary)[0] for binary in geometry)
     if unread:
         notes.append(f"{unread} of its features are malformed or have no geometry: left out.")
-    return pairs, facts["crs"], names
+    fields = zip(facts["fields"], columns, strict=True)
+    tints = next((own for name, own in fields if name.lower() in ("color", "colour")), ())
+    colours = {
+        n: c for n, text in zip(numbers.tolist(), tints, strict=False) if (c := colour_in(text))
+    }
+    return pairs, facts["crs"], names, colours
 
 
 def _place(labels: Array, marked: _Marked, crs: str | None, like: Cube, notes: list[str]) -> None:

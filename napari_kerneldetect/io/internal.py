@@ -4,6 +4,7 @@ from ._describe import describe
 from ._lazy import Sliced, bands_last, permute
 from ._pictures import (
     band_limits,
+    class_colours,
     colour_bands,
     glimpse,
     limits,
@@ -42,7 +43,7 @@ from .output import (
 
 __all__ = [
     "ACCEPTED", "COLUMNS", "REJECTED", "UNITS", "Marks", "OutputSet", "Sliced", "Summary",
-    "band_limits", "bands_last", "blaming", "check_version", "chip",
+    "band_limits", "bands_last", "blaming", "check_version", "chip", "class_colours",
     "colour_bands", "describe", "existing", "files_of", "found_files", "glimpse", "guess_band_axis",
     "image_files", "is_ours", "is_own", "is_vector", "limits", "mask_files", "material_colours",
     "nearest_bands", "permute", "pixel_metres", "read_marks", "read_reflectance", "read_samples",

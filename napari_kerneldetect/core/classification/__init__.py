@@ -6,12 +6,15 @@ from ._classify import (
     DEFAULT_METHOD,
     METHODS,
     UNSUPERVISED,
-    Classification,
     classify,
     extract_features,
 )
+from ._committee import Committee
+from ._fence import Fence
+from ._results import Classification, ClassRecipe
+from ._views import Projection
 
 __all__ = [
-    "BETA", "CLASSIFIERS", "DEFAULT_METHOD", "METHODS", "UNSUPERVISED", "Classification",
-    "classify", "extract_features",
+    "BETA", "CLASSIFIERS", "DEFAULT_METHOD", "METHODS", "UNSUPERVISED", "ClassRecipe",
+    "Classification", "Committee", "Fence", "Projection", "classify", "extract_features",
 ]  # fmt: skip

@@ -1,27 +1,29 @@
 """Mapping a scene into classes, and into a few feature images."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from functools import partial
+from dataclasses import replace
 from types import MappingProxyType
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._types import Array, Progress, check_choice, check_integer, check_number, warn
-from ..data import SAMPLES, Cube, Pixels, as_cube, as_labels, draw, inspected
+from ..data import SAMPLES, Cube, Pixels, Spectra, as_cube, as_labels, draw, inspected
 from ..engine import Job, single_threaded_blas
-from ..preparation import signs_of_damage
+from ..preparation import Preparation, signs_of_damage
 from ..space import Gaussian, Kernel, checked_gram
-from ._class_densities import log_densities, potts_field, softmax
-from ._context import Context
-from ._extraction import best_kernel, kernel_components, principal_components
+from ._auto import from_pixels, from_recipe
+from ._extraction import kernel_components, principal_components
 from ._feature_images import LANDMARKS, scene_mapper
-from ._training import choose_training, fit_extractor
+from ._named import COMPONENTS, by_named_method, has_kernel
+from ._results import Classification, ClassRecipe
+from ._training import MAX_CLASSES
 
+_AUTO = "auto"
 METHODS: Mapping[str, str] = MappingProxyType(
     {
-        "mrf-kda": "Kernel discriminants that know each pixel's neighbours. The one to try first.",
+        _AUTO: "Chooses its features and context from the scene. The one to try first.",
+        "mrf-kda": "Kernel discriminants that know each pixel's neighbours.",
         "mrf-kpca": "Kernel principal components that know each pixel's neighbours.",
         "kda": "Kernel discriminant analysis: curved boundaries between classes.",
         "kpca": "Kernel principal components. Gives feature images with no training.",
@@ -33,46 +35,8 @@ METHODS: Mapping[str, str] = MappingProxyType(
 DEFAULT_METHOD = "mrf-kda"
 UNSUPERVISED = ("pca", "kpca")
 CLASSIFIERS = ("ml", "mrf", "nearest")
-_COMPONENTS = 20
-_PIXELS_PER_COMPONENT = 10
 BETA = 1.5
-_ROUNDS = 4
-# Context alone would erase small objects, so the spectra keep this much of their own say.
-_SPECTRAL_WEIGHT = 0.5
-# The labels have settled once fewer than this share of them change in a round.
-_SETTLED = 0.005
-_WIDTHS = (8.0, 2.0, 0.5, 0.125, 0.03, 0.008)
-_FEW_PIXELS = 100
-
-
-@dataclass(frozen=True, eq=False)
-class Classification:
-    """What `classify` returns. Where there is no data, labels are 0 and the rest NaN.
-
-    Parameters
-    ----------
-    labels : int array, shape (rows, cols)
-        In the training map's own numbers.
-    classes : int array, shape (classes,)
-        Those numbers, in rising order.
-    probabilities : float32 array, shape (rows, cols, classes)
-        Of each class, in that order.
-    features : float32 array, shape (rows, cols, components)
-        What the classifier saw.
-    notes : tuple of str
-        What was assumed or left out, in sentences for the user.
-    """
-
-    labels: Array = field(repr=False)
-    classes: Array
-    probabilities: Array = field(repr=False)
-    features: Array = field(repr=False)
-    notes: tuple[str, ...] = ()
-
-    @property
-    def confidence(self) -> Array:
-        """The highest class probability, shape ``(rows, cols)``."""
-        return np.asarray(self.probabilities.max(axis=2))
+_EITHER = "This needs classes to learn from, or a number of clusters; give one of the two."
 
 
 @single_threaded_blas()
@@ -114,7 +78,7 @@ def extract_features(
     """
     job = Job(progress, threads)
     check_choice("method without training", method, UNSUPERVISED)
-    count = _check_options(method, components, kernel) or _COMPONENTS
+    count = _check_options(method, components, kernel) or COMPONENTS
     pixels, notes = _opened(as_cube(cube), region, [], job.part(0, 0.1))
     warn(notes)
     mapper, spectra = scene_mapper(pixels, job.part(0.1, 0.1), plain=method == "pca")
@@ -131,9 +95,11 @@ def extract_features(
 @single_threaded_blas()
 def classify(
     cube: Cube | ArrayLike,
-    training: ArrayLike,
+    training: ArrayLike | Spectra | None,
     method: str = DEFAULT_METHOD,
     *,
+    clusters: int | None = None,
+    reject: bool = False,
     classifier: str | None = None,
     components: int | None = None,
     kernel: Kernel | None = None,
@@ -148,14 +114,19 @@ def classify(
     ----------
     cube : Cube or array, shape (rows, cols, bands)
         The image.
-    training : int array, shape (rows, cols)
-        Class numbers, with 0 for unlabelled. Large classes are sampled.
-    method : {"mrf-kda", "mrf-kpca", "kda", "kpca", "lda", "pca", "clle"}
-        The features.
+    training : int array, shape (rows, cols), or Spectra
+        Class numbers, with 0 for unlabelled. Large classes are sampled. Or a library, in which
+        the spectra of one name are a class.
+    method : {"auto", "mrf-kda", "mrf-kpca", "kda", "kpca", "lda", "pca", "clle"}
+        Try "auto" first. It takes the default's place where no pixels are marked.
+    clusters : int, optional
+        With None for the training, group the scene into this many classes.
+    reject : bool
+        Leave the pixels that are unlike every class at 0. For "auto".
     classifier : {"ml", "mrf", "nearest"}, optional
-        Gaussian maximum likelihood, the same inside a Markov random field, or the nearest
-        training pixel. By default "mrf" for the contextual methods, "nearest" for "clle",
-        and otherwise "ml".
+        This and the next three are for the other methods. Gaussian maximum likelihood, the same
+        inside a Markov random field, or the nearest training pixel. By default "mrf" for the
+        contextual methods, "nearest" for "clle", and otherwise "ml".
     components : int, optional
         The most features to keep. By default one fewer than the classes, or up to 20
         principal components where there are enough training pixels.
@@ -194,64 +165,85 @@ def classify(
     [3, 3, 7, 7]
     """
     cube, job = as_cube(cube), Job(progress, threads)
-    check_choice("method", method, METHODS)
-    contextual = method.startswith("mrf-")
-    usual = "mrf" if contextual else "nearest" if method == "clle" else "ml"
+    painted = not (training is None or isinstance(training, Spectra))
+    method = check_choice(
+        "method", method if painted or method != DEFAULT_METHOD else _AUTO, METHODS
+    )
+    count, beta = _check_options(method, components, kernel), check_number("beta", beta, 0, 100)
+    if method == _AUTO and (classifier or count or beta != BETA):
+        raise ValueError("auto chooses its own classifier, features and smoothing; give none.")
+    if method != _AUTO and (reject or clusters or not painted):
+        raise ValueError(
+            f"{method} needs marked pixels, and rejects none; use the method auto for a library, "
+            "for clusters or to reject."
+        )
+    if training is None or isinstance(training, Spectra):
+        recipe = ClassRecipe(training, clusters=clusters, reject=reject)
+        return run_recipe(recipe, cube, region, progress, threads)
+    if clusters is not None:
+        raise ValueError(_EITHER)
+    usual = "mrf" if method.startswith("mrf-") else "nearest" if method == "clle" else "ml"
     classifier = check_choice("classifier", classifier or usual, CLASSIFIERS)
-    beta = check_number("beta", beta, 0, 100)
-    count = _check_options(method, components, kernel)
     marked = as_labels(training, cube.shape, "training")
     pixels, notes = _opened(cube, region, [marked], job.part(0, 0.02))
-    given = pixels.crop(marked) * (1 if pixels.inside is None else pixels.inside)
-    if (lost := np.setdiff1d(marked[marked > 0], given)).size:
+    given = pixels.crop(marked) if pixels.inside is None else pixels.crop(marked) * pixels.inside
+    if (lost := np.setdiff1d(marked[marked > 0], given[given > 0])).size:
         notes.append(
             f"Class {', '.join(map(str, lost))} is marked only outside the region: left out."
         )
-    mapper, _ = scene_mapper(pixels, job.part(0.02, 0.02), plain=method == "pca")
-    numbers, train = choose_training(pixels, given, mapper, job.part(0.02, 0.04))
-    # A density in many dimensions needs several pixels for each.
-    supported = min(_COMPONENTS, len(train.classes) // _PIXELS_PER_COMPONENT)
-    count = count or max(supported * method.endswith("pca"), len(numbers) - 1)
-    known = np.where(given > 0, np.searchsorted(numbers, given), -1)
-    ridge = 0.0
-    if _has_kernel(method):
-        landmarks, classes = train.scaled[train.landmarks], train.classes[train.landmarks]
-        # Among a few pixels, a narrow kernel wins by chance and knows nothing between them.
-        widths = _WIDTHS if len(classes) >= _FEW_PIXELS else _WIDTHS[:3]
-        kernels = [kernel] if kernel else [Gaussian(c) for c in widths]
-        kernel, ridge = best_kernel(kernels, landmarks, classes, job.part(0.04, 0.2))
-        mapper = replace(mapper, kernel=kernel, landmarks=landmarks)
-    # The contextual methods start from the best labels that the spectra alone can give.
-    rounds = (
-        [("kda", len(numbers) - 1)] + [(method, count)] * _ROUNDS
-        if contextual
-        else [(method, count)]
-    )
-    labels = np.full(given.shape, -1)
-    for at, (name, size) in enumerate(rounds):
-        part = job.part(0.2 + 0.8 * at / len(rounds), 0.2 + 0.8 * (at + 1) / len(rounds))
-        extract, held_out = part.call(partial(fit_extractor, name, mapper, train, size, ridge), 0)
-        features = replace(mapper, extract=extract).image(pixels, part.part(0.3, 0.8))
-        valid, before = np.isfinite(features[..., 0]), labels
-        logs = log_densities(features, held_out, train, classifier, part.part(0.8, 0.9))
-        if at == 0:
-            spectral = logs
-        else:
-            logs += _SPECTRAL_WEIGHT * spectral
-        if classifier == "mrf" or contextual:
-            labels, posteriors = potts_field(logs, valid, known, beta, part.part(0.9, 1))
-        if at == len(rounds) - 1 or (at and (labels != before)[valid].mean() < _SETTLED):
-            break
-        context = part.call(partial(Context.of, labels, posteriors, valid, valid & (known >= 0)), 1)
-        mapper = replace(mapper, context=(context, context[train.positions[train.landmarks]]))
-    if classifier != "mrf":
-        labels, posteriors = logs.argmax(axis=2), softmax(logs)
-    posteriors[~valid] = np.nan
+    if method == _AUTO:
+        found = from_pixels(pixels, given, reject, job.part(0.02, 1))
+    else:
+        found = by_named_method(pixels, given, method, classifier, count, kernel, beta, job)
+    return _whole(found, pixels, notes, job)
+
+
+@single_threaded_blas()
+def run_recipe(
+    recipe: ClassRecipe,
+    cube: Cube | ArrayLike,
+    region: ArrayLike | None,
+    progress: Progress | None,
+    threads: int | None,
+) -> Classification:
+    """Do the work of `ClassRecipe.run`."""
+    if (recipe.training is None) == (recipe.clusters is None):
+        raise ValueError(_EITHER)
+    if recipe.clusters is not None:
+        check_integer("clusters", recipe.clusters, 2, MAX_CLASSES)
+        if recipe.reject:
+            raise ValueError("Clusters take in every pixel; give training to reject any.")
+    job, start = Job(progress, threads), 0.2 * bool(recipe.repairs)
+    how = Preparation(recipe.exclude_bands, recipe.nodata, recipe.repairs, region)
+    prepared, said = how.apply(as_cube(cube), [], job.part(0, start))
+    own = recipe.training.values if recipe.training and recipe._learnt else np.empty((0, 0))
+    marked = [own] if own.shape[1] == prepared.cube.shape[2] else []
+    pixels, notes = _opened(prepared.cube, region, marked, job.part(start, start + 0.02))
+    found = from_recipe(pixels, recipe, job.part(start + 0.02, 1))
+    return _whole(replace(found, colours=recipe.colours), pixels, said + notes, job)
+
+
+def _whole(found: Classification, pixels: Pixels, notes: list[str], job: Job) -> Classification:
+    """Return a classification of a region's box as one of the whole cube."""
     job.report(1.0)
-    warn(notes)
-    labels = pixels.paste(np.where(valid, numbers[labels], 0), 0)
-    return Classification(
-        labels, numbers, pixels.paste(posteriors), pixels.paste(features), tuple(notes)
+    # What auto chose is no cause for a warning.
+    warn([*notes, *(note for note in found.notes if not note.startswith(_AUTO))])
+    found = replace(found, notes=(*notes, *found.notes))
+    if pixels.box is None:
+        return found
+    (top, left), cols, points = (
+        (part.start for part in pixels.box),
+        pixels.cube.shape[1],
+        found._points,
+    )
+    down, across = np.divmod(found._taught, width := pixels.shape[1])
+    return replace(
+        found,
+        labels=pixels.paste(found.labels, 0),
+        probabilities=pixels.paste(found.probabilities),
+        features=pixels.paste(found.features),
+        _taught=(down + top) * cols + across + left,
+        _points=points and (lambda at: points((at // cols - top) * width + at % cols - left)),
     )
 
 
@@ -262,12 +254,8 @@ def _opened(
     return pixels, notes + signs_of_damage(pixels)
 
 
-def _has_kernel(method: str) -> bool:
-    return method.endswith(("kda", "kpca"))
-
-
 def _check_options(method: str, components: int | None, kernel: Kernel | None) -> int | None:
-    if kernel is not None and not (_has_kernel(method) and isinstance(kernel, Kernel)):
+    if kernel is not None and not (has_kernel(method) and isinstance(kernel, Kernel)):
         raise ValueError(
             f"{method} cannot use the kernel {kernel!r}; give a Kernel to a kernel method."
         )

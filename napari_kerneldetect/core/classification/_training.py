@@ -31,7 +31,7 @@ class Training:
     landmarks: Array
 
 
-def _balanced(classes: Array, total: int) -> Array:
+def balanced(classes: Array, total: int) -> Array:
     """Return at most about `total` sorted indices, thinning only the largest classes."""
     sizes = np.bincount(classes)
     caps = np.arange(1, total + 1)
@@ -40,10 +40,10 @@ def _balanced(classes: Array, total: int) -> Array:
     return np.sort(np.concatenate([each[draw(len(each), cap, 0)] for each in members]))
 
 
-def choose_training(
-    pixels: Pixels, given: Array, mapper: Mapper, job: Job
-) -> tuple[Array, Training]:
-    """Return the class numbers of a ``(rows, cols)`` map, and a balanced sample of its pixels."""
+def training_pixels(
+    pixels: Pixels, given: Array, bands: Array, count: int, job: Job
+) -> tuple[Array, Array, Array, Array]:
+    """Return a map's class numbers, and a balanced sample: positions, class indices and spectra."""
     positions = np.flatnonzero(given)
     numbers, classes = np.unique(given.ravel()[positions], return_inverse=True)
     if not 2 <= len(numbers) <= MAX_CLASSES:
@@ -51,15 +51,35 @@ def choose_training(
             f"Training needs from 2 to {MAX_CLASSES} classes, not {len(numbers)}; give each kind "
             "of cover a label number of its own."
         )
-    chosen = _balanced(classes, SAMPLES)
-    spectra = pixels.at(positions[chosen], job)[:, mapper.bands]
-    whole = np.isfinite(spectra).all(axis=1)
+    chosen = balanced(classes, count)
+    spectra = pixels.at(positions[chosen], job)
+    whole = np.isfinite(spectra[:, bands]).all(axis=1)
     chosen, spectra = chosen[whole], spectra[whole]
     if (lost := np.setdiff1d(numbers, numbers[classes[chosen]])).size:
         raise ValueError(f"Class {lost[0]} lies on no-data only; label pixels that hold data.")
-    require_variation(Moments.of(spectra), "training set")
-    landmarks = _balanced(classes[chosen], LANDMARKS)
-    return numbers, Training(positions[chosen], classes[chosen], mapper.scaler(spectra), landmarks)
+    require_variation(Moments.of(spectra[:, bands]), "training set")
+    return numbers, positions[chosen], classes[chosen], spectra
+
+
+def choose_training(
+    pixels: Pixels, given: Array, mapper: Mapper, job: Job
+) -> tuple[Array, Training]:
+    """Return the class numbers of a ``(rows, cols)`` map, and a balanced sample of its pixels."""
+    numbers, positions, classes, spectra = training_pixels(
+        pixels, given, mapper.bands, SAMPLES, job
+    )
+    scaled = mapper.scaler(np.ascontiguousarray(spectra[:, mapper.bands]))
+    return numbers, Training(positions, classes, scaled, balanced(classes, LANDMARKS))
+
+
+def spread_flat_classes(known: Array, features: Array, train: Training) -> None:
+    """Mark every pixel with the one spectrum of a class that has no other, such as a backdrop."""
+    seen = features[np.divmod(train.positions, known.shape[1])]
+    for index in range(train.classes.max() + 1):
+        own = train.classes == index
+        if own.sum() > 1 and not np.ptp(train.scaled[own], axis=0).any():
+            same = (np.abs(features - seen[own][0]) <= 1e-5 * np.ptp(seen)).all(axis=2)
+            known[same & (known < 0)] = index
 
 
 def fit_extractor(

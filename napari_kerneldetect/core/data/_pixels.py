@@ -9,7 +9,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._types import Array
-from ..engine import BATCH_PIXELS, Block, Box, Job, batches, cropped, derived, loaded, map_blocks
+from ..engine import (
+    BATCH_PIXELS,
+    Block,
+    Box,
+    Job,
+    allocate,
+    batches,
+    cropped,
+    derived,
+    loaded,
+    map_blocks,
+)
 from ._cube import Cube
 from ._decoder import Blank, Decoder
 from ._masks import as_mask
@@ -135,7 +146,8 @@ class Pixels:
         """Return an image of the box as one of the whole cube."""
         if self.box is None:
             return image
-        whole = np.full((*self.cube.shape[:2], *image.shape[2:]), outside, image.dtype)
+        whole = allocate((*self.cube.shape[:2], *image.shape[2:]), image.dtype)
+        whole[:] = outside
         whole[self.box] = image
         return whole
 
@@ -170,7 +182,7 @@ class Pixels:
         whole, at = np.empty(0), 0
         for part in self.map(work, bands, job, span=span):
             if not at:
-                whole = np.empty((self.shape[0], *part.shape[1:]), part.dtype)
+                whole = allocate((self.shape[0], *part.shape[1:]), part.dtype)
             whole[at : at + len(part)] = part
             at += len(part)
         return whole

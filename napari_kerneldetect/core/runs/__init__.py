@@ -3,7 +3,8 @@
 `detect`, `fit`, recipes, tuning and cross-validation enter it at different stages.
 """
 
-from ._detect import compare, detect, fit, run_all, run_classifier, run_tuned
+from ._classes import Legend, area_table, run_classifier
+from ._detect import compare, detect, fit, run_all, run_tuned
 from ._find import Found, find
 from ._identify import identify, identify_each
 from ._materials import Materials, sources_of
@@ -15,8 +16,8 @@ from ._transforms import TRANSFORMS, leading_components, run_transform
 from ._tuning import Tuning, tune
 
 __all__ = [
-    "SAMPLE_ROLES", "SENSITIVITIES", "TRANSFORMS", "Found", "Materials", "Model", "Recipe",
-    "Result", "Tuning", "compare", "completed", "detect", "find", "fit", "identify",
-    "identify_each", "leading_components", "level_of", "material_names", "revised", "run_all",
-    "run_classifier", "run_transform", "run_tuned", "sources_of", "tune",
+    "SAMPLE_ROLES", "SENSITIVITIES", "TRANSFORMS", "Found", "Legend", "Materials", "Model",
+    "Recipe", "Result", "Tuning", "area_table", "compare", "completed", "detect", "find", "fit",
+    "identify", "identify_each", "leading_components", "level_of", "material_names", "revised",
+    "run_all", "run_classifier", "run_transform", "run_tuned", "sources_of", "tune",
 ]  # fmt: skip

@@ -7,11 +7,9 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .._types import Array, Progress, warn
-from ..classification import UNSUPERVISED, Classification, classify, extract_features
-from ..data import Cube, Selection, as_cube, as_labels, marked_by
+from ..data import Cube, Selection, as_cube, marked_by
 from ..detection import Detector
 from ..engine import Job
-from ..preparation import Preparation
 from ._model import Model
 from ._recipe import Recipe, Result
 from ._tuning import Tuning, tune
@@ -241,33 +239,3 @@ def run_tuned(
     )
     tuned = replace(recipe, detector=tuning.detector)
     return tuned.run(cube, progress=job.part(0.7, 1).report, threads=threads), tuning
-
-
-def run_classifier(
-    cube: Cube,
-    training: ArrayLike | None,
-    how: Preparation,
-    options: Mapping[str, Any],
-    progress: Progress | None = None,
-    threads: int | None = None,
-) -> Classification | Array:
-    """Prepare a cube and classify it, or with no training return its features."""
-    job, marked = (
-        Job(progress, threads),
-        [] if training is None else [as_labels(training, cube.shape, "training")],
-    )
-    pixels, notes = how.apply(cube, marked, job.part(0, start := 0.2 * bool(how.repairs)))
-    warn(notes)
-    options = {
-        **options,
-        "region": how.region,
-        "progress": job.part(start, 1).report,
-        "threads": threads,
-    }
-    if training is not None:
-        return classify(pixels.cube, training, **options)
-    if options["method"] not in UNSUPERVISED:
-        raise ValueError(f"{options['method']} needs classes to learn from; give them as training.")
-    return extract_features(
-        pixels.cube, **{n: v for n, v in options.items() if n not in ("classifier", "beta")}
-    )

@@ -6,6 +6,7 @@ from ._materials import MaterialList
 from ._options import OptionsForm
 from ._panel import Panel
 from ._parts import (
+    LIBRARIES,
     ChoiceBox,
     Counter,
     Sheet,
@@ -25,8 +26,8 @@ from ._threshold import ThresholdControls
 from ._views import ViewChoice
 
 __all__ = [
-    "HOW_TO_DRAW", "PALETTE", "CalibrationInputs", "ChoiceBox", "Counter", "CubeInputs",
-    "MaterialList", "OptionsForm", "Panel", "Plot", "Review", "SampleInputs", "ScaleBar", "Sheet",
-    "SpectrumPlot", "ThresholdControls", "ViewChoice", "ask_path", "combo", "folded", "form",
-    "later", "responsive", "row", "sentence",
+    "HOW_TO_DRAW", "LIBRARIES", "PALETTE", "CalibrationInputs", "ChoiceBox", "Counter",
+    "CubeInputs", "MaterialList", "OptionsForm", "Panel", "Plot", "Review", "SampleInputs",
+    "ScaleBar", "Sheet", "SpectrumPlot", "ThresholdControls", "ViewChoice", "ask_path", "combo",
+    "folded", "form", "later", "responsive", "row", "sentence",
 ]  # fmt: skip

@@ -4,10 +4,11 @@ from ._band_label import watch
 from ._canvas import avoid_compiling, guard_canvas
 from ._drawing import COLOURS, add_pixels, drawing_look, face, new_drawing
 from ._grid import full_data
-from ._masks import DRAWINGS, drawn, labels_on, mask_on, training_map
+from ._masks import DRAWINGS, drawn, labels_on, legend_of, mask_on, training_map
 from ._objects import centre_on, is_search_layer, show_numbers, show_objects
 from ._opening import LayerData, composite, read_layers, reopen, show_cube, show_view
 from ._results import (
+    PLACES,
     SETTINGS_KEY,
     THRESHOLDED_KEY,
     ScoreMap,
@@ -23,6 +24,7 @@ from ._results import (
     show_classes,
     show_features,
     show_overlay,
+    show_places,
     show_scores,
     title,
 )
@@ -37,12 +39,13 @@ from ._saving import (
 from ._scene import Scene, is_cube, source_of, unwrapped, usual_band_axis
 
 __all__ = [
-    "COLOURS", "DRAWINGS", "SETTINGS_KEY", "THRESHOLDED_KEY", "LayerData", "Scene", "ScoreMap",
-    "add_pixels", "avoid_compiling", "breathe", "centre_on", "composite", "drawing_look", "drawn",
-    "export_samples", "export_spectra", "face", "find", "full_data", "guard_canvas", "is_cube",
-    "is_overlay", "is_scores", "is_search_layer", "keeping_selection", "labels_on", "mask_on",
-    "new_drawing", "open_files", "origin_of", "pausing", "read_layers", "reopen", "result_of",
-    "save_image", "save_labels", "show", "show_classes", "show_cube", "show_features",
-    "show_numbers", "show_objects", "show_overlay", "show_scores", "show_view", "source_of",
-    "title", "training_map", "unwrapped", "usual_band_axis", "warn_of_lost_georeference", "watch",
+    "COLOURS", "DRAWINGS", "PLACES", "SETTINGS_KEY", "THRESHOLDED_KEY", "LayerData", "Scene",
+    "ScoreMap", "add_pixels", "avoid_compiling", "breathe", "centre_on", "composite",
+    "drawing_look", "drawn", "export_samples", "export_spectra", "face", "find", "full_data",
+    "guard_canvas", "is_cube", "is_overlay", "is_scores", "is_search_layer", "keeping_selection",
+    "labels_on", "legend_of", "mask_on", "new_drawing", "open_files", "origin_of", "pausing",
+    "read_layers", "reopen", "result_of", "save_image", "save_labels", "show", "show_classes",
+    "show_cube", "show_features", "show_numbers", "show_objects", "show_overlay", "show_places",
+    "show_scores", "show_view", "source_of", "title", "training_map", "unwrapped",
+    "usual_band_axis", "warn_of_lost_georeference", "watch",
 ]  # fmt: skip

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Labels, Points, Shapes
 
-from ...core.internal import Array
+from ...core.internal import Array, Legend
 from ._grid import Grid, full_data
 from ._scene import Scene
 
@@ -150,3 +150,27 @@ def class_names(layer: Any, count: int) -> list[str]:
         return []
     named = dict(zip(table["index"], map(str, table["class"]), strict=True))
     return [named.get(at, f"class {at}") for at in range(1, count + 1)]
+
+
+def legend_of(layers: Sequence[Any], training: Array) -> Legend:
+    """Return the names and colours of the classes in the `training_map` of these layers."""
+
+    def text(colour: Any) -> str:
+        return "#" + bytes(np.rint(255 * np.asarray(colour[:3])).astype(np.uint8)).hex()
+
+    if len(layers) == 1 and isinstance(layers[0], Labels):
+        numbers = np.unique(training[training > 0]).tolist()
+        names = class_names(layers[0], min(max(numbers, default=0), 1000))
+        return {
+            n: (
+                names[n - 1] if n <= len(names) else f"class {n}",
+                text(np.ravel(layers[0].colormap.map(n))),
+            )
+            for n in numbers[:256]
+        }
+    # New drawings are all of one colour, which would tell no class from another.
+    for part in ("face_color", "edge_color"):
+        colours = [text(getattr(layer, part, layer.face_color)[0]) for layer in layers]
+        if len(set(colours)) == len(colours):
+            return {at: (layer.name, colours[at - 1]) for at, layer in enumerate(layers, 1)}
+    return {at: (layer.name, None) for at, layer in enumerate(layers, 1)}

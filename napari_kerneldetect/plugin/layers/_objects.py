@@ -11,11 +11,19 @@ from napari.utils.colormaps import Colormap
 
 from ...core.internal import Array
 from ...io.internal import ACCEPTED, REJECTED, Summary, rgb_of
-from ._results import SETTINGS_KEY, Origin, breathe, find, keeping_selection, origin_of, show
+from ._results import (
+    CLASSES_KEY,
+    SETTINGS_KEY,
+    Origin,
+    breathe,
+    find,
+    keeping_selection,
+    origin_of,
+    show,
+)
 from ._scene import ORIGIN_KEY, Scene
 
 OBJECTS, NUMBERS, _SCORES = "objects", "numbers", "scores of "
-CLASSES_KEY = "_kerneldetect_classes"
 _NUMBERED = 200
 _SMALLEST_ON_SCREEN = 5
 

@@ -95,6 +95,8 @@ def _placed_map(path: str | Path, scene: Scene) -> LayerData:
     look["metadata"] = {SOURCE_KEY: Source(str(Path(path).absolute()), io.Contents(), {})}
     if marks.names:
         look["features"] = {"index": list(marks.names), "class": list(marks.names.values())}
+    if marks.colours and set(marks.names) <= set(marks.colours):
+        look["colormap"] = {**marks.colours, 0: "transparent", None: "white"}
     return marks.labels(), look, "labels"
 
 

@@ -9,14 +9,17 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Image, Labels
+from napari.utils.colormaps import DirectLabelColormap, label_colormap
 
 from ...core import PRESETS, Classification, Cube, Recipe, Result
 from ...core.internal import Array
-from ...io.internal import limits, score_limits
+from ...io.internal import class_colours, limits, score_limits
 from ._grid import Grid, full_data
 from ._scene import ORIGIN_KEY, Scene, source_of
 
 SCORE_COLORMAP = "inferno"
+CLASSES_KEY = "_kerneldetect_classes"
+PLACES = "places to label"
 SETTINGS_KEY = "kerneldetect"
 RESULT_KEY = "kerneldetect_result"
 THRESHOLDED_KEY = "_kerneldetect_thresholded"
@@ -270,4 +273,32 @@ def show_classes(
     if confidence:
         look = {"colormap": "viridis", "contrast_limits": (0, 1)}
         show(viewer, scene, f"{method} confidence", "image", result.confidence, metadata, **look)
-    return show(viewer, scene, f"{method} classes", "labels", result.labels, metadata)
+    colours = class_colours(result)
+    layer = show(
+        viewer,
+        scene,
+        f"{method} classes",
+        "labels",
+        result.labels,
+        metadata | {CLASSES_KEY: colours},
+    )
+    layer.features = {"index": range(1, len(colours) + 1), "class": list(colours)}
+    if colours:
+        listed: dict[int | None, str] = {None: "white", 0: "transparent"}
+        listed.update(enumerate(colours.values(), 1))
+        layer.colormap = DirectLabelColormap(color_dict=listed)
+    elif isinstance(layer.colormap, DirectLabelColormap):
+        layer.colormap = label_colormap()
+    return layer
+
+
+def show_places(viewer: Any, scene: Scene, places: Array) -> Any:
+    """Ring the ``(n, 2)`` pixels that are suggested for labelling."""
+    if (old := find(viewer, scene, PLACES)) is not None:
+        viewer.layers.remove(old)
+    grid = replace(scene.grid, shown=scene.grid.axes)
+    look = {"size": 5, "face_color": "transparent", "border_color": "yellow", "name": PLACES}
+    with keeping_selection(viewer):
+        layer = viewer.add_points(places, **look, **grid.placement())
+    layer.metadata[ORIGIN_KEY] = Origin(scene, PLACES, layer.unique_id)
+    return layer

@@ -14,9 +14,8 @@ from ... import core, io
 from ...io.internal import OutputSet, files_of, image_files, is_own
 from ._grid import Grid
 from ._masks import class_names, drawn, training_map
-from ._objects import CLASSES_KEY
 from ._opening import georeferenced_scene
-from ._results import RESULT_KEY, SETTINGS_KEY, THRESHOLDED_KEY
+from ._results import CLASSES_KEY, RESULT_KEY, SETTINGS_KEY, THRESHOLDED_KEY
 from ._scene import ORIGIN_KEY, SOURCE_KEY, Scene, is_cube, source_of
 
 

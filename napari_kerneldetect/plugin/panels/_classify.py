@@ -1,6 +1,7 @@
 """The Classify panel."""
 
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,28 +11,46 @@ from napari.layers import Labels, Points, Shapes
 from ... import core, io
 from ...core.internal import (
     BETA,
-    DEFAULT_METHOD,
     METHODS,
     UNSUPERVISED,
     Array,
+    Preparation,
     Progress,
+    area_table,
     class_table,
     collecting_notes,
     paired_classes,
     run_classifier,
 )
-from ..controls import ChoiceBox, Counter, CubeInputs, Panel, Sheet, combo, form, row, sentence
+from ...io.internal import is_vector, mask_files
+from ..controls import (
+    LIBRARIES,
+    ChoiceBox,
+    Counter,
+    CubeInputs,
+    Panel,
+    Sheet,
+    ask_path,
+    combo,
+    form,
+    row,
+    sentence,
+)
 from ..layers import (
+    PLACES,
     Scene,
+    centre_on,
     face,
     is_overlay,
     is_search_layer,
     labels_on,
+    legend_of,
     mask_on,
     origin_of,
     result_of,
     show_classes,
     show_features,
+    show_places,
     source_of,
     training_map,
 )
@@ -42,6 +61,7 @@ _CLASSIFIERS = {
     "Markov random field": "mrf",
     "nearest neighbour": "nearest",
 }
+_PLACES_AT_ONCE = 5
 
 
 class ClassifyPanel(Panel):
@@ -50,6 +70,11 @@ class ClassifyPanel(Panel):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
         self.accuracy: core.Accuracy | None = None
+        self.result: core.Classification | None = None
+        self._scene: Scene | None = None
+        self._columns: dict[str, list[Any]] = {}
+        self._places: list[Array] = []
+        self._file: tuple[str, core.Spectra | core.ClassRecipe] | None = None
         self.inputs = CubeInputs(self)
         self._training = self.session.training
         tip = (
@@ -59,6 +84,12 @@ class ClassifyPanel(Panel):
         self.paint_button = self.button(
             "Paint", "Make a layer to paint classes on.", self._paint, small=True
         )
+        tip = "Train from polygons, a map of classes, a spectral library or a saved recipe."
+        self.file_button = self.button("File", tip, self._ask_file, small=True)
+        tip = "With no training, group the scene into this many classes."
+        self.clusters = Counter("none", 255, label="Clusters", tooltip=tip)
+        tip = "Give no class to the pixels that are unlike every class."
+        self.reject = CheckBox(text="leave out what fits no class", label="", tooltip=tip)
         tip = (
             "Ctrl-click one Shapes or Points layer for each class. They are numbered in this order."
         )
@@ -66,7 +97,7 @@ class ClassifyPanel(Panel):
         self.drawings.max_height = 70
         self.method = combo(
             {name: name for name in METHODS},
-            value=DEFAULT_METHOD,
+            value="auto",
             label="Method",
             tooltip="The features.",
         )
@@ -84,16 +115,22 @@ class ClassifyPanel(Panel):
         tip = "Optional: a Labels layer to measure against, outside the training pixels."
         self.truth = ChoiceBox(self.session.truth, "(none)", label="Truth", tooltip=tip)
         self.table = Sheet()
-        self.table.tooltip = "Each row is a true class: the share found, and what it was taken as."
+        self.table.tooltip = "Each class's area; or with truth, its accuracy and its confusion."
         self.run_button = self.button("Run", "Classify every pixel.", self.run)
         self.export_button = self.button("Export table", "Save as CSV.", self._export, small=True)
+        tip = "Go to the next of the places whose labels would help most."
+        self.suggest_button = self.button("Where next?", tip, self.suggest, small=True)
+        tip = "Save what auto learnt, to classify other cubes."
+        self.recipe_button = self.button("Save recipe", tip, self._save_recipe, small=True)
         settings = form(
             *self.inputs.widgets,
-            row(self.training, self.paint_button, label="Training"),
+            row(self.training, self.paint_button, self.file_button, label="Training"),
             *(
                 self.drawings,
+                self.clusters,
                 self.method,
                 self.summary,
+                self.reject,
                 self.classifier,
                 self.components,
                 self.beta,
@@ -103,10 +140,21 @@ class ClassifyPanel(Panel):
         )
         self.lay_out(
             [settings, self.table],
-            [self.reason, row(self.run_button, self.export_button)],
+            [
+                self.reason,
+                row(self.run_button, self.suggest_button),
+                row(self.export_button, self.recipe_button),
+            ],
             self.table,
         )
-        for source in (self.method, self.classifier, self.drawings, self._training, self.session):
+        for source in (
+            self.method,
+            self.classifier,
+            self.clusters,
+            self.drawings,
+            self._training,
+            self.session,
+        ):
             source.changed.connect(self.refresh)
         self.session.truth.changed.connect(self.forget_results)
         self._training.listed.connect(self._list_drawings)
@@ -114,9 +162,10 @@ class ClassifyPanel(Panel):
         self.refresh()
 
     def forget_results(self) -> None:
-        """Clear the accuracy."""
+        """Clear the table and the suggestions."""
         super().forget_results()
-        self.accuracy = None
+        self.accuracy = self.result = self._scene = None
+        self._columns, self._places = {}, []
         self.table.fill({})
         self.refresh()
 
@@ -125,6 +174,7 @@ class ClassifyPanel(Panel):
             (layer.name, layer)
             for layer in self.viewer.layers
             if isinstance(layer, Shapes | Points) and not is_search_layer(layer)
+            if getattr(origin_of(layer), "role", "") != PLACES
         ]
 
     def _list_drawings(self) -> None:
@@ -156,38 +206,78 @@ class ClassifyPanel(Panel):
             return [self._training.value]
         return [layer for layer in self.viewer.layers if layer in self.drawings.value]
 
+    def _ask_file(self) -> None:
+        if not (path := ask_path(self, "Open training", LIBRARIES)):
+            return
+        recipe = path.lower().endswith(".json") and not is_vector(Path(path))
+        if not recipe and mask_files(path, None):
+            opened = self.viewer.open(path, plugin="napari-kerneldetect")
+            self._training.value = next((each for each in opened if isinstance(each, Labels)), None)
+            return
+        held = io.read_class_recipe(path) if recipe else io.read_spectra(path)
+        self._training.value, self.drawings.value, self.clusters.value = None, [], 0
+        self.method.value, self._file = "auto", (Path(path).name, held)
+        self.say(" ".join(getattr(held, "notes", ())))
+        self.refresh()
+
     def refresh(self) -> None:
         """Show the options that apply, and whether Run can start."""
         method, layers, reason = self.method.value, self._layers(), ""
-        self.summary.value = METHODS[method]
+        auto = method == "auto"
+        if layers or self.clusters.count or not auto:
+            self._file = None
+        source = f" It learns from {self._file[0]}." if self._file else ""
+        self.summary.value = METHODS[method] + source
         self.drawings.visible = self._training.value is None
-        self.beta.visible = method.startswith("mrf-") or self.classifier.value == "mrf"
+        self.clusters.visible = auto and not layers
+        self.reject.visible = auto and bool(layers or self._file)
+        self.classifier.visible = self.components.visible = not auto
+        self.beta.visible = not auto and (
+            method.startswith("mrf-") or self.classifier.value == "mrf"
+        )
+        untrained = method in UNSUPERVISED or (auto and (self._file or self.clusters.count))
         if self.session.cube.value is None:
             reason = "Open a hyperspectral image, or choose one as the cube."
-        elif (
-            self._training.value is None
-            and len(layers) < 2
-            and (layers or method not in UNSUPERVISED)
-        ):
+        elif self._training.value is None and len(layers) < 2 and (layers or not untrained):
             reason = "Press Paint and mark each class, or pick two or more drawings."
         self.reason.value, self.reason.visible = reason, bool(reason)
         self.run_button.enabled = not (reason or self.runner.busy)
-        self.export_button.enabled = self.accuracy is not None
+        self.export_button.enabled = bool(self._columns)
+        self.suggest_button.enabled = self.result is not None
+        self.recipe_button.enabled = bool(self.result and self.result.recipe)
+
+    def _settings(self, painted: bool) -> dict[str, Any]:
+        settings = {"method": self.method.value}
+        if self.method.value != "auto":
+            chosen = {"classifier": self.classifier.value, "beta": self.beta.value}
+            return settings | {"components": self.components.count} | (chosen if painted else {})
+        if painted or self._file:
+            return settings | {"reject": self.reject.value}
+        return settings | {"clusters": self.clusters.count}
 
     def run(self) -> None:
         """Start a run on the inputs as they are now."""
         scene, layers = self.session.scene(), self._layers()
-        how = self.session.preparation(fresh=True)
-        settings = {"method": self.method.value, "components": self.components.count}
-        settings |= {"classifier": self.classifier.value, "beta": self.beta.value} if layers else {}
+        how, settings = self.session.preparation(fresh=True), self._settings(bool(layers))
         training, truth = training_map(scene, layers) if layers else None, self._truth_map(scene)
+        legend = None if training is None else legend_of(layers, training)
+        source = self._file[1] if self._file else training
+        if isinstance(source, core.ClassRecipe):
+            how = Preparation(
+                how.exclude_bands or source.exclude_bands,
+                source.nodata if how.nodata is None else how.nodata,
+                how.repairs or source.repairs,
+                how.region,
+            )
         names = ", ".join(f"{at} = {layer.name}" for at, layer in enumerate(layers, 1)) * (
             len(layers) > 1
         )
 
         def work(progress: Progress) -> tuple[core.Classification | Array, list[str]]:
             with collecting_notes() as notes:
-                return run_classifier(scene.cube, training, how, settings, progress), notes
+                return run_classifier(
+                    scene.cube, source, how, settings, progress, legend=legend
+                ), notes
 
         def done(outcome: tuple[core.Classification | Array, list[str]]) -> None:
             result, notes = outcome
@@ -198,30 +288,71 @@ class ClassifyPanel(Panel):
             extras = {"features": self.features.value, "confidence": self.confidence.value}
             show_classes(self.viewer, scene, result, settings, **extras)
             self.forget_results()
-            measured = ""
-            if truth is not None and len(np.unique(truth[truth > 0])) < 2:
-                measured = "No accuracy was measured, as the truth has fewer than two classes."
-            elif truth is not None and (pairs := paired_classes(training, truth)) is None:
-                measured = (
-                    "No accuracy was measured, as the training's classes are not the truth's. "
-                    "Mark each class where the truth has just one."
-                )
+            self.result, self._scene, measured = result, scene, ""
+            if truth is not None and training is not None:
+                measured = self._measure(result, training, truth)
             elif truth is not None:
-                assert pairs is not None
-                labels = np.select([result.labels == own for own in pairs], [*pairs.values()])
-                self.accuracy = found = core.accuracy(labels, truth, exclude=training)
-                self.table.fill(class_table(self.accuracy))
-                measured = f"Overall accuracy {found.overall:.3f}, kappa {found.kappa:.3f}."
-                if moved := [f"{own} as {true}" for own, true in pairs.items() if own != true]:
-                    measured += f" Classes were matched to the truth's: {', '.join(moved)}."
-                if unmarked := sorted({*np.unique(truth).tolist()} - {0, *pairs.values()}):
-                    measured += (
-                        f" The truth's classes {unmarked} have no training, and all count as wrong."
-                    )
-            self.say(" ".join([names and f"Classes: {names}.", measured, *notes]).strip())
+                measured = (
+                    "No accuracy was measured, as no marked pixels tie the classes to the truth's."
+                )
+            if self.accuracy is None and (estimate := result.estimated_accuracy) is not None:
+                measured += f" Estimated accuracy {estimate:.2f}, from held-back patches."
+            self._columns = (
+                class_table(self.accuracy) if self.accuracy else area_table(result, scene.cube)
+            )
+            self.table.fill(self._columns, {"area (m2)": ".0f", "held back": ".2f"})
+            said = [
+                names and f"Classes: {names}.",
+                measured,
+                *dict.fromkeys([*result.notes, *notes]),
+            ]
+            self.say(" ".join(said).strip())
             self.refresh()
 
         self.start(scene.layer, work, done)
+
+    def _measure(self, result: core.Classification, training: Array, truth: Array) -> str:
+        if len(np.unique(truth[truth > 0])) < 2:
+            return "No accuracy was measured, as the truth has fewer than two classes."
+        if (pairs := paired_classes(training, truth)) is None:
+            return (
+                "No accuracy was measured, as the training's classes are not the truth's. "
+                "Mark each class where the truth has just one."
+            )
+        labels = np.select([result.labels == own for own in pairs], [*pairs.values()])
+        self.accuracy = found = core.accuracy(labels, truth, exclude=training)
+        measured = f"Overall accuracy {found.overall:.3f}, kappa {found.kappa:.3f}."
+        if moved := [f"{own} as {true}" for own, true in pairs.items() if own != true]:
+            measured += f" Classes were matched to the truth's: {', '.join(moved)}."
+        if unmarked := sorted({*np.unique(truth).tolist()} - {0, *pairs.values()}):
+            measured += f" The truth's classes {unmarked} have no training, and all count as wrong."
+        return measured
+
+    def suggest(self) -> None:
+        """Go to the next place to label, and ring them all."""
+        assert self.result is not None
+        assert self._scene is not None
+        if not self._places:
+            self._places = list(self.result.suggest(_PLACES_AT_ONCE))
+            if not self._places:
+                raise ValueError("Every pixel has a label already.")
+            show_places(self.viewer, self._scene, np.array(self._places))
+        # The place is judged on the scene, which the map would cover.
+        for layer in self.viewer.layers:
+            if getattr(origin_of(layer), "role", "").endswith(
+                (" classes", " confidence", " features")
+            ):
+                layer.visible = False
+        down, across = self._places.pop(0).tolist()
+        centre_on(self.viewer, self._scene.grid, down, across)
+        more = "Press again for the next" if self._places else "Run again"
+        self.say(f"Paint the class of the ringed pixel at row {down}, column {across}. {more}.")
+
+    def _save_recipe(self) -> None:
+        assert self.result is not None
+        assert self.result.recipe is not None
+        write = partial(io.write_class_recipe, recipe=self.result.recipe)
+        self.save("Save the recipe", ["Recipe (*.json)"], "classes.json", write)
 
     def _truth_map(self, scene: Scene) -> Array | None:
         layer = self.session.truth.value
@@ -231,6 +362,7 @@ class ClassifyPanel(Panel):
         return read(scene.grid, layer)
 
     def _export(self) -> None:
-        assert self.accuracy is not None
-        write = partial(io.write_table, table=class_table(self.accuracy))
-        self.save("Save the table", ["CSV (*.csv)"], "accuracy.csv", write)
+        name = "accuracy.csv" if self.accuracy else "areas.csv"
+        self.save(
+            "Save the table", ["CSV (*.csv)"], name, partial(io.write_table, table=self._columns)
+        )

@@ -27,6 +27,7 @@ from ..layers import (
     avoid_compiling,
     drawn,
     is_cube,
+    legend_of,
     mask_on,
     show_classes,
     show_features,
@@ -38,7 +39,7 @@ from ..layers import (
 )
 from ._work import Work
 
-_PLAIN_OPTIONS = ("classifier", "components", "beta")
+_PLAIN_OPTIONS = ("classifier", "components", "beta", "clusters", "reject")
 
 
 def _layer(viewer: Any, given: Any) -> Any:
@@ -328,7 +329,7 @@ def find_in_viewer(
 
 def classify_in_viewer(
     viewer: ViewerModel,
-    training: Layer | str | Sequence[Layer | str] | ArrayLike | None = None,
+    training: Layer | str | Sequence[Layer | str] | ArrayLike | core.Spectra | None = None,
     method: str = DEFAULT_METHOD,
     *,
     cube: Image | str | None = None,
@@ -349,7 +350,7 @@ def classify_in_viewer(
         The viewer that holds the layers.
     training : optional
         A Labels layer; a list of drawings, which become the classes 1, 2, ...; their names;
-        or a ``(rows, cols)`` map. Without it, "pca" and "kpca" show their features.
+        a ``(rows, cols)`` map; or a library. Without it, "pca" and "kpca" show their features.
     method : str
         As in `core.classify`.
     cube : Image layer or str, optional
@@ -386,16 +387,22 @@ def classify_in_viewer(
     """
     viewer = unwrapped(viewer)
     scene = _scene(viewer, cube, band_axis)
+    unpainted = isinstance(training, core.Spectra) or options.get("clusters")
+    method = "auto" if unpainted and method == DEFAULT_METHOD else method
     settings: dict[str, Any] = {"method": method}
     settings |= {name: options[name] for name in options if name in _PLAIN_OPTIONS}
     listed = training if isinstance(training, list | tuple) else [training]
+    legend = None
     if all(map(_is_layer, listed)):
-        training = training_map(scene, [_layer(viewer, given) for given in listed])
+        training = training_map(scene, layers := [_layer(viewer, given) for given in listed])
+        legend = legend_of(layers, training)
     if _is_layer(region):
         region = drawn(scene, _layer(viewer, region), needed=True)
     how = Preparation(exclude_bands, nodata, check_repairs(repairs), region)
     common = {name: options.pop(name, None) for name in ("progress", "threads")}
-    result = run_classifier(scene.cube, training, how, {"method": method, **options}, **common)
+    result = run_classifier(
+        scene.cube, training, how, {"method": method, **options}, legend=legend, **common
+    )
     if not isinstance(result, core.Classification):
         return show_features(viewer, scene, result, settings)
     return show_classes(viewer, scene, result, settings, features=features, confidence=confidence)

@@ -131,7 +131,7 @@ def test_a_spoilt_first_wavelength_is_not_a_heading(tmp_path, heading):
     with pytest.raises(ValueError, match="390"):
         io.read_spectra(tmp_path / "t.csv")
     (tmp_path / "t.csv").write_text(heading + "390,about 12,15\n" + COLUMNS)
-    with pytest.raises(ValueError, match="has .about"):
+    with pytest.raises(ValueError, match="has 'about"):
         io.read_spectra(tmp_path / "t.csv")
 
 

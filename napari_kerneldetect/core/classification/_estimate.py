@@ -1,0 +1,45 @@
+"""How often a map is right, judged by its own training pixels.
+
+Most of a scene lies farther from the training than a training pixel does from the next one. So
+each test holds back a disc, whose radius is the distance from a random pixel of the scene to the
+training (after Mila et al., 2022, nearest neighbour distance matching).
+"""
+
+import numpy as np
+
+from .._types import Array
+from ._committee import Committee
+from ._training import balanced
+
+TESTS = 400
+
+
+def held_back_accuracy(committee: Committee, positions: Array, scene: Array, cols: int) -> Array:
+    """Return each class's share of right answers, given flat positions of training and `scene`."""
+    from scipy.spatial import KDTree
+
+    classes, targets, rng = committee.classes, committee.targets, np.random.default_rng(0)
+    places = np.column_stack(np.divmod(positions, cols))
+    radii = KDTree(places).query(np.column_stack(np.divmod(scene, cols)))[0]
+    radii, sizes = radii[radii > 0] if radii.any() else radii + 1, np.bincount(classes)
+    fits = [
+        (weight, inverse := committee.inverse(at), inverse @ targets)
+        for at, weight in enumerate(committee.weights)
+        if weight
+    ]
+    tested = np.resize(balanced(classes, TESTS), min(TESTS, 2 * len(classes)))
+    right = np.zeros(len(tested))
+    for at, pixel in enumerate(tested):
+        apart = np.hypot(*(places - places[pixel]).T)
+        # Half of its class stays, or there would be nothing to recognise it by.
+        widest = np.sort(apart[classes == classes[pixel]])[sizes[classes[pixel]] // 2]
+        near = np.argsort(apart, kind="stable")[:200]
+        near = near[: max(np.count_nonzero(apart[near] < min(rng.choice(radii), widest)), 1)]
+        errors = (
+            w * np.linalg.solve(inverse[np.ix_(near, near)], duals[near])[0]
+            for w, inverse, duals in fits
+        )
+        right[at] = (targets[pixel] - sum(errors)).argmax() == classes[pixel]
+    counts = np.bincount(classes[tested], minlength=len(sizes))
+    shares = np.bincount(classes[tested], right, len(sizes)) / counts.clip(1)
+    return np.where((sizes > 1) & (counts > 0), shares, np.nan)

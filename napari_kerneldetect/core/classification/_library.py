@@ -1,0 +1,87 @@
+"""Giving each pixel the class of the library spectrum that is most like it."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._types import Array
+from ..data import SAMPLES, Pixels, Rows, Spectra, matched, usable_bands
+from ..engine import Job, allocate, batches
+from ._class_densities import softmax
+from ._results import Classification
+from ._training import MAX_CLASSES
+
+# Radians for each factor of e in brightness: enough to part grey panels, and little for shade.
+_BRIGHTNESS = 0.05
+# A class that is this much farther than the best, as a share, is e times less likely.
+_SOFTNESS = 0.15
+# In radians. Within these, a class's limit is 2.5 times its best match in the scene.
+_REJECTED_BEYOND = (0.15, 0.25)
+
+
+def class_names(spectra: Spectra) -> list[str]:
+    """Return each spectrum's class. Pixels that were saved from a drawing are numbered after it."""
+    stems = [re.sub(r" \d+$", "", name) for name in spectra.names]
+    drawn = spectra.scene_level is not None and 1 < len(set(stems)) < len(
+        set(spectra.names)
+    ) == len(stems)
+    return stems if drawn else list(spectra.names)
+
+
+@dataclass(frozen=True, eq=False)
+class _Matcher:
+    """Spectra sorted by class, with the row at which each class `starts`."""
+
+    spectra: Array
+    starts: Array
+
+    def block(self, rows: Rows) -> Array:
+        lengths = np.linalg.norm(self.spectra, axis=1)
+        found = np.full((rows.shape[0] * rows.shape[1], len(self.starts)), np.nan, np.float32)
+        for part, spectra, valid in rows.batches():
+            own = np.linalg.norm(spectra := spectra.astype(float), axis=1)[:, None].clip(1e-30)
+            angles = np.arccos((spectra @ self.spectra.T / (own * lengths)).clip(-1, 1))
+            apart = np.hypot(angles, _BRIGHTNESS * np.log(own / lengths))
+            found[part][valid] = np.minimum.reduceat(apart, self.starts, axis=1)
+        return found.reshape(*rows.shape, -1)
+
+
+def by_library(
+    pixels: Pixels, library: Spectra, numbers: tuple[int, ...], reject: bool, job: Job
+) -> Classification:
+    """Classify the box of `pixels`. The classes get these `numbers`, or else 1, 2 and so on."""
+    if library.absorption:
+        raise ValueError("A gas is no class of ground cover; look for it with find.")
+    listed = class_names(library)
+    names = tuple(dict.fromkeys(listed))
+    if not 2 <= len(names) <= MAX_CLASSES:
+        raise ValueError(
+            f"Training needs from 2 to {MAX_CLASSES} classes, not {len(names)}; give a library "
+            "with "
+            "a name for each kind of cover, or select some of its entries."
+        )
+    own, classes = matched(library, pixels), np.array([names.index(name) for name in listed])
+    bands = usable_bands(pixels.cube, pixels.sample(None, SAMPLES, 0, job.part(0, 0)), "cube")
+    if (bands := bands & np.isfinite(own.values).all(axis=0)).sum() < 2:
+        raise ValueError(
+            "The spectra and the cube share fewer than two bands; leave out the spectra with gaps."
+        )
+    if not (lit := own.values[:, bands].any(axis=1)).all():
+        raise ValueError(f"The spectrum {listed[lit.argmin()]!r} is all zeros; leave it out.")
+    order = np.argsort(classes, kind="stable")
+    matcher = _Matcher(
+        own.values[order][:, bands], np.searchsorted(classes[order], range(len(names)))
+    )
+    apart = pixels.image(matcher.block, bands, job)
+    flat, labels = apart.reshape(-1, len(names)), np.zeros(pixels.shape, int)
+    chances = allocate(apart.shape, np.float32)
+    limits = (2.5 * np.fmin.reduce(flat, axis=0)).clip(*_REJECTED_BEYOND)
+    known = np.array(numbers or range(1, len(names) + 1))
+    for part in batches(len(flat), 1 << 16):
+        best = flat[part].min(axis=1, keepdims=True)
+        chances.reshape(flat.shape)[part] = softmax(-flat[part] / (_SOFTNESS * best + 1e-3))
+        kept = (flat[part] <= limits).any(axis=1) if reject else np.isfinite(best[:, 0])
+        labels.flat[part] = np.where(kept, known[flat[part].argmin(axis=1)], 0)
+    notes = [*own.notes, "auto gave each pixel the class of the nearest spectrum, by angle."]
+    return Classification(labels, known, chances, apart, tuple(notes), names=names)

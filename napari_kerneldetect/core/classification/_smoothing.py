@@ -1,0 +1,78 @@
+"""Smoothing that stops at edges: the fast global smoother of Min et al. (2014).
+
+It solves ``(I + strength L) u = f`` along columns and then along rows, where ``L`` is the
+Laplacian of the links between neighbours. The cost does not grow with the strength.
+"""
+
+import numpy as np
+
+from .._types import Array
+from ..engine import batches, stop_if_unwanted
+
+# A link falls by this many factors of e for each typical step between neighbours.
+_SHARPNESS = 3.0
+# Of the strength, in each round. The second removes the streaks of the first.
+_SHARES = (0.4, 0.1)
+_VALUES_AT_ONCE = 1 << 22
+
+
+def row_blocks(image: Array, values: int = _VALUES_AT_ONCE) -> list[slice]:
+    """Cut an image into blocks of rows that are small enough to copy."""
+    return batches(len(image), max(values // image[0].size, 1))
+
+
+def links(image: Array, gains: Array, valid: Array) -> tuple[Array, Array]:
+    """Return how strongly each pixel is tied to the one below it, and to the one on its right."""
+    down, across = np.zeros((2, *valid.shape), np.float32)
+    for rows in row_blocks(image):
+        guide = image[rows.start : rows.stop + 1] * gains
+        steps = np.diff(guide, axis=0), np.diff(guide[: rows.stop - rows.start], axis=1)
+        for whole, step in zip((down, across), steps, strict=True):
+            whole[rows][: len(step), : step.shape[1]] = np.sqrt(
+                np.einsum("ijk,ijk->ij", step, step)
+            )
+    down, across = down[:-1], across[:, :-1]
+    joined = valid[1:] & valid[:-1], valid[:, 1:] & valid[:, :-1]
+    # Neighbours that are equal were resampled or saturated, and say nothing of the noise.
+    seen = [
+        s[ok & (s > 0)][:: 1 + s.size // 10**6]
+        for s, ok in zip((down, across), joined, strict=True)
+    ]
+    typical = np.median(moved) if len(moved := np.concatenate(seen)) else 1
+    for steps_of, ok in zip((down, across), joined, strict=True):
+        steps_of *= -_SHARPNESS / typical
+        # The floor keeps the sweeps clear of subnormal numbers, which are slow.
+        np.exp(np.maximum(steps_of + _SHARPNESS, -25, out=steps_of), out=steps_of)
+        steps_of *= ok
+    return down, across
+
+
+def smooth(image: Array, ties: tuple[Array, Array], strength: float) -> None:
+    """Smooth ``(rows, cols, n)`` values in place."""
+    for share in _SHARES:
+        _solve(image, ties[0], share * strength)
+        for rows in row_blocks(image):
+            stop_if_unwanted()
+            turned = np.ascontiguousarray(image[rows].transpose(1, 0, 2))
+            _solve(turned, ties[1][rows].T, share * strength)
+            image[rows] = turned.transpose(1, 0, 2)
+
+
+def _solve(values: Array, ties: Array, strength: float) -> None:
+    """Solve the tridiagonal system of each column, by Thomas's method."""
+    if not len(ties):
+        return
+    carried = np.empty((*ties.shape, 1), np.float32)
+    # What a pivot holds beyond the tie to the next pixel. Kept apart, it loses no digits.
+    own = np.ones((len(values), *carried.shape[1:]), np.float32)
+    step = np.empty_like(values[0])
+    for at, tie in enumerate(ties):
+        tie = strength * tie[:, None]
+        pivot = own[at] + tie
+        carried[at] = tie / pivot
+        own[at + 1] += carried[at] * own[at]
+        values[at + 1] += np.multiply(carried[at], values[at], out=step)
+        values[at] /= pivot
+    values[-1] /= own[-1]
+    for at in reversed(range(len(ties))):
+        values[at] += np.multiply(carried[at], values[at + 1], out=step)

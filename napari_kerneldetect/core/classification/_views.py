@@ -1,0 +1,170 @@
+"""A scene seen in several ways: two sets of spectral features, and one of them ever smoother."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .._types import Array
+from ..data import SAMPLES, Moments, Pixels, Rows, complete, draw, require_variation, usable_bands
+from ..engine import Job, allocate
+from ._smoothing import links, row_blocks, smooth
+
+PRINCIPAL, QUIET = 0, 1
+#: Of each view. The first is the principal components, and the rest those least noisy.
+STRENGTHS = (0, 0, 1, 10, 100, 1000, 10_000)
+_COMPONENTS = 24
+_PAIRS = 12_000
+_SPREAD_PIXELS = 400
+
+
+def squared_distances(first: Array, second: Array) -> Array:
+    """Return the ``(len(first), len(second))`` squared distances between rows."""
+    found = first @ (-2 * second.T)
+    found += np.einsum("ij,ij->i", first, first)[:, None]
+    found += np.einsum("ij,ij->i", second, second)
+    return np.asarray(np.maximum(found, 0, out=found))
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """Takes spectra on a mask of `bands` to the two spectral views, side by side.
+
+    `gains` turn the second view into units of the noise, in which edges are judged.
+    """
+
+    bands: Array
+    mean: Array
+    deviation: Array
+    axes: Array
+    gains: Array
+
+    @classmethod
+    def fit(cls, pixels: Pixels, job: Job) -> "Projection":
+        """Learn from a sample of neighbouring pixels, whose differences show the noise."""
+        from scipy.linalg import eigh
+
+        sample = pixels.sample(None, SAMPLES, 0, job.part(0, 0))
+        bands = usable_bands(pixels.cube, sample, "cube")
+        sample = complete(sample, bands, "scene")
+        require_variation(Moments.of(sample), "cube")
+        first, second = _pairs(pixels, bands, job)
+        if len(first) < 10:
+            first, second = sample, np.roll(sample, 1, axis=0)
+        mean, deviation = first.mean(axis=0, dtype=float), first.std(axis=0, dtype=float)
+        deviation[deviation <= 1e-6 * np.abs(mean)] = np.inf
+        scaled, steps = (first - mean) / deviation, (first - second) / deviation
+        total, noise = scaled.T @ scaled / len(first), steps.T @ steps / (2 * len(first))
+        count = min(_COMPONENTS, len(mean))
+        # With few pixels for its bands, a scene has directions that only seem free of noise.
+        noise += np.eye(len(mean)) * (1e-7 + np.trace(noise) * len(mean) / len(first) ** 2)
+        ratios, quiet = (part[..., ::-1][..., :count] for part in eigh(total, noise))
+        ratios = ratios.clip(1 / 0.95)
+        signal = 1 - 1 / ratios
+        axes = np.hstack([eigh(total)[1][:, ::-1][:, :count], quiet * signal / np.sqrt(ratios)])
+        return cls(bands, mean, deviation, axes, np.sqrt(ratios / signal))
+
+    def block(self, rows: Rows) -> Array:
+        """Return both views, and last the distance from the principal components' span."""
+        mean, scale, axes = (
+            np.asarray(a, np.float32) for a in (self.mean, 1 / self.deviation, self.axes)
+        )
+        found = np.full((rows.shape[0] * rows.shape[1], axes.shape[1] + 1), np.nan, np.float32)
+        for part, spectra, valid in rows.batches():
+            scaled = (spectra - mean) * scale
+            views = scaled @ axes
+            kept = views[:, : len(self.gains)]
+            left = np.einsum("ij,ij->i", scaled, scaled) - np.einsum("ij,ij->i", kept, kept)
+            found[part][valid] = np.column_stack([views, np.sqrt(left.clip(0))])
+        return found.reshape(*rows.shape, -1)
+
+
+def _pairs(pixels: Pixels, bands: Array, job: Job) -> tuple[Array, Array]:
+    rows, cols = pixels.shape
+    first = pixels.positions(None, _PAIRS, 1)
+    second = first + np.where(np.arange(len(first)) % 2 | (cols == 1), cols, 1)
+    first, second = first[second < rows * cols], second[second < rows * cols]
+    read, back = np.unique([first, second], return_inverse=True)
+    spectra = pixels.at(read, job)[:, bands][back.reshape(2, -1)]
+    # An area of one spectrum, such as a saturated backdrop, would set the scale for the rest.
+    kept = np.isfinite(spectra).all(axis=(0, 2)) & (spectra[0] != spectra[1]).any(axis=1)
+    if kept.sum() < 2 * bands.sum():
+        kept = np.isfinite(spectra).all(axis=(0, 2))
+    return spectra[0][kept], spectra[1][kept]
+
+
+@dataclass(frozen=True, eq=False)
+class Views:
+    """``(rows, cols, n)`` images by their place in `STRENGTHS`, which are 0 where not `valid`."""
+
+    images: dict[int, Array]
+    residual: Array
+    valid: Array
+
+    @classmethod
+    def of(
+        cls, pixels: Pixels, projection: Projection, wanted: Collection[int], job: Job
+    ) -> "Views":
+        """Read the cube once, and smooth what is `wanted`."""
+        count, top = len(projection.gains), 0
+        keys = sorted({PRINCIPAL, QUIET, *wanted})
+        images = {key: allocate((*pixels.shape, count), np.float32, len(keys)) for key in keys}
+        residual = np.empty(pixels.shape, np.float32)
+        for part in pixels.map(projection.block, projection.bands, job.part(0, 0.4)):
+            rows, top = slice(top, top + len(part)), top + len(part)
+            residual[rows] = part[..., -1]
+            part = np.nan_to_num(part, copy=False)
+            for key, image in images.items():
+                image[rows] = part[..., :count] if key == PRINCIPAL else part[..., count:-1]
+        valid = np.isfinite(residual)
+        if smoothed := [key for key in keys if STRENGTHS[key]]:
+            ties = job.call(
+                partial(links, images[QUIET], projection.gains.astype("f4"), valid), 0.4
+            )
+            # Threads only wait for each other on short rows.
+            each = Job(
+                job.progress,
+                1 if min(pixels.shape) < 500 else min(job.workers, 4),
+                job.low,
+                job.high,
+            )
+            list(
+                each.part(0.4, 1).map(
+                    lambda key: smooth(images[key], ties, STRENGTHS[key]), smoothed
+                )
+            )
+        return cls(images, residual, valid)
+
+    def at(self, key: int, positions: Array | slice) -> Array:
+        """Return a view's ``(n, components)`` values at flat positions."""
+        image = self.images[key]
+        return np.asarray(image.reshape(-1, image.shape[2])[positions])
+
+    def sample(self, count: int, among: Array | None = None) -> Array:
+        """Return the sorted flat positions of up to `count` pixels that hold data."""
+        where = np.flatnonzero(self.valid if among is None else self.valid & among)
+        return where[draw(len(where), count, 2)]
+
+    def spreads(self) -> Array:
+        """Return each view's typical distance between pixels, by its place in `STRENGTHS`."""
+        chosen = self.sample(_SPREAD_PIXELS)
+        distinct = np.unique(self.at(PRINCIPAL, chosen).round(3), axis=0, return_index=True)[1]
+        spreads = np.ones(len(STRENGTHS))
+        for key in self.images:
+            values = self.at(key, chosen[distinct]).astype(float)
+            apart = squared_distances(values, values)
+            spreads[key] = np.sqrt(np.minimum(apart, np.percentile(apart, 99)).mean()) or 1
+        return spreads
+
+    def joined(self, keys: Collection[int], spreads: Array, positions: Array | slice) -> Array:
+        """Return several views side by side, scaled so that a typical distance is 1."""
+        return np.hstack(
+            [self.at(key, positions) / np.float32(spreads[key] * len(keys) ** 0.5) for key in keys]
+        )
+
+    def shown(self, key: int) -> Array:
+        """Return a view with NaN where there is no data. It is of no other use after that."""
+        for rows in row_blocks(image := self.images[key]):
+            image[rows][~self.valid[rows]] = np.nan
+        return image

@@ -1,0 +1,131 @@
+"""Recipes for classification as JSON."""
+
+import base64
+import json
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from ..core import ClassRecipe, Spectra
+from ..core.internal import Array, Committee, Fence, Projection, check_repairs
+from ._pictures import rgb_of
+from ._provenance import CLASS_RECIPE, check_version
+from ._recipe import recipe_document, spectra_json
+from ._text import PathLike, blaming, existing
+from .output import write_bytes
+
+_VERSION = 1
+_PLAIN = ("clusters", "reject", "exclude_bands", "nodata", "repairs", "colours")
+_TYPES = ("|b1", "<i8", "<f4", "<f8")
+
+
+def write_class_recipe(path: PathLike, recipe: ClassRecipe) -> None:
+    """Write a classification's recipe as JSON, atomically.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file to write.
+    recipe : ClassRecipe
+        Such as `Classification.recipe`.
+
+    Raises
+    ------
+    ValueError
+        If an input or other data would be replaced.
+    OSError
+        If it cannot be written. Any earlier file is then left whole.
+
+    Examples
+    --------
+    >>> write_class_recipe("groups.json", ClassRecipe(clusters=4))
+    >>> read_class_recipe("groups.json").clusters
+    4
+    """
+    plain = {"format": CLASS_RECIPE, "version": _VERSION} | {n: getattr(recipe, n) for n in _PLAIN}
+    plain |= {"colours": dict(recipe.colours), "numbers": recipe._numbers}  # noqa: SLF001
+    entries = [f" {json.dumps(name)}: {json.dumps(value)}" for name, value in plain.items()]
+    if recipe.training is not None:
+        entries.append(f' "training": {spectra_json(recipe.training)}')
+    if learnt := recipe._learnt:  # noqa: SLF001
+        parts = [{f.name: _packed(getattr(part, f.name)) for f in fields(part)} for part in learnt]
+        entries.append(f' "learnt": {json.dumps(parts)}')
+    inputs = recipe.training.files if recipe.training else ()
+    write_bytes(path, ("{\n" + ",\n".join(entries) + "\n}\n").encode(), inputs)
+
+
+def _packed(value: Array | float) -> Any:
+    if not isinstance(value, np.ndarray):
+        return value
+    value = value.astype("<i8" if value.dtype.kind == "i" else value.dtype.newbyteorder("<"))
+    return [value.dtype.str, value.shape, base64.b64encode(value.tobytes()).decode()]
+
+
+def _unpacked(value: Any) -> Any:
+    if not isinstance(value, list):
+        return float(value)
+    if value[0] not in _TYPES:
+        raise ValueError("an array has an unknown type")
+    return np.frombuffer(base64.b64decode(value[2]), value[0]).reshape(value[1])
+
+
+def read_class_recipe(path: PathLike) -> ClassRecipe:
+    """Read a recipe that `write_class_recipe` or the Classify panel saved.
+
+    Parameters
+    ----------
+    path : str or Path
+        A JSON file of this or an earlier release.
+
+    Returns
+    -------
+    ClassRecipe
+        Ready to run.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged or of another kind.
+    OSError
+        If it cannot be opened.
+    """
+    with blaming(file := existing(path)):
+        plain = recipe_document(file)
+        if plain.pop("format", None) != CLASS_RECIPE:
+            raise ValueError("It is not a recipe for classes; save one from the Classify panel.")
+        check_version(plain.pop("version", None), _VERSION)
+        try:
+            plain["repairs"] = check_repairs(plain.get("repairs", ()))
+            for colour in plain.get("colours", {}).values():
+                rgb_of(colour)
+            training = plain.pop("training", None)
+            training = training and Spectra(**training, files=(str(file),))
+            numbers, learnt = tuple(map(int, plain.pop("numbers", ()))), plain.pop("learnt", None)
+            if learnt:
+                first, second, third = (
+                    {n: _unpacked(v) for n, v in part.items()} for part in learnt
+                )
+                learnt = Projection(**first), Committee(**second), Fence(**third)
+                _check(*learnt, training, numbers)
+            return ClassRecipe(training, **plain, _numbers=numbers, _learnt=learnt)
+        except (ValueError, TypeError, LookupError, AttributeError) as error:
+            raise ValueError(
+                f"A setting is wrong ({str(error).rstrip('.')}); correct it."
+            ) from None
+
+
+def _check(
+    view: Projection, fit: Committee, fence: Fence, training: Spectra, numbers: tuple[int, ...]
+) -> None:
+    count, bands = len(view.gains), int(view.bands.sum())
+    fits = (
+        view.axes.shape == (bands, 2 * count)
+        and view.mean.shape == view.deviation.shape == (bands,)
+        and fit.seen.shape == (len(fit.spreads), len(fit.classes), count)
+        and len(numbers) == len(set(training.names)) == fit.classes.max() + 1
+        and fence.points.shape == (len(fence.reach), count)
+        and len(fit.classes) <= 5000
+    )
+    if not fits:
+        raise ValueError("what it learnt does not fit its classes")

@@ -49,6 +49,19 @@ def report(folder: Path) -> None:
         QTest.qWait(wait)
         stops.append(seconds(detect.runner.cancel) + until(stopped))
 
+    detect.live.value, detect.local.value, detect.detector.value = False, False, "ksmf"
+    viewer.layers.clear()
+    viewer.add_image(np.moveaxis(tiled(folder, 1156)[0], 2, 0))
+    detect.samples.draw("target")
+    detect.live.value, large = True, []
+    for at in range(5):
+        QTest.qWait(1000)
+        box = np.array([(20, 20), (24, 25)]) + 20 * at
+        first = seconds(lambda box=box: viewer.layers["target"].add_rectangles(box))
+        first += until(lambda: "ksmf (so far)" in viewer.layers)
+        large.append((first, first + until(lambda: not detect.runner.busy)))
+    detect.live.value = False
+
     viewer.layers.clear()
     scores = viewer.add_image(np.random.default_rng(0).normal(size=(2000, 2000)).astype("f4"))
     detections = viewer.window.add_plugin_dock_widget(PLUGIN, "Detections")[1]
@@ -64,6 +77,8 @@ def report(folder: Path) -> None:
     viewer.close()
     rows = [
         ["a finished shape to the new `ksmf` map, 256 x 256 x 150, median", float(np.median(live))],
+        ["the same on 800 MB: to the first picture, median", float(np.median(large, axis=0)[0])],
+        ["the same on 800 MB: to the whole map, median", float(np.median(large, axis=0)[1])],
         ["one step of dragging the threshold, 2000 x 2000, median", float(np.median(steps))],
         ["Cancel until the run has stopped, worst", max(stops)],
     ]

@@ -1,16 +1,20 @@
-"""The command on cubes larger than its heap. Linux only; it needs 4 GB of temporary space."""
+"""The command on cubes larger than its heap. Linux only; it needs 20 GB of temporary space."""
 
+import os
 import subprocess
 import sys
 import tempfile
 import zlib
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from .speed import BANDS, seconds, tiled
+from napari_kerneldetect import core, io
+
+from .speed import BANDS, materials, seconds, tiled
 from .tables import show
 
 _COLUMNS = 2600
@@ -59,25 +63,59 @@ def write_cube(path: Path, tile: np.ndarray, rows: int, layout: str) -> Path:
     return path
 
 
-def report(folder: Path) -> None:
-    tile = tiled(folder, 512)[0]
+def _decompress(path: Path) -> None:
+    """Inflate each strip once, on all cores, and keep nothing."""
+    import tifffile
+    from imagecodecs import deflate_decode
 
-    def measure(rows: int, layout: str) -> float:
+    with tifffile.TiffFile(path) as file:
+        page = file.pages.first
+        strips = list(zip(page.dataoffsets, page.databytecounts, strict=True))
+    with path.open("rb") as stream, ThreadPoolExecutor(os.cpu_count()) as pool:
+
+        def inflate(strip: tuple[int, int]) -> int:
+            raw = os.pread(stream.fileno(), strip[1], strip[0])
+            return len(deflate_decode(raw, out=4 * _COLUMNS * BANDS))
+
+        sum(pool.map(inflate, strips))
+
+
+def report(folder: Path) -> None:
+    tile, mask = tiled(folder, 512)
+    library = materials(tile, mask, 5)
+
+    def measure(rows: int, layout: str) -> dict[str, float]:
         with tempfile.TemporaryDirectory() as spare:
             path = write_cube(Path(spare, "cube.img"), tile, rows, layout)
-            line = ["detect", str(path), "-q", "-d", "krx", "-o", f"{spare}/scores.tif"]
-            line += ["--band-axis", "2"] * (layout == "hdf5")
-            return seconds(
-                partial(subprocess.run, [sys.executable, "-c", _CAPPED, *line], check=True)
-            )
+            lines = {f"`detect -d krx`, {layout}": "detect -d krx -o scores.tif"}
+            if layout == "bip":
+                io.write_spectra(
+                    f"{spare}/five.csv", core.Spectra([*library.values()], names=[*library])
+                )
+                training = np.zeros((rows, _COLUMNS), np.uint8)
+                training[:100:5, :100:5] = core.classify(tile[:100, :100], None, clusters=6).labels[
+                    ::5, ::5
+                ]
+                io.write_image(f"{spare}/training.tif", training)
+                lines["`find`, five materials"] = "find --target five.csv -o found"
+                lines["`classify --method auto`"] = (
+                    "classify --training training.tif --method auto -o map.tif"
+                )
+            # Or the system would still be writing the cube while it is read.
+            os.sync()
+            times = {}
+            for name, line in lines.items():
+                words = [*line.split(), str(path), "-q", *["--band-axis", "2"] * (layout == "hdf5")]
+                command = [sys.executable, "-c", _CAPPED, *words]
+                times[name] = seconds(partial(subprocess.run, command, check=True, cwd=spare))
+            if layout == "tiff":
+                times["that TIFF, only decompressed"] = seconds(partial(_decompress, path))
+            return times
 
     def rows() -> Iterator[list[object]]:
-        for layout in ("bsq", "bil", "bip", "tiff", "hdf5"):
+        for layout in ("bip", "tiff", "bsq", "bil", "hdf5"):
             small, large = measure(260, layout), measure(2600, layout)
-            yield [layout, f"{small:.1f}", f"{large:.1f}", f"{large / small:.1f}"]
+            for name, short in small.items():
+                yield [name, f"{short:.1f}", f"{large[name]:.1f}", f"{large[name] / short:.1f}"]
 
-    show(
-        "Kernel RX with the heap capped at 1 GiB",
-        ["layout", "0.4 GB (s)", "4 GB (s)", "ratio"],
-        rows(),
-    )
+    show("With the heap capped at 1 GiB", ["run", "0.4 GB (s)", "4 GB (s)", "ratio"], rows())

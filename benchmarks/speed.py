@@ -27,6 +27,11 @@ def tiled(folder: Path, side: int) -> tuple[np.ndarray, np.ndarray]:
     return cube, target
 
 
+def materials(cube: np.ndarray, mask: np.ndarray, count: int) -> dict[str, np.ndarray]:
+    """Return the spectra of single pixels of the aircraft."""
+    return {f"paint {at}": spectrum for at, spectrum in enumerate(cube[mask][::4][:count], 1)}
+
+
 def seconds(call: Callable[[], object]) -> float:
     start = time.perf_counter()
     call()
@@ -61,30 +66,30 @@ def _cases(folder: Path) -> Iterator[tuple]:
     cube, mask = tiled(folder, 512)
     spectrum, n, d, m = cube[mask].mean(axis=0), mask.size, BANDS, 256
     ours, small, medium = partial(core.detect, cube), cube[:64, :64].copy(), cube[:96, :128].copy()
-    moments, kernel = n * d * d, 2 * n * d * (d + m)
+    moments, kernel = n * d * d, n * d * (d + 2 * m)
     yield (
         "`rx`",
         "Spectral Python `rx`",
         partial(ours, "rx"),
         partial(spectral.rx, cube),
-        moments,
-        moments,
+        2 * moments,
+        0,
     )
     yield (
         "`smf`",
         "its `matched_filter`",
         partial(ours, "smf", target=spectrum),
         partial(spectral.matched_filter, cube, spectrum),
-        2 * n * d,
-        moments,
+        2 * n * d + moments,
+        0,
     )
     yield (
         "`ace`",
         "its `ace`",
         partial(ours, "ace", target=spectrum),
         partial(spectral.ace, cube, spectrum),
-        moments,
-        moments,
+        2 * moments,
+        0,
     )
     yield (
         "`rx`, window (5, 21)",
@@ -122,6 +127,24 @@ def _cases(folder: Path) -> Iterator[tuple]:
         peer = partial(ours, "ksmf", target=mask)
         more = n * m * m if target is None else n * d * (4 * d + 160)
         yield name, "our `ksmf`", partial(ours, "auto", target=target), peer, kernel + more, 0
+    library = materials(cube, mask, 10)
+    screening = 3 * n * d * d
+    yield (
+        "`find`, one material",
+        "Spectral Python `ace`",
+        partial(core.find, cube, {"aircraft": spectrum}),
+        partial(spectral.ace, cube, spectrum),
+        kernel + n * d * (d + 130) + screening,
+        0,
+    )
+    yield (
+        "`find`, ten materials",
+        "ten runs of its `ace`",
+        partial(core.find, cube, library),
+        lambda: [spectral.ace(cube, each) for each in library.values()],
+        kernel + n * d * (d + 170) + screening,
+        0,
+    )
     yield (
         "`krx`, window (5, 13)",
         "a Cholesky for each pixel",
@@ -143,7 +166,7 @@ def report(folder: Path) -> None:
 
     def rows() -> Iterator[list[object]]:
         for name, against, ours, peer, singles, doubles in _cases(folder):
-            own, theirs = race(ours, peer, 2 if "window" in name else 5)
+            own, theirs = race(ours, peer, 2 if "window" in name or "ten" in name else 5)
             share = (singles / single + doubles / double) / own
             yield [name, against, own, theirs, f"{theirs / own:.1f}x", f"{share:.0%}"]
 

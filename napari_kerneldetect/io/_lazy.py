@@ -51,7 +51,7 @@ class Permuted(LazyArray):
     def __init__(self, source: Any, axes: Sequence[int]) -> None:
         self.source, self.axes, self.dtype = source, tuple(axes), source.dtype
         self.shape = tuple(source.shape[axis] for axis in axes)
-        chunks = getattr(source, "chunks", None)
+        chunks, self.costly = getattr(source, "chunks", None), getattr(source, "costly", False)
         self.chunks = (
             tuple(chunks[axis] for axis in axes) if chunks and isinstance(chunks[0], int) else None
         )
@@ -89,6 +89,7 @@ class Stacked(LazyArray):
         self.shape = (*parts[0].shape[:2], len(order))
         self.dtype = np.result_type(*{part.dtype for part in parts})
         self.chunks = getattr(parts[0], "chunks", None)
+        self.costly = any(getattr(part, "costly", False) for part in parts)
 
     def read(self, rows: slice, cols: slice, bands: slice) -> Array:
         """Return a box."""

@@ -19,8 +19,8 @@ from ._results import Classification, ClassRecipe
 from ._training import balanced, training_pixels
 from ._views import PRINCIPAL, STRENGTHS, Projection, Views, squared_distances
 
-_PIXELS_AT_ONCE = 512
-_RUNS_PER_TASK = 8
+_PIXELS_AT_ONCE = 1024
+_RUNS_PER_TASK = 4
 _KEPT_PER_CLASS = 20
 _CLUSTERED = (PRINCIPAL, 3)
 # A cube that is this many times brighter or darker than a recipe's has other units.

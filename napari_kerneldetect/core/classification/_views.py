@@ -8,7 +8,7 @@ import numpy as np
 
 from .._types import Array
 from ..data import SAMPLES, Moments, Pixels, Rows, complete, draw, require_variation, usable_bands
-from ..engine import Job, allocate
+from ..engine import LARGE_BATCH, Job, allocate
 from ._smoothing import links, row_blocks, smooth
 
 PRINCIPAL, QUIET = 0, 1
@@ -71,7 +71,7 @@ class Projection:
             np.asarray(a, np.float32) for a in (self.mean, 1 / self.deviation, self.axes)
         )
         found = np.full((rows.shape[0] * rows.shape[1], axes.shape[1] + 1), np.nan, np.float32)
-        for part, spectra, valid in rows.batches():
+        for part, spectra, valid in rows.batches(LARGE_BATCH):
             scaled = (spectra - mean) * scale
             views = scaled @ axes
             kept = views[:, : len(self.gains)]

@@ -56,7 +56,8 @@ class Decoder:
         with np.errstate(all="ignore"):
             values: Array = np.array(chosen, dtype, order="C")
             if stored.dtype.kind == "f":
-                values[~(np.abs(values) < _ABSURD)] = np.nan
+                odd = np.flatnonzero(~(np.abs(values @ np.ones(values.shape[1], dtype)) < _ABSURD))
+                values[odd] = np.where(np.abs(values[odd]) < _ABSURD, values[odd], np.nan)
         values[self._blank(stored, chosen)] = np.nan
         for mark in self._marks:
             values[_marked(chosen, mark)] = np.nan

@@ -181,6 +181,7 @@ class Pixels:
         """Join what `work` makes of each block into one ``(rows, cols, ...)`` image."""
         whole, at = np.empty(0), 0
         for part in self.map(work, bands, job, span=span):
+            job.show(at, part)
             if not at:
                 whole = allocate((self.shape[0], *part.shape[1:]), part.dtype)
             whole[at : at + len(part)] = part

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._types import Array
 from ..data import Moments, Pixels, Rows, require_variation
-from ..engine import Job
+from ..engine import LARGE_BATCH, Job
 from ..space import Unshader
 from ._banks import KernelBackground, KernelFilters, LinearFilters, whitener
 from ._maps import MapScorer, Neighbours, softplus, with_margins
@@ -57,7 +57,7 @@ class AutoTargets(MapScorer):
         """Return each filter's ``(rows, cols, 4, k)`` response to a block."""
         values = np.full((np.prod(rows.shape), 4, len(self.unit)), np.nan, np.float32)
         with np.errstate(all="ignore"):
-            for part, spectra, valid in rows.batches():
+            for part, spectra, valid in rows.batches(LARGE_BATCH):
                 plain = self.unshader(spectra)
                 found = self.sharp(plain), self.broad(plain), *self.linear(spectra)
                 values[part][valid] = np.stack(found, axis=1)
@@ -108,7 +108,7 @@ class TargetBackground:
             lambda options: KernelBackground(plain, rejected, *options, settings.seed),
             (_SHARP, _BROAD),
         )
-        self.whitener = whitener(samples)
+        self.whitener = whitener(samples).triangular()[0]
 
     def scorer(self, targets: Sequence[Array], job: Job, weights: Array | None) -> AutoTargets:
         """Fit k targets, each ``(n, bands)``. Without ``(k, 3)`` `weights`, choose them."""

@@ -64,9 +64,8 @@ class KernelBackground:
         landmarks: int,
         seed: int,
     ) -> None:
-        self.scaler = fit_scaler(samples, "bands", whitening, centre=True).astype(
-            samples.dtype.type
-        )
+        scaler = fit_scaler(samples, "bands", whitening, centre=True)
+        self.scaler = scaler.triangular()[0].astype(samples.dtype.type)
         self.scaled, self.rejected = self.scaler(samples), self.scaler(false_alarms)
         own = choose_landmarks(self.scaled, landmarks, "random", seed)
         marked = self.rejected[draw(len(self.rejected), _FALSE_ALARM_LANDMARKS, seed)]

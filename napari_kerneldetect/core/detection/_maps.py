@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,8 +23,9 @@ class MapScorer(ABC):
     def image(self, pixels: Pixels, bands: Array, job: Job) -> Array:
         """Return the ``(rows, cols)`` scores for the first target."""
         whole, at = np.empty(pixels.shape, np.float32), 0
-        for strip in self.strips(pixels, bands, job):
+        for strip in self.strips(pixels, bands, replace(job, watcher=None)):
             whole[at : at + len(strip)] = strip[..., 0]
+            job.show(at, strip[..., 0])
             at += len(strip)
         return whole
 

@@ -10,13 +10,14 @@ import numpy as np
 
 from .._types import Array
 from ..data import Rows
-from ..engine import BATCH_PIXELS, batches
-from ..space import KernelSpace, Scaler, centred, squared_norms
+from ..engine import BATCH_PIXELS, times_lower
+from ..space import Gaussian, InverseMultiquadric, KernelSpace, Scaler, centred, squared_norms
 from ._metric import Metric
 from ._statistics import Statistic
 
 # A fifth of the accuracy promised, since the probes are only a sample.
 _SINGLE_PRECISION_ERROR = 2e-5
+_BATCH_VALUES = 1 << 20
 
 
 class PixelScorer(ABC):
@@ -83,7 +84,7 @@ class Scorer(PixelScorer):
             # The copy leaves the basis behind, which is large and no longer needed.
             matrix, space = space.basis @ matrix, replace(space)
         # Turning the columns of one sign leaves their energy alone, and can make them
-        # triangular, which saves a third of the product.
+        # triangular, which saves half of the product.
         alike = min(int((metric.signs == metric.signs[:1]).sum()), len(matrix))
         turn, triangle = np.linalg.qr(matrix[:, :alike].T)
         matrix[:, :alike], bias[:alike] = triangle.T, bias[:alike] @ turn
@@ -94,43 +95,52 @@ class Scorer(PixelScorer):
 
     @property
     def _batch(self) -> int:
-        # A linear detector does so little for each pixel that Python's share would show.
-        return BATCH_PIXELS * (4 if self.space is None else 1)
+        return min(max(_BATCH_VALUES // len(self.matrix), BATCH_PIXELS), 8 * BATCH_PIXELS)
 
     def __getstate__(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self)}
 
     @cached_property
-    def _scaler(self) -> Scaler:
+    def _kernel(self) -> tuple[Scaler, Callable[[Array], Array]]:
+        """The scaler, and what gives the kernel values of scaled spectra."""
         assert self.space is not None
-        return self.space.scaler.astype(self.matrix.dtype.type)
+        scaler, landmarks, dtype = self.space.scaler, self.space.landmarks, self.matrix.dtype
+        if type(self.space.kernel) in (Gaussian, InverseMultiquadric):
+            scaler, turn = scaler.triangular()
+            landmarks = landmarks @ turn
+        return scaler.astype(dtype.type), self.space.kernel._against(landmarks.astype(dtype))
 
     @cached_property
-    def _kernel_values(self) -> Callable[[Array], Array]:
-        assert self.space is not None
-        return self.space.kernel._against(self.space.landmarks.astype(self.matrix.dtype))
-
-    @cached_property
-    def _panels(self) -> list[tuple[int, slice]]:
-        """Groups of columns, each with its first row that is not all zero."""
-        width = self.matrix.shape[1]
-        groups = batches(width, max(16 * round(width / 48), 48))
-        return [(int(self.matrix[:, group].any(axis=1).argmax()), group) for group in groups]
+    def _parts(self) -> tuple[int, Array, Array]:
+        """How many leading columns are taken as a triangle, that as a square, and the others."""
+        size = len(self.matrix)
+        count = min(int((self.signs == self.signs[:1]).sum()), size)
+        count *= count > 0.6 * size
+        square = np.zeros((size, size) if count else (0, 0), self.matrix.dtype)
+        square[:, :count] = self.matrix[: len(square), :count]
+        return count, square, np.ascontiguousarray(self.matrix[:, count:])
 
     def __call__(self, spectra: Array) -> Array:
         """Return the ``(n,)`` scores of calibrated ``(n, bands)`` spectra."""
         if self.space is None:
             inputs = centred(spectra, self.centre, self.matrix.dtype)
         else:
-            scaled = self._scaler(spectra)
-            inputs = self._kernel_values(scaled)
-        values = np.empty((len(inputs), self.matrix.shape[1]), self.matrix.dtype)
-        for first, group in self._panels:
-            np.matmul(inputs[:, first:], self.matrix[first:, group], out=values[:, group])
-        values += self.bias
-        count = len(self.signs)
-        positive = int((self.signs > 0).sum())
+            scaled = self._kernel[0](spectra)
+            inputs = self._kernel[1](scaled)
+        first, square, others = self._parts
+        values = inputs @ others + self.bias[first:]
+        count, positive = len(self.signs) - first, int((self.signs[first:] > 0).sum())
         energy = squared_norms(values[:, :positive]) - squared_norms(values[:, positive:count])
+        if first:
+            turned = times_lower(inputs.copy() if inputs is spectra else inputs, square)[:, :first]
+            if self.space is None:
+                # Centred spectra leave so small a bias that this expansion loses nothing.
+                bias = self.bias[:first]
+                squares = squared_norms(turned) + turned @ (2 * bias) + bias @ bias
+            else:
+                turned += self.bias[:first]
+                squares = squared_norms(turned)
+            energy += int(self.signs[0]) * squares
         if self.space is not None and self.rest:
             energy += self.rest * (self.space.kernel.diag(scaled) + values[:, count])
         along = values[:, values.shape[1] - self.directions :]
@@ -139,7 +149,7 @@ class Scorer(PixelScorer):
     def fastest(self, probes: Array) -> "Scorer":
         """Return the cheapest float32 version that scores the `probes` as float64 does."""
         versions = [self]
-        if self.space is None:
+        if self.space is None and not self.statistic.energy:
             bias = self.bias - self.centre @ self.matrix
             versions.insert(0, replace(self, centre=np.zeros_like(self.centre), bias=bias))
         with np.errstate(all="ignore"):

@@ -16,6 +16,8 @@ T = TypeVar("T")
 BLOCK_PIXELS = 16384
 # A batch stays in cache, yet is large enough that threads seldom wait for the GIL.
 BATCH_PIXELS = 1024
+#: For work that does so little for each pixel that the waiting would show.
+LARGE_BATCH = 4096
 _MAX_BLOCK_BYTES = 64 << 20
 _MAX_PENDING_BYTES = 256 << 20
 
@@ -65,7 +67,7 @@ def map_blocks(
         job = replace(job, threads=min(job.workers, max(_MAX_PENDING_BYTES // size, 1)))
 
     def run(block: Block) -> Any:
-        rows = data[block.first : block.last]
+        rows = getattr(data, "rows_of_pass", data.__getitem__)(slice(block.first, block.last))
         if client is None:
             return _call(work, rows, block)
         import dask

@@ -8,7 +8,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-from .._types import Progress, check_integer
+from .._types import Array, Progress, check_integer
 from ._blas import limit_this_thread, single_threaded_blas
 
 T = TypeVar("T")
@@ -42,6 +42,12 @@ class Job:
     threads: int | None = None
     low: float = 0.0
     high: float = 1.0
+    watcher: Callable[[int, Array], None] | None = None
+
+    def show(self, top: int, strip: Array) -> None:
+        """Pass a finished strip of the result to whoever is watching."""
+        if self.watcher is not None:
+            self.watcher(top, strip)
 
     def report(self, share: float) -> None:
         """Call back, which is also the caller's chance to cancel."""

@@ -1,6 +1,7 @@
 """Arrays whose values are read or computed only when they are sliced."""
 
 import math
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
@@ -10,8 +11,10 @@ import numpy as np
 
 from .._types import Array
 from ._blocks import batches, block_height, is_dask, loaded
+from ._spill import Kept
 
 Box: TypeAlias = tuple[slice, slice]
+_keeping = threading.Lock()
 
 
 class LazyArray(ABC):
@@ -22,6 +25,20 @@ class LazyArray(ABC):
     dtype: np.dtype
     #: The shape of the pieces that the file decodes whole, if any.
     chunks: tuple[int, ...] | None = None
+    #: Whether reading costs so much that a pass leaves its rows in a temporary file for the next.
+    costly = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_kept"}
+
+    def rows_of_pass(self, rows: slice) -> Array:
+        """Return whole rows, which must not be changed."""
+        if not self.costly:
+            return self[rows]
+        with _keeping:
+            if "_kept" not in vars(self):
+                self._kept = Kept.where_worthwhile(self.shape, self.dtype)
+        return self[rows] if self._kept is None else self._kept.rows(rows, self.__getitem__)
 
     @abstractmethod
     def read(self, rows: slice, cols: slice, bands: slice) -> Array:
@@ -58,6 +75,8 @@ class LazyArray(ABC):
                 if isinstance(part, slice)
                 else chosen - low
             )
+        if (kept := vars(self).get("_kept")) and kept.held[box[0]].all():
+            return np.array(kept.values[tuple(box)][tuple(inside)])
         return self.read(*box)[tuple(inside)]
 
 
@@ -118,7 +137,13 @@ def _derive(work: Any, stored: Any, read: Box, wanted: Box) -> Array:
 
 
 def derived(
-    work: Callable[..., Array], data: Any, margin: int = 0, *, by_band: bool = False, bands: int = 0
+    work: Callable[..., Array],
+    data: Any,
+    margin: int = 0,
+    *,
+    by_band: bool = False,
+    bands: int = 0,
+    costly: bool = False,
 ) -> Any:
     """Return a lazy float32 array of ``work(values, box)``, which sees a `margin` of pixels more.
 
@@ -127,6 +152,7 @@ def derived(
     A Dask array gives a Dask array, so that the work is done where the blocks are.
     """
     whole = _Derived(work, data, margin, by_band, bands or data.shape[2])
+    whole.costly = costly or getattr(data, "costly", False)
     if not is_dask(data):
         return whole
     import dask.array

@@ -1,8 +1,11 @@
-"""Results that are too large for memory, which wait in temporary files."""
+"""Arrays that are too large for memory, which wait in temporary files."""
 
 import math
 import os
+import shutil
 import tempfile
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,6 +13,7 @@ import numpy as np
 from .._types import Array
 
 _MOST_IN_MEMORY = 192 << 20
+_LEAST_KEPT = 64 << 20
 
 
 def allocate(shape: tuple[int, ...], dtype: Any, alike: int = 1) -> Array:
@@ -17,6 +21,11 @@ def allocate(shape: tuple[int, ...], dtype: Any, alike: int = 1) -> Array:
     size = math.prod(shape) * np.dtype(dtype).itemsize
     if size * alike <= _MOST_IN_MEMORY or not size:
         return np.zeros(shape, dtype)
+    return _on_disk(shape, dtype)
+
+
+def _on_disk(shape: tuple[int, ...], dtype: Any) -> Array:
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     with tempfile.TemporaryFile(prefix="kerneldetect-") as file:
         try:
             # A disk that fills under a memory map ends the process without a word.
@@ -28,3 +37,29 @@ def allocate(shape: tuple[int, ...], dtype: Any, alike: int = 1) -> Array:
                 "or set TMPDIR to another folder."
             ) from error
         return np.asarray(np.memmap(file, dtype, "w+", shape=shape))
+
+
+class Kept:
+    """The rows of a costly array that have been read, in a temporary file."""
+
+    def __init__(self, shape: tuple[int, ...], dtype: np.dtype) -> None:
+        self.values, self.held = _on_disk(shape, dtype), np.zeros(shape[0], bool)
+
+    @classmethod
+    def where_worthwhile(cls, shape: tuple[int, ...], dtype: np.dtype) -> "Kept | None":
+        """Return one, unless the array is small or would take over a third of the free space."""
+        size = math.prod(shape) * dtype.itemsize
+        with suppress(OSError):
+            if _LEAST_KEPT <= size <= shutil.disk_usage(tempfile.gettempdir()).free // 3:
+                return cls(shape, dtype)
+        return None
+
+    def rows(self, rows: slice, read: Callable[[slice], Array]) -> Array:
+        """Return some rows, calling `read` only the first time."""
+        if self.held[rows].all():
+            values = self.values[rows]
+            values.flags.writeable = False
+            return values
+        self.values[rows] = values = read(rows)
+        self.held[rows] = True
+        return values

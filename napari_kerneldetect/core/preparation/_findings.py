@@ -172,7 +172,7 @@ def conclude(
         mend = Repairs(pixels.decoder, used, repairs.predictor, **changes)
         cube = replace(
             cube,
-            data=derived(mend, cube.data, margin=int("neighbours" in changes)),
+            data=derived(mend, cube.data, margin=int("neighbours" in changes), costly=True),
             nodata=None,
             guess_nodata=False,
         )

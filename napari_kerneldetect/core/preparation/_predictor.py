@@ -1,12 +1,13 @@
 """Predicting each band of a spectrum from its other bands: to supply gaps and to expose spikes."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from .._types import Array
 from ..data import Moments, draw, principal_axes
-from ..engine import batches
+from ..engine import LARGE_BATCH, batches
 
 _FIT_PIXELS = 12_000
 # A pixel that lacks more than this share of its bands stays no-data.
@@ -16,6 +17,14 @@ _SPIKE_BANDS = 20
 # A spike is this many times the pixel's usual error, and its neighbours' once it is mended.
 _SPIKE, _ALONE = 8.0, 4.0
 _ROUNDS = 12
+
+
+def count_in_pixels(mask: Array) -> Array:
+    """Count a mask's marks along its last axis, quickly where they are few."""
+    if np.count_nonzero(mask) > mask.size // 50:
+        return np.asarray(np.count_nonzero(mask, axis=-1))
+    pixels = np.flatnonzero(mask) // mask.shape[-1]
+    return np.bincount(pixels, minlength=mask.size // mask.shape[-1]).reshape(mask.shape[:-1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,14 +56,16 @@ class Predictor:
 
     def errors(self, spectra: Array) -> Array:
         """Return how far each value is from its prediction, in units of its band's noise."""
-        matrix = self.precision / self.spread[:, None] / np.sqrt(np.diag(self.precision))
-        return np.asarray(
-            (spectra - self.mean.astype(spectra.dtype)) @ matrix.astype(spectra.dtype)
-        )
+        dtype = spectra.dtype
+        return np.asarray((spectra - self.mean.astype(dtype)) @ self._to_errors.astype(dtype))
+
+    @cached_property
+    def _to_errors(self) -> Array:
+        return np.asarray(self.precision / self.spread[:, None] / np.sqrt(np.diag(self.precision)))
 
     def supply(self, spectra: Array, gaps: Array) -> None:
         """Replace the values in a mask of `gaps` by their prediction from the rest, in place."""
-        counts = np.count_nonzero(gaps, axis=1)
+        counts = count_in_pixels(gaps)
         for count in np.unique(counts[counts > 0]):
             pixels = np.flatnonzero(counts == count)
             for part in batches(len(pixels), max(2**19 // count**2, 1)):
@@ -73,9 +84,14 @@ class Predictor:
         found, bands = np.zeros(spectra.shape, bool), spectra.shape[1]
         if bands < _SPIKE_BANDS:
             return found
-        errors = np.abs(self.errors(spectra))
-        rows = np.flatnonzero(errors.max(axis=1, initial=0) > _SPIKE)
-        work, errors, taken = spectra[rows], errors[rows], gaps[rows]
+        suspects = [np.empty(0, int)]
+        for part in batches(len(spectra), LARGE_BATCH):
+            errors = self.errors(spectra[part])
+            suspects.append(
+                part.start + np.flatnonzero(np.abs(errors, out=errors) > _SPIKE) // bands
+            )
+        rows = np.unique(np.concatenate(suspects))
+        work, errors, taken = spectra[rows], np.abs(self.errors(spectra[rows])), gaps[rows]
         # Spikes hide one another, so all suspects are set aside before any is judged.
         active = np.arange(len(rows))
         for _ in range(min(_ROUNDS, bands // 8)):

@@ -8,7 +8,7 @@ import numpy as np
 from .._types import Array
 from ..data import Decoder
 from ..engine import Box
-from ._predictor import MAX_GAPS, Predictor
+from ._predictor import MAX_GAPS, Predictor, count_in_pixels
 
 _MAX_CLIPPED = 0.9
 
@@ -62,49 +62,57 @@ class Repairs:
         """Mend the bands in use, in which NaN marks a gap, in place."""
         shape = values.shape
         gaps = np.isnan(values)
-        had = gaps.copy()
-        if self.elements is not None:
-            gaps |= self.elements[box[1]]
-        clipped = np.zeros_like(gaps) if self.ceiling is None else (values >= self.ceiling) & ~gaps
+        had = gaps
+        if self.elements is not None and self.elements.any():
+            gaps = gaps | self.elements[box[1]]
+        clipped = np.zeros(1, bool) if self.ceiling is None else (values >= self.ceiling) & ~gaps
         if self.columns is not None:
             values *= self.columns[0][box[1]]
             values += self.columns[1][box[1]]
         if self.rows is not None:
             values *= self.rows[0][box[0], None]
             values += self.rows[1][box[0], None]
-        usable = np.count_nonzero(gaps, axis=2) <= max(MAX_GAPS * shape[2], shape[2] > 3)
-        clipped &= (np.count_nonzero(gaps | clipped, axis=2) <= _MAX_CLIPPED * shape[2])[..., None]
-        spectra, unknown = values[usable], (gaps | clipped)[usable]
+        lacking = count_in_pixels(gaps)
+        usable = lacking <= max(MAX_GAPS * shape[2], shape[2] > 3)
+        if clipped.any():
+            clipped &= (lacking + count_in_pixels(clipped) <= _MAX_CLIPPED * shape[2])[..., None]
+        # Most blocks are whole, and are then mended where they lie.
+        in_place = usable.all() and values.flags.c_contiguous and not clipped.any()
+        if in_place:
+            spectra, unknown = values.reshape(-1, shape[2]), gaps.reshape(-1, shape[2])
+        else:
+            spectra, unknown = values[usable], (gaps | clipped)[usable]
         self.predictor.supply(spectra, unknown)
         sizes = np.zeros(shape[:2], np.float32)
         if self.neighbours:
-            odd = np.zeros_like(gaps)
-            odd[usable] = self.predictor.spikes(spectra, unknown)
-            odd = _isolated(odd, self.neighbours)[usable]
-            hit = np.flatnonzero(odd.any(axis=1))
-            self.predictor.supply(part := spectra[hit], (odd | unknown)[hit])
+            places, odd = np.flatnonzero(usable), self.predictor.spikes(spectra, unknown)
+            hit = _keep_isolated(odd, places, shape[1], self.neighbours)
+            self.predictor.supply(part := spectra[hit], odd[hit] | unknown[hit])
             change = np.abs(spectra[hit] - part) * odd[hit] / self.predictor.noise
-            spectra[hit], sizes.ravel()[np.flatnonzero(usable)[hit]] = (
-                part,
-                change.max(axis=1, initial=0),
-            )
+            spectra[hit], sizes.ravel()[places[hit]] = part, change.max(axis=1, initial=0)
         if clipped.any():
             # The true value was no lower, unless it was a spike that reached the top.
             spike = np.count_nonzero(clipped[usable], axis=1, keepdims=True) == 1
             np.maximum(spectra, values[usable], out=spectra, where=clipped[usable] & ~spike)
-        values[gaps] = np.nan
-        values[usable] = spectra
+        if not in_place:
+            values[gaps] = np.nan
+            values[usable] = spectra
         if not self.missing:
             values[had if self.elements is None else had & ~self.elements[box[1]]] = np.nan
         return Mended(values, sizes)
 
 
-def _isolated(odd: Array, neighbours: int) -> Array:
-    """Drop from a mask the values that form patches, as an object's would."""
-    padded = np.pad(odd, ((1, 1), (1, 1), (0, 0)))
-    rows, cols, bands = np.nonzero(odd)
-    around = np.array([[padded[rows + r, cols + c, bands] for c in range(3)] for r in range(3)])
+def _keep_isolated(odd: Array, places: Array, width: int, neighbours: int) -> Array:
+    """Drop from a mask the values that form patches, as an object's would. Return its rows left.
+
+    The mask is ``(n, bands)``, for the pixels at the flat `places` of an image of this `width`.
+    """
+    pixels, bands = np.divmod(np.flatnonzero(odd), count := odd.shape[1])
+    # With a spare column, no pixel is the neighbour of one at the other side.
+    keys = (places[pixels] + places[pixels] // width) * count + bands
+    steps = (np.arange(-1, 2)[:, None] * (width + 1) + np.arange(-1, 2)) * count
+    around = np.isin(keys + steps[..., None], keys)
     # A run along one line of the sensor is a fault, however long.
     patch = around[[0, 2]].any(axis=(0, 1)) & around[:, [0, 2]].any(axis=(0, 1))
-    odd[rows, cols, bands] = ~patch | (around.sum(axis=(0, 1)) <= neighbours)
-    return odd
+    odd[pixels, bands] = alone = ~patch | (around.sum(axis=(0, 1)) <= neighbours)
+    return np.unique(pixels[alone])

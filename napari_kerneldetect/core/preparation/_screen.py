@@ -99,7 +99,8 @@ def screened(source: Pixels, on: tuple[str, ...], marked: Sequence[Array], job: 
             some = replace(some, blanks=(), marks=())
         pixels = some if whole else replace(source, blanks=some.blanks, marks=some.marks)
         values = some.image(Rows.known, np.ones(cube.shape[2], bool), job.part(0.1, 0.1))
-        found = job.call(partial(survey, values, cube, some.decoder, "bands" in on), 0.2)
+        study = partial(survey, values, cube, some.decoder, "bands" in on, Job(None, job.threads))
+        found = job.call(study, 0.2)
         bands = cube.good_bands & ~found.empty if found.repairs is None else found.repairs.bands
         work = partial(tally_block, found, cube.good_bands)
         looks, parts = zip(*pixels.map(work, bands, job.part(0.4, 1)), strict=True)

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._types import Array
 from ..data import Moments, principal_axes
+from ..engine import LARGE_BATCH, batches, times_lower
 
 _SHORTEST = 16
 _FEWEST_BANDS = 12
@@ -49,9 +50,13 @@ def _means(lines: Array, weights: Array) -> Array:
 
 def _ordinary(lines: Array, valid: Array, whitener: Array) -> Array:
     """Return a mask without the oddest pixels of each line, which may be targets."""
-    whitened = lines @ whitener.astype(lines.dtype)
-    whitened -= _means(whitened, valid)[:, None].astype(lines.dtype)
-    distance = np.where(valid, np.einsum("lpb,lpb->lp", whitened, whitened), np.inf)
+    lower = np.array(np.linalg.qr(whitener.T, "r"), lines.dtype, order="F").T
+    distance, means = np.empty(valid.shape, lines.dtype), _means(lines, valid).astype(lines.dtype)
+    for part in batches(len(lines), max(LARGE_BATCH // lines.shape[1], 1)):
+        offsets = np.subtract(lines[part], means[part, None], order="C")
+        whitened = times_lower(offsets.reshape(-1, len(lower)), lower)
+        distance[part] = np.einsum("ij,ij->i", whitened, whitened).reshape(-1, lines.shape[1])
+    distance[~valid] = np.inf
     limit = np.take_along_axis(
         np.sort(distance), (0.85 * valid.sum(1, keepdims=True)).astype(int), 1
     )
@@ -60,8 +65,9 @@ def _ordinary(lines: Array, valid: Array, whitener: Array) -> Array:
 
 def _within(lines: Array, weights: Array) -> tuple[Array, Array]:
     """Return the principal axes of the variation inside lines, which stripes do not touch."""
-    offsets = (lines - _means(lines, weights)[:, None].astype(lines.dtype))[weights]
-    values, vectors = principal_axes(Moments.of(offsets[:: len(offsets) // 12_000 + 1]).covariance)
+    line, along = (at[:: len(at) // 12_000 + 1] for at in np.nonzero(weights))
+    offsets = lines[line, along] - _means(lines, weights).astype(lines.dtype)[line]
+    values, vectors = principal_axes(Moments.of(offsets).covariance)
     return np.maximum(values, max(0.05 * np.median(values), 1e-12 * values[0], 1e-30)), vectors
 
 
@@ -84,14 +90,14 @@ class StripeModel:
     def fit(cls, lines: Array, valid: Array) -> "StripeModel | None":
         """Learn from some lines, unless they are too few or too short."""
         long = valid.sum(axis=1) >= _SHORTEST
-        lines, valid, bands = lines[long], valid[long], lines.shape[2]
+        lines, valid = (lines, valid) if long.all() else (lines[long], valid[long])
+        bands = lines.shape[2]
         if len(lines) < 8 or bands < _FEWEST_BANDS or valid.sum() < 3 * bands:
             return None
         level = np.sqrt(_means(lines**2, valid).mean(axis=0)).astype(lines.dtype)
-        lines = lines / level
+        lines = np.divide(lines, level, order="C")
         values, vectors = _within(lines, valid)
         kept = _ordinary(lines, valid, vectors / np.sqrt(values))
-        values, vectors = _within(lines, valid)
         means = _means(lines, kept).astype(float)
         centre, whitener = np.median(means @ vectors, axis=0) @ vectors.T, vectors / np.sqrt(values)
         offsets, scene = means - centre, _SURVIVING * (vectors * values) @ vectors.T
@@ -138,9 +144,8 @@ class StripeModel:
 
     def __call__(self, lines: Array, valid: Array, striped: Array | None = None) -> Stripes:
         """Return what mends each line. A second round is told which the first found `striped`."""
-        lines = lines / self.level
-        kept = _ordinary(lines, valid, self.whitener)
-        means = _means(lines, kept).astype(float)
+        kept = _ordinary(lines, valid, self.whitener / self.level[:, None])
+        means = _means(lines, kept).astype(float) / self.level
         offsets = means - self.centre
         errors = self._errors(offsets) if striped is None else offsets @ self.wiener
         strength = _strength(offsets, self.whitener)
@@ -149,7 +154,7 @@ class StripeModel:
         # Where all lines are striped, the road's is too, and `_errors` has allowed for it.
         doubtful = (strength > 4 * self.usual) & (self.usual <= _FAINT)
         for at in np.flatnonzero(mended & (doubtful if striped is None else doubtful & ~striped)):
-            mended[at] = self._is_fault(lines[at, valid[at]], errors[at], offsets[at])
+            mended[at] = self._is_fault(lines[at, valid[at]] / self.level, errors[at], offsets[at])
         # A faint road may lie under a stripe. It shows as a smooth curve that other lines lack.
         curve = _smooth(errors)
         expected = np.maximum(self.usual_curve, 0.25 * ((errors - curve) ** 2).sum(axis=1))

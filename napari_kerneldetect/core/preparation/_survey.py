@@ -6,8 +6,8 @@ import numpy as np
 
 from .._types import Array
 from ..data import Cube, Decoder
-from ..engine import Box
-from ._predictor import MAX_GAPS, Predictor
+from ..engine import Box, Job
+from ._predictor import MAX_GAPS, Predictor, count_in_pixels
 from ._repairs import Repairs
 from ._stripes import StripeModel, fit_rounds
 
@@ -33,7 +33,7 @@ class Survey:
     rows: tuple[StripeModel, ...] = ()
 
 
-def survey(values: Array, cube: Cube, decoder: Decoder, drop_bands: bool) -> Survey:
+def survey(values: Array, cube: Cube, decoder: Decoder, drop_bands: bool, job: Job) -> Survey:
     """Study ``(rows, cols, all bands)`` stored values that have NaN in gaps.
 
     The repairs' tables cover only these columns.
@@ -50,15 +50,18 @@ def survey(values: Array, cube: Cube, decoder: Decoder, drop_bands: bool) -> Sur
     bands, noisy, snr = cube.good_bands & ~empty, np.zeros(count, bool), np.full(count, np.nan)
     if bands.sum() < 3 or held.sum() < max(1.5 * bands.sum(), 50):
         return Survey(empty & bands.any(), noisy, snr)
-    repairs, mended = _learn(values, bands, decoder)
+    repairs, mended = _learn(values, bands, decoder, job)
     snr[bands], noisy[bands] = _noise(mended, repairs.predictor)
     if drop_bands and noisy.any():
-        repairs, mended = _learn(values, bands & ~noisy, decoder)
-    valid, lines = np.isfinite(mended[..., 0]), np.nan_to_num(mended).transpose(1, 0, 2)
-    across = fit_rounds(lines, valid.T)[1]
+        repairs, mended = _learn(values, bands & ~noisy, decoder, job)
+    valid, lines = np.isfinite(mended[..., 0]), mended.transpose(1, 0, 2)
+    mended[~valid] = 0
+    # The columns are seldom striped, so the rows need not wait for them.
+    both = (lines, valid.T), (lines.transpose(1, 0, 2), valid)
+    (_, across), (rows, along) = job.map(lambda each: fit_rounds(*each), both)
     striped = np.zeros(len(lines), bool) if across is None else across.plain
-    lines = lines if across is None else across.mend(lines)
-    rows, along = fit_rounds(lines.transpose(1, 0, 2), valid)
+    if across is not None:
+        rows, along = fit_rounds(across.mend(lines).transpose(1, 0, 2), valid)
     tables = {"columns": across and across[:2], "rows": along and along[:2]}
     if any(tables.values()):
         # The model of the spectra has learned the stripes, so it is learned again without them.
@@ -68,7 +71,7 @@ def survey(values: Array, cube: Cube, decoder: Decoder, drop_bands: bool) -> Sur
             .mend(values[..., repairs.bands].copy(), _all_of(values))
             .values
         )
-        again = _learn(evened, np.ones(evened.shape[2], bool), decoder)[0]
+        again = _learn(evened, np.ones(evened.shape[2], bool), decoder, job)[0]
         repairs = replace(
             repairs, rows=None, predictor=again.predictor, neighbours=again.neighbours
         )
@@ -79,16 +82,16 @@ def _all_of(values: Array) -> Box:
     return slice(0, len(values)), slice(0, values.shape[1])
 
 
-def _learn(values: Array, bands: Array, decoder: Decoder) -> tuple[Repairs, Array]:
+def _learn(values: Array, bands: Array, decoder: Decoder, job: Job) -> tuple[Repairs, Array]:
     """Return repairs for all but stripes, and the mended values.
 
     Damage spoils the model that is to find it, so the two improve in turn.
     """
-    values = np.ascontiguousarray(values[..., bands])
-    elements = _stuck(values) | _offset(values)
-    ceiling = _ceiling(np.where(elements, np.nan, values))
+    values = np.ascontiguousarray(values if bands.all() else values.compress(bands, axis=2))
+    elements = np.logical_or(*job.map(lambda find: find(values), (_stuck, _offset)))
+    ceiling = _ceiling(np.where(elements, np.nan, values) if elements.any() else values)
     gaps = np.isnan(values) | elements
-    usable = np.count_nonzero(gaps, axis=2) <= max(MAX_GAPS * values.shape[2], 1)
+    usable = count_in_pixels(gaps) <= max(MAX_GAPS * values.shape[2], 1)
     if usable.sum() < 2:
         raise ValueError("Nearly every pixel lacks many bands; exclude the bands with gaps.")
     mended = _bridged(values[usable], gaps[usable])
@@ -216,7 +219,8 @@ def _noise(values: Array, predictor: Predictor) -> tuple[Array, Array]:
 
     Signal is what other bands or neighbouring pixels can predict.
     """
-    scores = np.nan_to_num((values - predictor.mean) / predictor.spread).astype(np.float32)
+    scores = (values - predictor.mean.astype(np.float32)) / predictor.spread.astype(np.float32)
+    scores[np.isnan(values[..., 0])] = 0
     variance = np.einsum("rcb,rcb->b", scores, scores).clip(1e-30)
     spatial = np.einsum("rcb,rcb->b", scores[:, 1:], scores[:, :-1]) / variance
     noise = np.minimum((predictor.noise / predictor.spread) ** 2, 1 - spatial).clip(1e-12, 1)

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._types import Array
 from ..data import Look, Rows
+from ._predictor import count_in_pixels
 from ._stripes import Stripes, in_rounds
 from ._survey import Survey
 
@@ -28,24 +29,26 @@ def tally_block(found: Survey, good: Array, rows: Rows) -> tuple[Look, Tally]:
     """Measure one block."""
     values, repairs = rows.known(), found.repairs
     box, gaps = (slice(0, len(values)), slice(0, values.shape[1])), np.isnan(values)
-    missing, zeros = np.count_nonzero(gaps, axis=2).astype(np.int32), np.zeros(rows.shape, "f4")
+    missing, zeros = count_in_pixels(gaps).astype(np.int32), np.zeros(rows.shape, "f4")
     lines = Stripes(
         np.ones_like(values[:, 0]), np.zeros_like(values[:, 0]), np.zeros(len(values), bool)
     )
     if repairs is None:
         return Look.of(rows, good), Tally(missing, zeros, zeros, zeros, zeros > 0, *lines)
     assert repairs.elements is not None
-    partly = np.count_nonzero(gaps & ~repairs.elements, axis=2)
+    partly = count_in_pixels(gaps & ~repairs.elements) if missing.any() else missing
     missing = np.where(missing < values.shape[2], partly, missing).astype(np.int32)
     sound = np.where(repairs.elements, np.nan, values) if repairs.elements.any() else values
     peak = np.fmax.reduce(sound, axis=2)
     clipped = zeros > 0 if repairs.ceiling is None else (sound >= repairs.ceiling).any(axis=2)
     if found.rows:
         # Spikes wait until the row is even, or its stripe would be taken for many of them.
-        plain = replace(repairs, neighbours=0).mend(values.copy(), box).values
-        lines = in_rounds(
-            found.rows, np.nan_to_num(plain), np.asarray(np.isfinite(plain).all(axis=2))
-        )
+        plain, whole = values, np.ones(rows.shape, bool)
+        if gaps.any() or clipped.any() or repairs.elements.any() or repairs.columns:
+            plain = replace(repairs, neighbours=0).mend(values.copy(), box).values
+            whole = count_in_pixels(left := np.isnan(plain)) == 0
+            plain[left] = 0
+        lines = in_rounds(found.rows, plain, whole)
         repairs = replace(repairs, rows=lines[:2] if lines.plain.any() else None)
     mended, spikes = repairs.mend(values, box)
     return Look.of(rows, good), Tally(

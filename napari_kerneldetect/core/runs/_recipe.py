@@ -164,9 +164,11 @@ class Recipe:
         """
         cube, job = as_cube(cube), Job(progress, threads)
         check_max_area(self.max_area, cube)
-        model = self._fit(cube, job.part(0, 0.3), reuse)
+        return self._scored(cube, self._fit(cube, job.part(0, 0.3), reuse), job.part(0.3, 1))
+
+    def _scored(self, cube: Cube, model: Model, job: Job) -> "Result":
         pixels = model._fitted.background.pixels
-        scores, raw = model._score(pixels, self.max_area, job.part(0.3, 1))
+        scores, raw = model._score(pixels, self.max_area, job)
         kept = {} if self.background is None else {"raw": raw}
         repairs = cube._screened.repairs if cube._screened else self.repairs
         recipe = replace(self, detector=model.detector, repairs=repairs)

@@ -1,6 +1,5 @@
 """Scoring many materials on one background, and choosing a threshold for each."""
 
-import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -18,7 +17,7 @@ from ..detection import (
     local_contrast,
     size_prior,
 )
-from ..engine import Job, LazyArray, batches, single_threaded_blas
+from ..engine import Job, LazyArray, allocate, batches, single_threaded_blas
 from ..space import Background
 from ._materials import Material
 from ._model import Model, fit_samples
@@ -26,7 +25,6 @@ from ._stages import samples_for
 
 #: This many materials are scored in one pass over the cube.
 GROUP = 64
-_IN_MEMORY = 64 << 20
 # The most pixels that a scene's own statistics are taken from.
 _GLANCE = 250_000
 _FILLS = np.array([0.01, 0.02, 0.03, 0.05, 0.1, 0.2, 0.3, 0.5, 1])
@@ -128,7 +126,7 @@ class Search:
     def maps(self, which: Sequence[int], job: Job, pixels: Pixels | None = None) -> Array:
         """Return the ``(len(which), rows, cols)`` scores, on disk if they are large."""
         pixels = pixels or self.background.pixels
-        maps = _storage((len(which), *pixels.cube.shape[:2]))
+        maps = allocate((len(which), *pixels.cube.shape[:2]), np.float32, 3)
         inside = maps if pixels.box is None else maps[:, pixels.box[0], pixels.box[1]]
         if pixels.box is not None:
             maps[:] = np.nan
@@ -234,17 +232,6 @@ class Search:
 
 def _score_all(scorers: list[PixelScorer], rows: Rows) -> Array:
     return np.dstack([scorer.score_block(rows) for scorer in scorers])
-
-
-def _storage(shape: tuple[int, ...]) -> Array:
-    if 4 * np.prod(shape) <= _IN_MEMORY:
-        return np.empty(shape, np.float32)
-    with tempfile.TemporaryFile(prefix="kerneldetect-") as file:
-        # Written in full, so that a full disk is an error now and no crash later.
-        for _ in range(shape[0]):
-            file.write(bytes(4 * shape[1] * shape[2]))
-        file.flush()
-        return np.memmap(file, np.float32, "r+", shape=shape)
 
 
 class _Rescored(LazyArray):

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._types import Array
 from ..data import Moments, draw, principal_axes
-from ..engine import Job, batches
+from ..engine import Job, batches, times_lower
 from ._kernels import Kernel, median_squared_distance
 
 SCALINGS = ("median", "bands", "max", "none")
@@ -24,18 +24,27 @@ class Scaler:
 
     centre: Array
     matrix: Array
+    lower: bool = False
 
     def __call__(self, spectra: Array) -> Array:
         """Map ``(n, bands)`` spectra, in the precision of the matrix."""
+        if self.lower:
+            own = centred(spectra, self.centre, self.matrix.dtype)
+            return times_lower(own.copy() if own is spectra else own, self.matrix)
         return np.asarray(centred(spectra, self.centre, self.matrix.dtype) @ self.matrix)
 
     def astype(self, dtype: type) -> "Scaler":
         """Return the same map working in another precision."""
-        return Scaler(self.centre, self.matrix.astype(dtype))
+        return Scaler(self.centre, self.matrix.astype(dtype), self.lower)
+
+    def triangular(self) -> tuple["Scaler", Array]:
+        """Return a cheaper map that keeps all distances, and the turn that leads to it."""
+        turn, upper = np.linalg.qr(self.matrix.T.astype(float))
+        return Scaler(self.centre, np.ascontiguousarray(upper.T), lower=True), turn
 
     def shrunk(self, squared_length: float) -> "Scaler":
         """Return the map that makes this squared length 1."""
-        return Scaler(self.centre, self.matrix / np.sqrt(squared_length))
+        return Scaler(self.centre, self.matrix / np.sqrt(squared_length), self.lower)
 
 
 def centred(spectra: Array, centre: Array, dtype: np.dtype | type) -> Array:

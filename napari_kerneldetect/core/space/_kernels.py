@@ -155,10 +155,22 @@ class InverseMultiquadric(_Radial):
     """
 
     def _profile(self, exponent: Array) -> Array:
-        np.subtract(1, exponent, out=exponent)
+        return self._from_sums(np.subtract(1, exponent, out=exponent))
+
+    def _against(self, y: Array) -> Callable[[Array], Array]:
+        # The product adds the 1 as well, which saves a pass over the values.
+        factor = _distance_factor(y, 1 / self.c)
+        factor[-1] += 1
+        return partial(self._apply, factor)
+
+    def _apply(self, factor: Array, x: Array) -> Array:
+        return self._from_sums(_distances(x, factor))
+
+    def _from_sums(self, sums: Array) -> Array:
         # Rounding can make a squared distance negative.
-        np.sqrt(np.maximum(exponent, 1, out=exponent), out=exponent)
-        return np.asarray(np.divide(self.c**-0.5, exponent, out=exponent))
+        if sums.min(initial=1) < 0.999:
+            np.maximum(sums, 1, out=sums)
+        return np.asarray(np.divide(self.c**-0.5, np.sqrt(sums, out=sums), out=sums))
 
 
 @dataclass(frozen=True)

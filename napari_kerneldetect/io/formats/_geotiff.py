@@ -63,6 +63,7 @@ class GdalArray(LazyArray):
                 self.shape = (*file.shape, 1)
             self.dtype = np.result_type(file.dtypes[0], *[np.float32] * self.masked)
             self.chunks = (*file.block_shapes[0], self.shape[2])
+            self.costly = file.compression is not None or file.driver != "GTiff"
 
     def read(self, rows: slice, cols: slice, bands: slice) -> Array:
         """Return a box."""

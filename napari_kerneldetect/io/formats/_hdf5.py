@@ -30,6 +30,7 @@ class _Stored(NamedTuple):
     chunks: tuple[int, ...] | None = None
     unwritten: Any = 0
     classic: bool = False
+    compressed: bool = False
 
 
 class Dataset(LazyArray):
@@ -38,6 +39,7 @@ class Dataset(LazyArray):
     def __init__(self, path: Path, stored: _Stored) -> None:
         self.path, self.name, self.dtype = str(path), stored.name, stored.dtype
         self.attributes, self.classic = stored.attributes, stored.classic
+        self.costly = stored.compressed
         names = [axis.rpartition("/")[2].lower() for axis in stored.axes]
         self.kept = list(range(len(stored.shape)))
         # A time axis and axes of length 1 are read at their start, if that leaves a cube.
@@ -203,7 +205,14 @@ def datasets(path: Path) -> dict[str, Dataset]:
             axes = [_dimension(axis) for axis in item.dims] if item.ndim >= 2 else []
             unwritten = item.fillvalue if item.dtype.kind in "ui" else 0
             found[name] = _Stored(
-                item.name, item.dtype, item.shape, attributes_of(item), axes, item.chunks, unwritten
+                item.name,
+                item.dtype,
+                item.shape,
+                attributes_of(item),
+                axes,
+                item.chunks,
+                unwritten,
+                compressed=item.compression is not None,
             )
 
     if classic:

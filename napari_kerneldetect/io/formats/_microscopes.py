@@ -166,6 +166,8 @@ def _emission(
 class _Tiles(LazyArray):
     """A Zeiss file's blocks. Each row of `tiles` is a block's number, band, top, left and size."""
 
+    costly = True
+
     def __init__(self, path: Path, tiles: Array, dtype: np.dtype, samples: int) -> None:
         self.path, self.tiles, self.dtype, self.samples = str(path), tiles, dtype, samples
         rows, cols = (tiles[:, 2:4] + tiles[:, 4:6]).max(axis=0).tolist()

@@ -25,6 +25,7 @@ class _Plane(LazyArray):
 
     def __init__(self, data: Dataset, flipped: bool, floats: bool) -> None:
         self.data, self.flipped, self.floats = data, flipped, floats
+        self.costly = data.costly
         self.step = -1 if data.attributes.get("columns first") else 1
         self.shape = (*data.shape[:: self.step], 1)
         self.dtype = np.result_type(data.dtype, np.float32) if floats else data.dtype

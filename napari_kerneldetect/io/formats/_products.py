@@ -60,7 +60,7 @@ class _TwoParts(LazyArray):
     """NEON's radiance, whose whole and decimal parts are stored apart."""
 
     def __init__(self, whole: Dataset, decimal: Dataset, steps: float) -> None:
-        self.whole, self.decimal, self.steps = whole, decimal, steps
+        self.whole, self.decimal, self.steps, self.costly = whole, decimal, steps, whole.costly
         self.shape, self.chunks, self.dtype = whole.shape, whole.chunks, np.dtype(np.float32)
 
     def read(self, rows: slice, cols: slice, bands: slice) -> Array:

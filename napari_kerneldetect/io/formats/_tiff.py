@@ -17,7 +17,7 @@ from ._envi_header import Header
 from ._envi_map import read_map_info
 from ._geotiff import GdalArray, gdal_metadata, tiff_classes
 from ._tiff_bands import enmap_bands, page_bands
-from ._tiff_pages import opened, read_pages
+from ._tiff_pages import Interleaved, opened, read_pages
 
 # The bits that mark a page as an overview or a mask.
 _AUXILIARY = 0b101
@@ -40,6 +40,12 @@ def read_tiff(path: Path, variable: str | None, band_axis: int | None) -> Conten
             data: Any = GdalArray(path)
             metadata, settings = gdal_metadata(data, notes)
             stored_axis = series.keyframe.axes.find("S")
+            if (
+                not data.masked
+                and data.shape == series.shape
+                and Interleaved.suits(series.keyframe)
+            ):
+                data = Interleaved(path, series.keyframe)
             if file.is_ome and data.shape[2] > 1:
                 planes = np.arange(data.shape[2])
                 metadata = page_bands(file, 0, "C", planes, len(planes), notes) | metadata

@@ -12,6 +12,8 @@ from ._tiff_bands import page_bands
 
 # tifffile's letters for the axes that may be spectral, the likeliest first.
 _SPECTRAL_AXES = "ECSQIZT"
+# LZW, Deflate under both its numbers, and Zstandard.
+_LOSSLESS = (5, 8, 32946, 50000)
 
 
 def opened(path: Path) -> Any:
@@ -32,7 +34,7 @@ class _Pages(LazyArray):
         self.path, self.planes, self.dtype = str(path), planes, series.dtype
         key = series.keyframe
         self.shape = (key.imagelength, key.imagewidth, len(planes))
-        self.chunks = (*_segment(key), 1)
+        self.chunks, self.costly = (*_segment(key), 1), key.compression != 1
 
     def read(self, rows: slice, cols: slice, bands: slice) -> Array:
         import tifffile
@@ -43,8 +45,35 @@ class _Pages(LazyArray):
             series = file.series[self.image]
             for plane, (index, sample) in zip(box, planes.tolist(), strict=True):
                 if (page := series[index]) is not None:
-                    _decode_rows(page, sample, rows, plane)
+                    _decode_rows(page, slice(sample, sample + 1), rows, plane[..., None])
         return np.moveaxis(box[:, :, cols], 0, 2)
+
+
+class Interleaved(LazyArray):
+    """A compressed image whose bands lie together. GDAL would part them, at thrice the cost."""
+
+    costly = True
+
+    def __init__(self, path: Path, key: Any) -> None:
+        self.path, self.dtype, self.shape = str(path), key.dtype, key.shape
+        self.chunks = (*_segment(key), key.shape[2])
+
+    @staticmethod
+    def suits(key: Any) -> bool:
+        """Whether a page is of that kind, with no tile left out and a lossless compression."""
+        plain = key.axes == "YXS" and key.bitspersample == 8 * key.dtype.itemsize
+        return bool(plain and key.compression in _LOSSLESS and all(key.databytecounts))
+
+    def read(self, rows: slice, cols: slice, bands: slice) -> Array:
+        """Return a box."""
+        import tifffile
+
+        box = np.empty(
+            (rows.stop - rows.start, self.shape[1], bands.stop - bands.start), self.dtype
+        )
+        with blaming(self.path), tifffile.TiffFile(self.path) as file:
+            _decode_rows(file.pages.first, bands, rows, box)
+        return box[:, cols]
 
 
 def _segment(key: Any) -> tuple[int, int]:
@@ -53,11 +82,11 @@ def _segment(key: Any) -> tuple[int, int]:
     return min(key.rowsperstrip, key.imagelength) or key.imagelength, key.imagewidth
 
 
-def _decode_rows(page: Any, sample: int, rows: slice, plane: Array) -> None:
+def _decode_rows(page: Any, samples: slice, rows: slice, plane: Array) -> None:
     key = page.keyframe
     height, width = _segment(key)
     down, across = -(-key.imagelength // height), -(-key.imagewidth // width)
-    first, sample = (sample * down, 0) if key.planarconfig == 2 else (0, sample)
+    first, samples = (samples.start * down, slice(1)) if key.planarconfig == 2 else (0, samples)
     wanted = range((first + rows.start // height) * across, (first - -rows.stop // height) * across)
     offsets, counts = (
         [listed[at] for at in wanted] for listed in (page.dataoffsets, page.databytecounts)
@@ -65,12 +94,12 @@ def _decode_rows(page: Any, sample: int, rows: slice, plane: Array) -> None:
     handle = page.parent.filehandle
     # In a series that spans several files, tifffile has closed the others.
     handle.open()
-    for raw, at in handle.read_segments(offsets, counts, indices=list(wanted)):
+    for raw, at in handle.read_segments(offsets, counts, indices=list(wanted), buffersize=1 << 22):
         piece, (_, _, top, left, _), _ = key.decode(raw, at, jpegtables=key.jpegtables)
         if piece is not None:
             piece = piece[0, max(rows.start - top, 0) : rows.stop - top, : plane.shape[1] - left]
             top = max(top - rows.start, 0)
-            plane[top : top + len(piece), left : left + piece.shape[1]] = piece[..., sample]
+            plane[top : top + len(piece), left : left + piece.shape[1]] = piece[..., samples]
 
 
 def read_pages(

@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QDockWidget, QFrame, QMainWindow, QScrollArea, QSizeP
 from ...core import Cancelled
 from ...core.internal import Progress
 from ...io.internal import OutputSet
-from ..layers import open_files, unwrapped
+from ..layers import PreviewLayer, open_files, unwrapped
 from ..state import Session
 from ._parts import align_captions, ask_path, button, form, later, sentence
 from ._recovery import Recovery
@@ -112,11 +112,12 @@ class Panel(Container):
         done: Callable[[Any], None],
         *,
         quiet: bool = False,
+        preview: PreviewLayer | None = None,
     ) -> None:
         """Start a run, which is dropped if `layer` is deleted or the panel closed."""
         self._input = layer
         self.say("")
-        self.runner.start(work, done, quiet=quiet)
+        self.runner.start(work, done, quiet=quiet, preview=preview)
 
     def _on_removed(self, event: Any) -> None:
         if event.value is self._input:

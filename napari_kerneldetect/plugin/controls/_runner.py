@@ -10,6 +10,7 @@ from qtpy.QtCore import QTimer
 
 from ...core import Cancelled
 from ...core.internal import Progress
+from ..layers import PreviewLayer
 
 _POLL_MILLISECONDS = 10
 # Each change to the bar repaints the window, which without a graphics card slows the run.
@@ -51,6 +52,7 @@ class Runner(Container):
         self._failed, self._switched = failed, switched
         self._done: Callable[[Any], None] = lambda _: None
         self._tasks: list[_Task] = []
+        self._preview: PreviewLayer | None = None
         self._next_repaint = 0.0
         self._timer = QTimer(self.native)
         self._timer.timeout.connect(self._poll)
@@ -64,13 +66,19 @@ class Runner(Container):
         return bool(self._tasks)
 
     def start(
-        self, work: Callable[[Progress], Any], done: Callable[[Any], None], *, quiet: bool = False
+        self,
+        work: Callable[[Progress], Any],
+        done: Callable[[Any], None],
+        *,
+        quiet: bool = False,
+        preview: PreviewLayer | None = None,
     ) -> None:
         """Call ``work(progress)`` on a thread, then `done` with its result on the GUI's.
 
-        A `quiet` run shows its bar only if it lasts.
+        A `quiet` run shows its bar only if it lasts. A `preview` is shown until the run ends.
         """
         _abandon(self._tasks)
+        self._replace_preview(preview)
         self._done = done
         self._tasks.append(_Task(work))
         self._tasks[0].start()
@@ -85,8 +93,14 @@ class Runner(Container):
             self._finish()
             self._failed(Cancelled())
 
+    def _replace_preview(self, preview: PreviewLayer | None) -> None:
+        old, self._preview = self._preview, preview
+        if old is not None:
+            old.close()
+
     def _finish(self) -> None:
         _abandon(self._tasks)
+        self._replace_preview(None)
         self._timer.stop()
         self.visible = False
         self._switched()
@@ -94,6 +108,8 @@ class Runner(Container):
     def _poll(self) -> None:
         task = self._tasks[0]
         if task.is_alive():
+            if self._preview is not None:
+                self._preview.update()
             if time.monotonic() >= self._next_repaint:
                 self.bar.value, self.visible = int(min(task.share, 1) * _STEPS), True
                 self._next_repaint = time.monotonic() + _REPAINT_SECONDS

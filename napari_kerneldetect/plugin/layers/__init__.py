@@ -7,6 +7,7 @@ from ._grid import full_data
 from ._masks import DRAWINGS, drawn, labels_on, legend_of, mask_on, training_map
 from ._objects import centre_on, is_search_layer, show_numbers, show_objects
 from ._opening import LayerData, composite, read_layers, reopen, show_cube, show_view
+from ._preview import PreviewLayer
 from ._results import (
     PLACES,
     SETTINGS_KEY,
@@ -39,8 +40,8 @@ from ._saving import (
 from ._scene import Scene, is_cube, source_of, unwrapped, usual_band_axis
 
 __all__ = [
-    "COLOURS", "DRAWINGS", "PLACES", "SETTINGS_KEY", "THRESHOLDED_KEY", "LayerData", "Scene",
-    "ScoreMap", "add_pixels", "avoid_compiling", "breathe", "centre_on", "composite",
+    "COLOURS", "DRAWINGS", "PLACES", "SETTINGS_KEY", "THRESHOLDED_KEY", "LayerData", "PreviewLayer",
+    "Scene", "ScoreMap", "add_pixels", "avoid_compiling", "breathe", "centre_on", "composite",
     "drawing_look", "drawn", "export_samples", "export_spectra", "face", "find", "full_data",
     "guard_canvas", "is_cube", "is_overlay", "is_scores", "is_search_layer", "keeping_selection",
     "labels_on", "legend_of", "mask_on", "new_drawing", "open_files", "origin_of", "pausing",

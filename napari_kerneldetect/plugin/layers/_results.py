@@ -167,7 +167,9 @@ def show(
     layer.metadata[ORIGIN_KEY] = Origin(scene, role, layer.unique_id)
     _seal(layer)
     if contrast := look.get("contrast_limits"):
-        both = [*contrast, *limits(image, 0, 100)]
+        # Unlike percentiles, these need no copy of a huge result.
+        ends = np.array([each.reduce(image, axis=None) for each in (np.fmin, np.fmax)], float)
+        both = [*contrast, *ends[np.isfinite(ends)].tolist()]
         layer.contrast_limits_range = min(both), max(both)
         layer.contrast_limits = contrast
     return layer

@@ -21,6 +21,7 @@ from ...core.internal import (
     check_window,
     completed,
     level_of,
+    run_previewed,
     run_tuned,
 )
 from ...io.internal import OutputSet
@@ -38,7 +39,7 @@ from ..controls import (
     row,
     sentence,
 )
-from ..layers import ScoreMap, export_spectra, open_files, result_of, title
+from ..layers import PreviewLayer, ScoreMap, export_spectra, open_files, result_of, title
 from ..state import Library, script_for
 
 _RECIPES = ["Recipe (*.json)"]
@@ -242,11 +243,12 @@ class DetectPanel(Panel):
         """Start a run on the inputs as they are now."""
         recipe, tuning = self.recipe(fresh=True), self._tuning()
         scene, model = self.session.reusable(self.session.scene(), trusted=self.live.value)
+        shown = PreviewLayer(self.viewer, scene, title(recipe))
 
         def work(progress: Progress) -> tuple[core.Result, core.Tuning | None]:
             if tuning:
                 return run_tuned(scene.cube, recipe, progress)
-            return recipe.run(scene.cube, reuse=model, progress=progress), None
+            return run_previewed(recipe, scene.cube, model, shown.preview, progress), None
 
         def done(outcome: tuple[core.Result, core.Tuning | None]) -> None:
             result, report = outcome
@@ -259,7 +261,7 @@ class DetectPanel(Panel):
                 self.refresh()
             self.say(" ".join([*result.model.notes, *[str(report)] * tuning]))
 
-        self.start(scene.layer, work, done, quiet=self.live.value)
+        self.start(scene.layer, work, done, quiet=self.live.value, preview=shown)
 
     def _result(self) -> core.Result:
         result = ScoreMap.of(self.session.scores.value).result

@@ -21,12 +21,15 @@ def report(folder: Path) -> None:
         start = time.perf_counter()
         while not done():
             QTest.qWait(2)
+            if time.perf_counter() - start > 60:
+                raise TimeoutError("The viewer did not answer.")
         return time.perf_counter() - start
 
     viewer = napari.Viewer()
     viewer.add_image(np.moveaxis(tiled(folder, 256)[0], 2, 0))
     detect = viewer.window.add_plugin_dock_widget(PLUGIN, "Detect")[1]
     detect.samples.draw("target")
+    detect.detector.value = "ksmf"
     detect.live.value, live = True, []
     for at in range(9):
         before = viewer.layers["ksmf"].data if at else None
@@ -49,17 +52,21 @@ def report(folder: Path) -> None:
         QTest.qWait(wait)
         stops.append(seconds(detect.runner.cancel) + until(stopped))
 
-    detect.live.value, detect.local.value, detect.detector.value = False, False, "ksmf"
+    detect.live.value, detect.local.value, large = False, False, []
     viewer.layers.clear()
     viewer.add_image(np.moveaxis(tiled(folder, 1156)[0], 2, 0))
     detect.samples.draw("target")
-    detect.live.value, large = True, []
-    for at in range(5):
-        QTest.qWait(1000)
-        box = np.array([(20, 20), (24, 25)]) + 20 * at
-        first = seconds(lambda box=box: viewer.layers["target"].add_rectangles(box))
-        first += until(lambda: "ksmf (so far)" in viewer.layers)
-        large.append((first, first + until(lambda: not detect.runner.busy)))
+    for name in ("auto", "ksmf"):
+        detect.detector.value, detect.live.value, times = name, True, []
+        until(lambda: QTest.qWait(100) or not detect.runner.busy)
+        for at in range(5):
+            QTest.qWait(1000)
+            box = np.array([(20, 20), (24, 25)]) + 20 * at
+            first = seconds(lambda box=box: viewer.layers["target"].add_rectangles(box))
+            first += until(lambda name=name: f"{name} (so far)" in viewer.layers)
+            times.append((first, first + until(lambda: not detect.runner.busy)))
+        for end, median in zip(("first picture", "whole map"), np.median(times, 0), strict=True):
+            large.append([f"the same for `{name}` on 800 MB, to the {end}", float(median)])
     detect.live.value = False
 
     viewer.layers.clear()
@@ -77,8 +84,7 @@ def report(folder: Path) -> None:
     viewer.close()
     rows = [
         ["a finished shape to the new `ksmf` map, 256 x 256 x 150, median", float(np.median(live))],
-        ["the same on 800 MB: to the first picture, median", float(np.median(large, axis=0)[0])],
-        ["the same on 800 MB: to the whole map, median", float(np.median(large, axis=0)[1])],
+        *large,
         ["one step of dragging the threshold, 2000 x 2000, median", float(np.median(steps))],
         ["Cancel until the run has stopped, worst", max(stops)],
     ]

@@ -16,9 +16,9 @@ _SHARES = (0.4, 0.1)
 _VALUES_AT_ONCE = 1 << 22
 
 
-def row_blocks(image: Array, values: int = _VALUES_AT_ONCE) -> list[slice]:
+def row_blocks(image: Array, times: int = 1) -> list[slice]:
     """Cut an image into blocks of rows that are small enough to copy."""
-    return batches(len(image), max(values // image[0].size, 1))
+    return batches(len(image), max(times * _VALUES_AT_ONCE // image[0].size, 1))
 
 
 def links(image: Array, gains: Array, valid: Array) -> tuple[Array, Array]:
@@ -51,11 +51,13 @@ def smooth(image: Array, ties: tuple[Array, Array], strength: float) -> None:
     """Smooth ``(rows, cols, n)`` values in place."""
     for share in _SHARES:
         _solve(image, ties[0], share * strength)
-        for rows in row_blocks(image):
+        # Each step along a row costs the same few calls, however many rows share it.
+        for rows in row_blocks(image, 3):
             stop_if_unwanted()
             turned = np.ascontiguousarray(image[rows].transpose(1, 0, 2))
             _solve(turned, ties[1][rows].T, share * strength)
             image[rows] = turned.transpose(1, 0, 2)
+            del turned
 
 
 def _solve(values: Array, ties: Array, strength: float) -> None:

@@ -109,7 +109,7 @@ class Views:
         """Read the cube once, and smooth what is `wanted`."""
         count, top = len(projection.gains), 0
         keys = sorted({PRINCIPAL, QUIET, *wanted})
-        images = {key: allocate((*pixels.shape, count), np.float32, len(keys)) for key in keys}
+        images = {key: allocate((*pixels.shape, count), np.float32, 2) for key in keys}
         residual = np.empty(pixels.shape, np.float32)
         for part in pixels.map(projection.block, projection.bands, job.part(0, 0.4)):
             rows, top = slice(top, top + len(part)), top + len(part)

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._types import Array
 
-_MOST_IN_MEMORY = 192 << 20
+_MOST_IN_MEMORY = 64 << 20
 _LEAST_KEPT = 64 << 20
 
 

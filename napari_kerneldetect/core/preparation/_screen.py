@@ -99,12 +99,16 @@ def screened(source: Pixels, on: tuple[str, ...], marked: Sequence[Array], job: 
             some = replace(some, blanks=(), marks=())
         pixels = some if whole else replace(source, blanks=some.blanks, marks=some.marks)
         values = some.image(Rows.known, np.ones(cube.shape[2], bool), job.part(0.1, 0.1))
-        study = partial(survey, values, cube, some.decoder, "bands" in on, Job(None, job.threads))
+        # Each thread holds its own copies of the strips.
+        helpers = Job(None, job.threads if values.size <= _SMALL else 1)
+        study = partial(survey, values, cube, some.decoder, "bands" in on, helpers)
         found = job.call(study, 0.2)
+        del values, study
         bands = cube.good_bands & ~found.empty if found.repairs is None else found.repairs.bands
         work = partial(tally_block, found, cube.good_bands)
         looks, parts = zip(*pixels.map(work, bands, job.part(0.4, 1)), strict=True)
         tally = Tally(*map(np.concatenate, zip(*parts, strict=True)))
+        del parts
         held = np.flatnonzero((tally.missing < bands.sum()).any(axis=1))
         if not held.size:
             raise ValueError("The cube holds only no-data pixels; choose pixels that hold data.")
@@ -120,7 +124,11 @@ def screened(source: Pixels, on: tuple[str, ...], marked: Sequence[Array], job: 
         if not (unseen or found.repairs is None):
             break
         job, strips = job.part(1, 1), _strips(held, width * cube.shape[2])
-        source, blanks = inspected(source, job, marked)
+        source, notes = inspected(source, job, marked)
+        if not (notes or blanks or found.repairs is None):
+            break
+        blanks = notes
+        del tally, some
     return conclude(replace(source, blanks=some.blanks, marks=some.marks), found, tally, blanks, on)
 
 

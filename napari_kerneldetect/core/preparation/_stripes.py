@@ -126,11 +126,15 @@ class StripeModel:
             level, centre, whitener, plain @ stripes, rare @ stripes, plain - rare, surprise, *usual
         )
         # An error of gain grows with a pixel's brightness, and one of offset does not.
-        spread = (lines - means[:, None].astype(lines.dtype)) * kept[..., None]
-        expected = spread * model._as_gain(offsets @ wiener, means)[:, None].astype(lines.dtype)
-        quiet = whitener[:, bands // 2 :].astype(lines.dtype)
-        found, expected = spread @ quiet, expected @ quiet
-        share = np.vdot(found, expected) / max(float(np.vdot(expected, expected)), 1e-30)
+        slopes = model._as_gain(offsets @ wiener, means).astype(lines.dtype)
+        quiet, sums = whitener[:, bands // 2 :].astype(lines.dtype), np.zeros(2)
+        for part in batches(len(lines), max(LARGE_BATCH // lines.shape[1], 1)):
+            spread = (lines[part] - means[part, None].astype(lines.dtype)) * kept[part, :, None]
+            found, expected = (
+                v.reshape(-1, bands) @ quiet for v in (spread, spread * slopes[part, None])
+            )
+            sums += np.vdot(found, expected), np.vdot(expected, expected)
+        share = sums[0] / max(sums[1], 1e-30)
         return replace(model, gain_share=float(np.clip(share, 0, 1)))
 
     def _errors(self, offsets: Array) -> Array:
@@ -249,11 +253,13 @@ def _smooth(errors: Array) -> Array:
 
 def _rare(lines: Array, valid: Array, means: Array, whitener: Array) -> Array:
     """Return the scatter of the pixels that differ most from their lines, along its main axes."""
-    offsets = (lines - means[:, None].astype(lines.dtype))[valid]
-    distance = np.square(offsets @ whitener[:, : len(whitener) // 4].astype(lines.dtype)).sum(
-        axis=1
-    )
-    odd = offsets[distance >= np.percentile(distance, 98)].astype(float)
+    means, loud = means.astype(lines.dtype), whitener[:, : len(whitener) // 4].astype(lines.dtype)
+    distance = np.empty(valid.shape, lines.dtype)
+    for part in batches(len(lines), max(LARGE_BATCH // lines.shape[1], 1)):
+        offsets = (lines[part] - means[part, None]).reshape(-1, len(loud))
+        distance[part] = np.square(offsets @ loud).sum(axis=1).reshape(-1, lines.shape[1])
+    line, along = np.nonzero(valid & (distance >= np.percentile(distance[valid], 98)))
+    odd = (lines[line, along] - means[line]).astype(float)
     values, vectors = principal_axes(odd.T @ odd / len(odd))
     keep = len(values) // 8
     return np.asarray(10 * (vectors[:, :keep] * values[:keep]) @ vectors[:, :keep].T)

@@ -1,6 +1,7 @@
 """A rough picture of a long run at once, which the true scores replace as they come."""
 
 import math
+import threading
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -16,9 +17,10 @@ from ._recipe import SAMPLE_ROLES, Recipe, Result
 
 #: A cube of fewer values is scored too soon for a preview to help.
 _LONG_RUN = 50_000_000
-_ROUGH_SIDE, _FINE_SIDE = 80, 700
-_ROUGH = {"samples": 1000, "landmarks": 64}
+_ROUGH_SIDE, _FINE_SIDE = 64, 700
+_ROUGH = {"samples": 600, "landmarks": 64}
 _ROUGH_SAMPLES = 64
+_SHOWING_SECONDS = 0.3
 
 
 class Preview:
@@ -28,11 +30,14 @@ class Preview:
         self.step = math.ceil(math.sqrt(cube.shape[0] * cube.shape[1]) / _FINE_SIDE)
         self.scores = np.full([-(-size // self.step) for size in cube.shape[:2]], np.nan, "f4")
         self.version, self._corner = 0, (0, 0)
+        #: Set by whoever shows the rough picture, which would be slow beside the run's threads.
+        self.shown = threading.Event()
 
     def _rough(self, scores: Array, step: int) -> None:
         down, across = (np.arange(size) * self.step // step for size in self.scores.shape)
         self.scores[:] = scores[down][:, across]
         self.version += 1
+        self.shown.wait(_SHOWING_SECONDS)
 
     def _strip(self, top: int, strip: Array) -> None:
         top, left, step = top + self._corner[0], self._corner[1], self.step
@@ -64,7 +69,7 @@ def _overview(recipe: Recipe, cube: Cube, job: Job) -> tuple[Array, int]:
     step = math.ceil(math.sqrt(rows * cols) / _ROUGH_SIDE)
     # Where each row costs a whole tile, a grid of them would cost the whole file.
     chunks = getattr(cube.data, "chunksize", None) or getattr(cube.data, "chunks", None) or [1]
-    if isinstance(chunks[0], int) and chunks[0] > step / 4:
+    if isinstance(chunks[0], int) and chunks[0] > max(step / 4, 1):
         raise ValueError("no overview is cheap")
     if isinstance(cube.data, np.ndarray):
         values = np.array(cube.data[::step, ::step])

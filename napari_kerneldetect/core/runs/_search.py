@@ -126,7 +126,7 @@ class Search:
     def maps(self, which: Sequence[int], job: Job, pixels: Pixels | None = None) -> Array:
         """Return the ``(len(which), rows, cols)`` scores, on disk if they are large."""
         pixels = pixels or self.background.pixels
-        maps = allocate((len(which), *pixels.cube.shape[:2]), np.float32, 3)
+        maps = allocate((len(which), *pixels.cube.shape[:2]), np.float32)
         inside = maps if pixels.box is None else maps[:, pixels.box[0], pixels.box[1]]
         if pixels.box is not None:
             maps[:] = np.nan

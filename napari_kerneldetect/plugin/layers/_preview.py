@@ -52,6 +52,7 @@ class PreviewLayer:
                     **place,
                 )
             raise_above_images(self._viewer, self._layer, exactly=True)
+        self.preview.shown.set()
         self._due = time.monotonic() + _REPAINT_SECONDS
 
     def close(self) -> None:

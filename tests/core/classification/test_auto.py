@@ -103,7 +103,7 @@ def test_blocks_threads_disk_regions_and_gaps(monkeypatch):
     assert not inside.labels[~region].any()
     assert region[tuple(inside.suggest(9).T)].all()
     monkeypatch.setattr(_spill, "_MOST_IN_MEMORY", 0)
-    monkeypatch.setattr(_smoothing.row_blocks, "__defaults__", (3000,))
+    monkeypatch.setattr(_smoothing, "_VALUES_AT_ONCE", 3000)
     spilt = core.classify(cube, training, "auto", threads=1)
     assert_allclose(spilt.probabilities, plain.probabilities, atol=1e-5)
 

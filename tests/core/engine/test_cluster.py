@@ -50,15 +50,23 @@ def test_a_cluster_gives_the_local_results_even_when_a_worker_dies(tmp_path):
                 found, expected = (core.find(c, given) for c in (lazy, local))
                 assert np.array_equal(found.scores, expected.scores)
                 assert np.array_equal(found.labels, expected.labels)
-            victims = list(client.run(os.getpid).values())[:1]
+            training, victims = np.zeros(drawn.shape, int), []
+            training[::40, ::90], training[drawn] = 1, 2
 
             def kill_one(share):
-                if share > 0.5 and victims:
+                if share > 0.2 and victims:
                     os.kill(victims.pop(), signal.SIGKILL)
 
-            found = core.detect(lazy, "krx", window=(3, 7), progress=kill_one)
-            assert not victims
-            assert np.array_equal(found, core.detect(local, "krx", window=(3, 7)))
+            for run in (
+                lambda c, **how: core.detect(c, "krx", window=(3, 7), **how),
+                lambda c, **how: core.find(c, {"a": drawn}, **how).scores,
+                lambda c, **how: core.classify(c, training, "auto", **how).probabilities,
+            ):
+                client.wait_for_workers(2)
+                victims += list(client.run(os.getpid).values())[:1]
+                found = run(lazy, progress=kill_one)
+                assert not victims
+                assert np.array_equal(found, run(local))
 
             def lose_all(share):
                 if share > 0.5:

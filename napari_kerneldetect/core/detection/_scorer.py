@@ -128,6 +128,8 @@ class Scorer(PixelScorer):
             scaled = self._kernel[0](spectra)
             inputs = self._kernel[1](scaled)
         first, square, others = self._parts
+        # In one order, so that the sums do not depend on the file's interleave.
+        inputs = np.ascontiguousarray(inputs) if first else inputs
         values = inputs @ others + self.bias[first:]
         count, positive = len(self.signs) - first, int((self.signs[first:] > 0).sum())
         energy = squared_norms(values[:, :positive]) - squared_norms(values[:, positive:count])

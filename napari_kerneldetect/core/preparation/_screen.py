@@ -128,7 +128,8 @@ def screened(source: Pixels, on: tuple[str, ...], marked: Sequence[Array], job: 
         if not (notes or blanks or found.repairs is None):
             break
         blanks = notes
-        del tally, some
+        # The second round needs the room that these take.
+        tally, some = Tally(*[np.empty(0)] * len(tally)), source
     return conclude(replace(source, blanks=some.blanks, marks=some.marks), found, tally, blanks, on)
 
 

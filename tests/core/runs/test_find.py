@@ -10,6 +10,7 @@ from support import Counted, assert_same, landscape, yard
 
 from benchmarks import finding
 from napari_kerneldetect import core, io
+from napari_kerneldetect.core.engine import _spill
 from napari_kerneldetect.core.runs import _search
 
 
@@ -124,7 +125,7 @@ def test_regions_dask_and_scores_on_disk(monkeypatch):
     np.testing.assert_array_equal(part.labels, truth * region)
     assert (truth[part.detections.table["row"], part.detections.table["col"]] > 0).all()
     assert np.isnan(part.scores[~region]).all()
-    monkeypatch.setattr(_search, "_IN_MEMORY", 0)
+    monkeypatch.setattr(_spill, "_MOST_IN_MEMORY", 0)
     lazy = core.find(replace(cube, data=dask.array.from_array(cube.data, (16, -1, -1))), library)
     assert_same(lazy.scores, whole.scores)
 

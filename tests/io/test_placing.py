@@ -271,3 +271,20 @@ def test_drawings_are_saved_as_vectors_that_select_the_same_pixels(site, qtbot):
         assert roof.save("alone.geojson")
     finally:
         viewer.close()
+
+
+def test_the_viewer_opens_a_microscopes_file_and_regions_in_its_pixels(data, tmp_path, qtbot):
+    import napari
+
+    pixels = "<PixelDef><Coordinates>20 9</Coordinates></PixelDef>"
+    region = f'<Region name="cell" color="255,0,0">{pixels}</Region>'
+    (tmp_path / "r.xml").write_text(f"<RegionsOfInterest>{region}</RegionsOfInterest>")
+    viewer = napari.Viewer()
+    try:
+        for path in (data / "formats/microscopy/leica-sweep.lif", tmp_path / "r.xml"):
+            layer = viewer.open(path, plugin="napari-kerneldetect")[0]
+        assert viewer.layers[0].data.shape == (20, 64, 64)
+        assert np.argwhere(layer.data).tolist() == [[9, 20]]
+        assert layer.get_color(1).tolist() == [1, 0, 0, 1]
+    finally:
+        viewer.close()

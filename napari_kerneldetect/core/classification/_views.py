@@ -9,6 +9,7 @@ import numpy as np
 from .._types import Array
 from ..data import SAMPLES, Moments, Pixels, Rows, complete, draw, require_variation, usable_bands
 from ..engine import LARGE_BATCH, Job, allocate
+from ..space import centred, representable
 from ._smoothing import links, row_blocks, smooth
 
 PRINCIPAL, QUIET = 0, 1
@@ -53,7 +54,8 @@ class Projection:
         if len(first) < 10:
             first, second = sample, np.roll(sample, 1, axis=0)
         mean, deviation = first.mean(axis=0, dtype=float), first.std(axis=0, dtype=float)
-        deviation[deviation <= 1e-6 * np.abs(mean)] = np.inf
+        deviation[deviation <= 1e-12 * np.abs(mean)] = np.inf
+        mean = representable(mean, deviation)
         scaled, steps = (first - mean) / deviation, (first - second) / deviation
         total, noise = scaled.T @ scaled / len(first), steps.T @ steps / (2 * len(first))
         count = min(_COMPONENTS, len(mean))
@@ -67,12 +69,10 @@ class Projection:
 
     def block(self, rows: Rows) -> Array:
         """Return both views, and last the distance from the principal components' span."""
-        mean, scale, axes = (
-            np.asarray(a, np.float32) for a in (self.mean, 1 / self.deviation, self.axes)
-        )
+        scale, axes = (np.asarray(part, np.float32) for part in (1 / self.deviation, self.axes))
         found = np.full((rows.shape[0] * rows.shape[1], axes.shape[1] + 1), np.nan, np.float32)
         for part, spectra, valid in rows.batches(LARGE_BATCH):
-            scaled = (spectra - mean) * scale
+            scaled = centred(spectra, self.mean, np.float32) * scale
             views = scaled @ axes
             kept = views[:, : len(self.gains)]
             left = np.einsum("ij,ij->i", scaled, scaled) - np.einsum("ij,ij->i", kept, kept)

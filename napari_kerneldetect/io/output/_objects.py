@@ -54,6 +54,13 @@ def write_detections(
     """
     table = {**detections.table, **(columns or {})}
     name, place, inputs = Path(path).name, detections.georeference, like.files if like else ()
+    if (
+        like
+        and isinstance(own := like.georeference, Swath)
+        and own.shape == detections.labels.shape
+    ):
+        # A project keeps only the affine fit of a lookup table.
+        place = own
     if name.lower().endswith(".csv"):
         write_table(path, table, like=like)
         return

@@ -41,6 +41,8 @@ def read_layers(path: str | Path, name: str | None = None, **options: Any) -> li
 
     under = georeferenced_scene()
     if is_vector(Path(path)):
+        # ENVI's regions may be in pixels, and then need no map.
+        under = under or (_top_scene() if Path(path).suffix.lower() == ".xml" else None)
         if under is None:
             raise ValueError(f"{Path(path).name} holds vectors; first open a georeferenced cube.")
         return [_placed_map(path, under)]
@@ -73,13 +75,17 @@ def read_layers(path: str | Path, name: str | None = None, **options: Any) -> li
     return layers
 
 
-def georeferenced_scene() -> Scene | None:
-    """Return the topmost cube of the active viewer, if it has a georeference."""
+def _top_scene() -> Scene | None:
     import napari
 
     viewer = napari.current_viewer()
     cubes = [unwrapped(layer) for layer in viewer.layers if is_cube(layer)] if viewer else []
-    scene = Scene.of(cubes[-1]) if cubes and source_of(cubes[-1]) else None
+    return Scene.of(cubes[-1]) if cubes and source_of(cubes[-1]) else None
+
+
+def georeferenced_scene() -> Scene | None:
+    """Return the topmost cube of the active viewer, if it has a georeference."""
+    scene = _top_scene()
     return scene if scene and scene.cube.georeference else None
 
 

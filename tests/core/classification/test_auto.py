@@ -176,6 +176,13 @@ def test_the_first_version_of_recipes_still_classifies():
     ).mean() > 0.9
 
 
+def test_units_and_a_large_offset_change_nothing():
+    cube, _, training = fields()
+    expected = core.classify(cube, training, "auto").labels
+    for values in (cube.data + 1e8, cube.data * 1e-12):
+        assert (core.classify(values, training, "auto").labels == expected).mean() > 0.999
+
+
 def test_options_that_do_not_fit_are_refused():
     cube, _, training = fields()
     for options, said in (

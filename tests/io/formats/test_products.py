@@ -120,8 +120,9 @@ def test_emit_results_are_placed_through_the_lookup_table(data, tmp_path):
     assert np.percentile(np.hypot(x - lon, y - lat), 99) < 1.5 * grid.a
     mask = np.zeros((200, 200), bool)
     mask[50:60, 120:135] = True
-    objects = core.find_objects(mask * 5.0, 1, georeference=cube.georeference)
-    io.write_detections(tmp_path / "o.geojson", objects, outlines=True)
+    fitted = core.Georeference(cube.georeference.transform, cube.georeference.crs)
+    objects = core.find_objects(mask * 5.0, 1, georeference=fitted)
+    io.write_detections(tmp_path / "o.geojson", objects, like=cube, outlines=True)
     ring = np.array(
         json.loads((tmp_path / "o.geojson").read_text())["features"][0]["geometry"]["coordinates"][
             0

@@ -124,10 +124,10 @@ def _one(
             else None
         )
         known = read_marks(flags.truth, flags.truth_name, cube) if flags.truth else None
-    # The classifier takes 0 for no class, so a class 0 goes by the next free number until the end.
-    zero = 1 + max((int(marks.classes.max()) for marks in (taught, known) if marks), default=0)
     if taught and known and taught.names and is_vector(Path(flags.truth)) and known.names:
         known = known.numbered_as(taught)
+    # The classifier takes 0 for no class, so a class 0 goes by the next free number until the end.
+    zero = 1 + max((int(marks.classes.max()) for marks in (taught, known) if marks), default=0)
     training = taught.labels(zero) if taught else None
     before = saved if isinstance(saved, core.ClassRecipe) else core.ClassRecipe()
     how = Preparation(

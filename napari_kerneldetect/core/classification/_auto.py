@@ -80,7 +80,7 @@ def from_pixels(pixels: Pixels, given: Array, reject: bool, job: Job) -> Classif
     views = Views.of(pixels, projection, range(len(STRENGTHS)), job.part(0.15, 0.6))
     groups, halved = patches(given, positions, classes)
     committee = Committee.fit(views, positions, classes, groups, job.part(0.6, 0.65))
-    fence = Fence.fit(views, positions, classes, groups)
+    fence = Fence.fit(views, committee.spreads, positions, classes, groups)
     found = _by_committee(views, committee, numbers, fence if reject else None, job.part(0.65, 1))
     right = job.call(
         partial(held_back_accuracy, committee, positions, views.sample(TESTS), pixels.shape[1]), 1

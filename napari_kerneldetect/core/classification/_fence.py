@@ -23,15 +23,15 @@ class Fence:
     residual: float
 
     @classmethod
-    def fit(cls, views: Views, positions: Array, classes: Array, groups: Array) -> "Fence":
+    def fit(
+        cls, views: Views, spreads: Array, positions: Array, classes: Array, groups: Array
+    ) -> "Fence":
         """Learn from pixels at flat `positions`, whose patches are the `groups`."""
         seen, indices = views.at(PRINCIPAL, positions).astype(float), range(classes.max() + 1)
         within = seen - np.array([seen[classes == at].mean(axis=0) for at in indices])[classes]
         variances, axes = np.linalg.eigh(within.T @ within / len(within))
         # Classes of one pixel show no spread, so a little of the scene's stands in.
-        metric = axes / np.sqrt(
-            variances + variances.mean() + 1e-4 * views.spreads()[PRINCIPAL] ** 2
-        )
+        metric = axes / np.sqrt(variances + variances.mean() + 1e-4 * spreads[PRINCIPAL] ** 2)
         points = seen @ metric
         other = (classes[:, None] == classes) & (groups[:, None] != groups)
         nearest = np.sqrt(np.where(other, squared_distances(points, points), np.inf).min(axis=1))

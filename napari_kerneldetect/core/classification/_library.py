@@ -58,8 +58,7 @@ def by_library(
     if not 2 <= len(names) <= MAX_CLASSES:
         raise ValueError(
             f"Training needs from 2 to {MAX_CLASSES} classes, not {len(names)}; give a library "
-            "with "
-            "a name for each kind of cover, or select some of its entries."
+            "with a name for each kind of cover, or select some of its entries."
         )
     own, classes = matched(library, pixels), np.array([names.index(name) for name in listed])
     bands = usable_bands(pixels.cube, pixels.sample(None, SAMPLES, 0, job.part(0, 0)), "cube")

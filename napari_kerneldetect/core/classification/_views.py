@@ -1,7 +1,7 @@
 """A scene seen in several ways: two sets of spectral features, and one of them ever smoother."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -123,12 +123,7 @@ class Views:
                 partial(links, images[QUIET], projection.gains.astype("f4"), valid), 0.4
             )
             # Threads only wait for each other on short rows.
-            each = Job(
-                job.progress,
-                1 if min(pixels.shape) < 500 else min(job.workers, 4),
-                job.low,
-                job.high,
-            )
+            each = replace(job, threads=1 if min(pixels.shape) < 500 else min(job.workers, 4))
             list(
                 each.part(0.4, 1).map(
                     lambda key: smooth(images[key], ties, STRENGTHS[key]), smoothed
@@ -141,9 +136,9 @@ class Views:
         image = self.images[key]
         return np.asarray(image.reshape(-1, image.shape[2])[positions])
 
-    def sample(self, count: int, among: Array | None = None) -> Array:
+    def sample(self, count: int) -> Array:
         """Return the sorted flat positions of up to `count` pixels that hold data."""
-        where = np.flatnonzero(self.valid if among is None else self.valid & among)
+        where = np.flatnonzero(self.valid)
         return where[draw(len(where), count, 2)]
 
     def spreads(self) -> Array:

@@ -83,7 +83,7 @@ def interpret(
     size = image_size(arrays, notes)
     planes = [name for name, a in arrays.items() if a.ndim == 2 and min(a.shape) > 1]
     solid = [name for name, array in arrays.items() if array.ndim == 3]
-    if not (solid or size) and all(array.ndim < 3 for array in arrays.values()):
+    if not size and all(array.ndim < 3 for array in arrays.values()):
         if variable is None and (spectra := library(path, arrays, texts or {})):
             return Contents(spectra=spectra)
         if planes and matlab:

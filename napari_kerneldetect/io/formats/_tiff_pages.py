@@ -50,7 +50,7 @@ class _Pages(LazyArray):
 
 
 class Interleaved(LazyArray):
-    """A compressed image whose bands lie together. GDAL would part them, at thrice the cost."""
+    """A compressed image whose bands lie together. GDAL would part them, only to be joined."""
 
     costly = True
 

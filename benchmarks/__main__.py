@@ -6,6 +6,7 @@ from pathlib import Path
 from . import (
     classification,
     conditions,
+    confidence,
     damage,
     finding,
     interaction,
@@ -17,6 +18,7 @@ from . import (
 
 SUITES = {
     "conditions": conditions,
+    "confidence": confidence,
     "finding": finding,
     "quality": quality,
     "classification": classification,
@@ -35,6 +37,7 @@ parser.add_argument(
     "--download", action="store_true", help="fetch missing scenes from their sources"
 )
 parser.add_argument("--plot", type=Path, metavar="PNG", help="save the ROC curves")
+parser.add_argument("--refit", action="store_true", help="store the models of confidence anew")
 flags = parser.parse_args()
 if flags.download:
     scenes.download(flags.folder, scenes.sources())
@@ -42,5 +45,6 @@ if missing := [
     row["file"] for row in scenes.sources() if not scenes.locate(flags.folder, row["file"]).exists()
 ]:
     parser.error(f"{flags.folder} lacks {', '.join(missing)}; add --download")
+options = {"quality": [flags.plot], "confidence": [flags.refit]}
 for name in flags.only:
-    SUITES[name].report(flags.folder, *[flags.plot] * (name == "quality"))
+    SUITES[name].report(flags.folder, *options.get(name, []))

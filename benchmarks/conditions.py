@@ -56,7 +56,7 @@ def _real_objects(cube: np.ndarray, truth: np.ndarray) -> Iterator[Case]:
     yield Case("6 bands", few, outline, truth, ignored)
 
 
-def _implants(cube: np.ndarray, truth: np.ndarray) -> Iterator[Case]:
+def implants(cube: np.ndarray, truth: np.ndarray) -> Iterator[Case]:
     random, pure = np.random.default_rng(4), cube[truth].mean(axis=0)
     hidden = ndimage.binary_dilation(truth, iterations=2)
     for name, fills in {"fill 15": [0.15] * 50, "fill 5-100": np.geomspace(0.05, 1, 50)}.items():
@@ -66,7 +66,7 @@ def _implants(cube: np.ndarray, truth: np.ndarray) -> Iterator[Case]:
         yield Case(name, mixed, pure, share[..., 0] > 0)
 
 
-def _square(weights: np.ndarray, width: int) -> np.ndarray:
+def square(weights: np.ndarray, width: int) -> np.ndarray:
     """Return the mask of the square in which the weights are highest."""
     sums, centre = ndimage.uniform_filter(1.0 * weights, width), np.zeros(weights.shape, bool)
     centre.flat[sums.argmax()] = True
@@ -77,15 +77,15 @@ def target_cases(folder: Path) -> Iterator[Case]:
     for name in scenes.SMALL:
         cube, truth = scenes.load(folder, name)
         yield from _real_objects(cube.astype("f4"), truth)
-        yield from _implants(cube.astype("f4"), truth)
+        yield from implants(cube.astype("f4"), truth)
     for name in scenes.DRONE:
         cube, materials = scenes.drone(folder, name)
         truth = materials == materials[largest_object(materials > 0)][0]
-        drawn = _square(ndimage.distance_transform_edt(truth), 3)
+        drawn = square(ndimage.distance_transform_edt(truth), 3)
         yield Case("large", cube, drawn, truth, drawn)
     cube, shares = scenes.jasper(folder)
     for share in shares.transpose(2, 0, 1):
-        yield Case("abundant", cube, drawn := _square(share, 5), share > 0.5, drawn)
+        yield Case("abundant", cube, drawn := square(share, 5), share > 0.5, drawn)
 
 
 def anomaly_cases(folder: Path) -> Iterator[Case]:

@@ -13,6 +13,7 @@ from napari_kerneldetect import core, io
 
 from . import scenes
 from .protocols import AROUND, largest_object
+from .searches import plume
 from .tables import show
 
 _LAND = "aviris-santa-barbara-90x90-no-truth.mat"
@@ -91,18 +92,6 @@ def implanted(folder: Path, seed: int) -> tuple[float, float, int]:
         rights.append([name.split()[0] == library.names[entry].split()[0] for name in names])
     peaks = found.detections.table["row"], found.detections.table["col"]
     return *np.mean(rights, axis=0), int((sites[peaks] == 0).sum())
-
-
-def plume(folder: Path, name: str) -> tuple[np.ndarray, core.Spectra, np.ndarray]:
-    """Return real ground under a simulated plume, the gas, and the amount in each pixel."""
-    cube = scenes.load(folder, name)[0].astype(float)
-    rows, cols, bands = (np.linspace(0, 1, size) for size in cube.shape)
-    # A comb of lines in the last fifth of the bands, as methane has near 2300 nm.
-    gas = -np.exp(-(((bands - 0.88) / 0.06) ** 2)) * (1.3 + np.cos(260 * bands))
-    along, aside = cols[None] - 0.2, rows[:, None] - 0.4 - 0.04 * np.sin(12 * cols)
-    amount = (along > 0) * np.exp(-3 * along - (aside / (0.02 + 0.1 * np.abs(along))) ** 2)
-    cube *= np.exp(0.04 * amount[..., None] * gas)
-    return cube, core.Spectra(gas, names=["gas"], absorption=True), 0.04 * amount
 
 
 def gases(folder: Path) -> dict[str, float]:

@@ -15,6 +15,8 @@ from napari_kerneldetect import io
 PUBLISHED = ("abu-airport-1", "abu-airport-2", "abu-airport-4", "abu-urban-1", "abu-beach-1")
 SCENES = (*PUBLISHED, "abu-urban-3", "hydice-urban", "sandiego-1-58px")
 SMALL = (*SCENES, "road-junction", "vaccine")
+CROWDED = ("abu-beach-2", "abu-urban-4", "abu-beach-4")
+DYES = ("hoechst", "golgi", "mitotracker")
 DRONE = ("grass_0", "hedge_0", "hedge_car_0", "netgb_0", "person_0", "grey_green_netir_0")
 DRONE_BANDS = ("vis", "blue", "green", "red", "eir", "nir", "lwir")
 GITHUB = "https://raw.githubusercontent.com"
@@ -45,6 +47,26 @@ def jasper(folder: Path) -> tuple[np.ndarray, np.ndarray]:
     stored = loadmat(folder / "jasper.mat")
     rows, cols = stored["S_GT"].shape[:2]
     return stored["Y"].reshape(-1, cols, rows).T.astype("f4", order="C"), stored["S_GT"]
+
+
+@cache
+def manuscript(folder: Path) -> tuple[np.ndarray, np.ndarray]:
+    """Return a handwritten page in eight bands, and the mask of its ink."""
+    from imageio.v3 import imread
+
+    bands = [imread(folder / f"manuscript/bands/F{at}s.png", mode="L") for at in range(1, 9)]
+    return np.dstack(bands).astype("f4"), imread(folder / "manuscript/z35GT.png", mode="L") == 0
+
+
+@cache
+def salami(folder: Path, day: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return a slice of sausage on one day, and the masks of some of its fat and its meat."""
+    from imageio.v3 import imread
+    from scipy.io import loadmat
+
+    marks = imread(folder / f"salami/annotation_day{day:02}.png") > 0
+    values = loadmat(folder / f"salami/multispectral_day{day:02}.mat")["immulti"]
+    return values.astype("f4"), marks[..., 1], marks[..., 2]
 
 
 def locate(folder: Path, file: str) -> Path:

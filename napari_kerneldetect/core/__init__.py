@@ -32,8 +32,9 @@ from .classification import Classification, ClassRecipe, classify, extract_featu
 from .data import Cube, Georeference, Spectra, extract_spectra, match_spectra
 from .detection import DETECTORS, PRESETS, Detector
 from .engine import Cancelled
+from .finding import Found, find, identify
 from .preparation import Finding, Screening, calibrate, screen
-from .runs import Found, Model, Recipe, Result, Tuning, compare, detect, find, fit, identify, tune
+from .runs import Model, Recipe, Result, Tuning, compare, detect, fit, tune
 from .space import Gaussian, InverseMultiquadric, Kernel, Linear, Polynomial
 
 __all__ = [

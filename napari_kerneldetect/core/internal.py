@@ -37,6 +37,7 @@ from .data import (
     Rows,
     Selection,
     Swath,
+    are_pixels,
     as_cube,
     as_labels,
     as_wavenumbers,
@@ -59,17 +60,19 @@ from .detection import (
     with_typed,
 )
 from .engine import Job, LazyArray, block_height
+from .finding import identify_each, sources_of
 from .preparation import NOTHING_FOUND, REPAIRS, Preparation, check_repairs, with_scale
 from .runs import (
+    QUESTIONS,
     SAMPLE_ROLES,
     SENSITIVITIES,
     TRANSFORMS,
     Legend,
     Materials,
     Preview,
+    Verdict,
     area_table,
     completed,
-    identify_each,
     leading_components,
     level_of,
     material_names,
@@ -79,21 +82,21 @@ from .runs import (
     run_previewed,
     run_transform,
     run_tuned,
-    sources_of,
 )
 from .space import KERNELS
 
 __all__ = [
     "AUTO", "BAND_SETS", "BETA", "CHOICES", "CLASSIFIERS", "DEFAULT_ANOMALY_DETECTOR",
     "DEFAULT_DETECTOR", "DEFAULT_METHOD", "DEFAULT_RATE", "DEFAULT_WINDOW", "KERNELS", "MAX_WINDOW",
-    "METHODS", "NOTHING_FOUND", "PAPER_COMPARISON", "REPAIRS", "RULES", "SAMPLE_ROLES",
+    "METHODS", "NOTHING_FOUND", "PAPER_COMPARISON", "QUESTIONS", "REPAIRS", "RULES", "SAMPLE_ROLES",
     "SENSITIVITIES", "TRANSFORMS", "UNSUPERVISED", "Array", "Committee", "Damage", "Decoder",
     "Fence", "Job", "LazyArray", "Legend", "Materials", "Pixels", "Preparation", "Preview",
-    "Progress", "Projection", "Remark", "Rows", "Selection", "Swath", "area_table", "as_cube",
-    "as_detector", "as_labels", "as_scores", "as_wavenumbers", "block_height", "check_choice",
-    "check_integer", "check_number", "check_repairs", "check_window", "class_table",
-    "collecting_notes", "completed", "describe_bands", "identify_each", "leading_components",
-    "level_of", "material_names", "measure_level", "paired_classes", "parse_option", "revised",
-    "run_all", "run_classifier", "run_previewed", "run_transform", "run_tuned", "runs", "selected",
-    "sources_of", "square_metres", "warn", "with_nodata", "with_scale", "with_typed",
+    "Progress", "Projection", "Remark", "Rows", "Selection", "Swath", "Verdict", "are_pixels",
+    "area_table", "as_cube", "as_detector", "as_labels", "as_scores", "as_wavenumbers",
+    "block_height", "check_choice", "check_integer", "check_number", "check_repairs",
+    "check_window", "class_table", "collecting_notes", "completed", "describe_bands",
+    "identify_each", "leading_components", "level_of", "material_names", "measure_level",
+    "paired_classes", "parse_option", "revised", "run_all", "run_classifier", "run_previewed",
+    "run_transform", "run_tuned", "runs", "selected", "sources_of", "square_metres", "warn",
+    "with_nodata", "with_scale", "with_typed",
 ]  # fmt: skip

@@ -11,7 +11,7 @@ from ..core import ClassRecipe, Spectra
 from ..core.internal import Array, Committee, Fence, Projection, check_repairs
 from ._pictures import rgb_of
 from ._provenance import CLASS_RECIPE, check_version
-from ._recipe import recipe_document, spectra_json
+from ._recipe import recipe_document, spectra_from_json, spectra_json
 from ._text import PathLike, blaming, existing
 from .output import write_bytes
 
@@ -100,7 +100,7 @@ def read_class_recipe(path: PathLike) -> ClassRecipe:
             for colour in plain.get("colours", {}).values():
                 rgb_of(colour)
             training = plain.pop("training", None)
-            training = training and Spectra(**training, files=(str(file),))
+            training = training and spectra_from_json(training, (str(file),))
             numbers, learnt = tuple(map(int, plain.pop("numbers", ()))), plain.pop("learnt", None)
             if learnt:
                 first, second, third = (

@@ -13,6 +13,8 @@ SETTINGS_KEY = "kerneldetect_settings"
 CLASS_RECIPE = "napari-kerneldetect class recipe"
 CLASSES_KEY = "kerneldetect_classes"
 ABSORPTION_KEY = "kerneldetect_absorption"
+#: 1 where spectra with a scene level are a library's entries, and not an image's pixels.
+ENTRIES_KEY = "kerneldetect_entries"
 LEVEL_KEY = "kerneldetect_scene_level"
 REFLECTANCE_KEY = "kerneldetect_reflectance"
 #: 0 where the first spectrum of a CSV file is named as the column of band widths is.

@@ -9,13 +9,20 @@ from typing import Any
 import numpy as np
 
 from ..core import Detector, InverseMultiquadric, Recipe, Spectra, Threshold
-from ..core.internal import SAMPLE_ROLES, completed
+from ..core.internal import (
+    SAMPLE_ROLES,
+    Verdict,
+    are_pixels,
+    check_integer,
+    check_number,
+    completed,
+)
 from ._provenance import CLASS_RECIPE, check_version
 from ._text import PathLike, blaming, existing, read_text
 from .output import write_bytes
 
 MAX_RECIPE_BYTES = 256 << 20
-_VERSION = 2
+_VERSION = 3
 _FORMAT = "napari-kerneldetect recipe"
 _PLAIN = (
     "window",
@@ -26,6 +33,8 @@ _PLAIN = (
     "repairs",
     "nodata",
     "sensitivity",
+    "question",
+    "revision",
 )
 # Version 1's kernel constant, other options, gain and shift. These never follow the defaults.
 _WHOLE_PIXELS_1: dict[str, tuple[float, dict[str, Any], float, float]] = {
@@ -79,13 +88,18 @@ def write_recipe(path: PathLike, recipe: Recipe) -> None:
             raise ValueError(f"The {role} is not Spectra; save result.portable() instead.")
     if (materials := recipe.materials) is not None:
         named = materials if isinstance(materials, Mapping) else {None: materials}
-        listed = []
+        listed, libraries = list[str](), dict[object, int]()
         for name, spectra in named.items():
             if not isinstance(spectra, Spectra):
                 raise ValueError("A material is not Spectra; save found.portable() instead.")
-            listed.append(f"[{json.dumps(name)}, {spectra_json(spectra)}]")
+            # Entries of one file share their units, and no others do.
+            source = (spectra.files, spectra._library) if spectra.files else len(listed)  # noqa: SLF001
+            library = libraries.setdefault(source, len(libraries) + 1)
+            listed.append(f"[{json.dumps(name)}, {spectra_json(spectra, library=library)}]")
             inputs.extend(spectra.files)
         entries.append(f' "materials": [{", ".join(listed)}]')
+    if recipe.verdicts:
+        entries.append(f' "verdicts": [{", ".join(map(_verdict_json, recipe.verdicts))}]')
     write_bytes(path, ("{\n" + ",\n".join(entries) + "\n}\n").encode(), inputs)
 
 
@@ -98,12 +112,31 @@ def _numbers(values: Any) -> str:
     return f"[{','.join(items)}]"
 
 
-def spectra_json(spectra: Spectra) -> str:
+def _verdict_json(verdict: Verdict) -> str:
+    plain = {name: value for name, value in verdict._asdict().items() if name != "spectrum"}
+    return f'{json.dumps(plain).removesuffix("}")}, "spectrum": {spectra_json(verdict.spectrum)}}}'
+
+
+def _verdict(plain: Mapping[str, Any], file: str) -> Verdict:
+    verdict = Verdict(
+        **{**plain, "spectrum": spectra_from_json(plain.get("spectrum", {}), (file,))}
+    )
+    if not (isinstance(verdict.material, str) and isinstance(verdict.accepted, bool)):
+        raise ValueError("a verdict needs a material's name, and accepted as true or false")
+    check_number("A verdict's log_odds", verdict.log_odds, -np.inf)
+    check_integer("A verdict's row", verdict.row, 0)
+    check_integer("A verdict's col", verdict.col, 0)
+    return verdict
+
+
+def spectra_json(spectra: Spectra, *, library: int = 0) -> str:
     """Write one spectrum to a line, with every digit, so that a run repeats exactly."""
     fields = {
         name: json.dumps(getattr(spectra, name))
         for name in ("names", "reflectance", "absorption", "scene_level")
     }
+    fields |= {"entries": "true"} if spectra.scene_level and not are_pixels(spectra) else {}
+    fields |= {"library": str(library)} if library else {}
     fields |= {name: _numbers(getattr(spectra, name)) for name in ("wavelengths", "widths")}
     fields["values"] = "[\n   " + ",\n   ".join(map(_numbers, spectra.values)) + "\n  ]"
     return "{\n" + ",\n".join(f'  "{name}": {text}' for name, text in fields.items()) + "\n }"
@@ -137,17 +170,31 @@ def read_recipe(path: PathLike) -> Recipe:
         if kind != _FORMAT:
             raise ValueError("It is not a recipe; save one from the Detect widget.")
         check_version(version := plain.pop("version", None), _VERSION)
-        if unknown := set(plain) - {"detector", "threshold", "materials", *_PLAIN, *SAMPLE_ROLES}:
+        if unknown := set(plain) - {
+            "detector",
+            "threshold",
+            "materials",
+            "verdicts",
+            *_PLAIN,
+            *SAMPLE_ROLES,
+        }:
             raise ValueError(
                 f"It has the unknown setting {min(unknown)[:40]!r}; correct or remove it."
             )
         try:
             for role in SAMPLE_ROLES:
                 if plain.get(role) is not None:
-                    plain[role] = _spectra(plain[role], str(file))
+                    plain[role] = spectra_from_json(plain[role], (str(file),))
             if plain.get("materials") is not None:
-                named = {name: _spectra(own, str(file)) for name, own in plain["materials"]}
+                named = {
+                    name: spectra_from_json(own, (str(file),)) for name, own in plain["materials"]
+                }
                 plain["materials"] = named.get(None, named)
+            plain["verdicts"] = tuple(
+                _verdict({**own}, str(file)) for own in plain.get("verdicts") or ()
+            )
+            if float(version) < 3:
+                plain["revision"] = 1
             if "threshold" in plain:
                 plain["threshold"] = Threshold(**plain["threshold"])
             recipe = Recipe(Detector.from_dict(plain.pop("detector", {})), **plain)
@@ -169,8 +216,12 @@ def recipe_document(file: Path) -> dict[str, Any]:
     return plain if isinstance(plain, dict) else {}
 
 
-def _spectra(plain: Mapping[str, Any], file: str) -> Spectra:
-    return Spectra(**plain, files=(file,))
+def spectra_from_json(plain: Mapping[str, Any], files: tuple[str, ...]) -> Spectra:
+    """Undo `spectra_json`."""
+    fields = {**plain}
+    entries, library = fields.pop("entries", False), fields.pop("library", 0)
+    library = check_integer("library", library, 0)
+    return Spectra(**fields, files=files, _entries=bool(entries), _library=library)
 
 
 def _from_version_1(recipe: Recipe) -> Recipe:

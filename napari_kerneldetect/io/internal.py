@@ -18,7 +18,7 @@ from ._pictures import (
 from ._placing import same_grid
 from ._provenance import check_version
 from ._read import UNITS, read_reflectance
-from ._recipe import spectra_json
+from ._recipe import spectra_from_json, spectra_json
 from ._samples import Marks, mask_files, read_marks, read_samples
 from ._text import blaming, existing
 from ._vectors import is_vector
@@ -47,6 +47,6 @@ __all__ = [
     "colour_bands", "describe", "existing", "files_of", "found_files", "glimpse", "guess_band_axis",
     "image_files", "is_ours", "is_own", "is_vector", "limits", "mask_files", "material_colours",
     "nearest_bands", "permute", "pixel_metres", "read_marks", "read_reflectance", "read_samples",
-    "report", "rgb_of", "round_length", "same_grid", "scene_bounds", "score_limits", "spectra_json",
-    "stored_values", "stretch", "write_bytes", "write_drafts",
+    "report", "rgb_of", "round_length", "same_grid", "scene_bounds", "score_limits",
+    "spectra_from_json", "spectra_json", "stored_values", "stretch", "write_bytes", "write_drafts",
 ]  # fmt: skip

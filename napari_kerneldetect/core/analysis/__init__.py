@@ -10,17 +10,15 @@ from ._evaluation import (
     paired_classes,
     ranking,
 )
-from ._identification import POOR_FIT, Ground, Identification, ranked
+from ._identification import Ground, Identification, ranked
 from ._mnf import components_of, mnf, mtmf
-from ._objects import Detections, find_objects, measured, square_metres
-from ._segments import joined, segments, touching
+from ._objects import Detections, find_objects, square_metres
 from ._threshold import DEFAULT_RATE, RULES, Threshold, as_scores, measure_level
 from ._unmixing import endmembers, unmix
 
 __all__ = [
-    "DEFAULT_RATE", "POOR_FIT", "RULES", "Accuracy", "Detections", "Evaluation", "Ground",
-    "Identification", "Threshold", "accuracy", "as_scores", "class_table", "components_of",
-    "endmembers", "evaluate", "find_objects", "joined", "measure_level", "measured", "mnf", "mtmf",
-    "paired_classes", "ranked", "ranking", "remove_continuum", "segments", "square_metres",
-    "touching", "unmix",
+    "DEFAULT_RATE", "RULES", "Accuracy", "Detections", "Evaluation", "Ground", "Identification",
+    "Threshold", "accuracy", "as_scores", "class_table", "components_of", "endmembers", "evaluate",
+    "find_objects", "measure_level", "mnf", "mtmf", "paired_classes", "ranked", "ranking",
+    "remove_continuum", "square_metres", "unmix",
 ]  # fmt: skip

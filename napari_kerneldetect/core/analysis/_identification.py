@@ -12,6 +12,8 @@ from ..space import without_outliers
 # How far an entry may be from the real material, as shares of the object's contrast.
 _MISMATCHES = (0, 0.003, 0.01, 0.03, 0.1)
 _TRIM = 0.02
+# Axes with less than this share of the variance are mostly noise, and are not stretched further.
+_SOFTENING = 1e-3
 #: Below this fit, an entry does not explain a spectrum.
 POOR_FIT = 0.5
 # Objects of one kind differ by less than this cosine distance, on average.
@@ -80,14 +82,18 @@ class Ground:
             best[better], fits[better], shares[better] = cost[better], fit[better], share[better]
         return fits, shares
 
-    def oddness(self, spectra: Array) -> Array:
-        """Return the mean square of whitened ``(n, bands)`` spectra: 1 on the background."""
-        return np.asarray((((spectra - self.mean) @ self.axes) ** 2 / self.variances).mean(axis=1))
+    def whitened(self, spectra: Array, softening: float = 0) -> Array:
+        """Whiten ``(n, bands)`` spectra, with this share of all the variance added to each axis."""
+        spread = np.sqrt(self.variances + softening * self.variances.sum())
+        return np.asarray((spectra - self.mean) @ self.axes / spread)
+
+    def contrast(self, spectra: Array) -> Array:
+        """Return how far ``(n, bands)`` spectra stand out, as a squared length, but for noise."""
+        return np.asarray((self.whitened(spectra, _SOFTENING) ** 2).sum(axis=1))
 
     def directions(self, spectra: Array) -> Array:
         """Return unit vectors, whose products tell how alike ``(n, bands)`` spectra stand out."""
-        softly = np.sqrt(self.variances + 1e-3 * self.variances.sum())
-        whitened = (spectra - self.mean) @ self.axes / softly
+        whitened = self.whitened(spectra, _SOFTENING)
         return np.asarray(whitened / np.linalg.norm(whitened, axis=1, keepdims=True).clip(1e-30))
 
     def kinds(self, spectra: Array) -> Array:

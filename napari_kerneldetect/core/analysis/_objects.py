@@ -15,7 +15,7 @@ _METRES_PER_DEGREE = 111_195
 
 @dataclass(frozen=True, eq=False)
 class Detections:
-    """Connected objects, numbered from 1 by falling peak score.
+    """Objects, numbered from 1 by falling peak score, or in `find` by falling confidence.
 
     Parameters
     ----------
@@ -78,18 +78,7 @@ def find_objects(
     check_integer("min_area", min_area, 1)
     largest = values.size if max_area is None else check_integer("max_area", max_area, min_area)
     regions, count = label(values >= check_number("level", level, -np.inf), EIGHT_CONNECTED)
-    return measured(regions, count, values, (min_area, largest), georeference)
-
-
-def measured(
-    regions: Array,
-    count: int,
-    values: Array,
-    areas: tuple[int, int],
-    georeference: Georeference | None,
-) -> Detections:
-    """List the regions, numbered up to `count`, whose area is within these limits."""
-    pixels, (min_area, largest) = np.flatnonzero(regions), areas
+    pixels = np.flatnonzero(regions)
     pixels = pixels[np.argsort(-values.ravel()[pixels], kind="stable")]
     owners, ranked = regions.ravel()[pixels], values.ravel()[pixels]
     area = np.bincount(owners, minlength=count + 1)

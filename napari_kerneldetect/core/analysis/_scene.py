@@ -15,12 +15,14 @@ from ..data import (
     Selection,
     as_cube,
     complete,
+    empty_bands,
     inspected,
     marked_by,
     require_variation,
     scene_moments,
     selected,
     usable_bands,
+    without_empty,
 )
 from ..engine import Job
 
@@ -53,6 +55,8 @@ class Scene:
         if given is not None:
             spectra = selected(pixels, given, "target", notes, job.part(0.3, 0.3))
             bands &= usable_bands(cube, spectra, "target")
+            if not empty_bands(spectra)[bands & empty_bands(sample)].all():
+                bands = without_empty(bands, sample, notes)
         warn(notes)
         return cls(
             pixels, bands, complete(sample, bands, "cube"), spectra[:, bands], job.part(0.3, 1)

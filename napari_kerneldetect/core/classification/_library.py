@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._types import Array
-from ..data import SAMPLES, Pixels, Rows, Spectra, matched, usable_bands
+from ..data import SAMPLES, Pixels, Rows, Spectra, are_pixels, matched, usable_bands, without_empty
 from ..engine import Job, allocate, batches
 from ._class_densities import softmax
 from ._results import Classification
@@ -23,9 +23,7 @@ _REJECTED_BEYOND = (0.15, 0.25)
 def class_names(spectra: Spectra) -> list[str]:
     """Return each spectrum's class. Pixels that were saved from a drawing are numbered after it."""
     stems = [re.sub(r" \d+$", "", name) for name in spectra.names]
-    drawn = spectra.scene_level is not None and 1 < len(set(stems)) < len(
-        set(spectra.names)
-    ) == len(stems)
+    drawn = are_pixels(spectra) and 1 < len(set(stems)) < len(set(spectra.names)) == len(stems)
     return stems if drawn else list(spectra.names)
 
 
@@ -61,7 +59,8 @@ def by_library(
             "with a name for each kind of cover, or select some of its entries."
         )
     own, classes = matched(library, pixels), np.array([names.index(name) for name in listed])
-    bands = usable_bands(pixels.cube, pixels.sample(None, SAMPLES, 0, job.part(0, 0)), "cube")
+    sample, notes = pixels.sample(None, SAMPLES, 0, job.part(0, 0)), list(own.notes)
+    bands = without_empty(usable_bands(pixels.cube, sample, "cube"), sample, notes)
     if (bands := bands & np.isfinite(own.values).all(axis=0)).sum() < 2:
         raise ValueError(
             "The spectra and the cube share fewer than two bands; leave out the spectra with gaps."
@@ -82,5 +81,5 @@ def by_library(
         chances.reshape(flat.shape)[part] = softmax(-flat[part] / (_SOFTNESS * best + 1e-3))
         kept = (flat[part] <= limits).any(axis=1) if reject else np.isfinite(best[:, 0])
         labels.flat[part] = np.where(kept, known[flat[part].argmin(axis=1)], 0)
-    notes = [*own.notes, "auto gave each pixel the class of the nearest spectrum, by angle."]
+    notes.append("auto gave each pixel the class of the nearest spectrum, by angle.")
     return Classification(labels, known, chances, apart, tuple(notes), names=names)

@@ -14,7 +14,7 @@ from ._masks import as_mask
 from ._nodata import inspected
 from ._pixels import SAMPLES, Pixels
 from ._resampling import resample
-from ._spectra import Spectra
+from ._spectra import Spectra, are_pixels
 from ._units import unit_factor
 
 
@@ -130,6 +130,7 @@ def matched(spectra: Spectra, pixels: Pixels, scale: float | None = None) -> Spe
     used = np.where(pixels.cube.good_bands, values, np.nan)
     factor, more = unit_factor(spectra, used, pixels.brightness, scale)
     own = spectra_of(pixels, values * factor)
+    own = replace(own, _entries=not are_pixels(spectra))
     return replace(own, names=spectra.names, files=spectra.files, notes=(*notes, *more))
 
 

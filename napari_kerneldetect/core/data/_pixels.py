@@ -21,6 +21,8 @@ from ..engine import (
     loaded,
     map_blocks,
 )
+from ._bands import describe_bands
+from ._counts import are_counts
 from ._cube import Cube
 from ._decoder import Blank, Decoder
 from ._masks import as_mask
@@ -107,6 +109,8 @@ class Pixels:
     areas: tuple[tuple[Array, bool], ...] = ()
     #: Flat positions that have been read already, and their stored values.
     pilot: tuple[Array, Array] | None = None
+    #: The cube with the repairs that samples from outside the region need, if there are any.
+    beyond: Cube | None = None
 
     @classmethod
     def within(cls, cube: Cube, region: ArrayLike | None, side: int = 1) -> "Pixels":
@@ -134,9 +138,15 @@ class Pixels:
     @property
     def everywhere(self) -> "Pixels":
         """The same reader with no region, for samples that were drawn outside it."""
-        return (
-            self if self.box is None else replace(self, box=None, inside=None, pilot=None, areas=())
-        )
+        if self.box is None:
+            return self
+        cube = self.beyond or self.cube
+        return replace(self, cube=cube, box=None, inside=None, pilot=None, areas=())
+
+    def in_cube(self, rows: Array, cols: Array) -> tuple[Array, Array]:
+        """Return the places in the whole cube of some pixels of the box."""
+        top, left = (0, 0) if self.box is None else (part.start for part in self.box)
+        return rows + top, cols + left
 
     def crop(self, image: Array) -> Array:
         """Return the box's part of an image of the whole cube."""
@@ -226,6 +236,16 @@ class Pixels:
         """Return up to `count` seeded spectra that hold data, from the mask or the region."""
         return self.decoder(self.stored_sample(mask, count, seed, job)[1])
 
+    def squares(self, count: int, side: int) -> Array:
+        """Return up to `count` seeded squares of spectra, shape ``(n, side, side, bands)``."""
+        height, width = self.shape
+        rows, cols = np.divmod(self.stored_sample(None, count, 0, Job())[0], width)
+        steps = np.arange(side) - side // 2
+        down = (rows[:, None] + steps).clip(0, height - 1)[:, :, None]
+        across = (cols[:, None] + steps).clip(0, width - 1)[:, None]
+        positions, back = np.unique(down * width + across, return_inverse=True)
+        return np.asarray(self.at(positions, Job())[back].reshape(len(rows), side, side, -1))
+
     def stored_sample(
         self, mask: Array | None, count: int, seed: int, job: Job
     ) -> tuple[Array, Array]:
@@ -307,3 +327,19 @@ def complete(spectra: Array, bands: Array, name: str) -> Array:
             "the bands with gaps."
         )
     return chosen if whole.all() else chosen[whole]
+
+
+def empty_bands(spectra: Array) -> Array:
+    """Return the bands that were set to zero, in which no library could match the scene."""
+    empty = ~np.nan_to_num(spectra).any(axis=0)
+    return np.asarray(empty & ~empty.all())
+
+
+def without_empty(bands: Array, sample: Array, notes: list[str]) -> Array:
+    """Take out of a mask the bands that were set to zero in a sample, and note them."""
+    empty = bands & empty_bands(sample)
+    # Among photon counts, a dark band is a measurement.
+    if not empty.any() or are_counts(sample):
+        return bands
+    notes.append(f"Bands {describe_bands(empty)} are 0 in every pixel: left out.")
+    return np.asarray(bands & ~empty)

@@ -1,5 +1,6 @@
 """Samples as users give them: masks, bare spectra or `Spectra`."""
 
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -60,7 +61,7 @@ def as_spectra(pixels: Pixels, selection: Any, name: str, limit: int) -> Spectra
         return as_wavenumbers(selection, pixels.cube)[0]
     if is_mask(selection, pixels.cube):
         return extracted(pixels, as_mask(selection, pixels.cube.shape, name), name, limit)
-    return spectra_of(pixels, selected(pixels, selection, name, [], Job()))
+    return replace(spectra_of(pixels, selected(pixels, selection, name, [], Job())), _entries=True)
 
 
 def marked_by(cube: Cube, *selections: Any) -> list[Array]:

@@ -65,6 +65,10 @@ class Spectra:
     notes: tuple[str, ...] = ()
     # Whether the axis had no unit, and was taken for nanometres.
     _unit_guessed: bool = field(default=False, repr=False)
+    # Whether they are a library's entries, although they have been given a scene's level.
+    _entries: bool = field(default=False, repr=False)
+    # Tells apart the libraries that one file holds, as a recipe does. Each has its own units.
+    _library: int = field(default=0, repr=False)
 
     if TYPE_CHECKING:
         # The arguments may be of more kinds than the fields that they become.
@@ -72,7 +76,8 @@ class Spectra:
             self, values: ArrayLike, *, wavelengths: ArrayLike | None = None,
             widths: ArrayLike | None = None, names: Sequence[str] = (), reflectance: bool = False,
             absorption: bool = False, scene_level: float | None = None, files: tuple[str, ...] = (),
-            notes: tuple[str, ...] = (), _unit_guessed: bool = False,
+            notes: tuple[str, ...] = (), _unit_guessed: bool = False, _entries: bool = False,
+            _library: int = 0,
         ) -> None: ...  # fmt: skip
 
     def __post_init__(self) -> None:
@@ -133,3 +138,8 @@ class Spectra:
                 f"Cannot select {which!r}; give one name, or indices below {len(self)}."
             ) from None
         return replace(self, values=self.values[rows], names=[self.names[i] for i in rows])
+
+
+def are_pixels(spectra: Spectra) -> bool:
+    """Whether spectra were drawn on an image, so that the numbers in their names mean nothing."""
+    return spectra.scene_level is not None and not spectra._entries

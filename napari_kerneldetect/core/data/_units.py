@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._types import Array
+from ._counts import are_counts
 from ._cube import Cube
 from ._spectra import Spectra
 
@@ -30,6 +31,8 @@ class Brightness:
         What a reflectance of 1 would be stored as.
     radiance : bool
         Whether the spectrum has the shape of radiance or raw counts.
+    counts : bool
+        Whether the values are a few photons each.
     """
 
     level: float | None
@@ -37,6 +40,7 @@ class Brightness:
     spectrum: Array
     full_scale: int
     radiance: bool
+    counts: bool = False
 
     @classmethod
     def of(cls, spectra: Array, cube: Cube) -> "Brightness":
@@ -54,6 +58,8 @@ class Brightness:
         full = 1 if full == 100 and np.nanmax(median[bands]) <= 1 else full
         if cube.reflectance:
             return cls(level, _level(spectra), median, 1, False)
+        if are_counts(spectra[:, bands]):
+            return cls(level, _level(spectra), median, 1, False, counts=True)
         return cls(level, _level(spectra), median, full, is_sunlit(median, cube.wavelengths))
 
 
@@ -74,6 +80,10 @@ def unit_factor(
 
     `values` are the spectra on the scene's bands, with NaN in those that are not in use.
     """
+    if scene.counts:
+        # Brightness is the amount of a dye, so no factor is the right one.
+        doubt = "The cube looks like photon counts, so a spectrum of reflectance cannot match it."
+        return scale or 1.0, [doubt] * spectra.reflectance
     own, notes = _level(values), []
     level = _level(scene.spectrum[None, np.isfinite(values).any(axis=0)]) or scene.level
     if not (own and level and scene.level and scene.overall):

@@ -1,7 +1,7 @@
 """Detectors: their statistics, their table of defaults, their fitting and local windows."""
 
 from ._auto import describe_weights, fit_auto
-from ._auto_targets import TargetBackground
+from ._auto_targets import TargetBackground, weights_for
 from ._detectors import (
     CHOICES,
     PRESETS,
@@ -14,7 +14,7 @@ from ._detectors import (
 )
 from ._fitting import Samples, fit_global, mixtures
 from ._gas import fit_gas, with_plume
-from ._maps import MapScorer
+from ._maps import MapScorer, Neighbours, with_margins
 from ._null import null_distribution
 from ._scorer import PixelScorer, Scorer
 from ._settings import Settings
@@ -31,9 +31,9 @@ from ._windows import MAX_WINDOW, WindowScorer, check_window, fit_windows
 
 __all__ = [
     "AUTO", "CHOICES", "DEFAULT_ANOMALY_DETECTOR", "DEFAULT_DETECTOR", "DEFAULT_WINDOW",
-    "DETECTORS", "MAX_WINDOW", "PAPER_COMPARISON", "PRESETS", "Detector", "MapScorer",
+    "DETECTORS", "MAX_WINDOW", "PAPER_COMPARISON", "PRESETS", "Detector", "MapScorer", "Neighbours",
     "PixelScorer", "Samples", "Scorer", "Settings", "TargetBackground", "WindowScorer", "applies",
     "as_detector", "check_window", "describe_weights", "fit_auto", "fit_gas", "fit_global",
     "fit_windows", "local_contrast", "mixtures", "null_distribution", "parse_option", "size_prior",
-    "with_defaults", "with_plume", "with_typed",
+    "weights_for", "with_defaults", "with_margins", "with_plume", "with_typed",
 ]  # fmt: skip

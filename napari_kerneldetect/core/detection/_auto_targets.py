@@ -96,6 +96,12 @@ class AutoTargets(MapScorer):
         return np.asarray(_OVERWHELMING * np.log1p(evidence / _OVERWHELMING))
 
 
+def weights_for(common: float, fill: float | None) -> tuple[float, ...]:
+    """Return the three filters' weights for a target from rare (0) to common (1)."""
+    weights = (1 - common) * _RARE + common * _COMMON if fill is None else _RARE * [1, 1, 3]
+    return tuple(weights.round(3).tolist())
+
+
 class TargetBackground:
     """What `AutoTargets` learns from the background alone."""
 
@@ -122,11 +128,8 @@ class TargetBackground:
         deviation = np.maximum(np.median(np.abs(along / (rest + 0.1)), axis=0) / 0.6745, 0.1)
         alike = broad_scores > 0.5
         if weights is None:
-            common = np.interp(alike.mean(axis=0), _SHARES, (0, 1))[:, None] * (
-                settings.fill is None
-            )
-            weights = (1 - common) * _RARE + common * _COMMON
-            weights = (weights * [1, 1, 1 if settings.fill is None else 3]).round(3)
+            common = np.interp(alike.mean(axis=0), _SHARES, (0, 1))
+            weights = np.array([weights_for(each, settings.fill) for each in common])
         scores = weights[:, 0] * sharp_scores + weights[:, 1] * broad_scores
         others = np.where(alike & ~alike.all(axis=0), np.nan, scores)
         zero, high = np.nanquantile(others, (0.5, 0.97), axis=0)

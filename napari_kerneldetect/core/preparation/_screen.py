@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._types import Array, Damage, Progress, check_choice, warn
-from ..data import Cube, Look, Pixels, Rows, as_cube, inspected, suspects, with_nodata
+from ..data import Cube, Look, Pixels, Rows, as_cube, as_mask, inspected, suspects, with_nodata
 from ..engine import Job, single_threaded_blas
 from ._findings import Screening, conclude
 from ._survey import survey
@@ -19,6 +19,7 @@ REPAIRS = ("no-data", "bands", "elements", "missing", "stripes", "spikes", "satu
 # Up to this many values, a cube is read once and studied whole.
 _SMALL = 12_000_000
 _SURVEY, _MAX_SURVEY, _STRIPS = 4_000_000, 24_000_000, 16
+_BESIDE = 4
 
 
 @single_threaded_blas()
@@ -168,4 +169,21 @@ class Preparation(NamedTuple):
         if self.repairs and cube._screened is None:
             found = screened(pixels, check_repairs(self.repairs), marked, job)
             pixels, notes = replace(pixels, cube=found.cube), [*notes, *map(Damage, found.findings)]
+            if (wider := self._with_samples(cube, marked)) is not None:
+                reader = wider._reader(cube)
+                beyond = screened(reader, check_repairs(self.repairs), marked, job.part(1, 1))
+                pixels = replace(pixels, beyond=beyond.cube)
         return pixels, notes
+
+    def _with_samples(self, cube: Cube, marked: Sequence[Array]) -> "Preparation | None":
+        """Return these choices with a region that holds the drawn samples too, if it does not."""
+        masks = [each for each in marked if each.dtype == bool]
+        if self.region is None or not masks:
+            return None
+        region = as_mask(self.region, cube.shape, "region")
+        columns = (np.any(masks, axis=0) & ~region).any(axis=0)
+        if not columns.any():
+            return None
+        # A faulty element shows only along its whole column, and beside sound ones.
+        columns = np.convolve(np.pad(columns, _BESIDE), np.ones(2 * _BESIDE + 1), "valid") > 0
+        return self._replace(region=region | columns)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._types import Array
-from ..data import Pixels, describe_bands, principal_axes
+from ..data import Pixels, are_counts, describe_bands, principal_axes
 from ._predictor import Predictor
 
 _SAMPLES = 1000
@@ -18,6 +18,8 @@ def signs_of_damage(pixels: Pixels) -> list[str]:
     positions, stored = (part[:: max(len(part) // _SAMPLES, 1)] for part in pixels.pilot)
     good = np.flatnonzero(pixels.cube.good_bands)
     values = pixels.decoder.known(stored, float)[:, good]
+    if are_counts(values):
+        return []
     known = np.isfinite(values)
     held = known.any(axis=1)
     bands = 2 * known.sum(axis=0) > held.sum()

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._types import Array
-from ..data import Cube, Decoder
+from ..data import Cube, Decoder, are_counts
 from ..engine import Box, Job
 from ._predictor import MAX_GAPS, Predictor, count_in_pixels
 from ._repairs import Repairs
@@ -22,7 +22,7 @@ _FAR = 12.0
 class Survey:
     """Masks of the empty and the noisy bands, each band's signal-to-noise ratio, and the repairs.
 
-    There are no `repairs` where the sample is too small to learn them.
+    There are no `repairs` where the sample is too small to learn them, or is of photon counts.
     """
 
     empty: Array
@@ -40,6 +40,10 @@ def survey(values: Array, cube: Cube, decoder: Decoder, drop_bands: bool, job: J
     """
     known, count = np.isfinite(values), values.shape[2]
     held = known[..., cube.good_bands].any(axis=2)
+    if are_counts(values[held][:: int(held.sum()) // 2000 + 1, cube.good_bands]):
+        # Shot noise looks like spikes, and a dark band or column like a dead one. None is damage.
+        nothing = np.zeros(count, bool)
+        return Survey(nothing, nothing, np.full(count, np.nan))
     # An empty band may hold a few spikes, but they do not touch as an object's pixels would.
     usual = np.sort(values[held][:: int(held.sum()) // 15 + 1], axis=0)
     other = known & (values != usual[len(usual) // 3]) if len(usual) else known

@@ -5,21 +5,32 @@
 
 from ._classes import Legend, area_table, run_classifier
 from ._detect import compare, detect, fit, run_all, run_tuned
-from ._find import Found, find
-from ._identify import identify, identify_each
-from ._materials import Materials, sources_of
-from ._model import Model
+from ._implants import IMPLANTS, host_squares, smallest_fill, with_implants
+from ._model import Model, check_max_area, fit_samples, require_target
 from ._preview import Preview, run_previewed
-from ._recipe import SAMPLE_ROLES, SENSITIVITIES, Recipe, Result, level_of
+from ._recipe import (
+    FIND_REVISION,
+    QUESTIONS,
+    SAMPLE_ROLES,
+    SENSITIVITIES,
+    Materials,
+    Recipe,
+    Result,
+    Verdict,
+    level_of,
+    portable_samples,
+)
 from ._revising import completed, revised
-from ._stages import material_names
+from ._stages import doubts_about, learn_background, material_names, rejected_samples, samples_for
 from ._transforms import TRANSFORMS, leading_components, run_transform
 from ._tuning import Tuning, tune
 
 __all__ = [
-    "SAMPLE_ROLES", "SENSITIVITIES", "TRANSFORMS", "Found", "Legend", "Materials", "Model",
-    "Preview", "Recipe", "Result", "Tuning", "area_table", "compare", "completed", "detect", "find",
-    "fit", "identify", "identify_each", "leading_components", "level_of", "material_names",
-    "revised", "run_all", "run_classifier", "run_previewed", "run_transform", "run_tuned",
-    "sources_of", "tune",
+    "FIND_REVISION", "IMPLANTS", "QUESTIONS", "SAMPLE_ROLES", "SENSITIVITIES", "TRANSFORMS",
+    "Legend", "Materials", "Model", "Preview", "Recipe", "Result", "Tuning", "Verdict",
+    "area_table", "check_max_area", "compare", "completed", "detect", "doubts_about", "fit",
+    "fit_samples", "host_squares", "leading_components", "learn_background", "level_of",
+    "material_names", "portable_samples", "rejected_samples", "require_target", "revised",
+    "run_all", "run_classifier", "run_previewed", "run_transform", "run_tuned", "samples_for",
+    "smallest_fill", "tune", "with_implants",
 ]  # fmt: skip

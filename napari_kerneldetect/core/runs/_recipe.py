@@ -1,19 +1,20 @@
 """A run's settings and samples, kept together so that it can be repeated."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Array, Distribution, Progress, check_integer, check_number, warn
+from .._types import Array, Distribution, Progress, check_choice, check_integer, check_number, warn
 from ..analysis import Detections, Threshold, find_objects, measure_level
 from ..data import (
     SAMPLES,
     Cube,
     Pixels,
     Selection,
+    Spectra,
     as_cube,
     as_spectra,
     describe_bands,
@@ -24,12 +25,30 @@ from ..detection import MAX_WINDOW, Detector, Settings, as_detector, check_windo
 from ..engine import Job
 from ..preparation import Preparation, check_repairs
 from ._held_out import MAX_BACKGROUND, background_scores
-from ._materials import Materials
 from ._model import Model, Origin, check_max_area, fit_model, require_target
 from ._stages import learn_background
 
 SAMPLE_ROLES = ("target", "background", "false_alarms")
 SENSITIVITIES = (0.1, 10)
+QUESTIONS = ("auto", "rare", "common", "counts")
+#: Of the rules of `find` and its models of confidence.
+FIND_REVISION = 2
+Materials: TypeAlias = Selection | Mapping[str, Selection]
+
+
+class Verdict(NamedTuple):
+    """The user's answer on a candidate of `find`, with all that learning from it needs.
+
+    `log_odds` are those that the candidate had before. Its peak's `row` and `col` and its one
+    `spectrum` tell it again on the same cube.
+    """
+
+    material: str
+    accepted: bool
+    log_odds: float
+    row: int
+    col: int
+    spectrum: Spectra
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +74,14 @@ class Recipe:
     nodata : float or "off", optional
         The stored value that marks no-data, in place of the file's. "off" stops the search for
         no-data that was not declared.
-    materials, sensitivity : optional
-        The targets and the sensitivity of `find`. A recipe with materials is run by giving it to
+    materials, sensitivity, question : optional
+        The targets and those settings of `find`. A recipe with materials is run by giving it to
         `find`.
+    verdicts : tuple
+        What `Found.with_verdicts` has learnt. Give ``()`` to forget it.
+    revision : int
+        Of the rules by which `find` chooses bands and weights. Stored recipes keep their scores
+        through it; leave it as it is.
 
     Raises
     ------
@@ -91,6 +115,9 @@ class Recipe:
     nodata: float | str | None = None
     materials: Materials = field(default=None, repr=False)
     sensitivity: float = 1.0
+    question: str = "auto"
+    verdicts: tuple[Verdict, ...] = field(default=(), repr=False)
+    revision: int = field(default=FIND_REVISION, repr=False)
 
     if TYPE_CHECKING:
         # The arguments may be of more kinds than the fields that they become.
@@ -101,7 +128,8 @@ class Recipe:
             max_area: int | None = None, exclude_bands: str = "", threshold: Threshold = ...,
             object_area: tuple[int, int | None] = (1, None), region: ArrayLike | None = None,
             repairs: Collection[str] = (), nodata: float | str | None = None,
-            materials: Materials = None, sensitivity: float = 1.0,
+            materials: Materials = None, sensitivity: float = 1.0, question: str = "auto",
+            verdicts: tuple[Verdict, ...] = (), revision: int = FIND_REVISION,
         ) -> None: ...  # fmt: skip
 
     def __post_init__(self) -> None:
@@ -129,6 +157,8 @@ class Recipe:
             largest = check_integer("The largest object's area", largest, smallest)
         values["object_area"], values["repairs"] = (smallest, largest), check_repairs(self.repairs)
         values["sensitivity"] = check_number("sensitivity", self.sensitivity, *SENSITIVITIES)
+        check_choice("question", self.question, QUESTIONS)
+        values["revision"] = check_integer("revision", self.revision, 1, FIND_REVISION)
         if self.nodata not in (None, "off"):
             values["nodata"] = check_number("nodata, unless it is 'off',", self.nodata, -np.inf)
 

@@ -13,9 +13,11 @@ from ..data import (
     Pixels,
     Selection,
     Spectra,
+    are_pixels,
     complete,
     describe_bands,
     draw,
+    empty_bands,
     inspected,
     is_gas,
     is_mask,
@@ -91,12 +93,6 @@ def gather_samples(
     )
 
 
-def empty_bands(spectra: Array) -> Array:
-    """Return the bands that were set to zero, in which no library could match the scene."""
-    empty = ~np.nan_to_num(spectra).any(axis=0)
-    return np.asarray(empty & ~empty.all())
-
-
 def rejected_samples(
     settings: Settings, pixels: Pixels, given: Selection, bands: Array, notes: list[str], job: Job
 ) -> Array:
@@ -124,7 +120,7 @@ def samples_for(
 
 def material_names(spectra: Spectra) -> list[str]:
     """Return what each spectrum is of. Numbers do not set apart unnamed ones, or drawn pixels."""
-    drawn = spectra.scene_level is not None
+    drawn = are_pixels(spectra)
     return [
         re.sub(r" \d+$", "", name) if drawn or re.fullmatch(r"spectrum \d+", name) else name
         for name in spectra.names

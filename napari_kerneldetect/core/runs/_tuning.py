@@ -15,14 +15,14 @@ from ..detection import (
     PixelScorer,
     Samples,
     Settings,
+    TargetBackground,
     as_detector,
     fit_global,
     mixtures,
 )
 from ..engine import Job, single_threaded_blas
 from ..space import Background
-from ._materials import Material
-from ._search import Search
+from ._implants import IMPLANTS, host_squares, smallest_fill, with_implants
 from ._stages import gather_samples, learn_background
 
 _SAMPLES = 10_000
@@ -167,10 +167,17 @@ def _faintest(
 ) -> float | None:
     """Return the smallest fill for `auto`, which has no option to choose."""
     bands, samples, _ = gather_samples(settings, background, target, None, job.part(0, 0))
-    material = Material("target", samples.target, gas=False, drawn=False)
-    search = Search(settings, background, bands, [material], samples.false_alarms, None)
-    scores = search.maps([0], job.part(0, 0.9))[0]
-    return search.faintest(0, Threshold("false-alarm-rate", rate).level(scores), job.part(0.9, 1))
+    learned = TargetBackground(settings, samples.background, samples.false_alarms, Job())
+    weights = np.array([settings.weights]) if settings.weights else None
+    scorer = learned.scorer([samples.target], job.part(0, 0.1), weights)
+    scores = scorer.image(background.pixels, bands, job.part(0.1, 0.9))
+    level = Threshold("false-alarm-rate", rate).level(scores)
+    images = with_implants(host_squares(background.pixels), samples.target, bands)
+    if images is None:
+        return None
+    trials = scorer.image(Pixels(Cube(np.vstack(list(images)))), bands, job.part(0.9, 1))
+    strips = np.split(trials, len(images))
+    return smallest_fill(np.array([strip[IMPLANTS] for strip in strips]) >= level)
 
 
 def _search(

@@ -12,7 +12,14 @@ from ...core import Cube, Spectra
 from ...core.internal import Array, Decoder
 from .._contents import Contents
 from .._lazy import Mapped, check_shape
-from .._provenance import ABSORPTION_KEY, LEVEL_KEY, REFLECTANCE_KEY, read_level, read_settings
+from .._provenance import (
+    ABSORPTION_KEY,
+    ENTRIES_KEY,
+    LEVEL_KEY,
+    REFLECTANCE_KEY,
+    read_level,
+    read_settings,
+)
 from .._text import PathLike, blaming
 from ._envi_header import Header
 from ._envi_map import read_map_info
@@ -199,6 +206,7 @@ def _library(
         reflectance=bool(header.text(REFLECTANCE_KEY)),
         absorption=bool(header.text(ABSORPTION_KEY)),
         scene_level=read_level(header.text(LEVEL_KEY)),
+        _entries=bool(header.text(ENTRIES_KEY)),
         files=files,
         notes=tuple(notes),
     )

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from ...core import Spectra
+from ...core.internal import are_pixels
 from .._provenance import (
     ABSORPTION_KEY,
+    ENTRIES_KEY,
     FORMAT_VERSION,
     LEVEL_KEY,
     REFLECTANCE_KEY,
@@ -51,6 +53,7 @@ def write_spectra(path: PathLike, spectra: Spectra) -> list[Path]:
     ours = {
         VERSION_KEY: FORMAT_VERSION,
         LEVEL_KEY: spectra.scene_level,
+        ENTRIES_KEY: 1 if spectra.scene_level and not are_pixels(spectra) else None,
         REFLECTANCE_KEY: 1 if spectra.reflectance else None,
         ABSORPTION_KEY: 1 if spectra.absorption else None,
     }

@@ -10,6 +10,7 @@ from ...core import Spectra
 from ...core.internal import Array
 from .._provenance import (
     ABSORPTION_KEY,
+    ENTRIES_KEY,
     LEVEL_KEY,
     REFLECTANCE_KEY,
     VERSION_KEY,
@@ -88,6 +89,7 @@ def parse_spectra(
         files=tuple(files),
         notes=tuple(notes),
         _unit_guessed=guessed,
+        _entries=ENTRIES_KEY in ours,
     )
 
 

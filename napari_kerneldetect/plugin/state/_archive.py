@@ -9,7 +9,14 @@ from typing import Any
 import numpy as np
 
 from ... import core
-from ...io.internal import OutputSet, blaming, check_version, existing, spectra_json
+from ...io.internal import (
+    OutputSet,
+    blaming,
+    check_version,
+    existing,
+    spectra_from_json,
+    spectra_json,
+)
 
 PROJECT_SUFFIX = ".kdproj"
 _FORMAT, _VERSION, _DOCUMENT = "napari-kerneldetect project", 1, "project.json"
@@ -58,7 +65,7 @@ def read_archive(path: str | Path) -> dict[str, Any]:
 
             def loaded(value: dict[str, Any]) -> Any:
                 if "$spectra" in value:
-                    return core.Spectra(**value["$spectra"], files=tuple(value["files"]))
+                    return spectra_from_json(value["$spectra"], tuple(value["files"]))
                 if "$array" in value:
                     with archive.open(value["$array"]) as stream:
                         return np.lib.format.read_array(stream, allow_pickle=False)

@@ -9,7 +9,7 @@ import numpy as np
 from psygnal import Signal
 
 from ... import core
-from ...core.internal import AUTO, Array, material_names
+from ...core.internal import AUTO, Array, are_pixels, material_names
 from ...io.internal import ACCEPTED, REJECTED, Summary, material_colours
 from ..layers import Scene, drawn, is_cube, show_objects
 
@@ -90,7 +90,7 @@ class Work:
         """Add a material for each name in some spectra."""
         rows: dict[str, list[int]] = {}
         for at, name in enumerate(
-            material_names(library) if library.scene_level else library.names
+            material_names(library) if are_pixels(library) else library.names
         ):
             rows.setdefault(name, []).append(at)
         self.add([(name, library.select(own)) for name, own in rows.items()], source)

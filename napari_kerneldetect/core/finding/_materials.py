@@ -1,4 +1,4 @@
-"""The materials that `find` seeks: from what users give, to spectra on one set of bands."""
+"""The materials that `find` seeks: from what users give, to spectra on the cube's bands."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -13,32 +13,46 @@ from ..data import (
     Pixels,
     Selection,
     Spectra,
+    are_pixels,
     describe_bands,
+    empty_bands,
     is_gas,
     is_mask,
     selected,
     usable_bands,
 )
 from ..engine import Job
-from ._stages import doubts_about, empty_bands, material_names
+from ..runs import Materials, doubts_about, material_names
 
-Materials: TypeAlias = Selection | Mapping[str, Selection]
 #: A material's name and samples. With no name, the samples are a library with names of its own.
 Source: TypeAlias = tuple[str | None, Selection]
 MAX_MATERIALS = 10_000
 # A band is used if this share of the materials has it. The others' gaps are bridged.
 _COVERAGE = 0.95
+# Each set of bands costs a background and a pass over the cube, so no more are told apart.
+_MAX_BAND_SETS = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Material:
-    """Calibrated ``(n, bands)`` spectra of one thing. `mask` is where they were drawn, if here."""
+    """One thing to seek, in the cube's calibrated units.
+
+    Attributes
+    ----------
+    given : array, shape (n, all bands)
+        Its spectra, with NaN in gaps.
+    spectra : array, shape (m, bands)
+        Those that are used, with no gap, on the mask `bands`.
+    drawn : bool
+        Whether they are an image's pixels, and not a library's entries.
+    """
 
     name: str
+    given: Array
     spectra: Array
+    bands: Array
     gas: bool
     drawn: bool
-    mask: Array | None = None
 
 
 def sources_of(given: Materials, cube: Cube) -> list[Source]:
@@ -72,7 +86,7 @@ def _rejoined(sources: list[Source]) -> Iterator[Source]:
         if name is None or not isinstance(own, Spectra) or own.scene_level or not own.files:
             return object()
         axis = None if own.wavelengths is None else own.wavelengths.tobytes()
-        return own.files, axis, own.values.shape[1], own.reflectance, own.absorption
+        return own.files, own._library, axis, own.values.shape[1], own.reflectance, own.absorption
 
     for _, group in groupby(sources, library):
         if len(run := list(group)) == 1:
@@ -90,13 +104,9 @@ def read_materials(
     """Return the materials on all the cube's bands. A library's units are judged as a whole."""
     found, cube = [], pixels.cube
     for name, given in _rejoined(sources):
-        spectra, masked = (
-            selected(pixels, given, name or "target", notes, job),
-            is_mask(given, cube),
-        )
+        spectra = selected(pixels, given, name or "target", notes, job)
         notes += doubts_about(given, cube)
-        drawn = masked or getattr(given, "scene_level", None) is not None
-        mask = pixels.crop(np.asarray(given) != 0) if masked else None
+        drawn = are_pixels(given) if isinstance(given, Spectra) else is_mask(given, cube)
         names = [name or ""] * len(spectra)
         if name is None and isinstance(given, Spectra):
             names = material_names(given) if drawn else list(given.names)
@@ -105,30 +115,52 @@ def read_materials(
         rows: dict[str, list[int]] = {}
         for at, own in enumerate(names):
             rows.setdefault(own, []).append(at)
-        found += [Material(n, spectra[at], is_gas(given), drawn, mask) for n, at in rows.items()]
+        every = np.ones(cube.shape[2], bool)
+        for own, which in rows.items():
+            found.append(Material(own, spectra[which], spectra[which], every, is_gas(given), drawn))
     if len(found) > MAX_MATERIALS:
         raise ValueError(f"There are {len(found)} materials; choose at most {MAX_MATERIALS}.")
     return found
 
 
-def on_shared_bands(
-    materials: list[Material], bands: Array, cube: Cube, notes: list[str]
-) -> tuple[list[Material], Array]:
-    """Return the materials with no gaps on the bands that they share, and those bands."""
-    known = np.array([2 * np.isfinite(m.spectra).mean(axis=0) >= 1 for m in materials])
+def _covered(material: Material) -> Array:
+    """Return the mask of the bands that most of a material's spectra have."""
+    return np.asarray(2 * np.isfinite(material.given).mean(axis=0) >= 1)
+
+
+def on_own_bands(materials: list[Material], bands: Array, notes: list[str]) -> list[Material]:
+    """Return each material on those `bands` that it has, so that it costs the others none."""
+    groups: dict[bytes, list[int]] = {}
+    for at, material in enumerate(materials):
+        groups.setdefault((_covered(material) & bands).tobytes(), []).append(at)
+    largest = sorted(groups.values(), key=len, reverse=True)
+    if len(largest) > _MAX_BAND_SETS:
+        rest = [at for group in largest[_MAX_BAND_SETS - 1 :] for at in group]
+        largest = [*largest[: _MAX_BAND_SETS - 1], rest]
+    found: dict[int, Material] = {}
+    for group in largest:
+        members, said = [materials[at] for at in group], list(notes) if len(largest) == 1 else []
+        found |= zip(group, on_shared_bands(members, bands, said), strict=True)
+        whose = f"For {listed([each.name for each in members])}: " * (len(largest) > 1)
+        notes += [whose + note for note in said if note not in notes]
+    return [found[at] for at in range(len(materials))]
+
+
+def on_shared_bands(materials: list[Material], bands: Array, notes: list[str]) -> list[Material]:
+    """Return the materials with no gaps, on those `bands` that they share."""
     # A gas is often given only where it absorbs, which must not blind the search for the rest.
-    judges = [not (m.gas or m.mask is not None) for m in materials]
-    judges = [m.gas for m in materials] if all(m.gas for m in materials) else judges
-    shared = bands & (known[judges].mean(axis=0) >= _COVERAGE) if any(judges) else bands
+    judges = [m for m in materials if not m.gas] or materials
+    shared = bands & (np.mean([_covered(m) for m in judges], axis=0) >= _COVERAGE)
     if not shared.any():
-        raise ValueError("The materials and the cube share no band; check their wavelengths.")
+        names = listed([material.name for material in materials])
+        raise ValueError(f"The cube and {names} share no band; check their wavelengths.")
     if (bands & ~shared).any() and not any("not cover" in note for note in notes):
         notes.append(
             f"Bands that some spectra lack were left out: {describe_bands(bands & ~shared)}."
         )
     found, bridged = [], []
     for material in materials:
-        spectra = material.spectra[:, shared]
+        spectra = material.given[:, shared]
         gaps = np.isnan(spectra)
         if material.gas:
             spectra = np.nan_to_num(spectra)
@@ -141,10 +173,10 @@ def on_shared_bands(
             bridged.append(material.name)
         else:
             raise ValueError(f"{material.name} lacks most of the bands in use; leave it out.")
-        found.append(replace(material, spectra=np.ascontiguousarray(spectra)))
+        found.append(replace(material, spectra=np.ascontiguousarray(spectra), bands=shared))
     if bridged:
         notes.append(f"Gaps were bridged with straight lines in {listed(bridged)}.")
-    return found, shared
+    return found
 
 
 def bands_of(cube: Cube, spectra: Array, notes: list[str]) -> Array:

@@ -19,12 +19,12 @@ from ..data import (
 )
 from ..detection import Detector, Settings
 from ..engine import Job, single_threaded_blas
+from ..runs import learn_background
 from ._materials import (
     bands_of,
     on_shared_bands,
     read_materials,
 )
-from ._stages import learn_background
 
 
 @single_threaded_blas()
@@ -97,7 +97,8 @@ def identify_each(
     bands = bands_of(pixels.cube, learned.spectra, notes)
     numbered = replace(library, names=[f"{n} #{at}" for at, n in enumerate(library.names)])
     materials = read_materials([(None, numbered)], pixels, notes, job)
-    materials, bands = on_shared_bands(materials, bands, pixels.cube, notes)
+    materials = on_shared_bands(materials, bands, notes)
+    bands = materials[0].bands
     ground = Ground.of(complete(learned.spectra, bands, "background"))
     entries = np.vstack([material.spectra for material in materials])
     entries = ground.mean * np.exp(entries) if library.absorption else entries

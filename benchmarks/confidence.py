@@ -1,0 +1,213 @@
+"""Fit the models of `find`'s confidence, and measure its lists with each scene left out.
+
+``python -m benchmarks FOLDER --only confidence`` prints the figures, and ``--refit`` stores the
+models that are fitted on all the scenes.
+"""
+
+import json
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+from unittest.mock import patch
+
+import numpy as np
+from scipy import ndimage
+
+from napari_kerneldetect import core
+from napari_kerneldetect.core.finding import _candidates, _confidence, _find
+from napari_kerneldetect.core.runs import FIND_REVISION
+
+from . import searches
+from .protocols import AROUND
+from .searches import Search
+from .tables import show
+
+FEATURES = {
+    "anomaly": [
+        "above the clutter",
+        "look-alikes",
+        "highest contrast",
+        "excess height",
+        "large area",
+        "elongation",
+    ],
+    "material": [
+        "height",
+        "excess height",
+        "elongation",
+        "direction",
+        "fill",
+        "cosine",
+        "residual",
+        "no fit",
+        "best fit",
+    ],
+    "gas": ["height", "large area"],
+    "common": ["share", "area", "distance"],
+    "counts": ["share", "photons"],
+}
+_BY_OVERLAP = ("extent", "common", "dab", "X-ray")
+_REVIEWED = ("anomalies", "outline", "spectrum")
+Models = dict[str, dict[str, float]]
+
+
+class Sample(NamedTuple):
+    """One material's candidates in one search: their features, and which of them are right."""
+
+    scene: str
+    condition: str
+    model: str
+    features: dict[str, np.ndarray]
+    right: np.ndarray
+
+
+def _run(search: Search) -> core.Found:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return core.find(search.cube, search.target, question=search.question, threads=1)
+
+
+def _truths(search: Search) -> np.ndarray:
+    """Return each material's truth, grown by a pixel."""
+    masks = search.truth.reshape(-1, *search.truth.shape[-2:])
+    return np.array([ndimage.binary_dilation(mask, AROUND) for mask in masks])
+
+
+def samples_of(folder: Path, scene: str) -> list[Sample]:
+    """Run a scene's searches, and keep every candidate as the model is asked about it."""
+    samples, asked, made = [], [], []
+
+    def ask(model: str, features: dict[str, np.ndarray]) -> np.ndarray:
+        asked.append((model, features))
+        return np.zeros(len(features[FEATURES[model][0]]))
+
+    def keep(candidates: _candidates.Candidates) -> _candidates.Candidates:
+        made.append(candidates)
+        return candidates.select(np.arange(0))
+
+    with (
+        patch.object(_candidates, "log_odds", ask),
+        patch.object(_candidates.Candidates, "worth_a_look", keep),
+        patch.object(_find, "MAX_IMPLANTED", 0),
+    ):
+        for search in searches.of_scene(folder, scene):
+            if search.judged is None:
+                _run(search)
+            for (model, features), candidates, truth in zip(
+                asked, made, _truths(search), strict=False
+            ):
+                regions = candidates.regions
+                right = regions.means(truth.ravel()[regions.pixels]) >= 0.3
+                samples.append(Sample(scene, search.condition, model, features, right))
+            asked.clear()
+            made.clear()
+    return samples
+
+
+def fit(samples: Iterable[Sample]) -> Models:
+    """Fit each logistic model, with a slight ridge."""
+    from sklearn.linear_model import LogisticRegression
+
+    models, samples = {}, list(samples)
+    for model, names in FEATURES.items():
+        own = [sample for sample in samples if sample.model == model]
+        table = np.vstack([np.column_stack([each.features[n] for n in names]) for each in own])
+        # A scene of sixty objects counts for more than one of four, but not fifteen times more.
+        weights = [np.full(len(s.right), (8 / max(s.right.sum(), 4)) ** 0.5) for s in own]
+        fitted = LogisticRegression(C=3, solver="newton-cholesky").fit(
+            table, np.concatenate([each.right for each in own]), np.concatenate(weights)
+        )
+        values = np.append(fitted.intercept_, fitted.coef_).round(3).tolist()
+        models[model] = dict(zip(["intercept", *names], values, strict=True))
+    return models
+
+
+def _right(found: core.Found, objects: core.Detections, search: Search) -> dict[int, bool]:
+    """Return for each id whether 30% of the object lies in its material's grown truth."""
+    ids, right = objects.table["id"], {}
+    for name, truth in zip(found.names, _truths(search), strict=True):
+        own = ids[objects.table["material"] == name]
+        shares = ndimage.mean(truth, objects.labels, own) if own.size else []
+        right |= {int(at): bool(share >= 0.3) for at, share in zip(own, shares, strict=True)}
+    return right
+
+
+def _recall(objects: core.Detections, right: Iterable[int], truth: np.ndarray) -> float:
+    true, count = ndimage.label(truth, AROUND)
+    return len(np.unique(true[truth & np.isin(objects.labels, list(right))])) / count
+
+
+def _reviewed(found: core.Found, search: Search) -> float:
+    """Judge the likeliest unjudged candidate, twice for each true object, and return the recall."""
+    answers = _right(found, found.candidates, search)
+    for _ in range(min(2 * ndimage.label(search.truth, AROUND)[1], len(answers))):
+        table = found.candidates.table
+        at = int(table["id"][table["verdict"] == ""][0])
+        found = found.with_verdicts({at: answers[at]})
+    table = found.candidates.table
+    return _recall(found.candidates, table["id"][table["verdict"] == "accepted"], search.truth)
+
+
+def figures(search: Search) -> Iterator[tuple[str, object]]:
+    """Yield the rows that one search counts towards, each with its figure."""
+    found, condition = _run(search), search.condition
+    if search.judged is None:
+        right, table = _right(found, found.candidates, search), found.candidates.table
+        kind = "common" if condition.startswith(("common", "dab", "dye", "X-ray")) else "rare"
+        for at, confidence in zip(table["id"], table["confidence"], strict=True):
+            yield f"claims, {kind}", (confidence, right[at])
+    if not search.truth.any():
+        yield f"{condition}: objects", len(found.detections)
+    elif condition == "dyes":
+        number = search.truth[:, 0, 0].argmax() + 1
+        yield "dyes: right", (found.labels[searches.brightest(search.cube.data)] == number).mean()
+        yield "dyes: wrong", ((found.labels > 0) & (found.labels != number)).mean()
+    elif condition.startswith(_BY_OVERLAP):
+        for at, truth in enumerate(search.truth.reshape(-1, *found.labels.shape), 1):
+            own = (found.labels == at) & (True if search.judged is None else search.judged)
+            yield f"{condition}: overlap", (own & truth).sum() / (own | truth).sum()
+    else:
+        good = [at for at in found.detections.table["id"].tolist() if right[at]]
+        precision = len(good) / max(len(found.detections), 1)
+        recall = _recall(found.detections, good, search.truth)
+        yield f"{condition}: F1", 2 * precision * recall / max(precision + recall, 1e-9)
+    if condition in _REVIEWED:
+        yield "review: recall", _reviewed(found, search)
+
+
+def _left_out(folder: Path, scene: str, models: Models) -> list[tuple[str, object]]:
+    with patch.object(_confidence, "models", lambda: models):
+        return [row for search in searches.of_scene(folder, scene) for row in figures(search)]
+
+
+def summary(measured: Iterable[tuple[str, object]]) -> dict[str, float]:
+    """Return each row's mean, and how true the confidence of all the candidates was."""
+    rows = defaultdict(list)
+    for name, figure in measured:
+        rows[name].append(figure)
+    for kind in ("rare", "common"):
+        if claims := [claim for claim in rows.pop(f"claims, {kind}", ()) if claim[0] >= 0.2]:
+            said, right = np.transpose(claims)
+            bins = np.digitize(said, [0.4, 0.6, 0.8])
+            rows[f"{kind}: miscalibration"] = np.abs(np.bincount(bins, said - right)).sum() / len(
+                said
+            )
+            rows[f"{kind}: right if over 0.8"] = right[bins == 3]
+    return {name: float(np.mean(values)) for name, values in rows.items()}
+
+
+def report(folder: Path, refit: bool = False) -> None:
+    with ProcessPoolExecutor() as pool:
+        samples = sum(pool.map(partial(samples_of, folder), searches.SCENES), [])  # noqa: RUF017
+        if refit:
+            path = Path(_confidence.__file__).with_name(f"confidence-{FIND_REVISION}.json")
+            stored = {"revision": FIND_REVISION, "models": fit(samples)}
+            path.write_text(json.dumps(stored, indent=1) + "\n")
+        models = [fit(each for each in samples if each.scene != name) for name in searches.SCENES]
+        measured = pool.map(partial(_left_out, folder), searches.SCENES, models)
+        rows = summary(row for scene in measured for row in scene)
+    show("The list, with each scene left out of the fit", ["condition", "figure"], rows.items())

@@ -1,0 +1,206 @@
+"""Searches whose right answer is known, on every kind of scene. `find` is told nothing about them."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import ndimage
+from scipy.io import loadmat
+
+from napari_kerneldetect import core, io
+
+from . import scenes
+from .conditions import implants, square
+from .protocols import AROUND, largest_object
+
+
+class Search(NamedTuple):
+    """What `find` is given, and the mask of what it should list, within the pixels `judged`."""
+
+    condition: str
+    cube: Any
+    target: Any
+    truth: np.ndarray
+    judged: np.ndarray | None = None
+    question: str = "auto"
+
+
+def _without(cube: np.ndarray, truth: np.ndarray, margin: int) -> np.ndarray:
+    return np.where(ndimage.binary_dilation(truth, AROUND, margin)[..., None], np.nan, cube)
+
+
+def _paints(cube: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
+    """Return made-up spectra of about the scene's brightness."""
+    bands = cube.shape[2]
+    curves = ndimage.gaussian_filter1d(random.normal(size=(count, bands)), bands / 15)
+    return np.abs(cube).mean(axis=(0, 1)) * np.exp(0.35 * curves / curves.std())
+
+
+def _among_decoys(cube: np.ndarray, truth: np.ndarray, seed: int) -> Iterator[Search]:
+    """Mix in three objects each of six paints. Seek one that is there, and one that is not."""
+    random, values, sites = np.random.default_rng(seed), cube.copy(), np.zeros(truth.shape, int)
+    paints, free = _paints(cube, 7, random), ndimage.distance_transform_edt(~truth)[:-3, :-3] > 5
+    for at in range(18):
+        row, col = random.choice(np.argwhere(free))
+        box = np.s_[row : row + 1 + at // 6, col : col + 1 + at // 6]
+        values[box] += random.uniform(0.3, 1) * (paints[at % 6] - values[box])
+        sites[box] = at % 6 + 1
+        free[max(row - 6, 0) : row + 7, max(col - 6, 0) : col + 7] = False
+    axis = np.linspace(-1, 1, cube.shape[2])
+    yield Search(
+        "decoys", values, paints[0] * (1 + 0.03 * axis + 0.01 * np.sin(7 * axis)), sites == 1
+    )
+    yield Search("absent, among decoys", values, paints[6], sites < 0)
+
+
+def _small(folder: Path, name: str) -> Iterator[Search]:
+    cube, truth = scenes.load(folder, name)
+    cube, drawn, nothing = cube.astype("f4"), largest_object(truth), np.zeros_like(truth)
+    yield Search("anomalies", cube, None, truth)
+    if drawn.sum() < truth.sum():
+        spectrum, axis = cube[drawn].mean(axis=0), np.linspace(-1, 1, cube.shape[2])
+        yield Search("outline", cube, drawn, truth)
+        yield Search("spectrum", cube, spectrum, truth)
+        yield Search(
+            "tilted", cube, 0.85 * spectrum * (1 + axis / 10 + 0.03 * np.sin(7 * axis)), truth
+        )
+        few = np.dstack([group.mean(axis=2) for group in np.array_split(cube, 6, axis=2)])
+        yield Search("6 bands", few, drawn, truth)
+    yield Search("absent", _without(cube, truth, 2), cube[truth].mean(axis=0), nothing)
+    *_, mixed = implants(cube, truth)
+    yield Search("fill 5-100", mixed.cube, mixed.target, mixed.truth)
+    yield from _among_decoys(cube, truth, len(name) + cube.shape[2])
+    paint = _paints(cube, 1, np.random.default_rng(cube.shape[2]))[0]
+    yield Search("absent, asked as common", cube, paint, nothing, question="common")
+    if name in scenes.SCENES:
+        cube, gas, amount = plume(folder, name)
+        yield Search("plume", cube, gas, amount > 0.002)
+        yield Search("absent gas", scenes.load(folder, name)[0], gas, nothing)
+
+
+def plume(folder: Path, name: str) -> tuple[np.ndarray, core.Spectra, np.ndarray]:
+    """Return real ground under a simulated plume, the gas, and the amount in each pixel."""
+    cube = scenes.load(folder, name)[0].astype(float)
+    rows, cols, bands = (np.linspace(0, 1, size) for size in cube.shape)
+    # A comb of lines in the last fifth of the bands, as methane has near 2300 nm.
+    gas = -np.exp(-(((bands - 0.88) / 0.06) ** 2)) * (1.3 + np.cos(260 * bands))
+    along, aside = cols[None] - 0.2, rows[:, None] - 0.4 - 0.04 * np.sin(12 * cols)
+    amount = (along > 0) * np.exp(-3 * along - (aside / (0.02 + 0.1 * np.abs(along))) ** 2)
+    cube *= np.exp(0.04 * amount[..., None] * gas)
+    return cube, core.Spectra(gas, names=["gas"], absorption=True), 0.04 * amount
+
+
+def _drone(folder: Path, name: str) -> Iterator[Search]:
+    cube, materials = scenes.drone(folder, name)
+    truth = materials == materials[largest_object(materials > 0)][0]
+    yield Search("large anomalies", cube, None, materials > 0)
+    yield Search("extent", cube, square(ndimage.distance_transform_edt(truth), 3), truth)
+    bare = _without(cube, materials > 0, 4)
+    yield Search("absent, drone", bare, cube[truth].mean(axis=0), np.zeros_like(truth))
+
+
+def _jasper(folder: Path) -> Iterator[Search]:
+    cube, shares = scenes.jasper(folder)
+    shares = shares.transpose(2, 0, 1)
+    for share in shares:
+        yield Search("common, drawn", cube, square(share, 5), share > 0.5)
+    library = {str(at): cube[square(share, 5)].mean(axis=0) for at, share in enumerate(shares)}
+    yield Search("common, library", cube, library, shares > 0.5)
+
+
+def _dabs(cube: np.ndarray, truth: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield three masks of 3 x 3 pixels within the truth."""
+    depth = ndimage.distance_transform_edt(truth)
+    for at in np.random.default_rng(0).choice(np.flatnonzero(depth >= min(2, depth.max())), 3):
+        yield ndimage.binary_dilation(np.arange(truth.size).reshape(truth.shape) == at, AROUND)
+
+
+def _page(folder: Path) -> Iterator[Search]:
+    cube, ink = scenes.manuscript(folder)
+    return (Search("dab", cube, dab, ink) for dab in _dabs(cube, ink))
+
+
+def _salami(folder: Path) -> Iterator[Search]:
+    for day in (1, 13):
+        cube, fat, meat = scenes.salami(folder, day)
+        for truth in (fat, meat):
+            yield from (
+                Search("dab, salami", cube, d, truth, fat | meat) for d in _dabs(cube, truth)
+            )
+
+
+def _panels(folder: Path) -> Iterator[Search]:
+    cube = io.read_cube(folder / "dlr-hysu/full.tif")
+    library = io.read_spectra(folder / "dlr-hysu/library-field-svc.txt")
+    masks = loadmat(folder / "dlr-hysu/masks.mat")["materials"] > 0
+    return (Search("field library", cube, library.select(at), masks[..., at]) for at in range(5))
+
+
+def brightest(counts: np.ndarray) -> np.ndarray:
+    """Return the mask of the brightest tenth of an image."""
+    total = counts.sum(axis=2)
+    return total > np.percentile(total, 90)
+
+
+def dye_library(folder: Path) -> core.Spectra:
+    """Return each dye's mean spectrum in the bright pixels of the upper half of its own image."""
+    cubes = [io.read_cube(folder / f"dyes/{name}.lsm") for name in scenes.DYES]
+    halves = [np.asarray(cube.data)[: cube.shape[0] // 2] for cube in cubes]
+    spectra = [half[brightest(half)].mean(axis=0) for half in halves]
+    return core.Spectra(spectra, wavelengths=cubes[0].wavelengths, names=scenes.DYES)
+
+
+def _dye(folder: Path, name: str) -> Iterator[Search]:
+    library, whole = dye_library(folder), io.read_cube(folder / f"dyes/{name}.lsm")
+    counts = np.asarray(whole.data)[whole.shape[0] // 2 :]
+    # All that shines in the image of one dye is that dye.
+    truth = np.array([np.full(counts.shape[:2], each == name) for each in scenes.DYES])
+    yield Search("dyes", core.Cube(counts, wavelengths=whole.wavelengths), library, truth)
+
+
+def _simulated(seed: int) -> Iterator[Search]:
+    """Scenes that the public ones lack: empty ones, very crowded ones, and X-ray maps."""
+    random, bands = np.random.default_rng(seed), (4, 12, 48)[seed % 3]
+    nothing = np.zeros((100, 100), bool)
+    noise = random.normal(10, 1, (100, 100, bands))
+    yield Search("empty", noise, None, nothing)
+    yield Search("absent, in noise", noise, np.linspace(30, 2, bands), nothing)
+    spectra = 0.35 + 0.3 * ndimage.gaussian_filter1d(random.normal(size=(7, 48)), 3)
+    shares = np.exp(6 * ndimage.gaussian_filter(random.normal(size=(100, 100, 5)), (2, 2, 0)))
+    ground = shares / shares.sum(axis=2, keepdims=True) @ spectra[:5]
+    yield Search("empty", ground + random.normal(0, 0.002, ground.shape), None, nothing)
+    corners = np.argwhere(np.ones((12, 12))) * 8 + 3
+    truth, side = nothing.copy(), 2 + seed % 2
+    for row, col in random.permutation(corners)[: (4, 30, 80)[seed // 2 % 3]]:
+        truth[row : row + side, col : col + side] = True
+    cube = np.where(truth[..., None], spectra[5], ground) + random.normal(0, 0.002, ground.shape)
+    yield Search("simulated anomalies", cube, None, truth)
+    yield Search("simulated", cube, spectra[5], truth)
+    yield Search("absent, among decoys", cube, spectra[6], nothing)
+    lines = np.exp(-(((np.arange(128) - random.uniform(5, 123, (7, 1))) / 2.5) ** 2))
+    matrix, phase, other = (
+        0.01 + 0.3 * lines[list(own)].sum(0) for own in ((0, 1, 2), (0, 3, 4), (0, 1, 5))
+    )
+    grains = ndimage.gaussian_filter(random.normal(size=(100, 100)), 3) > 0.12
+    counts = random.poisson(np.where(grains[..., None], phase, matrix))
+    yield Search("X-ray phase", counts, phase, grains)
+    yield Search("absent phase", counts, other, nothing)
+
+
+#: Each is left out of the fit in turn.
+SCENES = (
+    *scenes.SMALL, *scenes.CROWDED, *scenes.DRONE, *scenes.DYES, "jasper", "manuscript", "salami",
+    "hysu", *(f"simulated {seed}" for seed in range(6)),
+)  # fmt: skip
+
+
+def of_scene(folder: Path, name: str) -> Iterator[Search]:
+    """Yield the searches on one of `SCENES`. With several materials, the truth has a mask each."""
+    if name.startswith("simulated"):
+        return _simulated(int(name.split()[1]))
+    single = {"jasper": _jasper, "manuscript": _page, "salami": _salami, "hysu": _panels}
+    if name in single:
+        return single[name](folder)
+    several = _drone if name in scenes.DRONE else _dye if name in scenes.DYES else _small
+    return several(folder, name)

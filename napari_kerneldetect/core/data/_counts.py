@@ -1,0 +1,28 @@
+"""Recognising photon counts, whose zeros and jumps are shot noise and not damage."""
+
+import numpy as np
+
+from .._types import Array
+
+# Five dyes in one confocal image leave 45% of the values at 0. Airborne scenes have under 5%.
+_ZEROS = 0.15
+# The mean step between neighbouring bands, as a share of their sum. Reflected light stays under
+# 0.05, even over water whose infrared bands were clipped to 0.
+_ROUGHNESS = 0.12
+_FEWEST_PIXELS = 20
+
+
+def are_counts(spectra: Array) -> bool:
+    """Whether an ``(n, bands)`` sample, with NaN in gaps, holds few photons in each band."""
+    known = spectra[np.isfinite(spectra)]
+    if (known < 0).any() or (known % 1).any():
+        return False
+    values = np.nan_to_num(spectra)
+    # Empty bands and empty pixels are in every kind of image.
+    lit = np.ix_(values.any(axis=1), values.any(axis=0))
+    spectra, values = spectra[lit], values[lit]
+    if len(values) < _FEWEST_PIXELS or values.shape[1] < 2:
+        return False
+    steps = np.abs(np.diff(values, axis=1)).sum(axis=1)
+    sums = (values[:, 1:] + values[:, :-1]).sum(axis=1)
+    return bool((spectra == 0).mean() > _ZEROS and np.median(steps / sums) > _ROUGHNESS)

@@ -1,0 +1,51 @@
+"""What is learnt of the scene on the bands that some materials share."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._types import Array
+from ..analysis import Ground
+from ..data import SAMPLES, complete
+from ..detection import Settings, TargetBackground
+from ..engine import Job
+from ..space import Background
+
+
+@dataclass(eq=False)
+class BandSet:
+    """A ``(bands,)`` mask, and the background and the marked false alarms on those bands."""
+
+    bands: Array
+    settings: Settings
+    background: Background
+    false_alarms: Array
+
+    @cached_property
+    def samples(self) -> Array:
+        """The background's ``(n, bands)`` samples."""
+        return self.background.samples(self.bands, 0, 0, self.false_alarms)
+
+    @cached_property
+    def scene(self) -> Array:
+        """Samples of the whole scene, which a drawn background is not."""
+        if not self.background.drawn:
+            return self.samples
+        spectra = self.background.pixels.sample(None, SAMPLES, 0, Job())
+        return complete(spectra, self.bands, "cube")
+
+    @cached_property
+    def ground(self) -> Ground:
+        """The background's mean and principal axes."""
+        return Ground.of(self.samples)
+
+    @cached_property
+    def filters(self) -> TargetBackground:
+        """The part of `auto` that every material shares."""
+        return TargetBackground(self.settings, self.samples, self.false_alarms, Job())
+
+    def on_bands(self, spectra: Array) -> Array:
+        """Return ``(n, all bands)`` spectra on these bands, with the background's mean in gaps."""
+        chosen = spectra[:, self.bands].astype(float)
+        return np.where(np.isfinite(chosen), chosen, self.ground.mean)

@@ -1,0 +1,162 @@
+"""From maps to candidates: regions, with features that mean the same in every scene."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._types import Array
+from ..data import Pixels
+from ..engine import Job, batches
+from ._confidence import WORTH_A_LOOK, log_odds
+from ._features import (
+    RegionSpectra,
+    anomaly_features,
+    cover_features,
+    digest,
+    drawn_on,
+    material_features,
+    peak_features,
+)
+from ._materials import Material
+from ._outlines import completed, parted
+from ._question import Questions
+from ._regions import Regions, peak_regions
+from ._scoring import Scale, Search
+
+# An object's spectrum is the mean of so many of its best pixels, and so many are read at once.
+_BEST_PIXELS, _READ = 16, 40_000
+# The saddle and the outline of `peak_regions`. An anomaly's score is a logarithm, so its dips
+# are shallower. F1 changes by under 0.03 when either moves by 0.1.
+_ANOMALY_SHAPE, _MATERIAL_SHAPE = (0.8, 0.65), (0.7, 0.45)
+# No lower peak is ever right in the shared scenes.
+_LOWEST_PEAK = 0.3
+# Every peak is measured up to the first count. Beyond it, only those that stand out are.
+_MEASURED, _MAX_MEASURED, _STANDS_OUT = 300, 50_000, 0.6
+# The least log odds, for 0.95, of an object that the user drew as a sample.
+_DRAWN_ON = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """What may be objects. The values of the `regions` are heights.
+
+    Attributes
+    ----------
+    material : int array, shape (n,)
+        An index into the search's materials.
+    spectra : array, shape (n, all bands)
+        The mean of each one's best pixels.
+    share : array, shape (n,)
+        The mean share of a material that is not rare, and otherwise NaN.
+    log_odds : array, shape (n,)
+        Of being right, before any verdict.
+    """
+
+    regions: Regions
+    material: Array
+    spectra: Array
+    share: Array
+    log_odds: Array
+
+    def __len__(self) -> int:
+        return len(self.material)
+
+    def select(self, which: Array) -> "Candidates":
+        """Return those at some indices, in that order."""
+        columns = self.material, self.spectra, self.share, self.log_odds
+        return Candidates(self.regions.select(which), *(column[which] for column in columns))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Candidates"]) -> "Candidates":
+        """Put several lists one after the other."""
+        rows = ((part.material, part.spectra, part.share, part.log_odds) for part in parts)
+        regions = Regions.joined([part.regions for part in parts])
+        return cls(regions, *map(np.concatenate, zip(*rows, strict=True)))
+
+    def worth_a_look(self) -> "Candidates":
+        """Return those that have some chance of being right."""
+        return self.select(np.flatnonzero(self.log_odds >= WORTH_A_LOOK))
+
+
+def read_spectra(pixels: Pixels, parts: Sequence[Regions], job: Job) -> list[RegionSpectra]:
+    """Read the best pixels of several lists of regions, in one pass over the cube."""
+    best = Regions.joined([part.best(_BEST_PIXELS) for part in parts])
+    owners, order = best.owners, np.argsort(best.pixels, kind="stable")
+    ranks = np.arange(len(owners)) - best.starts[owners]
+    peaks, sums = np.zeros((2, len(best), pixels.cube.shape[2]))
+    digests = np.full((len(best), _BEST_PIXELS), np.nan)
+    for batch in batches(len(order), _READ):
+        positions, back = np.unique(best.pixels[order[batch]], return_inverse=True)
+        spectra, own, rank = (
+            pixels.at(positions, job)[back],
+            owners[order[batch]],
+            ranks[order[batch]],
+        )
+        np.add.at(sums, own, spectra)
+        peaks[own[rank == 0]], digests[own, rank] = spectra[rank == 0], digest(spectra)
+    ends = np.cumsum([len(part) for part in parts])[:-1]
+    columns = (np.split(each, ends) for each in (peaks, sums / best.area[:, None], digests))
+    return [RegionSpectra(*own) for own in zip(*columns, strict=True)]
+
+
+def peaks_of(scores: Array, scale: Scale, material: Material | None) -> Regions:
+    """Outline the peaks in the scores of a rare material, a gas, or with None of anomalies."""
+    heights = scale.heights(scores)
+    saddle, outline = _MATERIAL_SHAPE if material else _ANOMALY_SHAPE
+    floor = max(scale.floor, outline * _LOWEST_PEAK)
+    regions = peak_regions(heights, floor, saddle, outline)
+    tops = regions.values[regions.starts]
+    count = max(np.count_nonzero(tops[:_MEASURED] >= _LOWEST_PEAK), (tops > _STANDS_OUT).sum())
+    regions = regions.select(np.arange(min(count, _MAX_MEASURED)))
+    # A plume fades out, and may have any shape.
+    if material and material.gas:
+        return regions
+    return parted(completed(regions, heights, floor, logarithmic=material is None))
+
+
+def peak_candidates(search: Search, at: int, regions: Regions, read: RegionSpectra) -> Candidates:
+    """Return the candidates of the regions that `peaks_of` gave for one score map."""
+    material, band_set = search.material(at), search.band_sets[at]
+    if material is None:
+        odds = log_odds("anomaly", anomaly_features(regions, read, band_set))
+    elif material.gas:
+        odds = log_odds("gas", peak_features(regions))
+    else:
+        odds = log_odds("material", material_features(regions, read, material, band_set))
+        odds = np.where(drawn_on(regions, read, material), np.maximum(odds, _DRAWN_ON), odds)
+    return Candidates(regions, np.full(len(odds), at), read.mean, np.full(len(odds), np.nan), odds)
+
+
+def cover_candidates(questions: Questions, pixels: Pixels, job: Job) -> dict[int, Candidates]:
+    """Return the candidates of each material that is not rare. Their values are no heights yet."""
+    from skimage.measure import label
+
+    if not questions.covers:
+        return {}
+    owner = np.zeros(pixels.shape, np.int16)
+    best = np.full((*pixels.shape, 3), np.inf, np.float32)
+    for done, (at, cover) in enumerate(questions.covers.items()):
+        part, row = job.part(done / len(questions.covers), (done + 1) / len(questions.covers)), 0
+        for strip in cover.strips(pixels, part):
+            rows = slice(row, row := row + len(strip))
+            # Where two materials each fill over half of a pixel, the nearer has it.
+            won = (strip[..., 0] > 0.5) & (strip[..., 1] < best[rows, :, 1])
+            owner[rows][won], best[rows][won] = at + 1, strip[won]
+    shares, parts = best[..., 0], []
+    for at in questions.covers:
+        parts.append(parted(Regions.of_labels(label(owner == at + 1), best[..., 2])))
+    found, spectra = {}, read_spectra(pixels, parts, job.part(1, 1))
+    for at, regions, own in zip(questions.covers, parts, spectra, strict=True):
+        share = regions.means(shares[np.divmod(regions.pixels, pixels.shape[1])].clip(0, 1))
+        features = cover_features(regions, share, questions.distances.get(at))
+        odds = log_odds(questions.kinds[at], features)
+        found[at] = Candidates(regions, np.full(len(regions), at), own.mean, share, odds)
+    return found
+
+
+def with_heights(candidates: Candidates, scores: Array, scale: Scale) -> Candidates:
+    """Give the pixels of a cover's candidates their heights in its score map."""
+    regions = candidates.regions
+    heights = scale.heights(scores[np.divmod(regions.pixels, regions.shape[1])])
+    return replace(candidates, regions=replace(regions, values=np.nan_to_num(heights)))

@@ -1,0 +1,204 @@
+"""Materials that are not rare: which of the scene's covers, or which dye, each pixel is.
+
+Such a material is part of the background, so no detector sets it apart. The scene is clustered
+instead, and the clusters that are not the material, nor mixtures of it, become its rivals. A
+pixel's share is how far it lies from its nearest rival towards the material. The rivals come
+from the scene and not from the library, so other entries do not change them.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from .._types import Array
+from ..data import Pixels, Rows
+from ..detection import Neighbours, with_margins
+from ..engine import LARGE_BATCH, Job
+from ..space import Unshader, squared_distances, squared_norms
+from ._band_set import BandSet
+
+# The overlap on Jasper Ridge, a manuscript, salami and Indian Pines changes by under 0.05 between
+# 8 and 16 clusters, and between these shares and 0.5.
+_CLUSTERS, _ROUNDS = 16, 20
+# A cluster is a rival if mixing the material with farther rivals leaves this share of its
+# distance unexplained; or the second share, where the mixture would be mostly the material.
+_UNEXPLAINED, _UNEXPLAINED_NEARBY = 0.35, 0.7
+# Clusters nearer than this share of the farthest are the material's own variation.
+_OWN_VARIATION = 0.3
+# As in `auto`, most of the brightness is taken out, so that shade matters little.
+_UNSHADING = 0.75
+# The same dye in another cell differs by about 0.15 between the square roots of the two shapes,
+# and neighbouring dyes by 0.6 or more.
+_SAME_DYE = 0.3
+# This share of the photons may fall in any band, so that a stray one rules out no dye.
+_STRAY_LIGHT = 0.03
+_SQUARES = 2000
+# A dye's outline lies at this share of its bright level, the 99th percentile of the image.
+_DIM = 0.1
+
+
+class Cover(Protocol):
+    """A material and its rivals."""
+
+    def strips(self, pixels: Pixels, job: Job) -> Iterator[Array]:
+        """Yield ``(rows, cols, 3)``: each pixel's share, its misfit and its strength.
+
+        The misfit can be compared among materials. The strength ranks an object's pixels.
+        """
+
+
+def _clusters(points: Array, weights: Array) -> Array:
+    """Return the weighted k-means centres of ``(n, bands)`` points."""
+    # scikit-learn's takes a second to import, and its result depends on the number of threads.
+    random = np.random.default_rng(0)
+    centres = points[[random.choice(len(points), p=weights / weights.sum())]]
+    odds = weights * squared_norms(points - centres[0])
+    while len(centres) < _CLUSTERS and odds.sum() > 0:
+        centres = np.vstack([centres, points[random.choice(len(points), p=odds / odds.sum())]])
+        odds = np.minimum(odds, weights * squared_norms(points - centres[-1]))
+    for _ in range(_ROUNDS):
+        nearest = squared_distances(points, centres).argmin(axis=1)
+        members = (nearest == np.unique(nearest)[:, None]) * weights
+        centres = members @ points / members.sum(axis=1, keepdims=True)
+    return np.asarray(centres)
+
+
+def _rivals(material: Array, centres: Array, tolerance: float = 0) -> Array:
+    """Return the centres that are other materials. None lies within the `tolerance`."""
+    from scipy.optimize import nnls
+
+    offsets = centres - material
+    distances = np.linalg.norm(offsets, axis=1)
+    # A heavy last equation makes the shares of a mixture sum to 1.
+    weight, chosen = 30 * distances.max(), list[int]()
+    for at in np.argsort(-distances)[: np.count_nonzero(distances > tolerance)]:
+        members = np.vstack([np.zeros_like(material), offsets[chosen]]).T
+        equations = np.vstack([members, np.full(len(chosen) + 1, weight)])
+        shares, residual = nnls(equations, np.append(offsets[at], weight), maxiter=1000)
+        left = residual / distances[at]
+        distinct = left > _UNEXPLAINED_NEARBY and distances[at] > _OWN_VARIATION * distances.max()
+        if distinct or (shares[0] < 0.5 and left > _UNEXPLAINED):
+            chosen.append(at)
+    return np.asarray(centres[chosen])
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """A material that reflects light, among rivals. Both are unshaded."""
+
+    bands: Array
+    unshader: Unshader
+    material: Array
+    rivals: Array
+
+    def strips(self, pixels: Pixels, job: Job) -> Iterator[Array]:
+        """Yield ``(rows, cols, 3)``, as `Cover` says."""
+        return pixels.map(self._block, self.bands, job)
+
+    def _block(self, rows: Rows) -> Array:
+        values = np.full((np.prod(rows.shape), 3), np.nan, np.float32)
+        towards = self.rivals - self.material
+        towards /= squared_norms(towards)[:, None]
+        for part, spectra, valid in rows.batches(LARGE_BATCH):
+            offsets = self.unshader(spectra) - self.material
+            shares = 1 - (offsets @ towards.T).max(axis=1)
+            misfits = squared_norms(offsets) / len(self.material)
+            values[part][valid] = np.column_stack([shares, misfits, -misfits])
+        return values.reshape(*rows.shape, 3)
+
+
+class Surfaces:
+    """The clusters of a scene of reflected light."""
+
+    def __init__(self, band_set: BandSet) -> None:
+        self.bands, self.unshader = band_set.bands, Unshader.fit(band_set.scene, _UNSHADING)
+        self.samples = self.unshader(band_set.scene).astype(float)
+        self.centres = _clusters(self.samples, np.ones(len(self.samples)))
+        # What the user marked as not sought is a rival, however near it lies.
+        marked = [band_set.false_alarms, *[band_set.samples] * band_set.background.drawn]
+        self.marked = [self.unshader(each).mean(axis=0) for each in marked if len(each)]
+
+    def cover(self, spectra: Array) -> Surface:
+        """Return the cover of a material's ``(n, bands)`` spectra."""
+        material = self.unshader(spectra).mean(axis=0)
+        marked = [each for each in self.marked if not np.allclose(each, material)]
+        rivals = np.vstack([_rivals(material, self.centres), *marked]).astype(material.dtype)
+        return Surface(self.bands, self.unshader, material, rivals)
+
+
+def _shapes(counts: Array) -> Array:
+    """Return the chance that a photon falls in each band, for ``(n, bands)`` spectra."""
+    counts = counts.clip(0)
+    shapes = counts / counts.sum(axis=1, keepdims=True).clip(1e-30)
+    return np.asarray((1 - _STRAY_LIGHT) * shapes + _STRAY_LIGHT / counts.shape[1])
+
+
+@dataclass(frozen=True, eq=False)
+class Dye:
+    """A material that emits photons. Only the shape of its spectrum names it.
+
+    The multinomial log likelihood is linear in the counts, so a pixel with few photons can
+    borrow its neighbours' by a blur of these sums. `weights` has a column for the photons, one
+    for the misfit, and one for each rival.
+    """
+
+    bands: Array
+    weights: Array
+    dimmest: float
+
+    def strips(self, pixels: Pixels, job: Job) -> Iterator[Array]:
+        """Yield ``(rows, cols, 3)``, as `Cover` says."""
+        return with_margins(self._pooled, pixels.map(self._sums, self.bands, job), 3)
+
+    def _sums(self, rows: Rows) -> Array:
+        sums = np.full((np.prod(rows.shape), self.weights.shape[1]), np.nan, np.float32)
+        for part, spectra, valid in rows.batches(LARGE_BATCH):
+            sums[part][valid] = spectra.astype(np.float32) @ self.weights
+        return sums.reshape(*rows.shape, -1)
+
+    def _pooled(self, sums: Array) -> Array:
+        valid = np.isfinite(sums[..., 0])
+        near = Neighbours(valid)
+        photons, *others = (near.blurred(np.nan_to_num(each)) for each in np.moveaxis(sums, 2, 0))
+        misfits, *shares = np.divide(others, photons.clip(1e-6))
+        # The blur would widen an outline, so a pixel's own photons count as much as the pooled.
+        lit = valid & (photons + np.nan_to_num(sums[..., 0]) >= 2 * self.dimmest)
+        return np.dstack([np.where(lit, np.min(shares, axis=0), np.nan), misfits, photons])
+
+
+class Dyes:
+    """The clusters of a scene of photon counts, and how bright each is."""
+
+    def __init__(self, pixels: Pixels, bands: Array) -> None:
+        self.bands = bands
+        # Single pixels have too few photons to show a shape.
+        self.counts = np.nan_to_num(pixels.squares(_SQUARES, 3)[..., bands]).mean(axis=(1, 2))
+        self.counts = self.counts.clip(0)
+        if not (photons := self.counts.sum(axis=1)).any():
+            raise ValueError("The cube holds no photon; check its bands and its no-data value.")
+        roots = np.sqrt(_shapes(self.counts))
+        nearest = squared_distances(roots, _clusters(roots, photons)).argmin(axis=1)
+        sums = (nearest == np.unique(nearest[photons > 0])[:, None]) @ self.counts
+        # Dark noise has the same mean in every band.
+        self.centres = np.sqrt(_shapes(np.vstack([sums, np.ones(bands.sum())])))
+
+    def cover(self, spectra: Array, false_alarms: Array) -> Dye:
+        """Return the cover of a dye's ``(n, bands)`` spectra."""
+        (shape,) = _shapes(spectra.mean(axis=0, keepdims=True))
+        rivals = _rivals(np.sqrt(shape), self.centres, _SAME_DYE) ** 2
+        if len(false_alarms):
+            rivals = np.vstack([rivals, _shapes(false_alarms.mean(axis=0, keepdims=True))])
+        ratios = np.log(shape / rivals)
+        own, theirs = ratios @ shape, (ratios * rivals).sum(axis=1)
+        # Scaled so that a photon of the rival counts 0 on average, and one of the dye 1.
+        shares = (ratios - theirs[:, None]) / (own - theirs).clip(1e-12)[:, None]
+        shares = np.vstack([shares, np.ones_like(shape)])
+        photons = self.counts.sum(axis=1)
+        stained = (self.counts @ shares.T).min(axis=1) > photons / 2
+        # Where a dye is in under 1% of the image, its own brightest pixels set the level.
+        levels = np.quantile(photons * stained, 0.99), photons[stained].max(initial=0) / 2
+        weights = np.column_stack([np.ones_like(shape), -np.log(shape), shares.T])
+        dimmest = _DIM * (levels[0] or levels[1] or photons.max())
+        return Dye(self.bands, weights.astype(np.float32), float(dimmest))

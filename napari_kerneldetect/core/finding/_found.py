@@ -1,0 +1,285 @@
+"""`Found`: the list at one sensitivity, after some verdicts."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._types import Array, Progress
+from ..analysis import Detections
+from ..data import SAMPLES, Cube, Spectra, as_spectra, describe_bands, spectra_of
+from ..engine import Job, LazyArray, single_threaded_blas
+from ..runs import FIND_REVISION, Recipe, Verdict, portable_samples
+from . import _verdicts
+from ._absence import notes_on_absent
+from ._confidence import WORTH_A_LOOK, least_log_odds, probability
+from ._listing import Listing, mean_spectra
+from ._materials import sources_of
+from ._scoring import GROUP
+
+ACCEPTED, REJECTED = "accepted", "rejected"
+
+
+@dataclass(frozen=True, eq=False)
+class Judged:
+    """A recipe's verdicts on one cube: their ``(n, all bands)`` spectra, and their candidates.
+
+    A verdict that was given on another cube has the index -1.
+    """
+
+    spectra: Array
+    indices: list[int]
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """What `find` returns.
+
+    Parameters
+    ----------
+    cube : Cube
+        The image as it was given.
+    recipe : Recipe
+        The run, with the choices that were made for it and the verdicts that were given.
+    labels : int array, shape (rows, cols)
+        0 for nothing, or else 1 + the index of the material in `names`.
+    detections : Detections
+        The `candidates` that are listed, under the same ids. The manual's page on finding
+        explains the columns.
+    notes : tuple of str
+        What was repaired, assumed and chosen, and how faint an absent material could have been.
+    """
+
+    cube: Cube = field(repr=False)
+    recipe: Recipe
+    labels: Array = field(repr=False)
+    detections: Detections = field(repr=False)
+    notes: tuple[str, ...]
+    _listing: Listing = field(repr=False)
+    _judged: Judged = field(repr=False)
+    #: Each candidate's log odds after the verdicts, which are infinite for one that was judged.
+    _odds: Array = field(repr=False)
+    #: The weights of `auto` as the user gave them. Its own choice suits this cube alone.
+    _given_weights: tuple[float, ...] | None = field(repr=False)
+
+    def __deepcopy__(self, memo: object) -> "Found":
+        # napari copies a layer's metadata, which must not read a cube from disk.
+        return self
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """The k materials, or ``("anomaly",)``."""
+        return self._listing.search.names
+
+    @property
+    def scores(self) -> Array | LazyArray:
+        """The ``(rows, cols, k)`` scores. Over 64 materials are scored again when sliced."""
+        return self._listing.scores
+
+    @cached_property
+    def candidates(self) -> Detections:
+        """All that is worth a look, listed or not, likeliest first. No two share a pixel."""
+        return _detections(self._listing, self._odds, np.ones(len(self._odds), bool))
+
+    def _scores_of(self, which: Sequence[int]) -> Array:
+        """Return the ``(rows, cols, n)`` scores of some materials, in one pass at most."""
+        if isinstance(scores := self.scores, np.ndarray):
+            return scores[..., which]
+        return np.moveaxis(np.asarray(self._listing.search.maps(which, Job())), 0, 2)
+
+    def _sought(self) -> Array:
+        """Return the ``(k, bands)`` mean spectra of the materials: NaN for a gas or an anomaly."""
+        search = self._listing.search
+        spectra = np.full((search.count, self.cube.shape[2]), np.nan)
+        for row, material in zip(spectra, search.materials, strict=False):
+            row[material.bands] = np.nan if material.gas else material.spectra.mean(axis=0)
+        return spectra
+
+    @property
+    def thresholds(self) -> Array:
+        """The ``(k,)`` scores that the listed objects reach, or that one would have needed."""
+        heights = self._listing.thresholds(self._odds, least_log_odds(self.recipe.sensitivity))
+        return np.array(
+            [own.score(h) for own, h in zip(self._listing.scales, heights, strict=True)]
+        )
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What made the result, as plain values that JSON can hold."""
+        recipe, search = self.recipe, self._listing.search
+        names = ("sensitivity", "question", "fill", "max_area")
+        detector = (
+            replace(recipe.detector, weights=None) if search.count > GROUP else recipe.detector
+        )
+        return {
+            "detector": detector.to_dict(),
+            **{name: getattr(recipe, name) for name in names},
+            "bands": describe_bands(np.any([own.bands for own in search.band_sets], axis=0)),
+            "repairs": [*recipe.repairs],
+            "confidence_revision": FIND_REVISION,
+        }
+
+    def with_sensitivity(self, sensitivity: float) -> "Found":
+        """List the objects again, without scoring again.
+
+        Parameters
+        ----------
+        sensitivity : float
+            As in `find`.
+
+        Returns
+        -------
+        Found
+            It shares the scores and the candidates.
+
+        Raises
+        ------
+        ValueError
+            If the sensitivity is out of range.
+        """
+        recipe = replace(self.recipe, sensitivity=sensitivity)
+        return listed(self.cube, recipe, self._listing, self._given_weights, self._judged)
+
+    def with_verdicts(self, verdicts: Mapping[int, bool | None]) -> "Found":
+        """Learn from answers, and rank the other candidates again, without scoring again.
+
+        Parameters
+        ----------
+        verdicts : mapping of int to bool or None
+            For some ids of `candidates`: True if it is right, False if not, or None to take a
+            verdict back. Earlier verdicts on other ids stay.
+
+        Returns
+        -------
+        Found
+            The ids are the same. Accepted candidates are listed with a confidence of 1, and
+            rejected ones have 0. Its recipe carries what was learnt to other cubes.
+
+        Raises
+        ------
+        ValueError
+            If an id is no candidate's, or a verdict is not one of those three.
+
+        Examples
+        --------
+        >>> cube = np.random.default_rng(0).normal(10, 1, (40, 40, 8))
+        >>> cube[5:7, 5:7] = cube[25:27, 5:7] = roof = np.linspace(2, 30, 8)
+        >>> find(cube, roof).with_verdicts({1: False}).detections.table["id"].tolist()
+        [2]
+        """
+        listing, candidates = self._listing, self._listing.candidates
+        for number, verdict in verdicts.items():
+            if isinstance(number, bool) or number not in range(1, len(candidates) + 1):
+                raise ValueError(f"No candidate has the id {number!r}; see found.candidates.")
+            if verdict is not None and not isinstance(verdict, bool | np.bool_):
+                raise ValueError(f"A verdict must be True, False or None, not {verdict!r}.")
+        kept = [place for place, at in enumerate(self._judged.indices) if at + 1 not in verdicts]
+        added = {int(n) - 1: bool(word) for n, word in verdicts.items() if word is not None}
+        given = [self.recipe.verdicts[place] for place in kept]
+        for at, accepted in added.items():
+            row, col = (int(listing.columns[name][at]) for name in ("row", "col"))
+            spectrum = spectra_of(listing.search.pixels, candidates.spectra[at])
+            name, odds = self.names[candidates.material[at]], float(candidates.log_odds[at])
+            given.append(Verdict(name, accepted, odds, row, col, spectrum))
+        judged = Judged(
+            np.vstack([self._judged.spectra[kept], candidates.spectra[list(added)]]),
+            [*(self._judged.indices[place] for place in kept), *added],
+        )
+        recipe = replace(self.recipe, verdicts=tuple(given))
+        return listed(self.cube, recipe, listing, self._given_weights, judged)
+
+    def spectra(self, *, progress: Progress | None = None) -> Spectra:
+        """Return the mean spectrum of each listed object, after the repairs.
+
+        Parameters
+        ----------
+        progress : optional
+            As in `detect`.
+
+        Returns
+        -------
+        Spectra
+            In the table's order, each named by its material and its id, such as "roof 7".
+
+        Raises
+        ------
+        ValueError
+            If no object is listed.
+        """
+        table, pixels = self.detections.table, self._listing.search.pixels
+        if not len(self.detections):
+            raise ValueError("No object is listed, so there is no spectrum; raise the sensitivity.")
+        regions = self._listing.candidates.regions.select(table["id"] - 1)
+        spectra = spectra_of(pixels, mean_spectra(pixels, regions, Job(progress)))
+        names = [f"{name} {at}" for name, at in zip(table["material"], table["id"], strict=True)]
+        return replace(spectra, names=names, files=self.cube.files)
+
+    def portable(self) -> Recipe:
+        """Return a recipe that repeats this run, and that can be saved or used on other cubes.
+
+        Returns
+        -------
+        Recipe
+            Masks have become spectra. Give it to `find` in place of the targets.
+        """
+        recipe, pixels = self.recipe, self._listing.search.pixels
+        # With the cube's own bands, as leaving some out must not look like a change of units.
+        pixels = replace(pixels, cube=replace(pixels.cube, good_bands=self.cube.good_bands))
+        sources, materials = sources_of(recipe.materials, self.cube), recipe.materials
+        if isinstance(materials, Spectra):
+            materials = as_spectra(pixels, materials, "target", SAMPLES)
+        elif sources:
+            materials = {str(n): as_spectra(pixels, given, str(n), SAMPLES) for n, given in sources}
+        detector = replace(recipe.detector, weights=self._given_weights)
+        samples = portable_samples(recipe, pixels)
+        return replace(recipe, detector=detector, materials=materials, region=None, **samples)
+
+
+@single_threaded_blas()
+def listed(
+    cube: Cube,
+    recipe: Recipe,
+    listing: Listing,
+    given_weights: tuple[float, ...] | None,
+    judged: Judged | None = None,
+) -> Found:
+    """Return the list at a recipe's sensitivity, after its verdicts."""
+    search, candidates, verdicts = listing.search, listing.candidates, recipe.verdicts
+    judged = judged or Judged(
+        _verdicts.spectra_of(search, verdicts), _verdicts.recognised(search, candidates, verdicts)
+    )
+    odds = _verdicts.revised_log_odds(search, candidates, verdicts, judged.spectra)
+    # The highest sensitivity lists every candidate that was not rejected.
+    odds = np.maximum(odds, WORTH_A_LOOK)
+    for at, verdict in zip(judged.indices, verdicts, strict=True):
+        if at >= 0:
+            odds[at] = np.inf if verdict.accepted else -np.inf
+    least = least_log_odds(recipe.sensitivity)
+    shown = odds >= least
+    labels = candidates.regions.labels(((candidates.material + 1) * shown).astype(np.int16))
+    present = set(candidates.material[shown].tolist())
+    counts = np.bincount(candidates.material[odds > -np.inf], minlength=search.count)
+    doubtful = {at: int(count) for at, count in enumerate(counts) if at not in present}
+    notes = (*listing.notes, *notes_on_absent(search, doubtful, listing.implants, least))
+    objects, labels = _detections(listing, odds, shown), search.pixels.paste(labels, 0)
+    return Found(cube, recipe, labels, objects, notes, listing, judged, odds, given_weights)
+
+
+def _detections(listing: Listing, odds: Array, shown: Array) -> Detections:
+    """Return the candidates in a mask, likeliest first."""
+    candidates, pixels = listing.candidates, listing.search.pixels
+    ids = np.arange(1, len(candidates) + 1, dtype=np.int32)
+    table = {
+        "id": ids,
+        "material": np.array(listing.search.names, object)[candidates.material],
+        "confidence": probability(odds),
+        **listing.columns,
+        "verdict": np.select([odds == np.inf, odds == -np.inf], [ACCEPTED, REJECTED], ""),
+    }
+    table["verdict"] = table["verdict"].astype(object)
+    order = np.argsort(-odds, kind="stable")
+    table = {name: column[order[shown[order]]] for name, column in table.items()}
+    labels = pixels.paste(candidates.regions.labels(ids * shown), 0)
+    return Detections(labels, table, pixels.cube.georeference)

@@ -1,0 +1,136 @@
+"""The table of all the candidates, which a sensitivity or a verdict only selects from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from .._types import Array
+from ..analysis import square_metres
+from ..data import Pixels, Rows
+from ..engine import Job, LazyArray
+from ._candidates import Candidates
+from ._confidence import least_log_odds
+from ._overlaps import fits_of
+from ._regions import Regions
+from ._scoring import Scale, Search
+
+# The log odds rise by about this much when a peak is e times as high.
+_STEEPNESS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """All that one search has worked out. A candidate's id is its index plus 1."""
+
+    search: Search
+    scores: Array | LazyArray
+    scales: Sequence[Scale]
+    candidates: Candidates
+    #: What `implanted` gave for some materials that were not found.
+    implants: dict[int, Array]
+    #: The notes that depend on neither the sensitivity nor the verdicts.
+    notes: tuple[str, ...]
+
+    @cached_property
+    def peaks(self) -> Array:
+        """Each candidate's greatest height."""
+        regions = self.candidates.regions
+        return np.asarray(np.maximum.reduceat(regions.values, regions.starts))
+
+    def thresholds(self, odds: Array, least: float) -> Array:
+        """Return for each material the height that a candidate needs for the log odds `least`.
+
+        Other features count too, so it is that of the lowest peak that is listed. With none, it
+        is the height at which the likeliest candidate would be.
+        """
+        material, listed = self.candidates.material, odds >= least
+        lowest, needed = np.full((2, self.search.count), np.inf)
+        np.minimum.at(lowest, material[listed], self.peaks[listed])
+        short = np.exp((least - odds.clip(least - 40, least)) / _STEEPNESS)
+        np.minimum.at(needed, material, self.peaks * short)
+        usual = np.exp((least - least_log_odds(1)) / _STEEPNESS)
+        return np.asarray(np.select([lowest < np.inf, needed < np.inf], [lowest, needed], usual))
+
+    @cached_property
+    def columns(self) -> dict[str, Array]:
+        """The columns that no verdict changes."""
+        regions, search = self.candidates.regions, self.search
+        usual = self.thresholds(self.candidates.log_odds, least_log_odds(1)).clip(1e-3)
+        usual = usual[self.candidates.material]
+        rows, cols = search.pixels.in_cube(
+            *np.divmod(regions.pixels[regions.starts], regions.shape[1])
+        )
+        table = self._identities() | {"area": regions.area}
+        place = search.pixels.cube.georeference
+        if (metres := square_metres(place, rows, cols)) is not None:
+            table["area_m2"] = metres * regions.area
+        table |= {"row": rows, "col": cols}
+        if place is not None:
+            table["x"], table["y"] = place.to_map(rows, cols)
+        table |= {"peak": self.peaks / usual, "mean": regions.means(regions.values) / usual}
+        return table | shapes(regions)
+
+    def _identities(self) -> dict[str, Array]:
+        """Return the columns that say what each candidate is."""
+        search, own, spectra = self.search, self.candidates.material, self.candidates.spectra
+        if not search.materials:
+            (band_set,) = search.band_sets
+            return {"kind": band_set.ground.kinds(band_set.on_bands(spectra))}
+        fits, shares = fits_of(search, spectra)
+        every, names = np.arange(len(own)), np.array(search.names, object)
+        fit, share = fits[every, own], self.candidates.share
+        abundance = np.where(np.isnan(share), shares[every, own], share).astype(np.float32)
+        for at in np.flatnonzero([search.materials[each].gas for each in own]):
+            abundance[at] = self.scales[own[at]].score(self.peaks[at])
+        fits[every, own] = -1
+        return {
+            "abundance": abundance,
+            "fit": fit,
+            "runner_up": names[fits.argmax(axis=1)]
+            if len(names) > 1
+            else np.full(len(own), "", object),
+            "margin": fit - fits.max(axis=1).clip(0),
+        }
+
+
+def shapes(regions: Regions) -> dict[str, Array]:
+    """Return the axes in pixels of each region's ellipse, and the long one's angle in degrees.
+
+    The angle runs anticlockwise from the direction of the rows' numbers, as in scikit-image.
+    """
+    from skimage.measure import regionprops
+
+    table = np.zeros((3, len(regions)))
+    # scikit-image gives a lone pixel axes of no length, and most candidates are lone pixels.
+    several = regions.area > 1
+    numbers = np.arange(1, len(regions) + 1, dtype=np.int32) * several
+    for each in regionprops(regions.labels(numbers.astype(np.int32))) if several.any() else ():
+        angle = np.degrees(each.orientation)
+        table[:, each.label - 1] = each.axis_major_length, each.axis_minor_length, angle
+    return dict(zip(("length", "width", "orientation"), table, strict=True))
+
+
+def mean_spectra(pixels: Pixels, regions: Regions, job: Job) -> Array:
+    """Return the ``(n, all bands)`` mean of every pixel of each region, in one pass."""
+    labels = regions.labels(np.arange(1, len(regions) + 1, dtype=np.int32))
+    sums, counts = np.zeros((2, len(regions), pixels.cube.shape[2]))
+    rows = np.flatnonzero(labels.any(axis=1))
+    for present, own_sums, own_counts in pixels.map(
+        partial(_sums, labels), None, job, only_rows=rows
+    ):
+        sums[present] += own_sums
+        counts[present] += own_counts
+    return np.asarray(np.divide(sums, counts, out=np.full_like(sums, np.nan), where=counts > 0))
+
+
+def _sums(labels: Array, rows: Rows) -> tuple[Array, Array, Array]:
+    """Return the regions in a block, and their sums and counts of known values in each band."""
+    labels = labels[rows.block.first : rows.block.last]
+    order = np.argsort(labels[labels > 0], kind="stable")
+    present, starts = np.unique(labels[labels > 0][order], return_index=True)
+    spectra = rows.decoder(rows.stored[labels > 0][order])
+    known = np.isfinite(spectra)
+    sums = np.add.reduceat(np.where(known, spectra, 0), starts)
+    return present - 1, sums, np.add.reduceat(known, starts, dtype=int)

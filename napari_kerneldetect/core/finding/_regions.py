@@ -1,0 +1,152 @@
+"""Regions of an image, held as lists of pixels, and the regions around a map's peaks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._types import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Regions:
+    """Numbered sets of pixels. Unlike those of a label image, they may overlap.
+
+    Attributes
+    ----------
+    shape : (int, int)
+        The image's.
+    pixels, values : array, shape (total,)
+        Flat positions and a value for each, region after region, each with its best pixel first.
+    area : array, shape (n,)
+        How many pixels each region has, which is at least 1.
+    """
+
+    shape: tuple[int, ...]
+    pixels: Array
+    values: Array
+    area: Array
+
+    @classmethod
+    def of(cls, shape: tuple[int, ...], pixels: Array, values: Array, owners: Array) -> "Regions":
+        """Group pixels by their owners. The region with the highest value comes first."""
+        order = np.argsort(-values, kind="stable")
+        _, first, owners = np.unique(owners[order], return_index=True, return_inverse=True)
+        ranks = np.argsort(np.argsort(first))[owners]
+        order = order[np.argsort(ranks, kind="stable")]
+        return cls(shape, pixels[order], values[order], np.bincount(ranks))
+
+    @classmethod
+    def of_labels(cls, labels: Array, values: Array) -> "Regions":
+        """Return the regions of a label image, with their values in another image."""
+        pixels = np.flatnonzero(labels)
+        return cls.of(labels.shape, pixels, values.ravel()[pixels], labels.ravel()[pixels])
+
+    @classmethod
+    def joined(cls, parts: Sequence["Regions"]) -> "Regions":
+        """Put several lists one after the other."""
+        columns = zip(*((part.pixels, part.values, part.area) for part in parts), strict=True)
+        return cls(parts[0].shape, *map(np.concatenate, columns))
+
+    def __len__(self) -> int:
+        return len(self.area)
+
+    @cached_property
+    def starts(self) -> Array:
+        """Where each region's pixels start."""
+        return np.asarray(np.cumsum(self.area) - self.area)
+
+    @property
+    def owners(self) -> Array:
+        """Each pixel's region, as an index."""
+        return np.repeat(np.arange(len(self), dtype=np.int32), self.area)
+
+    def span(self, at: int) -> slice:
+        """Return where one region lies in `pixels` and `values`."""
+        return slice(self.starts[at], self.starts[at] + self.area[at])
+
+    def select(self, which: Array) -> "Regions":
+        """Return the regions at some indices, in that order."""
+        area = self.area[which]
+        shifts = self.starts[which] - (np.cumsum(area) - area)
+        taken = np.arange(area.sum()) + np.repeat(shifts, area)
+        return Regions(self.shape, self.pixels[taken], self.values[taken], area)
+
+    def best(self, count: int) -> "Regions":
+        """Return at most `count` pixels of each region: the first."""
+        kept = np.arange(len(self.pixels)) - np.repeat(self.starts, self.area) < count
+        area = np.minimum(self.area, count)
+        return replace(self, pixels=self.pixels[kept], values=self.values[kept], area=area)
+
+    def means(self, values: Array) -> Array:
+        """Return each region's mean of ``(total,)`` values."""
+        return np.asarray(np.bincount(self.owners, values, len(self)) / self.area)
+
+    def labels(self, numbers: Array) -> Array:
+        """Return an image with each region's number in its pixels, and 0 elsewhere."""
+        image = np.zeros(self.shape, numbers.dtype)
+        image.ravel()[self.pixels] = np.repeat(numbers, self.area)
+        return image
+
+    def ellipses(self) -> tuple[Array, Array, Array]:
+        """Return the ``(n, 2)`` centres, and the standard deviations along and across each."""
+        rows, cols = (part.astype(float) for part in np.divmod(self.pixels, self.shape[1]))
+        centres = np.column_stack([self.means(rows), self.means(cols)])
+        rows -= np.repeat(centres[:, 0], self.area)
+        cols -= np.repeat(centres[:, 1], self.area)
+        # A pixel is a unit square, whose own variance is a twelfth.
+        down, across = self.means(rows**2) + 1 / 12, self.means(cols**2) + 1 / 12
+        middle, half = (down + across) / 2, np.hypot((down - across) / 2, self.means(rows * cols))
+        return centres, np.sqrt(middle + half), np.sqrt(middle - half)
+
+
+def peak_regions(image: Array, floor: float, saddle: float, outline: float) -> Regions:
+    """Return a region for each peak of an image that rises above `floor`, highest first.
+
+    Two peaks are one if the way between them stays above the share `saddle` of the lower, and
+    inside the outline of the higher. A region ends at the share `outline` of its peak.
+    """
+    # This is a watershed on the pixels above the floor alone. scikit-image's needs several
+    # float64 copies of the whole image, which a large cube has no room for.
+    pixels = np.flatnonzero(image > floor)
+    pixels = pixels[np.argsort(-image.ravel()[pixels], kind="stable")]
+    values, count, width = image.ravel()[pixels], len(pixels), image.shape[1] + 2
+    ranks = np.full((image.shape[0] + 2) * width, count, np.int32)
+    padded = pixels + 2 * (pixels // image.shape[1]) + width + 1
+    ranks[padded] = np.arange(count)
+    steps = (1, width - 1, width, width + 1)
+    peaks = np.arange(count, dtype=np.int32)
+    for step in steps:
+        peaks = np.minimum(peaks, np.minimum(ranks[padded + step], ranks[padded - step]))
+    peaks = _roots(peaks)
+
+    links = []
+    for step in steps:
+        here = np.flatnonzero(ranks[padded + step] < count)
+        there = ranks[padded[here] + step]
+        low, one, other = np.maximum(here, there), peaks[here], peaks[there]
+        linked = (one != other) & (values[low] >= saddle * values[np.maximum(one, other)])
+        links.append(np.column_stack([low, one, other])[linked])
+    merged = np.arange(count)
+    # Sorting puts the highest saddles first.
+    for low, *pair in np.unique(np.vstack(links), axis=0).tolist():
+        higher, lower = sorted(_root(merged, peak) for peak in pair)
+        if values[low] >= max(saddle * values[lower], outline * values[higher]):
+            merged[lower] = higher
+    peaks = _roots(merged)[peaks]
+    kept = values >= outline * values[peaks]
+    return Regions.of(image.shape, pixels[kept], values[kept], peaks[kept])
+
+
+def _root(parents: Array, at: int) -> int:
+    while parents[at] != at:
+        at = int(parents[at])
+    return at
+
+
+def _roots(parents: Array) -> Array:
+    """Follow each element's chain of parents to its end."""
+    while not np.array_equal(further := parents[parents], parents):
+        parents = further
+    return parents

@@ -1,0 +1,193 @@
+"""Scoring many materials in one pass over the cube."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Array
+from ..data import Pixels, Rows
+from ..detection import MapScorer, PixelScorer, Settings, local_contrast, size_prior
+from ..engine import Job, LazyArray, allocate, batches, single_threaded_blas
+from ..runs import fit_samples, samples_for
+from ..space import Background
+from ._band_set import BandSet
+from ._materials import Material
+
+#: This many materials are scored in one pass over the cube.
+GROUP = 64
+# The most pixels that a scene's own statistics are taken from.
+_GLANCE = 250_000
+# Candidates lie above this quantile of the scores. A material that covers more is not rare.
+_FLOOR = 0.85
+
+
+class Scale(NamedTuple):
+    """What makes any detector's scores into heights, which are in `auto`'s units.
+
+    A height of 0 is the scene's median, and one of 1 begins to stand out. No candidate reaches
+    below the height `floor`.
+    """
+
+    zero: float
+    unit: float
+    floor: float
+    logarithmic: bool
+
+    def heights(self, scores: Array) -> Array:
+        """Return the heights of some scores."""
+        values = np.log(np.maximum(scores, 1e-30)) if self.logarithmic else scores
+        return np.asarray((values - self.zero) / self.unit, np.float32)
+
+    def score(self, height: float) -> float:
+        """Undo `heights`."""
+        value = self.zero + height * self.unit
+        return float(np.exp(min(value, 700)) if self.logarithmic else value)
+
+
+@dataclass(eq=False)
+class Search:
+    """Some materials, or none for anomalies, each with what was learnt on its bands."""
+
+    settings: Settings
+    background: Background
+    materials: list[Material]
+    band_sets: list[BandSet]
+    max_area: int | None
+    #: The weights of `auto` for each material. It chooses those that are missing.
+    weights: dict[int, tuple[float, ...]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    _own_scores: dict[int, float] = field(default_factory=dict)
+
+    @property
+    def count(self) -> int:
+        """The number of score maps."""
+        return len(self.band_sets)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """What each score map is of."""
+        return tuple(material.name for material in self.materials) or ("anomaly",)
+
+    @property
+    def pixels(self) -> Pixels:
+        """The reader of the repaired cube."""
+        return self.background.pixels
+
+    def material(self, at: int) -> Material | None:
+        """Return what a score map is of, or None for anomalies."""
+        return self.materials[at] if self.materials else None
+
+    def _scorer(self, at: int, job: Job) -> PixelScorer | MapScorer:
+        """Fit the detector of a material that does not share `auto`'s filters with others."""
+        material, band_set = self.material(at), self.band_sets[at]
+        rejected, gas = band_set.false_alarms, bool(material and material.gas)
+        target = material.spectra if material else rejected[:0]
+        settings = replace(self.settings, by_column=self.settings.by_column and gas)
+        samples = samples_for(settings, self.background, band_set.bands, target, rejected, gas, job)
+        model = fit_samples(settings, self.background, band_set.bands, samples, [], job)
+        self.notes += model.notes
+        if model.detector.weights and not material:
+            self.weights[at] = model.detector.weights
+        scorer = model._fitted.scorer
+        assert isinstance(scorer, PixelScorer | MapScorer)
+        if isinstance(scorer, PixelScorer) and material:
+            with np.errstate(all="ignore"):
+                self._own_scores[at] = float(np.median(scorer(model._fitted.samples.target[:500])))
+        return scorer
+
+    def _passes(
+        self, which: list[int], pixels: Pixels, job: Job
+    ) -> Iterator[tuple[list[int], Iterator[Array]]]:
+        """Yield some of these materials, which share their bands, and their strips of scores."""
+        band_set, automatic = self.band_sets[which[0]], self.settings.automatic and self.materials
+        shared = [at for at in which if automatic and not self.materials[at].gas]
+        if shared:
+            known = all(at in self.weights for at in shared)
+            given = np.array([self.weights[at] for at in shared]) if known else None
+            targets = [self.materials[at].spectra for at in shared]
+            filters = band_set.filters.scorer(targets, job.part(0, 0.1), given)
+            self.weights |= dict(zip(shared, map(tuple, filters.weights.tolist()), strict=True))
+            end = 0.1 + 0.9 * len(shared) / len(which)
+            yield shared, filters.strips(pixels, band_set.bands, job.part(0.1, end))
+            job = job.part(end, 1)
+        together: dict[int, PixelScorer] = {}
+        for place, at in enumerate(which):
+            if at not in shared:
+                part = job.part(0.5 * place / len(which), 0.5 * (place + 1) / len(which))
+                scorer = self._scorer(at, part.part(0, 0.3))
+                if isinstance(scorer, PixelScorer):
+                    together[at] = scorer
+                else:
+                    yield [at], scorer.strips(pixels, band_set.bands, part.part(0.3, 1))
+        if together:
+            work = partial(_score_all, list(together.values()))
+            yield list(together), pixels.map(work, band_set.bands, job.part(0.5, 1))
+
+    @single_threaded_blas()
+    def maps(self, which: Sequence[int], job: Job, pixels: Pixels | None = None) -> Array:
+        """Return the ``(len(which), rows, cols)`` scores, on disk if they are large."""
+        pixels = pixels or self.pixels
+        maps = allocate((len(which), *pixels.cube.shape[:2]), np.float32)
+        inside = maps if pixels.box is None else maps[:, pixels.box[0], pixels.box[1]]
+        if pixels.box is not None:
+            maps[:] = np.nan
+        band_sets = list(dict.fromkeys(self.band_sets[at] for at in which))
+        for done, band_set in enumerate(band_sets):
+            own = [at for at in which if self.band_sets[at] is band_set]
+            part = job.part(done / len(band_sets), (done + 1) / len(band_sets))
+            for scored, strips in self._passes(own, pixels, part):
+                places, row = [which.index(at) for at in scored], 0
+                for strip in strips:
+                    inside[places, row : row + len(strip)] = np.moveaxis(strip, 2, 0)
+                    row += len(strip)
+        squared, blur = not self.settings.detector.info.takes_target, not self.settings.automatic
+        for image in inside:
+            if self.settings.contrast:
+                image[:] = local_contrast(image, self.settings.contrast)
+            if self.max_area and pixels is self.pixels:
+                prior = partial(size_prior, image, self.max_area, squared=squared, blur=blur)
+                image[:] = job.call(prior, 1)
+        return maps
+
+    def scale(self, at: int, scores: Array) -> Scale:
+        """Return a material's scale, from its scores in the region's box."""
+        values = scores.ravel()[:: scores.size // _GLANCE + 1]
+        if not (values := values[np.isfinite(values)]).size:
+            raise ValueError("No pixel could be scored, as no-data surrounds them; check the cube.")
+        logarithmic = not (self.materials or self.settings.automatic)
+        values = np.log(np.maximum(values, 1e-30)) if logarithmic else values
+        low, zero, floor, high = np.quantile(values, (0.1587, 0.5, _FLOOR, 0.97)).tolist()
+        # Each unit repeats how `auto` scales its own scores, so one model of confidence serves.
+        if logarithmic:
+            unit = 1.4 * max(high - zero, 0.6)
+        elif at in self._own_scores:
+            tail, own = high - zero, self._own_scores[at] - zero
+            unit = min(2.5 * tail + 0.15 * min(own, 20 * tail), 0.8 * own)
+        elif self.materials and self.materials[at].gas:
+            # Five standard deviations, from below the median, where no plume can be.
+            unit = 5 * (zero - low)
+        else:
+            unit = 1.0
+        unit = max(unit, 1e-6 * abs(zero), 1e-30)
+        return Scale(zero, unit, (floor - zero) / unit, logarithmic)
+
+
+def _score_all(scorers: list[PixelScorer], rows: Rows) -> Array:
+    return np.dstack([scorer.score_block(rows) for scorer in scorers])
+
+
+class Rescored(LazyArray):
+    """The scores of a large library, which are made again when they are asked for."""
+
+    def __init__(self, search: Search) -> None:
+        self.search, self.dtype = search, np.dtype(np.float32)
+        self.shape = (*search.pixels.cube.shape[:2], search.count)
+
+    def read(self, rows: slice, cols: slice, bands: slice) -> Array:
+        """Score the materials of some `bands`, and return a box of each."""
+        which = range(self.shape[2])[bands]
+        parts = (self.search.maps(which[group], Job()) for group in batches(len(which), GROUP))
+        return np.dstack([np.moveaxis(part[:, rows, cols], 0, 2).copy() for part in parts])

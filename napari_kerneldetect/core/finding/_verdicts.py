@@ -1,0 +1,91 @@
+"""Learning from verdicts: a Gaussian process on the candidates' whitened spectra.
+
+Its prior mean is the model's log odds, so with no verdict nothing changes. Each material learns
+from its own verdicts alone.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._types import Array
+from ..data import draw, matched
+from ..engine import batches
+from ..runs import Verdict
+from ._candidates import Candidates
+from ._confidence import probability
+from ._scoring import Search
+
+# The prior variances of the log odds: of what look-alikes share, and of what all candidates of a
+# material share. One rejection can lower others by no more than their sum, however alike they are.
+_ALIKE_VARIANCE, _SHARED_VARIANCE = 2.0, 0.2
+# Candidates whose directions differ by this cosine distance share half of the first variance.
+_HALF_ALIKE = 0.15
+# The cost of learning rises with the cube of this number.
+_MAX_VERDICTS = 1000
+# A verdict is on this very candidate if their spectra differ by no more than rounding.
+_SAME = 1e-6
+
+
+def spectra_of(search: Search, verdicts: Sequence[Verdict]) -> Array:
+    """Return what the verdicts judged, as ``(n, all bands)`` spectra in this cube's units."""
+    spectra = [matched(verdict.spectrum, search.pixels).values[0] for verdict in verdicts]
+    return np.reshape(spectra, (len(verdicts), search.pixels.cube.shape[2]))
+
+
+def recognised(search: Search, candidates: Candidates, verdicts: Sequence[Verdict]) -> list[int]:
+    """Return the index of the candidate that each verdict was given on, or -1 if it is not here."""
+    names, found = np.array(search.names, object)[candidates.material], []
+    peaks = candidates.regions.pixels[candidates.regions.starts]
+    rows, cols = search.pixels.in_cube(*np.divmod(peaks, candidates.regions.shape[1]))
+    for verdict, spectrum in zip(verdicts, spectra_of(search, verdicts), strict=True):
+        there = (rows == verdict.row) & (cols == verdict.col) & (names == verdict.material)
+        at = int(there.argmax()) if there.any() else -1
+        if at >= 0:
+            errors = np.nan_to_num(np.abs(candidates.spectra[at] - spectrum))
+            at = at if errors.max() <= _SAME * np.nanmax(np.abs(spectrum)) else -1
+        found.append(at)
+    return found
+
+
+def revised_log_odds(
+    search: Search, candidates: Candidates, verdicts: Sequence[Verdict], spectra: Array
+) -> Array:
+    """Return the candidates' ``(n,)`` log odds after some verdicts, which judged `spectra`."""
+    odds = candidates.log_odds.copy()
+    for name in {verdict.material for verdict in verdicts} & set(search.names):
+        band_set = search.band_sets[at := search.names.index(name)]
+        given = np.flatnonzero([verdict.material == name for verdict in verdicts])
+        own = given[draw(len(given), _MAX_VERDICTS, 0)].tolist()
+        judged = band_set.ground.directions(band_set.on_bands(spectra[own]))
+        prior = np.array([verdicts[each].log_odds for each in own])
+        accepted = np.array([verdicts[each].accepted for each in own])
+        weights = _posterior_weights(_covariance(judged, judged), prior, accepted)
+        others = np.flatnonzero(candidates.material == at)
+        for part in batches(len(others), 2000):
+            seen = band_set.ground.directions(band_set.on_bands(candidates.spectra[others[part]]))
+            odds[others[part]] += _covariance(seen, judged) @ weights
+    return odds
+
+
+def _covariance(first: Array, second: Array) -> Array:
+    alike = 0.5 ** ((1 - first @ second.T) / _HALF_ALIKE)
+    return np.asarray(_ALIKE_VARIANCE * alike + _SHARED_VARIANCE)
+
+
+def _posterior_weights(covariance: Array, prior: Array, accepted: Array) -> Array:
+    """Return the weights of the posterior's mode, by Newton's method.
+
+    This is the Laplace approximation of Rasmussen and Williams, 2006, section 3.4.
+    """
+    weights = np.zeros(len(prior))
+    for _ in range(50):
+        chance = probability(prior + covariance @ weights)
+        # Damped by the logistic's largest curvature, so that it cannot overshoot.
+        curvature = np.maximum(chance * (1 - chance), 0.125)
+        system = np.eye(len(prior)) + curvature[:, None] * covariance
+        step = np.linalg.solve(system, accepted - chance - weights)
+        weights += step
+        if np.abs(step).max() < 1e-4:
+            break
+    return weights

@@ -31,7 +31,6 @@ FEATURES = {
         "above the clutter",
         "look-alikes",
         "highest contrast",
-        "excess height",
         "large area",
         "elongation",
     ],
@@ -43,14 +42,14 @@ FEATURES = {
         "fill",
         "cosine",
         "residual",
-        "no fit",
+        "close match",
         "best fit",
     ],
     "gas": ["height", "large area"],
     "common": ["share", "area", "distance"],
-    "counts": ["share", "photons"],
+    "counts": ["share"],
 }
-_BY_OVERLAP = ("extent", "common", "dab", "X-ray")
+_BY_OVERLAP = ("extent", "common", "dab", "X-ray", "dim dye")
 _REVIEWED = ("anomalies", "outline", "spectrum")
 Models = dict[str, dict[str, float]]
 
@@ -116,8 +115,8 @@ def fit(samples: Iterable[Sample]) -> Models:
     for model, names in FEATURES.items():
         own = [sample for sample in samples if sample.model == model]
         table = np.vstack([np.column_stack([each.features[n] for n in names]) for each in own])
-        # A scene of sixty objects counts for more than one of four, but not fifteen times more.
-        weights = [np.full(len(s.right), (8 / max(s.right.sum(), 4)) ** 0.5) for s in own]
+        # A scene of sixty objects counts for ten times as much as one of four, not fifteen.
+        weights = [np.full(len(s.right), (8 / max(s.right.sum(), 4)) ** 0.15) for s in own]
         fitted = LogisticRegression(C=3, solver="newton-cholesky").fit(
             table, np.concatenate([each.right for each in own]), np.concatenate(weights)
         )
@@ -157,7 +156,7 @@ def figures(search: Search) -> Iterator[tuple[str, object]]:
     found, condition = _run(search), search.condition
     if search.judged is None:
         right, table = _right(found, found.candidates, search), found.candidates.table
-        kind = "common" if condition.startswith(("common", "dab", "dye", "X-ray")) else "rare"
+        kind = "common" if found._listing.search.covers else "rare"  # noqa: SLF001
         for at, confidence in zip(table["id"], table["confidence"], strict=True):
             yield f"claims, {kind}", (confidence, right[at])
     if not search.truth.any():

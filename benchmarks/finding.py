@@ -91,7 +91,9 @@ def implanted(folder: Path, seed: int) -> tuple[float, float, int]:
         )
         rights.append([name.split()[0] == library.names[entry].split()[0] for name in names])
     peaks = found.detections.table["row"], found.detections.table["col"]
-    return *np.mean(rights, axis=0), int((sites[peaks] == 0).sum())
+    # The library's plants may well be there.
+    false = (sites[peaks] == 0) & np.isin(found.detections.table["material"], library.names[:480])
+    return *np.mean(rights, axis=0), int(false.sum())
 
 
 def gases(folder: Path) -> dict[str, float]:
@@ -114,7 +116,7 @@ def _rows(folder: Path) -> Iterator[list[object]]:
     yield ["HySU panels named, of 5 in each size", f"{counts}; {others} objects elsewhere", ""]
     yield ["objects for ten absent minerals, five draws", [absent(folder, s) for s in range(5)], ""]
     named, found, others = np.mean([implanted(folder, seed) for seed in range(4)], axis=0)
-    text = f"{found:.0%}; {others:.1f} objects elsewhere"
+    text = f"{found:.0%}; {others:.1f} minerals elsewhere"
     yield ["implants at 30% named among 498", text, f"{named:.0%}, `identify`"]
     precision = gases(folder)
     yield ["a plume's average precision", precision["find"], f"{precision['smf']:.3f}, `smf`"]

@@ -160,12 +160,14 @@ def _dye(folder: Path, name: str) -> Iterator[Search]:
 
 
 def _simulated(seed: int) -> Iterator[Search]:
-    """Scenes that the public ones lack: empty ones, very crowded ones, and X-ray maps."""
+    """Scenes that the public ones lack: empty ones, very crowded ones, and photon counts."""
     random, bands = np.random.default_rng(seed), (4, 12, 48)[seed % 3]
     nothing = np.zeros((100, 100), bool)
     noise = random.normal(10, 1, (100, 100, bands))
     yield Search("empty", noise, None, nothing)
-    yield Search("absent, in noise", noise, np.linspace(30, 2, bands), nothing)
+    for count in (3, 5, 8, 12):
+        noise = random.normal(10, 1, (100, 100, count))
+        yield Search("absent, in noise", noise, random.uniform(2, 30, count), nothing)
     spectra = 0.35 + 0.3 * ndimage.gaussian_filter1d(random.normal(size=(7, 48)), 3)
     shares = np.exp(6 * ndimage.gaussian_filter(random.normal(size=(100, 100, 5)), (2, 2, 0)))
     ground = shares / shares.sum(axis=2, keepdims=True) @ spectra[:5]
@@ -178,6 +180,13 @@ def _simulated(seed: int) -> Iterator[Search]:
     yield Search("simulated anomalies", cube, None, truth)
     yield Search("simulated", cube, spectra[5], truth)
     yield Search("absent, among decoys", cube, spectra[6], nothing)
+    sites = nothing.copy()
+    sites[10::20, 10::20] = True
+    fills = sites * random.uniform(0.02, 0.1, sites.shape)
+    faint = (
+        ground + fills[..., None] * (spectra[5] - ground) + random.normal(0, 0.002, ground.shape)
+    )
+    yield Search("simulated", faint, spectra[5], sites)
     lines = np.exp(-(((np.arange(128) - random.uniform(5, 123, (7, 1))) / 2.5) ** 2))
     matrix, phase, other = (
         0.01 + 0.3 * lines[list(own)].sum(0) for own in ((0, 1, 2), (0, 3, 4), (0, 1, 5))
@@ -186,6 +195,8 @@ def _simulated(seed: int) -> Iterator[Search]:
     counts = random.poisson(np.where(grains[..., None], phase, matrix))
     yield Search("X-ray phase", counts, phase, grains)
     yield Search("absent phase", counts, other, nothing)
+    dye = np.exp(-(((np.arange(24) - 12) / 3) ** 2))
+    yield Search("dim dye", random.poisson(3 * truth[..., None] * dye + 0.01), dye, truth)
 
 
 #: Each is left out of the fit in turn.

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .. import core, io
-from ..core.internal import AUTO, REPAIRS, material_names
+from ..core.internal import AUTO, QUESTIONS, material_names
 from ..io.internal import files_of, found_files, mask_files, read_marks, read_samples, write_drafts
 from ._console import computing, for_each, note, noting, stems_in
 from ._flags import DETECTOR_LIST, Command
@@ -34,6 +34,12 @@ def _add_flags(flags: argparse.ArgumentParser) -> None:
     add("-d", "--detector", metavar="NAME", help=f"default: {AUTO}")
     add("--set", action="append", metavar="OPTION=VALUE", help="an option of the detector")
     add("--sensitivity", type=float, metavar="S", help="0.1 to 10; higher lists more; default: 1")
+    add(
+        "--question",
+        choices=QUESTIONS,
+        help="whether the materials are rare, common, or dyes in photon counts; default: auto",
+    )
+    add("--spectra", action="store_true", help="add each object's mean as NAME-spectra.csv")
     add("--min-object", type=int, metavar="PIXELS", help="list no smaller object")
     add("--max-object", type=int, metavar="PIXELS", help="list no larger object")
     add("--report", action="store_true", help="add the page NAME-report.html, and NAME-figure.png")
@@ -99,7 +105,7 @@ def _recipe(flags: Namespace) -> tuple[core.Recipe, list[str]]:
         flags.target_name or flags.target_unit or flags.target_scale or flags.absorption
     ):
         raise ValueError("These flags describe a file of spectra; give that file with --target.")
-    plain = ("detector", "fill", "max_area", "exclude_bands", "nodata", "sensitivity")
+    plain = ("detector", "fill", "max_area", "exclude_bands", "nodata", "sensitivity", "question")
     changes: dict[str, Any] = {name: given[name] for name in plain if name in given}
     files = [*files_to_prepare(flags), *[flags.recipe] * bool(flags.recipe)]
     if flags.target:
@@ -108,12 +114,23 @@ def _recipe(flags: Namespace) -> tuple[core.Recipe, list[str]]:
     for role in {"background", "false_alarms"} & set(given):
         changes[role], more = read_samples(given[role], None, None)
         files.extend(more)
-    # A saved search keeps its own repairs.
-    flags.repair = recipe.materials is None and recipe.repairs in ((), REPAIRS)
+    # A recipe keeps its own repairs, but one of revision 1 for a named detector stated none.
+    unstated = recipe.revision == 1 and recipe.materials is None and recipe.detector.name != AUTO
+    flags.repair = not flags.recipe or (unstated and not recipe.repairs)
     changes |= {"repairs": repairs_of(flags, recipe.repairs)}
     smallest, largest = recipe.object_area
     changes["object_area"] = given.get("min_object", smallest), given.get("max_object", largest)
     return with_options(flags, revise(flags, recipe, changes)), files
+
+
+def _write_spectra(path: Path, found: core.Found) -> None:
+    """Write the objects' spectra. With none, an empty one replaces those of an earlier run."""
+    nothing = core.Spectra(
+        np.full(found.cube.shape[2], np.nan),
+        wavelengths=found.cube.wavelengths,
+        names=["no object"],
+    )
+    io.write_spectra(path, found.spectra() if len(found.detections) else nothing)
 
 
 def _run(flags: Namespace) -> int:
@@ -126,7 +143,8 @@ def _run(flags: Namespace) -> int:
     def work(path: str) -> None:
         cube, more = open_cube(flags, path), [flags.save_recipe] * bool(flags.save_recipe)
         reports = [f"{stems[path]}-{end}" for end in ("report.html", "figure.png")] * flags.report
-        more += reports
+        spectra = [f"{stems[path]}-spectra.csv"] * flags.spectra
+        more += [*reports, *spectra]
         files, outputs = found_files(stems[path], cube, *formats, *more, inputs=inputs)
         own = on_cube(flags, recipe, cube)
         if flags.target and isinstance(own.materials, dict):
@@ -137,6 +155,8 @@ def _run(flags: Namespace) -> int:
             write_drafts({role: draft(file) for role, file in files.items()}, found)
             for report in reports:
                 io.write_report(draft(report), found)
+            for table in spectra:
+                _write_spectra(draft(table), found)
             if flags.save_recipe:
                 io.write_recipe(draft(flags.save_recipe), found.portable())
         if not flags.quiet:

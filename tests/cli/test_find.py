@@ -1,6 +1,7 @@
 import csv
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pyogrio.raw
@@ -151,3 +152,22 @@ def test_ctrl_c_while_the_command_loads_leaves_no_traceback(monkeypatch, capsys)
     monkeypatch.setattr(_start, "import_module", interrupted)
     assert _start.command() == _start.demo() == 130
     assert capsys.readouterr().err == "kerneldetect: interrupted.\n" * 2
+
+
+def test_the_objects_spectra_and_the_question(truth):
+    assert run("find yard.tif --target library.sli --spectra --question rare -o out") == 0
+    spectra, rows = io.read_spectra("out/yard-spectra.csv"), table("out/yard-objects.csv")
+    at = [row["area"] for row in rows].index("9")
+    np.testing.assert_allclose(
+        spectra.values[at], gdal_read("yard.tif")[0][40:43, 20:23].mean((0, 1)), 1e-5
+    )
+    assert float(rows[at]["length"]) == pytest.approx(4 * (2 / 3) ** 0.5, 1e-4)
+    assert io.read("out/yard-labels.tif").settings["question"] == "rare"
+    assert run("find yard.tif --target library.sli --target-name absent --spectra -o out") == 0
+    assert "roof" not in Path("out/yard-spectra.csv").read_text()
+
+
+def test_a_search_that_was_saved_without_repairs_makes_none(truth):
+    assert run("find yard.tif --no-repair all --save-recipe r.json -o first") == 0
+    assert run("find yard.tif --recipe r.json -o again") == 0
+    assert io.read("again/yard-labels.tif").settings["repairs"] == []

@@ -91,9 +91,9 @@ class Ground:
         """Return how far ``(n, bands)`` spectra stand out, as a squared length, but for noise."""
         return np.asarray((self.whitened(spectra, _SOFTENING) ** 2).sum(axis=1))
 
-    def directions(self, spectra: Array) -> Array:
+    def directions(self, spectra: Array, softening: float = _SOFTENING) -> Array:
         """Return unit vectors, whose products tell how alike ``(n, bands)`` spectra stand out."""
-        whitened = self.whitened(spectra, _SOFTENING)
+        whitened = self.whitened(spectra, softening)
         return np.asarray(whitened / np.linalg.norm(whitened, axis=1, keepdims=True).clip(1e-30))
 
     def kinds(self, spectra: Array) -> Array:

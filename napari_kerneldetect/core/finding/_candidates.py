@@ -8,13 +8,11 @@ import numpy as np
 from .._types import Array
 from ..data import Pixels
 from ..engine import Job, batches
-from ._confidence import WORTH_A_LOOK, log_odds
+from ._confidence import WORTH_A_LOOK, bounded, bounded_by_photons, log_odds
 from ._features import (
     RegionSpectra,
     anomaly_features,
     cover_features,
-    digest,
-    drawn_on,
     material_features,
     peak_features,
 )
@@ -26,15 +24,15 @@ from ._scoring import Scale, Search
 
 # An object's spectrum is the mean of so many of its best pixels, and so many are read at once.
 _BEST_PIXELS, _READ = 16, 40_000
-# The saddle and the outline of `peak_regions`. An anomaly's score is a logarithm, so its dips
-# are shallower. F1 changes by under 0.03 when either moves by 0.1.
-_ANOMALY_SHAPE, _MATERIAL_SHAPE = (0.8, 0.65), (0.7, 0.45)
+# A dab may lie anywhere in a large object, so more of the highest few regions is read for it.
+_SEARCHED, _SEARCHED_PIXELS = 3, 2000
+# The saddle and the outline of `peak_regions`. They are measured from the floor, so that cars
+# on a bridge do not become the bridge.
+_SADDLE, _OUTLINE = 0.65, 0.4
 # No lower peak is ever right in the shared scenes.
 _LOWEST_PEAK = 0.3
 # Every peak is measured up to the first count. Beyond it, only those that stand out are.
 _MEASURED, _MAX_MEASURED, _STANDS_OUT = 300, 50_000, 0.6
-# The least log odds, for 0.95, of an object that the user drew as a sample.
-_DRAWN_ON = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,33 +77,49 @@ class Candidates:
         return self.select(np.flatnonzero(self.log_odds >= WORTH_A_LOOK))
 
 
-def read_spectra(pixels: Pixels, parts: Sequence[Regions], job: Job) -> list[RegionSpectra]:
-    """Read the best pixels of several lists of regions, in one pass over the cube."""
-    best = Regions.joined([part.best(_BEST_PIXELS) for part in parts])
+def read_spectra(
+    pixels: Pixels, parts: Sequence[Regions], job: Job, materials: Sequence[Material | None] = ()
+) -> list[RegionSpectra]:
+    """Read the best pixels of several lists of regions, in one pass over the cube.
+
+    Drawn samples of the `materials` are told by their spectra and not their places, so that a
+    saved search tells them too.
+    """
+    depths = [np.full(len(part), _BEST_PIXELS) for part in parts]
+    samples = [_digests(m.given) if m and m.drawn else np.empty(0) for m in materials]
+    for depth, own in zip(depths, samples, strict=False):
+        depth[: _SEARCHED * bool(own.size)] = _SEARCHED_PIXELS
+    best = Regions.joined([part.best(depth) for part, depth in zip(parts, depths, strict=True)])
     owners, order = best.owners, np.argsort(best.pixels, kind="stable")
-    ranks = np.arange(len(owners)) - best.starts[owners]
+    ranks, digests = np.arange(len(owners)) - best.starts[owners], np.zeros(len(owners))
     peaks, sums = np.zeros((2, len(best), pixels.cube.shape[2]))
-    digests = np.full((len(best), _BEST_PIXELS), np.nan)
     for batch in batches(len(order), _READ):
         positions, back = np.unique(best.pixels[order[batch]], return_inverse=True)
-        spectra, own, rank = (
-            pixels.at(positions, job)[back],
-            owners[order[batch]],
-            ranks[order[batch]],
-        )
-        np.add.at(sums, own, spectra)
-        peaks[own[rank == 0]], digests[own, rank] = spectra[rank == 0], digest(spectra)
-    ends = np.cumsum([len(part) for part in parts])[:-1]
-    columns = (np.split(each, ends) for each in (peaks, sums / best.area[:, None], digests))
-    return [RegionSpectra(*own) for own in zip(*columns, strict=True)]
+        spectra = pixels.at(positions, job)[back]
+        own, rank = owners[order[batch]], ranks[order[batch]]
+        np.add.at(sums, own[rank < _BEST_PIXELS], spectra[rank < _BEST_PIXELS])
+        peaks[own[rank == 0]], digests[order[batch]] = spectra[rank == 0], _digests(spectra)
+    counts, drawn_on = np.minimum(best.area, _BEST_PIXELS), np.zeros(len(best), bool)
+    ends = np.cumsum([len(part) for part in parts])
+    lists = np.searchsorted(ends, owners, "right")
+    for at, own in enumerate(samples):
+        drawn_on[owners[lists == at][np.isin(digests[lists == at], own)]] = True
+    columns = peaks, sums / counts[:, None], counts, drawn_on
+    split = (np.split(column, ends[:-1]) for column in columns)
+    return [RegionSpectra(*own) for own in zip(*split, strict=True)]
+
+
+def _digests(spectra: Array) -> Array:
+    """Return a number for each of ``(n, bands)`` spectra, which only an equal one shares."""
+    return np.asarray(np.nansum(spectra * np.sqrt(np.arange(spectra.shape[1]) + np.pi), axis=1))
 
 
 def peaks_of(scores: Array, scale: Scale, material: Material | None) -> Regions:
     """Outline the peaks in the scores of a rare material, a gas, or with None of anomalies."""
     heights = scale.heights(scores)
-    saddle, outline = _MATERIAL_SHAPE if material else _ANOMALY_SHAPE
-    floor = max(scale.floor, outline * _LOWEST_PEAK)
-    regions = peak_regions(heights, floor, saddle, outline)
+    # In a scene without noise the floor is 0, and rounding would make peaks.
+    floor = max(scale.floor, _LOWEST_PEAK / 10)
+    regions = peak_regions(heights, floor, _SADDLE, _OUTLINE)
     tops = regions.values[regions.starts]
     count = max(np.count_nonzero(tops[:_MEASURED] >= _LOWEST_PEAK), (tops > _STANDS_OUT).sum())
     regions = regions.select(np.arange(min(count, _MAX_MEASURED)))
@@ -123,8 +137,8 @@ def peak_candidates(search: Search, at: int, regions: Regions, read: RegionSpect
     elif material.gas:
         odds = log_odds("gas", peak_features(regions))
     else:
-        odds = log_odds("material", material_features(regions, read, material, band_set))
-        odds = np.where(drawn_on(regions, read, material), np.maximum(odds, _DRAWN_ON), odds)
+        features = material_features(regions, read, material, band_set)
+        odds = bounded(log_odds("material", features), features, material.drawn)
     return Candidates(regions, np.full(len(odds), at), read.mean, np.full(len(odds), np.nan), odds)
 
 
@@ -150,7 +164,7 @@ def cover_candidates(questions: Questions, pixels: Pixels, job: Job) -> dict[int
     for at, regions, own in zip(questions.covers, parts, spectra, strict=True):
         share = regions.means(shares[np.divmod(regions.pixels, pixels.shape[1])].clip(0, 1))
         features = cover_features(regions, share, questions.distances.get(at))
-        odds = log_odds(questions.kinds[at], features)
+        odds = bounded_by_photons(log_odds(questions.kinds[at], features), features)
         found[at] = Candidates(regions, np.full(len(regions), at), own.mean, share, odds)
     return found
 

@@ -13,11 +13,21 @@ import numpy as np
 from .._types import Array
 from ..runs import FIND_REVISION
 
-# At the usual sensitivity a candidate is listed above this probability. F1 is highest a little
-# under a half, and absent materials begin to be listed there.
-_USUAL = 0.45
+# At the usual sensitivity, a candidate is listed from this probability. F1 is level from 0.35 to
+# here, and an absent material is listed less often the higher it is.
+_USUAL = 0.55
 #: In log odds: no sensitivity lists a candidate below this.
 WORTH_A_LOOK = float(np.log(_USUAL / (1 - _USUAL) / 100))
+# The log odds of an object that the user drew as a sample (0.95), and of one that the material
+# does not fit, or that noise could make (0.2).
+_SURE, _DOUBTED = 3.0, -1.4
+# Below this fit an object scores only because it, or its neighbour, is odd in some other way.
+_NO_FIT, _OTHER_KIND = 0.03, 0.5
+# In standard deviations, and as a cosine.
+# With few bands, noise now and then points straight at a material.
+_SIGNIFICANT, _STRAIGHT = 4.5, 0.75
+# Fewer photons than this may be dark noise, whatever the shape of their spectrum.
+_FEWEST_PHOTONS = 4
 
 
 @cache
@@ -32,6 +42,27 @@ def log_odds(model: str, features: Mapping[str, Array]) -> Array:
     weights = dict(models()[model])
     intercept = weights.pop("intercept")
     return np.asarray(intercept + sum(weight * features[name] for name, weight in weights.items()))
+
+
+def bounded(odds: Array, features: Mapping[str, Array], drawn: bool) -> Array:
+    """Bound the log odds of a rare material's candidates, in cases too few to fit a model on."""
+    # A loose outline holds some ground too, whose peaks are far lower.
+    height, marked = features["height"], features["drawn on"]
+    sample = marked & (height > height[marked].max(initial=-np.inf) - np.log(2))
+    # An outline stands for a kind of thing, such as aircraft of any paint. A spectrum must fit.
+    unfit = features["fit"] < _NO_FIT
+    if drawn:
+        unfit &= features["direction"] < _OTHER_KIND
+    else:
+        unfit |= (features["deviations"] < _SIGNIFICANT) & (features["cosine"] > _STRAIGHT)
+    odds = np.where(unfit, np.minimum(odds, _DOUBTED), odds)
+    return np.where(sample, np.maximum(odds, _SURE), odds)
+
+
+def bounded_by_photons(odds: Array, features: Mapping[str, Array]) -> Array:
+    """Doubt the specks of a dye."""
+    few = features["photons"] < _FEWEST_PHOTONS if "photons" in features else False
+    return np.where(few, np.minimum(odds, _DOUBTED), odds)
 
 
 def least_log_odds(sensitivity: float) -> float:

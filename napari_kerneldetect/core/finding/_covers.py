@@ -23,20 +23,27 @@ from ._band_set import BandSet
 # 8 and 16 clusters, and between these shares and 0.5.
 _CLUSTERS, _ROUNDS = 16, 20
 # A cluster is a rival if mixing the material with farther rivals leaves this share of its
-# distance unexplained; or the second share, where the mixture would be mostly the material.
+# distance unexplained; or the second share, where the mixture would be mostly the material,
+# or where shot noise is left in the clusters.
 _UNEXPLAINED, _UNEXPLAINED_NEARBY = 0.35, 0.7
 # Clusters nearer than this share of the farthest are the material's own variation.
 _OWN_VARIATION = 0.3
 # As in `auto`, most of the brightness is taken out, so that shade matters little.
 _UNSHADING = 0.75
-# The same dye in another cell differs by about 0.15 between the square roots of the two shapes,
-# and neighbouring dyes by 0.6 or more.
-_SAME_DYE = 0.3
+# A cluster within this distance, between the square roots of two shapes, is the same dye. Another
+# cell differs by about 0.15, and the next dye by 0.6 or more. The first holds for a cluster at a
+# fifth of the image's bright level, in which the cell's own glow counts; the second from a half.
+_SAME_DYE, _GLOWING = (0.6, 0.35), (0.2, 0.5)
+# Parts of the image with this share add their photons to those of a drawing.
+_ALIKE_SHARE = 0.6
 # This share of the photons may fall in any band, so that a stray one rules out no dye.
 _STRAY_LIGHT = 0.03
 _SQUARES = 2000
-# A dye's outline lies at this share of its bright level, the 99th percentile of the image.
-_DIM = 0.1
+# A pixel below this share of its brightest neighbour has only that neighbour's blur.
+_HALO = 0.3
+# A dye's outline lies between these shares of its bright level, the image's 99th percentile: at
+# the upper where a faint glow fills the image, and lower where this share of the image is darker.
+_DIM, _DARK = (0.02, 0.1), 0.8
 
 
 class Cover(Protocol):
@@ -47,6 +54,9 @@ class Cover(Protocol):
 
         The misfit can be compared among materials. The strength ranks an object's pixels.
         """
+
+    def fits(self, spectra: Array) -> Array:
+        """Return how well it explains ``(n, all bands)`` spectra, from 0 to 1."""
 
 
 def _clusters(points: Array, weights: Array) -> Array:
@@ -65,21 +75,21 @@ def _clusters(points: Array, weights: Array) -> Array:
     return np.asarray(centres)
 
 
-def _rivals(material: Array, centres: Array, tolerance: float = 0) -> Array:
-    """Return the centres that are other materials. None lies within the `tolerance`."""
+def _rivals(material: Array, centres: Array, unexplained: float) -> Array:
+    """Return the centres that are other materials."""
     from scipy.optimize import nnls
 
     offsets = centres - material
     distances = np.linalg.norm(offsets, axis=1)
     # A heavy last equation makes the shares of a mixture sum to 1.
-    weight, chosen = 30 * distances.max(), list[int]()
-    for at in np.argsort(-distances)[: np.count_nonzero(distances > tolerance)]:
+    weight, chosen = 30 * distances.max(initial=0), list[int]()
+    for at in np.argsort(-distances)[: np.count_nonzero(distances)]:
         members = np.vstack([np.zeros_like(material), offsets[chosen]]).T
         equations = np.vstack([members, np.full(len(chosen) + 1, weight)])
         shares, residual = nnls(equations, np.append(offsets[at], weight), maxiter=1000)
         left = residual / distances[at]
         distinct = left > _UNEXPLAINED_NEARBY and distances[at] > _OWN_VARIATION * distances.max()
-        if distinct or (shares[0] < 0.5 and left > _UNEXPLAINED):
+        if distinct or (shares[0] < 0.5 and left > unexplained):
             chosen.append(at)
     return np.asarray(centres[chosen])
 
@@ -96,6 +106,15 @@ class Surface:
     def strips(self, pixels: Pixels, job: Job) -> Iterator[Array]:
         """Yield ``(rows, cols, 3)``, as `Cover` says."""
         return pixels.map(self._block, self.bands, job)
+
+    def fits(self, spectra: Array) -> Array:
+        """Return the share of each spectrum's difference from a rival that it explains, at worst."""
+        points, fits = self.unshader(np.nan_to_num(spectra[:, self.bands])), []
+        for rival in self.rivals:
+            offsets, towards = points - rival, self.material - rival
+            energy = (squared_norms(offsets) * (towards @ towards)).clip(1e-30)
+            fits.append((offsets @ towards).clip(0) ** 2 / energy)
+        return np.asarray(np.min(fits, axis=0))
 
     def _block(self, rows: Rows) -> Array:
         values = np.full((np.prod(rows.shape), 3), np.nan, np.float32)
@@ -124,7 +143,9 @@ class Surfaces:
         """Return the cover of a material's ``(n, bands)`` spectra."""
         material = self.unshader(spectra).mean(axis=0)
         marked = [each for each in self.marked if not np.allclose(each, material)]
-        rivals = np.vstack([_rivals(material, self.centres), *marked]).astype(material.dtype)
+        rivals = np.vstack([_rivals(material, self.centres, _UNEXPLAINED), *marked]).astype(
+            material.dtype
+        )
         return Surface(self.bands, self.unshader, material, rivals)
 
 
@@ -146,11 +167,17 @@ class Dye:
 
     bands: Array
     weights: Array
+    #: The fewest photons that a pixel of the dye has.
     dimmest: float
 
     def strips(self, pixels: Pixels, job: Job) -> Iterator[Array]:
         """Yield ``(rows, cols, 3)``, as `Cover` says."""
-        return with_margins(self._pooled, pixels.map(self._sums, self.bands, job), 3)
+        return with_margins(self._pooled, pixels.map(self._sums, self.bands, job), 4)
+
+    def fits(self, spectra: Array) -> Array:
+        """Return the squared Bhattacharyya coefficient between each spectrum's shape and its."""
+        shapes = _shapes(np.nan_to_num(spectra[:, self.bands]))
+        return np.asarray((np.sqrt(shapes) @ np.exp(-self.weights[:, 1] / 2)) ** 2)
 
     def _sums(self, rows: Rows) -> Array:
         sums = np.full((np.prod(rows.shape), self.weights.shape[1]), np.nan, np.float32)
@@ -159,13 +186,16 @@ class Dye:
         return sums.reshape(*rows.shape, -1)
 
     def _pooled(self, sums: Array) -> Array:
+        from scipy.ndimage import maximum_filter
+
         valid = np.isfinite(sums[..., 0])
         near = Neighbours(valid)
         photons, *others = (near.blurred(np.nan_to_num(each)) for each in np.moveaxis(sums, 2, 0))
         misfits, *shares = np.divide(others, photons.clip(1e-6))
         # The blur would widen an outline, so a pixel's own photons count as much as the pooled.
-        lit = valid & (photons + np.nan_to_num(sums[..., 0]) >= 2 * self.dimmest)
-        return np.dstack([np.where(lit, np.min(shares, axis=0), np.nan), misfits, photons])
+        level = (photons + np.nan_to_num(sums[..., 0])) / 2
+        lit = valid & (level >= np.maximum(self.dimmest, _HALO * maximum_filter(photons, 3)))
+        return np.dstack([np.where(lit, np.min(shares, axis=0), np.nan), misfits, level])
 
 
 class Dyes:
@@ -180,25 +210,41 @@ class Dyes:
             raise ValueError("The cube holds no photon; check its bands and its no-data value.")
         roots = np.sqrt(_shapes(self.counts))
         nearest = squared_distances(roots, _clusters(roots, photons)).argmin(axis=1)
-        sums = (nearest == np.unique(nearest[photons > 0])[:, None]) @ self.counts
+        members = nearest == np.unique(nearest[photons > 0])[:, None]
+        sums, bright = members @ self.counts, np.quantile(photons[photons > 0], 0.99)
+        levels = members @ photons**2 / (members @ photons) / bright
+        self.tolerances = np.interp([*levels, 1], _GLOWING, _SAME_DYE)
         # Dark noise has the same mean in every band.
-        self.centres = np.sqrt(_shapes(np.vstack([sums, np.ones(bands.sum())])))
+        self.centres = _shapes(np.vstack([sums, np.ones(bands.sum())]))
 
-    def cover(self, spectra: Array, false_alarms: Array) -> Dye:
+    def cover(self, spectra: Array, false_alarms: Array, drawn: bool) -> Dye:
         """Return the cover of a dye's ``(n, bands)`` spectra."""
-        (shape,) = _shapes(spectra.mean(axis=0, keepdims=True))
-        rivals = _rivals(np.sqrt(shape), self.centres, _SAME_DYE) ** 2
+        total, photons = spectra.sum(axis=0, keepdims=True), self.counts.sum(axis=1)
+        shares = self._shares(total, false_alarms)
+        if drawn:
+            # A small drawing has few photons, and other grains would not share their noise.
+            alike = (self.counts @ shares.T).min(axis=1) > _ALIKE_SHARE * photons
+            total = total + self.counts[alike].sum(axis=0)
+            shares = self._shares(total, false_alarms)
+        stained = (self.counts @ shares.T).min(axis=1) > photons / 2
+        # Where a dye is in under 1% of the image, its own brightest pixels set the level.
+        levels = np.quantile(photons * stained, 0.99), photons[stained].max(initial=0) / 2
+        bright = levels[0] or levels[1] or photons.max()
+        dimmest = np.clip(np.quantile(photons, _DARK), *(bright * np.array(_DIM)))
+        weights = np.vstack([np.ones_like(total), -np.log(_shapes(total)), shares]).T
+        return Dye(self.bands, weights.astype(np.float32), float(dimmest))
+
+    def _shares(self, total: Array, false_alarms: Array) -> Array:
+        """Return what a photon in each band counts for against each rival: ``(rivals, bands)``."""
+        (shape,) = _shapes(total)
+        apart = np.linalg.norm(np.sqrt(self.centres) - np.sqrt(shape), axis=1) > self.tolerances
+        # Divided by the shot noise, in a space where mixtures stay on straight lines.
+        noise = np.sqrt(shape + self.centres.mean(axis=0))
+        rivals = noise * _rivals(shape / noise, self.centres[apart] / noise, _UNEXPLAINED_NEARBY)
         if len(false_alarms):
             rivals = np.vstack([rivals, _shapes(false_alarms.mean(axis=0, keepdims=True))])
         ratios = np.log(shape / rivals)
         own, theirs = ratios @ shape, (ratios * rivals).sum(axis=1)
         # Scaled so that a photon of the rival counts 0 on average, and one of the dye 1.
         shares = (ratios - theirs[:, None]) / (own - theirs).clip(1e-12)[:, None]
-        shares = np.vstack([shares, np.ones_like(shape)])
-        photons = self.counts.sum(axis=1)
-        stained = (self.counts @ shares.T).min(axis=1) > photons / 2
-        # Where a dye is in under 1% of the image, its own brightest pixels set the level.
-        levels = np.quantile(photons * stained, 0.99), photons[stained].max(initial=0) / 2
-        weights = np.column_stack([np.ones_like(shape), -np.log(shape), shares.T])
-        dimmest = _DIM * (levels[0] or levels[1] or photons.max())
-        return Dye(self.bands, weights.astype(np.float32), float(dimmest))
+        return np.vstack([shares, np.ones_like(shape)])

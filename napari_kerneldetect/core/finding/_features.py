@@ -16,21 +16,25 @@ _CLUTTER_RANK, _OTHER_KIND, _LEAST_CLUTTER = 30, 0.65, 0.3
 # Anomalies whose directions differ by this cosine distance count as half alike.
 _ALIKE = 0.07
 _MAX_COMPARED = 1000
-# A library's spectrum that explains less than this only scores because the object is very odd.
-_NO_FIT = 0.03
 
 
 class RegionSpectra(NamedTuple):
-    """The ``(n, all bands)`` spectra of regions' best pixel and best few; the few's digests."""
+    """What was read of some regions.
+
+    Attributes
+    ----------
+    best, mean : array, shape (n, all bands)
+        Of the best pixel, and of the best few.
+    counts : array, shape (n,)
+        How many those few are.
+    drawn_on : bool array, shape (n,)
+        Whether it holds one of the pixels that were drawn as its material's sample.
+    """
 
     best: Array
     mean: Array
-    digests: Array
-
-
-def digest(spectra: Array) -> Array:
-    """Return a number for each of ``(n, bands)`` spectra, which only an equal one shares."""
-    return np.asarray(np.nansum(spectra * np.sqrt(np.arange(spectra.shape[1]) + np.pi), axis=1))
+    counts: Array
+    drawn_on: Array
 
 
 def peak_features(regions: Regions) -> dict[str, Array]:
@@ -59,7 +63,7 @@ def anomaly_features(regions: Regions, read: RegionSpectra, band_set: BandSet) -
         clutter[part] = np.where(beyond, highest, -np.inf).max(axis=1)
         alike = 0.5 ** ((1 - cosines) / _ALIKE)
         company[part] = alike @ highest / alike.sum(axis=1).clip(1e-30)
-    contrast = np.log(band_set.ground.contrast(spectra).max(initial=1))
+    contrast = np.log(band_set.ground.contrast(spectra).max(initial=1).clip(1, 1000))
     return features | {
         "above the clutter": height - np.maximum(clutter, np.log(_LEAST_CLUTTER)),
         # Clutter comes in every strength, so its look-alikes lie far below the highest peak.
@@ -86,25 +90,20 @@ def material_features(
         # So the cosine counts against a candidate, and what is left unexplained counts for it.
         "cosine": (along / np.sqrt(energy)).clip(0.1),
         "residual": np.log1p((energy - along**2) / len(signature)).clip(0, 1.2),
-        "no fit": 1.0 * ((fit < _NO_FIT) & (not material.drawn)),
+        # But no tail is this close to the material, and this many standard deviations out.
+        "close match": (along / np.sqrt(energy) - 0.7).clip(0) * np.log((along / 5).clip(1, 2)),
+        # These three have no coefficient, but set bounds.
+        "drawn on": read.drawn_on,
+        "fit": fit,
+        "deviations": np.sqrt((ground.whitened(means) ** 2).sum(axis=1) * fit * read.counts),
         "best fit": np.full(len(fit), fit.max(initial=0)),
     }
 
 
-def drawn_on(regions: Regions, read: RegionSpectra, material: Material) -> Array:
-    """Return the mask of the regions that the material's own samples were drawn on."""
-    # By the spectra and not the place, so that a saved search tells the same.
-    marked = material.drawn & np.isin(read.digests, digest(material.given)).any(axis=1)
-    # A loose outline holds some ground too, whose peaks are far lower.
-    heights = regions.values[regions.starts]
-    return np.asarray(marked & (heights > heights[marked].max(initial=0) / 2))
-
-
 def cover_features(regions: Regions, share: Array, distance: float | None) -> dict[str, Array]:
     """Describe the regions of a common material, or with no `distance` those of a dye."""
-    # Beyond a thousand pixels, more of them make a region no likelier.
-    features = {"share": share, "area": np.log(regions.area.clip(1, 1000))}
     if distance is None:
-        photons = regions.means(regions.values) * regions.area
-        return features | {"photons": np.log(photons.clip(1, 1e4))}
-    return features | {"distance": np.full(len(share), min(distance, 1))}
+        return {"share": share, "photons": regions.means(regions.values) * regions.area}
+    # Beyond a thousand pixels, more of them make a region no likelier.
+    area = np.log(regions.area.clip(1, 1000))
+    return {"share": share, "area": area, "distance": np.full(len(share), min(distance, 1))}

@@ -79,6 +79,11 @@ class Listing:
             (band_set,) = search.band_sets
             return {"kind": band_set.ground.kinds(band_set.on_bands(spectra))}
         fits, shares = fits_of(search, spectra)
+        covers = np.flatnonzero(~np.isnan(self.candidates.share))
+        # Whitening hides what is common, so such objects are compared among the covers alone.
+        fits[covers] = 0
+        for index, cover in search.covers.items():
+            fits[covers, index] = cover.fits(spectra[covers])
         every, names = np.arange(len(own)), np.array(search.names, object)
         fit, share = fits[every, own], self.candidates.share
         abundance = np.where(np.isnan(share), shares[every, own], share).astype(np.float32)

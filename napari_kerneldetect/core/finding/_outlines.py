@@ -10,7 +10,7 @@ _LARGE = 20
 # Each of these costs some passes over a window, so only the strongest are outlined again.
 _MAX_COMPLETED = 200
 # The levels that are tried for a large object's outline, as shares of its own lowest value.
-_LEVELS = 0.85 ** np.arange(10)
+_LEVELS = 0.8 ** np.arange(10)
 # An outline may hold this many times the pixels that it started from. Beyond, it has leaked.
 _MAX_GROWTH = 12
 # Two lobes are two objects if the neck between them is narrower than this share of the smaller.
@@ -42,9 +42,9 @@ def completed(regions: Regions, heights: Array, floor: float, *, logarithmic: bo
         near = labels[box]
         # Stronger objects keep their pixels.
         free = np.isfinite(heights[box]) & ((near == 0) | (near > at)) & ~whole[near]
-        levels = _LEVELS * regions.values[span][-1]
+        levels = floor + _LEVELS * (regions.values[span][-1] - floor)
         own = np.where(free, heights[box], 0)
-        outline = _steepest(own, near == at + 1, levels[levels > floor], logarithmic)
+        outline = _steepest(own, near == at + 1, levels, logarithmic)
         near[outline & free] = at + 1
         whole[at + 1] = True
     return Regions.of_labels(labels, heights)

@@ -7,7 +7,7 @@ import numpy as np
 from .._types import Array, Remark
 from ..space import Unshader
 from ._band_set import BandSet
-from ._covers import Cover, Dyes, Surfaces
+from ._covers import Cover, Dye, Dyes, Surfaces
 from ._materials import Material, listed
 
 RARE, COMMON, COUNTS = "rare", "common", "counts"
@@ -68,7 +68,7 @@ class Questions:
         self.covers[at], self.distances[at] = cover, near / max(usual, rival)
         return COMMON
 
-    def _dye(self, material: Material, band_set: BandSet) -> Cover:
+    def _dye(self, material: Material, band_set: BandSet) -> Dye:
         pixels = band_set.background.pixels
         # A band without photons is evidence against a dye that emits there, so it stays in.
         bands = pixels.cube.good_bands & np.isfinite(material.given).all(axis=0)
@@ -84,7 +84,9 @@ class Questions:
             raise ValueError(f"{material.name} holds no photon; draw it on a bright part.")
         if bands.tobytes() not in self._dyes:
             self._dyes[bands.tobytes()] = Dyes(pixels, bands)
-        return self._dyes[bands.tobytes()].cover(spectra[:, bands], rejected[:, bands])
+        return self._dyes[bands.tobytes()].cover(
+            spectra[:, bands], rejected[:, bands], material.drawn
+        )
 
     def notes(self) -> list[str]:
         """Say which question was asked of each material, and how to ask another."""

@@ -73,10 +73,12 @@ class Regions:
         taken = np.arange(area.sum()) + np.repeat(shifts, area)
         return Regions(self.shape, self.pixels[taken], self.values[taken], area)
 
-    def best(self, count: int) -> "Regions":
-        """Return at most `count` pixels of each region: the first."""
-        kept = np.arange(len(self.pixels)) - np.repeat(self.starts, self.area) < count
-        area = np.minimum(self.area, count)
+    def best(self, counts: Array) -> "Regions":
+        """Return at most the first ``(n,)`` `counts` pixels of each region."""
+        kept = np.arange(len(self.pixels)) - np.repeat(self.starts, self.area) < np.repeat(
+            counts, self.area
+        )
+        area = np.minimum(self.area, counts)
         return replace(self, pixels=self.pixels[kept], values=self.values[kept], area=area)
 
     def means(self, values: Array) -> Array:
@@ -105,13 +107,14 @@ def peak_regions(image: Array, floor: float, saddle: float, outline: float) -> R
     """Return a region for each peak of an image that rises above `floor`, highest first.
 
     Two peaks are one if the way between them stays above the share `saddle` of the lower, and
-    inside the outline of the higher. A region ends at the share `outline` of its peak.
+    inside the outline of the higher. A region ends at the share `outline` of its peak. Both
+    shares are of heights above the floor.
     """
     # This is a watershed on the pixels above the floor alone. scikit-image's needs several
     # float64 copies of the whole image, which a large cube has no room for.
     pixels = np.flatnonzero(image > floor)
     pixels = pixels[np.argsort(-image.ravel()[pixels], kind="stable")]
-    values, count, width = image.ravel()[pixels], len(pixels), image.shape[1] + 2
+    values, count, width = image.ravel()[pixels] - floor, len(pixels), image.shape[1] + 2
     ranks = np.full((image.shape[0] + 2) * width, count, np.int32)
     padded = pixels + 2 * (pixels // image.shape[1]) + width + 1
     ranks[padded] = np.arange(count)
@@ -136,7 +139,7 @@ def peak_regions(image: Array, floor: float, saddle: float, outline: float) -> R
             merged[lower] = higher
     peaks = _roots(merged)[peaks]
     kept = values >= outline * values[peaks]
-    return Regions.of(image.shape, pixels[kept], values[kept], peaks[kept])
+    return Regions.of(image.shape, pixels[kept], image.ravel()[pixels[kept]], peaks[kept])
 
 
 def _root(parents: Array, at: int) -> int:

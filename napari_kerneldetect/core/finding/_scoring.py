@@ -14,6 +14,7 @@ from ..engine import Job, LazyArray, allocate, batches, single_threaded_blas
 from ..runs import fit_samples, samples_for
 from ..space import Background
 from ._band_set import BandSet
+from ._covers import Cover
 from ._materials import Material
 
 #: This many materials are scored in one pass over the cube.
@@ -21,7 +22,7 @@ GROUP = 64
 # The most pixels that a scene's own statistics are taken from.
 _GLANCE = 250_000
 # Candidates lie above this quantile of the scores. A material that covers more is not rare.
-_FLOOR = 0.85
+_FLOOR = 0.9
 
 
 class Scale(NamedTuple):
@@ -58,6 +59,8 @@ class Search:
     max_area: int | None
     #: The weights of `auto` for each material. It chooses those that are missing.
     weights: dict[int, tuple[float, ...]] = field(default_factory=dict)
+    #: The materials that are not rare.
+    covers: dict[int, Cover] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     _own_scores: dict[int, float] = field(default_factory=dict)
 

@@ -12,6 +12,7 @@ from .._types import Array
 from ..data import draw, matched
 from ..engine import batches
 from ..runs import Verdict
+from ._band_set import BandSet
 from ._candidates import Candidates
 from ._confidence import probability
 from ._scoring import Search
@@ -57,19 +58,28 @@ def revised_log_odds(
         band_set = search.band_sets[at := search.names.index(name)]
         given = np.flatnonzero([verdict.material == name for verdict in verdicts])
         own = given[draw(len(given), _MAX_VERDICTS, 0)].tolist()
-        judged = band_set.ground.directions(band_set.on_bands(spectra[own]))
+        judged = _directions(band_set, spectra[own])
         prior = np.array([verdicts[each].log_odds for each in own])
         accepted = np.array([verdicts[each].accepted for each in own])
         weights = _posterior_weights(_covariance(judged, judged), prior, accepted)
         others = np.flatnonzero(candidates.material == at)
         for part in batches(len(others), 2000):
-            seen = band_set.ground.directions(band_set.on_bands(candidates.spectra[others[part]]))
+            seen = _directions(band_set, candidates.spectra[others[part]])
             odds[others[part]] += _covariance(seen, judged) @ weights
     return odds
 
 
+def _directions(band_set: BandSet, spectra: Array) -> Array:
+    """Return ``(2, n, bands)`` unit vectors, for two ways in which candidates can be alike.
+
+    Soft whitening compares whole pixels. Full whitening also ignores the ground that is mixed in.
+    """
+    values = band_set.on_bands(spectra)
+    return np.stack([band_set.ground.directions(values), band_set.ground.directions(values, 0)])
+
+
 def _covariance(first: Array, second: Array) -> Array:
-    alike = 0.5 ** ((1 - first @ second.T) / _HALF_ALIKE)
+    alike = (0.5 ** ((1 - first @ second.transpose(0, 2, 1)) / _HALF_ALIKE)).mean(axis=0)
     return np.asarray(_ALIKE_VARIANCE * alike + _SHARED_VARIANCE)
 
 

@@ -24,6 +24,8 @@ _PLAIN, _FAINT = 2.0, 0.25
 _STRONGEST = 0.3
 # Expected of a stripe, as a share of the signal, until some have been seen.
 _USUAL_SIZE = 0.03
+# Of the line means' leading axes, those with this correlation from line to line are the scene's.
+_FIELDS, _GRADUAL = 8, 0.6
 
 
 class Stripes(NamedTuple):
@@ -71,6 +73,22 @@ def _within(lines: Array, weights: Array) -> tuple[Array, Array]:
     return np.maximum(values, max(0.05 * np.median(values), 1e-12 * values[0], 1e-30)), vectors
 
 
+def _with_fields(values: Array, vectors: Array, means: Array) -> tuple[Array, Array]:
+    """Add to the scene's axes those along which neighbouring lines' means change together.
+
+    A field or a shore that runs along the lines varies more between them than inside any.
+    Unlike a stripe, it is the same in the next line.
+    """
+    left, sizes, axes = np.linalg.svd(means - means.mean(axis=0), full_matrices=False)
+    gradual = ((left[1:] * left[:-1]).sum(axis=0) > _GRADUAL) & (np.arange(len(sizes)) < _FIELDS)
+    within = (axes @ vectors) ** 2 @ values
+    if not (gradual := gradual & (sizes**2 / len(means) > within)).any():
+        return values, vectors
+    fields = axes[gradual].T * sizes[gradual] / np.sqrt(_SURVIVING * len(means))
+    more, vectors = principal_axes((vectors * values) @ vectors.T + fields @ fields.T)
+    return np.maximum(more, values.min()), vectors
+
+
 @dataclass(frozen=True, eq=False)
 class StripeModel:
     """What tells a line's error from its content. Values are divided by `level` first."""
@@ -99,6 +117,7 @@ class StripeModel:
         values, vectors = _within(lines, valid)
         kept = _ordinary(lines, valid, vectors / np.sqrt(values))
         means = _means(lines, kept).astype(float)
+        values, vectors = _with_fields(values, vectors, means)
         centre, whitener = np.median(means @ vectors, axis=0) @ vectors.T, vectors / np.sqrt(values)
         offsets, scene = means - centre, _SURVIVING * (vectors * values) @ vectors.T
         strength = _strength(offsets, whitener)

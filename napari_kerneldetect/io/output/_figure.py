@@ -66,7 +66,12 @@ def figure(cube: Cube, summary: Summary, kept: Sequence[bool]) -> Any:
         (row, col), reach = summary.boxes[0][at], 0.35 * summary.boxes[1][at]
         x, y = (col + 0.5 + reach) * zoom / step, (row + 0.5 - reach) * zoom / step
         place = min(x + 3, width - 24), max(y - 12, 0)
-        draw.text(place, str(at + 1), summary.colours[summary.owners[at]], **outlined)
+        draw.text(
+            place,
+            str(summary.objects.table["id"][at]),
+            summary.colours[summary.owners[at]],
+            **outlined,
+        )
     for line, at in enumerate(listed[:_LEGEND_ROWS]):
         top, name = 14 + 24 * line, " ".join(summary.names[at].split())
         draw.rectangle((width + 12, top, width + 26, top + 14), summary.colours[at], "black")

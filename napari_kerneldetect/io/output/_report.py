@@ -27,6 +27,7 @@ COLUMNS = {
     "id": ("#", "d"), "material": ("material", ""), "confidence": ("confidence", ".2f"),
     "kind": ("kind", "d"), "abundance": ("abundance", ".3g"), "area": ("pixels", "d"),
     "area_m2": ("m\N{SUPERSCRIPT TWO}", ".4g"), "fit": ("fit", ".2f"),
+    "length": ("length", ".1f"), "width": ("width", ".1f"),
     "runner_up": ("runner-up", ""), "margin": ("margin", ".2f"), "row": ("row", "d"),
     "col": ("column", "d"), "x": ("x", ".8g"), "y": ("y", ".8g"),
 }  # fmt: skip
@@ -64,7 +65,9 @@ def write_report(path: PathLike, found: Found) -> None:
     --------
     >>> write_report("report.html", find(np.random.default_rng(0).normal(size=(30, 30, 5))))
     """
-    report(path, found.cube, Summary.of(found, maps=False), [""] * len(found.detections))
+    report(
+        path, found.cube, Summary.of(found, maps=False), found.detections.table["verdict"].tolist()
+    )
 
 
 def _figure_alone(path: PathLike) -> bool:
@@ -112,8 +115,8 @@ def _page(cube: Cube, summary: Summary, verdicts: Sequence[str], scene: bytes) -
 <h1>{count} object{"s" * (count != 1)} in {name}</h1>
 {_image(scene, "The scene, with each object outlined and numbered")}
 <h2>Objects</h2>
-<p>A confidence of 0.5 is the usual threshold. The fit is the share of an object's difference from
-the background that its material explains. The spectra are of the {key}.</p>
+<p>The confidence is the probability that an object is right. The fit is the share of its difference
+from the background that its material explains. The spectra are of the {key}.</p>
 {_table(cube, summary, verdicts)}
 <h2>Screening</h2>{_list(summary.findings or ["Nothing was repaired."])}
 <h2>Notes</h2>{_list([*cube.notes, *summary.notes])}
@@ -139,10 +142,13 @@ def _table(cube: Cube, summary: Summary, verdicts: Sequence[str]) -> str:
             close = summary.close_up(cube, at, bounds)
             small = Image.fromarray(chip(close, summary.colours[summary.owners[at]], 96))
             small.thumbnail((110, 110))
-            cells[2:4] = _image(_png(small), f"Object {at + 1}"), _curves(cube, close.spectra)
+            cells[2:4] = (
+                _image(_png(small), f"Object {table['id'][at]}"),
+                _curves(cube, close.spectra),
+            )
         cells += [escape(verdict)] * any(verdicts)
         rows.append(f'<tr class="{escape(verdict)}">{"".join(f"<td>{c}</td>" for c in cells)}</tr>')
-    rest = f"<p>The strongest {_LISTED} are listed.</p>" * (len(verdicts) > _LISTED)
+    rest = f"<p>The likeliest {_LISTED} are listed.</p>" * (len(verdicts) > _LISTED)
     return "<table>" + "\n".join(rows) + f"</table>{rest}"
 
 

@@ -68,8 +68,9 @@ class Summary:
         """The ``(n, 2)`` centres of the objects' bounding boxes, and their ``(n,)`` diagonals."""
         from scipy.ndimage import find_objects
 
+        boxes = find_objects(self.objects.labels)
         ends = [
-            [(part.start, part.stop) for part in box] for box in find_objects(self.objects.labels)
+            [(part.start, part.stop) for part in boxes[n - 1]] for n in self.objects.table["id"]
         ]
         first, last = np.reshape(ends, (-1, 2, 2)).transpose(2, 0, 1)
         return (first + last - 1) / 2, np.hypot(*(last - first).T)
@@ -77,7 +78,10 @@ class Summary:
     def labels(self, kept: Sequence[bool] | None = None) -> Array:
         """Return the ``(rows, cols)`` materials from 1, of all the objects or of those `kept`."""
         numbers = (self.owners + 1) * (1 if kept is None else np.array(kept, bool))
-        return np.array([0, *numbers], np.min_scalar_type(len(self.names) + 1))[self.objects.labels]
+        ids = self.objects.table["id"]
+        by_id = np.zeros(ids.max(initial=0) + 1, np.min_scalar_type(len(self.names) + 1))
+        by_id[ids] = numbers
+        return np.asarray(by_id[self.objects.labels])
 
     def restyled(self, old: str, name: str, colour: str) -> "Summary":
         """Return it with another name and colour for one material."""
@@ -102,7 +106,10 @@ class Summary:
         )
         labels, part = self.objects.labels[rows, cols], np.asarray(cube.data[rows, cols])
         values = Pixels(cube).decoder(part.reshape(-1, part.shape[2])).reshape(part.shape)
-        mask, near = labels == at + 1, np.asarray(binary_dilation(labels > 0, iterations=2))
+        mask, near = (
+            labels == table["id"][at],
+            np.asarray(binary_dilation(labels > 0, iterations=2)),
+        )
         around = binary_dilation(mask, iterations=6) & ~near
 
         def mean(where: Array) -> Array:

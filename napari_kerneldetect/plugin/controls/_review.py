@@ -23,7 +23,7 @@ _MAX_ROWS, _CHIP, _MATCHES = 500, 88, 5
 _REACH = 8
 _SHORT = {"surroundings": "near", "material": "sought"}
 _TIP = (
-    "A confidence of 0.5 is the usual threshold. Keys: . and , step, Y accepts, N rejects, "
+    "The confidence is the probability of being right. Keys: . and , step, Y accepts, N rejects, "
     "U takes the verdict back."
 )
 

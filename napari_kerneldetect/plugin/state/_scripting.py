@@ -266,7 +266,8 @@ def find_in_viewer(
     band_axis : int, optional
         As in `cube_from_layer`.
     **options : optional
-        ``fill``, ``max_area``, ``object_area``, ``exclude_bands`` and ``nodata`` of `core.Recipe`.
+        ``question``, ``fill``, ``max_area``, ``object_area``, ``exclude_bands`` and ``nodata`` of
+        `core.Recipe`.
 
     Returns
     -------

@@ -11,7 +11,7 @@ from support import Counted, assert_same, landscape, yard
 from benchmarks import finding
 from napari_kerneldetect import core, io
 from napari_kerneldetect.core.engine import _spill
-from napari_kerneldetect.core.runs import _search
+from napari_kerneldetect.core.finding import _scoring
 
 
 def test_objects_are_named_measured_and_parted_where_they_touch():
@@ -75,16 +75,28 @@ def test_anomalies_are_grouped_into_kinds_and_noise_gives_none():
     assert len(table["id"]) == 3
     assert len(pairs) == len({kind for _, kind in pairs}) == 2
     nothing = core.find(np.random.default_rng(0).normal(9, 1, (80, 80, 30)))
-    assert (len(nothing.detections), nothing.notes[-1]) == (0, "Nothing stands out from the scene.")
+    assert not len(nothing.detections)
+    assert nothing.notes[-1].startswith("Nothing stands out from the scene.")
 
 
-def test_sensitivity_moves_the_thresholds_without_scoring_again(monkeypatch):
+def test_sensitivity_moves_the_least_confidence_without_scoring_again(monkeypatch):
     cube, library, _ = yard()
     cube.data[60, 10] += 0.06 * (library.values[0] - cube.data[60, 10])
     found = core.find(cube, library.select([0, 1]))
-    monkeypatch.setattr(_search.Search, "maps", None)
+    monkeypatch.setattr(_scoring.Search, "maps", None)
     keen = found.with_sensitivity(3)
-    np.testing.assert_allclose(keen.thresholds, found.thresholds / 3)
+    assert keen.thresholds[0] == pytest.approx(found.scores[60, 10, 0], 1e-5)
+    assert keen.thresholds[0] < found.thresholds[0]
+    every = found.candidates.table
+    for each, least in (
+        (found, 0.55),
+        (keen, 1 / (1 + 9 * 0.45 / 0.55)),
+        (keen.with_sensitivity(10), 0),
+    ):
+        np.testing.assert_array_equal(
+            each.detections.table["id"], every["id"][every["confidence"] >= least]
+        )
+        np.testing.assert_array_equal(each.candidates.labels, found.candidates.labels)
     assert (found.labels[60, 10], keen.labels[60, 10]) == (0, 1)
 
 
@@ -138,7 +150,7 @@ def test_a_saved_search_repeats(tmp_path, drawn):
     )
     io.write_recipe(tmp_path / "r.json", found.portable())
     recipe = io.read_recipe(tmp_path / "r.json")
-    assert len(recipe.detector.weights) == 3 * len(found.names)
+    assert len(found.recipe.detector.weights) == 3 * len(found.names)
     again = core.find(cube, recipe)
     np.testing.assert_array_equal(again.scores, found.scores)
     np.testing.assert_array_equal(again.labels, found.labels)
@@ -160,6 +172,8 @@ def test_detect_says_that_it_merges_a_library():
         ({"targets": np.full((70, 80), 0.5)}, "whole number"),
         ({"targets": {"a": np.ones(5)}}, "48 bands"),
         ({"sensitivity": 0}, "sensitivity must be"),
+        ({"question": "often"}, "Unknown question"),
+        ({"question": "common"}, "Anomalies are rare"),
         ({"detector": "smf"}, "needs a target"),
         ({"targets": np.ones(48), "detector": "rx"}, "finds anomalies"),
     ],

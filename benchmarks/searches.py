@@ -1,4 +1,4 @@
-"""Searches whose right answer is known, on every kind of scene. `find` is told nothing about them."""
+"""Searches whose right answer is known, on every kind of scene."""
 
 from collections.abc import Iterator
 from pathlib import Path

@@ -96,7 +96,7 @@ def read_spectra(
     for batch in batches(len(order), _READ):
         positions, back = np.unique(best.pixels[order[batch]], return_inverse=True)
         spectra = pixels.at(positions, job)[back]
-        own, rank = owners[order[batch]], ranks[order[batch]]
+        own, rank = owners[order[batch]].astype(int), ranks[order[batch]]
         np.add.at(sums, own[rank < _BEST_PIXELS], spectra[rank < _BEST_PIXELS])
         peaks[own[rank == 0]], digests[order[batch]] = spectra[rank == 0], _digests(spectra)
     counts, drawn_on = np.minimum(best.area, _BEST_PIXELS), np.zeros(len(best), bool)

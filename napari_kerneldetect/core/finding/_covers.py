@@ -108,7 +108,7 @@ class Surface:
         return pixels.map(self._block, self.bands, job)
 
     def fits(self, spectra: Array) -> Array:
-        """Return the share of each spectrum's difference from a rival that it explains, at worst."""
+        """Return the least share of a spectrum's difference from a rival that it explains."""
         points, fits = self.unshader(np.nan_to_num(spectra[:, self.bands])), []
         for rival in self.rivals:
             offsets, towards = points - rival, self.material - rival

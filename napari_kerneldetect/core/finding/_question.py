@@ -1,4 +1,4 @@
-"""Deciding which question a material poses: is it rare, common, or a dye among photon counts?"""
+"""Deciding which question a material poses: rare, common, or a dye among photon counts."""
 
 from collections.abc import Sequence
 

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
 def look_alikes(seed=0):
-    """Return a cube with faint specks of a paint and of another much like it; the paint; the map."""
+    """Return a cube with faint specks of two like paints, the first paint, and their map."""
     cube, paint = landscape(90, 90)
     cube = np.roll(cube, 17 * seed, axis=1)
     random, truth = np.random.default_rng(seed), np.zeros((90, 90), int)

@@ -1,6 +1,7 @@
 """A saved search is the search, and a material's objects are its own."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from support import yard
 
 from napari_kerneldetect import core, io
 
+STORED = Path(__file__).parents[2] / "io/stored"
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
@@ -41,7 +43,8 @@ def materials(kind, folder):
 
 @pytest.mark.parametrize(
     "kind",
-    ["anomalies", "outline", "map", "spectrum", "bare spectra", "two files", "no files", "matched", "wavenumbers"],
+    ["anomalies", "outline", "map", "spectrum", "bare spectra", "two files", "no files",
+     "matched", "wavenumbers"],
 )  # fmt: skip
 def test_a_recipe_repeats_whatever_the_materials_came_from(kind, tmp_path):
     cube, given = materials(kind, tmp_path)
@@ -102,3 +105,13 @@ def test_a_sample_outside_the_region_is_repaired():
     np.testing.assert_array_equal(
         core.find(cube, drawn, region=region).labels, region & (truth == 2)
     )
+
+
+def test_a_stored_recipe_of_version_3_keeps_its_scores_and_verdicts():
+    recipe = io.read_recipe(STORED / "recipe-3.json")
+    found = core.find(yard(bands=16)[0], recipe)
+    assert (recipe.question, recipe.revision, found.names) == ("rare", 2, ("roof", "tarp"))
+    assert [each.accepted for each in recipe.verdicts] == [True, False]
+    expected = np.load(STORED / "recipe-3-scores.npy")
+    np.testing.assert_allclose(found.scores[::3, ::3], expected, atol=1e-3 * expected.max())
+    assert sorted(filter(None, found.candidates.table["verdict"])) == ["accepted", "rejected"]

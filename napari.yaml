@@ -27,28 +27,28 @@ contributions:
       python_name: napari_kerneldetect.plugin.contributions._samples:muufl
     - id: napari-kerneldetect.prepare
       title: Check, repair and calibrate a cube
-      python_name: napari_kerneldetect.plugin.panels._prepare:PreparePanel
+      python_name: napari_kerneldetect.plugin.workbench._dock:PrepareCommand
     - id: napari-kerneldetect.find
       title: Find and name objects
-      python_name: napari_kerneldetect.plugin.panels._find:FindPanel
+      python_name: napari_kerneldetect.plugin.workbench._dock:FindCommand
     - id: napari-kerneldetect.transform
       title: Unmix or transform a cube
-      python_name: napari_kerneldetect.plugin.panels._transform:TransformPanel
+      python_name: napari_kerneldetect.plugin.workbench._dock:TransformCommand
     - id: napari-kerneldetect.detect
       title: Detect targets and anomalies
-      python_name: napari_kerneldetect.plugin.panels._detect:DetectPanel
+      python_name: napari_kerneldetect.plugin.workbench._dock:DetectCommand
     - id: napari-kerneldetect.spectra
       title: Plot spectra
-      python_name: napari_kerneldetect.plugin.panels._spectra:SpectraPanel
+      python_name: napari_kerneldetect.plugin.workbench._dock:SpectraCommand
     - id: napari-kerneldetect.detections
       title: Threshold and list detections
-      python_name: napari_kerneldetect.plugin.panels._detections:DetectionsPanel
+      python_name: napari_kerneldetect.plugin.workbench._dock:DetectionsCommand
     - id: napari-kerneldetect.evaluate
       title: Evaluate and compare detectors
-      python_name: napari_kerneldetect.plugin.panels._evaluate:EvaluatePanel
+      python_name: napari_kerneldetect.plugin.workbench._dock:EvaluateCommand
     - id: napari-kerneldetect.classify
       title: Classify a hyperspectral image
-      python_name: napari_kerneldetect.plugin.panels._classify:ClassifyPanel
+      python_name: napari_kerneldetect.plugin.workbench._dock:ClassifyCommand
   readers:
     - command: napari-kerneldetect.read
       accepts_directories: true

@@ -47,9 +47,9 @@ FEATURES = {
     ],
     "gas": ["height", "large area"],
     "common": ["share", "area", "distance"],
-    "counts": ["share"],
+    "counts": ["share", "brightness"],
 }
-_BY_OVERLAP = ("extent", "common", "dab", "X-ray", "dim dye")
+_BY_OVERLAP = ("extent", "common", "dab", "X-ray", "dim dye", "mixed dyes")
 _REVIEWED = ("anomalies", "outline", "spectrum")
 Models = dict[str, dict[str, float]]
 

@@ -159,6 +159,21 @@ def _dye(folder: Path, name: str) -> Iterator[Search]:
     yield Search("dyes", core.Cube(counts, wavelengths=whole.wavelengths), library, truth)
 
 
+def _mixed_dyes(folder: Path) -> Iterator[Search]:
+    """Add up the images of single dyes, as in a cell that holds them all and none pure."""
+    library, cubes = (
+        dye_library(folder),
+        [io.read_cube(folder / f"dyes/{n}.lsm") for n in scenes.DYES],
+    )
+    for shift in (0, 60, 120, 180):
+        parts = [np.roll(np.asarray(c.data, int), at * shift, (0, 1)) for at, c in enumerate(cubes)]
+        # Golgi's image is dim, and a turned copy of it stands for the glow of the whole cell.
+        parts[1] = 2 * parts[1] + np.rot90(parts[1]) + np.rot90(parts[1], 2)
+        photons = ndimage.gaussian_filter(np.sum(parts, axis=3).astype(float), (0, 1, 1))
+        cube = core.Cube(sum(parts), wavelengths=cubes[0].wavelengths)
+        yield Search("mixed dyes", cube, library, (photons == photons.max(axis=0)) & (photons > 10))
+
+
 def _simulated(seed: int) -> Iterator[Search]:
     """Scenes that the public ones lack: empty ones, very crowded ones, and photon counts."""
     random, bands = np.random.default_rng(seed), (4, 12, 48)[seed % 3]
@@ -202,7 +217,7 @@ def _simulated(seed: int) -> Iterator[Search]:
 #: Each is left out of the fit in turn.
 SCENES = (
     *scenes.SMALL, *scenes.CROWDED, *scenes.DRONE, *scenes.DYES, "jasper", "manuscript", "salami",
-    "hysu", *(f"simulated {seed}" for seed in range(6)),
+    "hysu", "mixed dyes", *(f"simulated {seed}" for seed in range(6)),
 )  # fmt: skip
 
 
@@ -210,7 +225,13 @@ def of_scene(folder: Path, name: str) -> Iterator[Search]:
     """Yield the searches on one of `SCENES`. With several materials, the truth has a mask each."""
     if name.startswith("simulated"):
         return _simulated(int(name.split()[1]))
-    single = {"jasper": _jasper, "manuscript": _page, "salami": _salami, "hysu": _panels}
+    single = {
+        "jasper": _jasper,
+        "manuscript": _page,
+        "salami": _salami,
+        "hysu": _panels,
+        "mixed dyes": _mixed_dyes,
+    }
     if name in single:
         return single[name](folder)
     several = _drone if name in scenes.DRONE else _dye if name in scenes.DYES else _small

@@ -42,6 +42,7 @@ from .data import (
     as_labels,
     as_wavenumbers,
     describe_bands,
+    draw,
     runs,
     selected,
     with_nodata,
@@ -60,7 +61,7 @@ from .detection import (
     with_typed,
 )
 from .engine import Job, LazyArray, block_height
-from .finding import identify_each, sources_of
+from .finding import identify_each, least_confidence, object_spectra, outline_columns, sources_of
 from .preparation import NOTHING_FOUND, REPAIRS, Preparation, check_repairs, with_scale
 from .runs import (
     QUESTIONS,
@@ -82,6 +83,7 @@ from .runs import (
     run_previewed,
     run_transform,
     run_tuned,
+    with_legend,
 )
 from .space import KERNELS
 
@@ -94,9 +96,10 @@ __all__ = [
     "Progress", "Projection", "Remark", "Rows", "Selection", "Swath", "Verdict", "are_pixels",
     "area_table", "as_cube", "as_detector", "as_labels", "as_scores", "as_wavenumbers",
     "block_height", "check_choice", "check_integer", "check_number", "check_repairs",
-    "check_window", "class_table", "collecting_notes", "completed", "describe_bands",
-    "identify_each", "leading_components", "level_of", "material_names", "measure_level",
-    "paired_classes", "parse_option", "revised", "run_all", "run_classifier", "run_previewed",
-    "run_transform", "run_tuned", "runs", "selected", "sources_of", "square_metres", "warn",
-    "with_nodata", "with_scale", "with_typed",
+    "check_window", "class_table", "collecting_notes", "completed", "describe_bands", "draw",
+    "identify_each", "leading_components", "least_confidence", "level_of", "material_names",
+    "measure_level", "object_spectra", "outline_columns", "paired_classes", "parse_option",
+    "revised", "run_all", "run_classifier", "run_previewed", "run_transform", "run_tuned", "runs",
+    "selected", "sources_of", "square_metres", "warn", "with_legend", "with_nodata", "with_scale",
+    "with_typed",
 ]  # fmt: skip

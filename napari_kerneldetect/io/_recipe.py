@@ -136,6 +136,7 @@ def spectra_json(spectra: Spectra, *, library: int = 0) -> str:
         for name in ("names", "reflectance", "absorption", "scene_level")
     }
     fields |= {"entries": "true"} if spectra.scene_level and not are_pixels(spectra) else {}
+    fields |= {"unit_guessed": "true"} if spectra._unit_guessed else {}  # noqa: SLF001
     fields |= {"library": str(library)} if library else {}
     fields |= {name: _numbers(getattr(spectra, name)) for name in ("wavelengths", "widths")}
     fields["values"] = "[\n   " + ",\n   ".join(map(_numbers, spectra.values)) + "\n  ]"
@@ -221,7 +222,10 @@ def spectra_from_json(plain: Mapping[str, Any], files: tuple[str, ...]) -> Spect
     fields = {**plain}
     entries, library = fields.pop("entries", False), fields.pop("library", 0)
     library = check_integer("library", library, 0)
-    return Spectra(**fields, files=files, _entries=bool(entries), _library=library)
+    guessed = bool(fields.pop("unit_guessed", False))
+    return Spectra(
+        **fields, files=files, _entries=bool(entries), _library=library, _unit_guessed=guessed
+    )
 
 
 def _from_version_1(recipe: Recipe) -> Recipe:

@@ -29,6 +29,7 @@ from .output import (
     REJECTED,
     OutputSet,
     Summary,
+    cell_text,
     chip,
     found_files,
     image_files,
@@ -43,7 +44,7 @@ from .output import (
 
 __all__ = [
     "ACCEPTED", "COLUMNS", "REJECTED", "UNITS", "Marks", "OutputSet", "Sliced", "Summary",
-    "band_limits", "bands_last", "blaming", "check_version", "chip", "class_colours",
+    "band_limits", "bands_last", "blaming", "cell_text", "check_version", "chip", "class_colours",
     "colour_bands", "describe", "existing", "files_of", "found_files", "glimpse", "guess_band_axis",
     "image_files", "is_ours", "is_own", "is_vector", "limits", "mask_files", "material_colours",
     "nearest_bands", "permute", "pixel_metres", "read_marks", "read_reflectance", "read_samples",

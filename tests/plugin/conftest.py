@@ -1,5 +1,7 @@
 import pytest
-from support import scene
+from support import scene, yard
+
+from napari_kerneldetect import io
 
 PLUGIN = "napari-kerneldetect"
 
@@ -28,8 +30,11 @@ def model():
 
 @pytest.fixture
 def panel(viewer, qtbot):
+    """Run one of the plugin's commands, and return that section of the workbench."""
+
     def open_panel(name, detector=None):
-        widget = viewer.window.add_plugin_dock_widget(PLUGIN, name)[1]
+        bench = viewer.window.add_plugin_dock_widget(PLUGIN, name)[1].open_at(name)
+        widget = getattr(bench, name.lower())
         if detector:
             widget.detector.value = detector
         qtbot.wait(20)
@@ -42,8 +47,15 @@ def panel(viewer, qtbot):
 def click(qtbot):
     """Press a button with the mouse, and wait for whatever it starts."""
     from qtpy.QtCore import Qt
+    from superqt import QCollapsible
 
     def press(owner, button):
+        parent = button.native
+        while (parent := parent.parentWidget()) is not None:
+            if isinstance(parent, QCollapsible) and not parent.isExpanded():
+                parent.expand(animate=False)
+        qtbot.wait(20)
+        qtbot.waitUntil(lambda: button.native.height() > 10)
         assert button.enabled
         qtbot.mouseClick(button.native, Qt.MouseButton.LeftButton)
         qtbot.waitUntil(lambda: not owner.runner.busy, timeout=60_000)
@@ -71,3 +83,17 @@ def small(viewer):
     viewer.add_image(cube.transpose(2, 0, 1), name="cube")
     viewer.add_shapes([[(3.5, 4.5), (5.5, 6.5)]], shape_type="rectangle", name="target")
     return cube, drawn, other
+
+
+@pytest.fixture
+def found(viewer, panel, click, answer, tmp_path):
+    """The workbench after a search of the yard for its library, and the true materials."""
+    cube, library, truth = yard()
+    io.write_cube(tmp_path / "yard.tif", cube)
+    io.write_spectra(tmp_path / "library.sli", library)
+    viewer.open(tmp_path / "yard.tif", plugin=PLUGIN)
+    find = panel("Find")
+    answer(tmp_path / "library.sli")
+    click(find, find.bench.materials.library_button)
+    click(find, find.run_button)
+    return find, truth

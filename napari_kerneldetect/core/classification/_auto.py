@@ -79,7 +79,7 @@ def from_pixels(pixels: Pixels, given: Array, reject: bool, job: Job) -> Classif
     )
     views = Views.of(pixels, projection, range(len(STRENGTHS)), job.part(0.15, 0.6))
     groups, halved = patches(given, positions, classes)
-    committee = Committee.fit(views, positions, classes, groups, job.part(0.6, 0.65))
+    committee = Committee.fit(views, positions, classes, groups, halved, job.part(0.6, 0.65))
     fence = Fence.fit(views, committee.spreads, positions, classes, groups)
     found = _by_committee(views, committee, numbers, fence if reject else None, job.part(0.65, 1))
     right = job.call(
@@ -96,11 +96,11 @@ def from_pixels(pixels: Pixels, given: Array, reject: bool, job: Job) -> Classif
         _numbers=tuple(numbers.tolist()),
         _learnt=(projection, committee, fence),
     )
-    caveat = "A class has only one patch, which flatters its estimated accuracy; mark a second."
+    caveat = "A class with only one patch has no estimated accuracy; mark a second elsewhere."
     return replace(
         found,
-        notes=(*found.notes, *[caveat] * halved),
-        held_back=right,
+        notes=(*found.notes, *[caveat] * bool(halved.any())),
+        held_back=np.where(halved, np.nan, right),
         recipe=recipe,
         _taught=positions,
     )

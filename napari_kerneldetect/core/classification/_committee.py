@@ -23,6 +23,8 @@ RIDGE = 0.03
 _SOFTNESS = 0.25
 # A member must beat the first by a standard error and this many pixels, to get as much weight.
 _HANDICAP = 0.5
+# The first member with wide context, and its further handicap if no class has a second patch.
+_WIDE_CONTEXT, _UNTESTED = 3, 2.0
 _DECISIVENESS = 2.0
 _LEAST_WEIGHT = 0.05
 _TEMPERATURES = np.geomspace(3, 24, 7)
@@ -41,17 +43,21 @@ def _kernel(squares: Array, keys: tuple[int, ...]) -> Array:
     return np.reciprocal(squares, out=squares)
 
 
-def patches(given: Array, positions: Array, classes: Array) -> tuple[Array, bool]:
-    """Return each training pixel's patch, and whether a class's only patch had to be halved."""
+def patches(given: Array, positions: Array, classes: Array) -> tuple[Array, Array]:
+    """Return each training pixel's patch, and the mask of the classes that have only one.
+
+    Such a patch is halved, so that there is something to hold back.
+    """
     from skimage.measure import label
 
-    found, halved = label(given, connectivity=2).ravel()[positions], False
+    found = label(given, connectivity=2).ravel()[positions]
+    halved = np.zeros(classes.max() + 1, bool)
     for index in range(classes.max() + 1):
         own = np.flatnonzero(classes == index)
         if len(own) > 1 and not np.ptp(found[own]):
             along = max(np.divmod(positions[own], given.shape[1]), key=np.ptp)
             found[own[np.argsort(along, kind="stable")[len(own) // 2 :]]] = found.max() + 1
-            halved = True
+            halved[index] = True
     return np.unique(found, return_inverse=True)[1], halved
 
 
@@ -70,7 +76,7 @@ class Committee:
 
     @classmethod
     def fit(
-        cls, views: Views, positions: Array, classes: Array, groups: Array, job: Job
+        cls, views: Views, positions: Array, classes: Array, groups: Array, halved: Array, job: Job
     ) -> "Committee":
         """Learn from pixels at flat `positions`, whose patches are the `groups`."""
         spreads = views.spreads()
@@ -82,9 +88,14 @@ class Committee:
         wrong = 0.5 - 0.5 * np.tanh((held[:, rows, classes] - rivals) / (2 * _SOFTNESS))
         # The pixels of a patch are much alike, so it counts as the root of their number.
         counts = np.bincount(groups)[groups] ** -0.5
-        worse = np.array([np.bincount(groups, (each - wrong[0]) * counts) for each in wrong])
+        # Context always tells one half of a patch from the other half, wherever the class lies
+        # elsewhere. So such a class can count against a member, but never for one.
+        losses = np.where(halved[classes], (wrong - wrong[0]).clip(0), wrong - wrong[0])
+        worse = np.array([np.bincount(groups, each * counts) for each in losses])
         merit = -worse.sum(axis=1) - np.linalg.norm(worse, axis=1)
         merit[1:] -= _HANDICAP
+        # Nor can anything show that wide context would find that class's other places.
+        merit[_WIDE_CONTEXT:] -= _UNTESTED * halved.mean()
         weights = softmax(_DECISIVENESS * merit)
         weights = np.where(weights < _LEAST_WEIGHT, 0, weights)
         scores = np.tensordot(weights := weights / weights.sum(), held, 1)

@@ -136,8 +136,11 @@ class Classification:
 
     @property
     def estimated_accuracy(self) -> float | None:
-        """The mean of `held_back`, weighted by the `areas`."""
-        if self.held_back is None or not (known := np.isfinite(self.held_back)).any():
+        """The mean of `held_back`, weighted by the `areas`; None if a fifth of the map has none."""
+        if self.held_back is None:
+            return None
+        known = np.isfinite(self.held_back)
+        if not known.any() or self.areas[~known].sum() > self.areas.sum() / 5:
             return None
         return float(np.average(self.held_back[known], weights=self.areas[known] + 1e-9))
 

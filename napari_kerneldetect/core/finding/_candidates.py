@@ -96,8 +96,8 @@ def read_spectra(
     for batch in batches(len(order), _READ):
         positions, back = np.unique(best.pixels[order[batch]], return_inverse=True)
         spectra = pixels.at(positions, job)[back]
-        own, rank = owners[order[batch]].astype(int), ranks[order[batch]]
-        np.add.at(sums, own[rank < _BEST_PIXELS], spectra[rank < _BEST_PIXELS])
+        own, rank = owners[order[batch]], ranks[order[batch]]
+        np.add.at(sums, own[rank < _BEST_PIXELS].astype(int), spectra[rank < _BEST_PIXELS])
         peaks[own[rank == 0]], digests[order[batch]] = spectra[rank == 0], _digests(spectra)
     counts, drawn_on = np.minimum(best.area, _BEST_PIXELS), np.zeros(len(best), bool)
     ends = np.cumsum([len(part) for part in parts])
@@ -163,7 +163,7 @@ def cover_candidates(questions: Questions, pixels: Pixels, job: Job) -> dict[int
     found, spectra = {}, read_spectra(pixels, parts, job.part(1, 1))
     for at, regions, own in zip(questions.covers, parts, spectra, strict=True):
         share = regions.means(shares[np.divmod(regions.pixels, pixels.shape[1])].clip(0, 1))
-        features = cover_features(regions, share, questions.distances.get(at))
+        features = cover_features(regions, share, questions.kinds[at], questions.levels[at])
         odds = bounded_by_photons(log_odds(questions.kinds[at], features), features)
         found[at] = Candidates(regions, np.full(len(regions), at), own.mean, share, odds)
     return found

@@ -70,6 +70,11 @@ def least_log_odds(sensitivity: float) -> float:
     return float(np.log(_USUAL / (1 - _USUAL) / sensitivity**2))
 
 
+def least_confidence(sensitivity: float) -> float:
+    """Return the confidence from which candidates are listed, with room for rounding."""
+    return float(probability(least_log_odds(sensitivity) - 1e-9))
+
+
 def probability(odds: Array | float) -> Array:
     """Return the probabilities that some log odds stand for."""
     return np.asarray((1 + np.tanh(np.divide(odds, 2))) / 2)

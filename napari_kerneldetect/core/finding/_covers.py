@@ -167,8 +167,9 @@ class Dye:
 
     bands: Array
     weights: Array
-    #: The fewest photons that a pixel of the dye has.
+    #: In photons: the least that a pixel of the dye has, and the image's 99th percentile.
     dimmest: float
+    image_level: float
 
     def strips(self, pixels: Pixels, job: Job) -> Iterator[Array]:
         """Yield ``(rows, cols, 3)``, as `Cover` says."""
@@ -232,7 +233,8 @@ class Dyes:
         bright = levels[0] or levels[1] or photons.max()
         dimmest = np.clip(np.quantile(photons, _DARK), *(bright * np.array(_DIM)))
         weights = np.vstack([np.ones_like(total), -np.log(_shapes(total)), shares]).T
-        return Dye(self.bands, weights.astype(np.float32), float(dimmest))
+        image_level = np.quantile(photons, 0.99) or photons.max()
+        return Dye(self.bands, weights.astype(np.float32), float(dimmest), float(image_level))
 
     def _shares(self, total: Array, false_alarms: Array) -> Array:
         """Return what a photon in each band counts for against each rival: ``(rivals, bands)``."""

@@ -100,10 +100,13 @@ def material_features(
     }
 
 
-def cover_features(regions: Regions, share: Array, distance: float | None) -> dict[str, Array]:
-    """Describe the regions of a common material, or with no `distance` those of a dye."""
-    if distance is None:
-        return {"share": share, "photons": regions.means(regions.values) * regions.area}
+def cover_features(regions: Regions, share: Array, kind: str, level: float) -> dict[str, Array]:
+    """Describe the regions of a common material, or of a dye; see `Questions.levels`."""
+    if kind == "counts":
+        photons = regions.means(regions.values)
+        # Cells have a faint glow of their own, which may resemble a dye.
+        brightness = np.log((regions.values[regions.starts] / level).clip(0.1, 0.5))
+        return {"share": share, "photons": photons * regions.area, "brightness": brightness}
     # Beyond a thousand pixels, more of them make a region no likelier.
     area = np.log(regions.area.clip(1, 1000))
-    return {"share": share, "area": area, "distance": np.full(len(share), min(distance, 1))}
+    return {"share": share, "area": area, "distance": np.full(len(share), min(level, 1))}

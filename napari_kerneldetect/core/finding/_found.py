@@ -15,7 +15,7 @@ from ..runs import FIND_REVISION, Recipe, Verdict, portable_samples
 from . import _verdicts
 from ._absence import notes_on_absent
 from ._confidence import WORTH_A_LOOK, least_log_odds, probability
-from ._listing import Listing, mean_spectra
+from ._listing import Listing, object_spectra
 from ._materials import sources_of
 from ._scoring import GROUP
 
@@ -208,13 +208,12 @@ class Found:
         ValueError
             If no object is listed.
         """
-        table, pixels = self.detections.table, self._listing.search.pixels
-        if not len(self.detections):
-            raise ValueError("No object is listed, so there is no spectrum; raise the sensitivity.")
-        regions = self._listing.candidates.regions.select(table["id"] - 1)
-        spectra = spectra_of(pixels, mean_spectra(pixels, regions, Job(progress)))
-        names = [f"{name} {at}" for name, at in zip(table["material"], table["id"], strict=True)]
-        return replace(spectra, names=names, files=self.cube.files)
+        spectra = object_spectra(self._repaired(), self.detections, progress)
+        return replace(spectra, files=self.cube.files)
+
+    def _repaired(self) -> Cube:
+        """Return the cube as it was scored."""
+        return self._listing.search.pixels.cube
 
     def portable(self) -> Recipe:
         """Return a recipe that repeats this run, and that can be saved or used on other cubes.

@@ -1,14 +1,14 @@
 """The table of all the candidates, which a sensitivity or a verdict only selects from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
-from .._types import Array
-from ..analysis import square_metres
-from ..data import Pixels, Rows
+from .._types import Array, Progress
+from ..analysis import Detections, square_metres
+from ..data import Cube, Georeference, Pixels, Rows, Spectra, spectra_of
 from ..engine import Job, LazyArray
 from ._candidates import Candidates
 from ._confidence import least_log_odds
@@ -62,13 +62,9 @@ class Listing:
         rows, cols = search.pixels.in_cube(
             *np.divmod(regions.pixels[regions.starts], regions.shape[1])
         )
-        table = self._identities() | {"area": regions.area}
-        place = search.pixels.cube.georeference
-        if (metres := square_metres(place, rows, cols)) is not None:
-            table["area_m2"] = metres * regions.area
-        table |= {"row": rows, "col": cols}
-        if place is not None:
-            table["x"], table["y"] = place.to_map(rows, cols)
+        table = self._identities() | _placed(
+            regions.area, rows, cols, search.pixels.cube.georeference
+        )
         table |= {"peak": self.peaks / usual, "mean": regions.means(regions.values) / usual}
         return table | shapes(regions)
 
@@ -117,17 +113,21 @@ def shapes(regions: Regions) -> dict[str, Array]:
     return dict(zip(("length", "width", "orientation"), table, strict=True))
 
 
-def mean_spectra(pixels: Pixels, regions: Regions, job: Job) -> Array:
-    """Return the ``(n, all bands)`` mean of every pixel of each region, in one pass."""
-    labels = regions.labels(np.arange(1, len(regions) + 1, dtype=np.int32))
-    sums, counts = np.zeros((2, len(regions), pixels.cube.shape[2]))
+def object_spectra(cube: Cube, objects: Detections, progress: Progress | None = None) -> Spectra:
+    """Return the mean of every pixel of each object in a table, from one pass over their rows."""
+    table, pixels = objects.table, Pixels(cube)
+    if not len(objects):
+        raise ValueError("No object is listed, so there is no spectrum; raise the sensitivity.")
+    by_id = np.zeros(objects.labels.max() + 1, np.int32)
+    by_id[table["id"]] = np.arange(1, len(objects) + 1)
+    labels, (sums, counts) = by_id[objects.labels], np.zeros((2, len(objects), cube.shape[2]))
     rows = np.flatnonzero(labels.any(axis=1))
-    for present, own_sums, own_counts in pixels.map(
-        partial(_sums, labels), None, job, only_rows=rows
-    ):
-        sums[present] += own_sums
-        counts[present] += own_counts
-    return np.asarray(np.divide(sums, counts, out=np.full_like(sums, np.nan), where=counts > 0))
+    for present, *own in pixels.map(partial(_sums, labels), None, Job(progress), only_rows=rows):
+        sums[present] += own[0]
+        counts[present] += own[1]
+    means = np.divide(sums, counts, out=np.full_like(sums, np.nan), where=counts > 0)
+    names = [f"{name} {at}" for name, at in zip(table["material"], table["id"], strict=True)]
+    return replace(spectra_of(pixels, means), names=names)
 
 
 def _sums(labels: Array, rows: Rows) -> tuple[Array, Array, Array]:
@@ -139,3 +139,33 @@ def _sums(labels: Array, rows: Rows) -> tuple[Array, Array, Array]:
     known = np.isfinite(spectra)
     sums = np.add.reduceat(np.where(known, spectra, 0), starts)
     return present - 1, sums, np.add.reduceat(known, starts, dtype=int)
+
+
+def outline_columns(labels: Array, ids: Array, place: Georeference | None) -> dict[str, Array]:
+    """Return the columns that follow from the pixels alone, for some ids of a label image.
+
+    The place of each is its pixel nearest its centre. An id that has no pixel has the area 0.
+    """
+    pixels = np.flatnonzero(np.isin(labels, ids)) if len(ids) else np.empty(0, int)
+    owners = labels.ravel()[pixels]
+    plain = Regions.of(labels.shape, pixels, np.zeros(len(pixels)), owners)
+    offsets = (
+        np.column_stack(np.divmod(plain.pixels, labels.shape[1]))
+        - plain.ellipses()[0][plain.owners]
+    )
+    regions = Regions.of(labels.shape, plain.pixels, -np.hypot(*offsets.T), plain.owners)
+    first = regions.pixels[regions.starts]
+    table = _placed(regions.area, *np.divmod(first, labels.shape[1]), place) | shapes(regions)
+    rows = {number: at for at, number in enumerate(labels.ravel()[first].tolist())}
+    which = [rows.get(number, -1) for number in ids.tolist()]
+    return {name: np.append(column, 0)[which] for name, column in table.items()}
+
+
+def _placed(area: Array, rows: Array, cols: Array, place: Georeference | None) -> dict[str, Array]:
+    table = {"area": area}
+    if (metres := square_metres(place, rows, cols)) is not None:
+        table["area_m2"] = metres * area
+    table |= {"row": rows, "col": cols}
+    if place is not None:
+        table["x"], table["y"] = place.to_map(rows, cols)
+    return table

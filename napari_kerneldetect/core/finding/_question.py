@@ -36,7 +36,8 @@ class Questions:
         self.kinds: list[str] = []
         self.covers: dict[int, Cover] = {}
         #: For each common material, how far the scene's nearest pixels are from it.
-        self.distances: dict[int, float] = {}
+        #: For each dye, the photons in the image's bright pixels.
+        self.levels: dict[int, float] = {}
         self._surfaces: dict[BandSet, tuple[Surfaces, Unshader, Array]] = {}
         self._dyes: dict[bytes, Dyes] = {}
         for at, (material, band_set) in enumerate(zip(materials, band_sets, strict=False)):
@@ -48,7 +49,8 @@ class Questions:
         if material.gas or self.asked == RARE or (free and band_set.settings.fill):
             return RARE
         if self.asked == COUNTS or (free and pixels.brightness.counts):
-            self.covers[at] = self._dye(material, band_set)
+            dye = self._dye(material, band_set)
+            self.covers[at], self.levels[at] = dye, dye.image_level
             return COUNTS
         if band_set not in self._surfaces:
             shaded = Unshader.fit(band_set.scene, _SHADED)
@@ -65,7 +67,7 @@ class Questions:
         close = near < _CLOSE * usual and near_shaded < _CLOSE_IF_SHADED * usual_shaded
         if free and not (close or near < _CLOSE_TO_RIVAL * rival):
             return RARE
-        self.covers[at], self.distances[at] = cover, near / max(usual, rival)
+        self.covers[at], self.levels[at] = cover, near / max(usual, rival)
         return COMMON
 
     def _dye(self, material: Material, band_set: BandSet) -> Dye:

@@ -3,7 +3,7 @@
 `detect`, `fit`, recipes, tuning and cross-validation enter it at different stages.
 """
 
-from ._classes import Legend, area_table, run_classifier
+from ._classes import Legend, area_table, run_classifier, with_legend
 from ._detect import compare, detect, fit, run_all, run_tuned
 from ._implants import IMPLANTS, host_squares, smallest_fill, with_implants
 from ._model import Model, check_max_area, fit_samples, require_target
@@ -32,5 +32,5 @@ __all__ = [
     "fit_samples", "host_squares", "leading_components", "learn_background", "level_of",
     "material_names", "portable_samples", "rejected_samples", "require_target", "revised",
     "run_all", "run_classifier", "run_previewed", "run_transform", "run_tuned", "samples_for",
-    "smallest_fill", "tune", "with_implants",
+    "smallest_fill", "tune", "with_implants", "with_legend",
 ]  # fmt: skip

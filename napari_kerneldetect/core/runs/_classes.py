@@ -56,10 +56,11 @@ def run_classifier(
     found = classify(pixels.cube, training, **options)
     if found.recipe is not None:
         found = replace(found, recipe=replace(found.recipe, **choices))
-    return _named(found, legend) if legend else found
+    return with_legend(found, legend) if legend else found
 
 
-def _named(found: Classification, legend: Legend) -> Classification:
+def with_legend(found: Classification, legend: Legend) -> Classification:
+    """Return a classification and its recipe with these names and colours."""
     numbers = found.classes.tolist()
     names = [legend.get(number, (f"class {number}",))[0] for number in numbers]
     names = [

@@ -8,14 +8,14 @@ from ._neighbours import is_own
 from ._objects import write_detections, write_samples
 from ._output_set import OutputSet, write_bytes
 from ._quicklook import write_quicklook
-from ._report import ACCEPTED, COLUMNS, REJECTED, report, write_report
+from ._report import ACCEPTED, COLUMNS, REJECTED, cell_text, report, write_report
 from ._spectra import write_spectra
 from ._summary import Summary, pixel_metres, round_length, scene_bounds
 from ._tables import write_table
 
 __all__ = [
-    "ACCEPTED", "COLUMNS", "REJECTED", "OutputSet", "Summary", "chip", "found_files", "image_files",
-    "is_own", "pixel_metres", "report", "round_length", "scene_bounds", "write_bytes", "write_cube",
-    "write_detections", "write_drafts", "write_image", "write_quicklook", "write_report",
-    "write_samples", "write_spectra", "write_table",
+    "ACCEPTED", "COLUMNS", "REJECTED", "OutputSet", "Summary", "cell_text", "chip", "found_files",
+    "image_files", "is_own", "pixel_metres", "report", "round_length", "scene_bounds",
+    "write_bytes", "write_cube", "write_detections", "write_drafts", "write_image",
+    "write_quicklook", "write_report", "write_samples", "write_spectra", "write_table",
 ]  # fmt: skip

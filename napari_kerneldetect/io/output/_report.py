@@ -29,7 +29,7 @@ COLUMNS = {
     "area_m2": ("m\N{SUPERSCRIPT TWO}", ".4g"), "fit": ("fit", ".2f"),
     "length": ("length", ".1f"), "width": ("width", ".1f"),
     "runner_up": ("runner-up", ""), "margin": ("margin", ".2f"), "row": ("row", "d"),
-    "col": ("column", "d"), "x": ("x", ".8g"), "y": ("y", ".8g"),
+    "col": ("column", "d"), "x": ("x", ".8g"), "y": ("y", ".8g"), "comment": ("comment", ""),
 }  # fmt: skip
 _STYLE = """
 body { font: 14px sans-serif; color: #111; max-width: 1500px; margin: 2em auto; padding: 0 1em }
@@ -67,6 +67,15 @@ def write_report(path: PathLike, found: Found) -> None:
     """
     report(
         path, found.cube, Summary.of(found, maps=False), found.detections.table["verdict"].tolist()
+    )
+
+
+def cell_text(column: str, value: Any) -> str:
+    """Return a value of the table for people. What a correction has blanked is left empty."""
+    return (
+        ""
+        if value != value or (column == "kind" and not value)
+        else format(value, COLUMNS[column][1])
     )
 
 
@@ -129,14 +138,12 @@ def _table(cube: Cube, summary: Summary, verdicts: Sequence[str]) -> str:
     from PIL import Image
 
     table, bounds = summary.objects.table, scene_bounds(cube)
-    shown = [
-        name for name in COLUMNS if name in table and (name != "runner_up" or any(table[name]))
-    ]
+    shown = [name for name in COLUMNS if name in table and (COLUMNS[name][1] or any(table[name]))]
     heading = [*(COLUMNS[name][0] for name in shown), *["verdict"] * any(verdicts)]
     heading[2:2] = "close-up", "spectra"
     rows = [f"<tr>{''.join(f'<th>{text}</th>' for text in heading)}</tr>"]
     for at, verdict in enumerate(verdicts[:_LISTED]):
-        cells = [escape(format(table[name][at], COLUMNS[name][1])) for name in shown]
+        cells = [escape(cell_text(name, table[name][at])) for name in shown]
         cells[2:2] = "", ""
         if at < _ILLUSTRATED:
             close = summary.close_up(cube, at, bounds)
@@ -148,7 +155,7 @@ def _table(cube: Cube, summary: Summary, verdicts: Sequence[str]) -> str:
             )
         cells += [escape(verdict)] * any(verdicts)
         rows.append(f'<tr class="{escape(verdict)}">{"".join(f"<td>{c}</td>" for c in cells)}</tr>')
-    rest = f"<p>The likeliest {_LISTED} are listed.</p>" * (len(verdicts) > _LISTED)
+    rest = f"<p>The first {_LISTED} are listed.</p>" * (len(verdicts) > _LISTED)
     return "<table>" + "\n".join(rows) + f"</table>{rest}"
 
 

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core import Cube, Detections, Found
-from ...core.internal import Array, Damage, Pixels, square_metres
+from ...core import Cube, Detections, Found, Spectra
+from ...core.internal import Array, Damage, Pixels, object_spectra, square_metres
 from .._pictures import band_limits, glimpse, material_colours, picture, shown_bands
 
-# Each map is a layer in the viewer, so only those of the best materials are kept.
+# A project holds these maps, so only those of the best materials are kept.
 _MAX_MAPS = 8
 _CHIP, _MAX_CHIP = 12, 80
 
@@ -61,7 +61,8 @@ class Summary:
     @cached_property
     def owners(self) -> Array:
         """Each object's material, as an index."""
-        return np.array([self.names.index(n) for n in self.objects.table["material"]], int)
+        index = {name: at for at, name in enumerate(self.names)}
+        return np.array([index[name] for name in self.objects.table["material"]], int)
 
     @cached_property
     def boxes(self) -> tuple[Array, Array]:
@@ -75,7 +76,7 @@ class Summary:
         first, last = np.reshape(ends, (-1, 2, 2)).transpose(2, 0, 1)
         return (first + last - 1) / 2, np.hypot(*(last - first).T)
 
-    def labels(self, kept: Sequence[bool] | None = None) -> Array:
+    def labels(self, kept: Sequence[bool] | Array | None = None) -> Array:
         """Return the ``(rows, cols)`` materials from 1, of all the objects or of those `kept`."""
         numbers = (self.owners + 1) * (1 if kept is None else np.array(kept, bool))
         ids = self.objects.table["id"]
@@ -94,6 +95,25 @@ class Summary:
             table[column] = np.where(table[column] == old, name, table[column]).astype(object)
         objects = replace(self.objects, table=table)
         return replace(self, names=tuple(names), colours=tuple(colours), objects=objects)
+
+    def with_material(self, name: str, colour: str) -> "Summary":
+        """Return it with one more material, which was not sought."""
+        return replace(
+            self,
+            names=(*self.names, name),
+            colours=(*self.colours, colour),
+            thresholds=np.append(self.thresholds, np.nan),
+            spectra=np.vstack([self.spectra, np.full_like(self.spectra[:1], np.nan)]),
+        )
+
+    def row_of(self, number: int) -> int:
+        """Return where an object stands in the table."""
+        return int(np.flatnonzero(self.objects.table["id"] == number)[0])
+
+    def mean_spectra(self, cube: Cube, kept: Array) -> Spectra:
+        """Return the mean spectra of the objects in a mask of the table's rows."""
+        table = {name: self.objects.table[name][kept] for name in ("id", "material")}
+        return object_spectra(cube, replace(self.objects, table=table))
 
     def close_up(self, cube: Cube, at: int, bounds: Any) -> CloseUp:
         """Read the pixels around an object. `bounds` are from `scene_bounds`."""

@@ -32,6 +32,8 @@ def _read_project(path: Any) -> list[Any]:
         raise ValueError("A project needs a viewer; open it with plugin.open_project.")
     with collecting_notes() as notes, responsive():
         open_project(viewer, path if isinstance(path, str | Path) else path[0])
-    viewer.window.add_plugin_dock_widget("napari-kerneldetect", "Find")[1].say(" ".join(notes))
+    viewer.window.add_plugin_dock_widget("napari-kerneldetect", "Find")[1].header.say(
+        " ".join(notes)
+    )
     # This tells napari that the file was read, and that no layer is left to add.
     return [(None,)]

@@ -1,33 +1,38 @@
-"""Small widgets and plots that the panels are built from."""
+"""Small widgets and plots that the workbench is built from."""
 
 from ._calibration import CalibrationInputs
-from ._inputs import HOW_TO_DRAW, CubeInputs, SampleInputs
-from ._materials import MaterialList
+from ._inputs import HOW_TO_DRAW, CubeInputs, role_row
+from ._object_table import ObjectTable
 from ._options import OptionsForm
-from ._panel import Panel
 from ._parts import (
     LIBRARIES,
     ChoiceBox,
     Counter,
     Sheet,
+    align_captions,
     ask_path,
+    column,
     combo,
     folded,
     form,
     later,
+    narrow,
     responsive,
     row,
     sentence,
 )
 from ._plots import PALETTE, Plot, SpectrumPlot
-from ._review import Review
+from ._recovery import Recovery
+from ._runner import Runner
 from ._scale_bar import ScaleBar
+from ._section import Section
 from ._threshold import ThresholdControls
 from ._views import ViewChoice
 
 __all__ = [
     "HOW_TO_DRAW", "LIBRARIES", "PALETTE", "CalibrationInputs", "ChoiceBox", "Counter",
-    "CubeInputs", "MaterialList", "OptionsForm", "Panel", "Plot", "Review", "SampleInputs",
-    "ScaleBar", "Sheet", "SpectrumPlot", "ThresholdControls", "ViewChoice", "ask_path", "combo",
-    "folded", "form", "later", "responsive", "row", "sentence",
+    "CubeInputs", "ObjectTable", "OptionsForm", "Plot", "Recovery", "Runner", "ScaleBar", "Section",
+    "Sheet", "SpectrumPlot", "ThresholdControls", "ViewChoice", "align_captions", "ask_path",
+    "column", "combo", "folded", "form", "later", "narrow", "responsive", "role_row", "row",
+    "sentence",
 ]  # fmt: skip

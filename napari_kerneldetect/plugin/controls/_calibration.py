@@ -5,13 +5,13 @@ from typing import Any
 
 from magicgui.widgets import LineEdit
 
-from ... import core, io
-from ...core.internal import check_number, parse_option, with_nodata
+from ... import core
+from ...core.internal import check_number, parse_option
 from ...io.internal import read_reflectance
 from ..layers import DRAWINGS, drawn, show_cube
-from ..state import Choice
-from ._panel import Panel
+from ..state import Choice, derive
 from ._parts import ChoiceBox, ask_path, combo, form, row, sentence
+from ._section import Section
 
 _METHODS = {
     "white and dark files": "files",
@@ -23,8 +23,8 @@ _METHODS = {
 class CalibrationInputs:
     """References from files, panels that are drawn in the scene, or a plain scale."""
 
-    def __init__(self, panel: Panel) -> None:
-        self._panel, self._session = panel, panel.session
+    def __init__(self, section: Section) -> None:
+        self._section, self._session = section, section.session
         self._panels: dict[Any, str] = {}
         self.method = combo(_METHODS, label="From", tooltip="What the reflectance is known by.")
         self.white, self._white_row = self._file("White", "A recording of the white reference.")
@@ -35,19 +35,19 @@ class CalibrationInputs:
         self.reflectance, self._known_row = self._file("Reflectance", tip)
         self.reflectance.value = "1"
         drawings = Choice(
-            panel.viewer.layers, lambda layer: isinstance(layer, DRAWINGS), lambda _: False
+            section.viewer.layers, lambda layer: isinstance(layer, DRAWINGS), lambda _: False
         )
         self.drawing = ChoiceBox(
             drawings, "(a drawing)", tooltip="A layer that outlines one panel."
         )
         tip = "List this panel with the reflectance above. One gives a flat field, more a line."
-        self.add_button = panel.button("Add", tip, self._add, small=True)
-        self.clear_button = panel.button("Clear", "Forget the panels.", self._clear, small=True)
-        self._panel_row = row(self.drawing, self.add_button, self.clear_button, label="Panel")
+        self.add_button = section.button("Add", tip, self._add, small=True)
+        self.clear_button = section.button("Clear", "Forget the panels.", self._clear, small=True)
+        self._panel_row = row(self.drawing, self.add_button, self.clear_button, label="Section")
         self.listed = sentence()
         self.scale = LineEdit(label="Scale", tooltip="The stored value of a reflectance of 1.")
         self.scale.native.setPlaceholderText("10000")
-        self.run_button = panel.button(
+        self.run_button = section.button(
             "Calibrate", "Add the calibrated cube, and use it.", self.run
         )
         self.form = form(
@@ -68,10 +68,10 @@ class CalibrationInputs:
 
         def ask() -> None:
             box.value = (
-                ask_path(self._panel, f"Open the {label.lower()}", ["All files (*)"]) or box.value
+                ask_path(self._section, f"Open the {label.lower()}", ["All files (*)"]) or box.value
             )
 
-        return box, row(box, self._panel.button("File", tip, ask, small=True), label=label)
+        return box, row(box, self._section.button("File", tip, ask, small=True), label=label)
 
     def refresh(self) -> None:
         """Show the rows that the method needs."""
@@ -100,8 +100,8 @@ class CalibrationInputs:
     def run(self) -> None:
         """Calibrate the chosen cube."""
         scene, method = self._session.scene(), self.method.value
-        raw, known = with_nodata(scene.cube, self._session.nodata), self.reflectance.value
         options: dict[str, Any] = {}
+        step = {"step": "calibrate", "options": options, "nodata": self._session.nodata}
         if method == "scale":
             options["white"] = check_number(
                 "The scale", parse_option(self.scale.value), 0, above=True
@@ -114,14 +114,15 @@ class CalibrationInputs:
                 for layer, text in self._panels.items()
             ]
         else:
-            files = {"white": self.white.value, "dark": self.dark.value}
-            options = {role: io.read_cube(path) for role, path in files.items() if path}
-            options["reflectance"] = read_reflectance(known)
+            for role, box in (("white_file", self.white), ("dark_file", self.dark)):
+                if box.value:
+                    step[role] = str(Path(box.value).expanduser().absolute())
+            options["reflectance"] = read_reflectance(self.reflectance.value)
 
         def done(cube: core.Cube) -> None:
             self._session.cube.value = show_cube(
-                self._panel.viewer, scene, cube, f"{scene.layer.name} calibrated"
+                self._section.viewer, scene, cube, f"{scene.layer.name} calibrated", step
             )
-            self._panel.say(" ".join(["The calibrated cube is now in use.", *cube.notes]))
+            self._section.say(" ".join(["The calibrated cube is now in use.", *cube.notes]))
 
-        self._panel.start(scene.layer, lambda _: core.calibrate(raw, **options), done)
+        self._section.start(scene.layer, lambda _: derive(scene.cube, step)[0], done)

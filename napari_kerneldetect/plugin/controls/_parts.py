@@ -1,4 +1,4 @@
-"""Small pieces that the panels are built from."""
+"""Small pieces that the workbench is built from."""
 
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -15,6 +15,8 @@ from qtpy.QtWidgets import (
     QSizePolicy,
     QStyledItemDelegate,
     QTableWidgetItem,
+    QVBoxLayout,
+    QWidget,
 )
 from superqt import QCollapsible
 
@@ -52,6 +54,17 @@ def form(*widgets: Any) -> Any:
     return box
 
 
+def column(*parts: Any) -> Any:
+    """Return a Qt widget with magicgui or Qt widgets one under another."""
+    holder = QWidget()
+    layout = QVBoxLayout(holder)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(5)
+    for part in parts:
+        layout.addWidget(getattr(part, "native", part))
+    return holder
+
+
 def align_captions(within: Any) -> None:
     """Give the forms' labels one width. magicgui does so before napari has set the font."""
     captions = within.findChildren(QLabel, _CAPTION)
@@ -69,9 +82,21 @@ def button(text: str, tooltip: str, action: Callable[[], object], *, small: bool
     return made
 
 
+class _Combo(ComboBox):
+    """It announces a change to None, which magicgui's keeps to itself."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(nullable=False, **options)
+        narrow(self).native.currentIndexChanged.connect(self._on_index)
+
+    def _on_index(self, at: int) -> None:
+        if at >= 0 and self.native.itemData(at) is None:
+            self.changed.emit(None)
+
+
 def combo(choices: Mapping[str, Any], **options: Any) -> Any:
     """Return a combo box that shows the keys and gives the values."""
-    return narrow(ComboBox(choices=list(choices.items()), **options))
+    return _Combo(choices=list(choices.items()), **options)
 
 
 class Counter(FloatSpinBox):
@@ -173,13 +198,12 @@ class Sheet(Table):
         view.resizeColumnsToContents()
 
 
-class ChoiceBox(ComboBox):
+class ChoiceBox(_Combo):
     """Shows a `Choice`; `nothing` is the text for choosing none."""
 
     def __init__(self, choice: Choice, nothing: str, **options: Any) -> None:
         self._choice, self._nothing = choice, nothing
-        super().__init__(choices=self._entries, nullable=False, **options)
-        narrow(self)
+        super().__init__(choices=self._entries, **options)
         self.reset_choices()
         choice.listed.connect(self.reset_choices, on_ref_error="ignore")
         self.changed.connect(self._on_pick)
@@ -203,7 +227,7 @@ class ChoiceBox(ComboBox):
 
 
 def narrow(box: Any) -> Any:
-    """Keep a long entry from widening the whole panel."""
+    """Keep a long entry from widening the whole section."""
     box.native.setSizeAdjustPolicy(
         box.native.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
     )

@@ -8,9 +8,9 @@ from psygnal import Signal
 from ...core import Threshold
 from ...core.internal import DEFAULT_RATE, Array, parse_option
 from ...io.internal import limits
-from ._panel import Panel
 from ._parts import combo, row
 from ._plots import PALETTE, Plot
+from ._section import Section
 
 _RULES = {
     "score": "value",
@@ -26,9 +26,9 @@ class ThresholdControls:
 
     changed = Signal()
 
-    def __init__(self, panel: Panel) -> None:
-        self._panel, self._session = panel, panel.session
-        self.plot = Plot(panel.viewer, "", "", 85)
+    def __init__(self, section: Section) -> None:
+        self._section, self._session = section, section.session
+        self.plot = Plot(section.viewer, "", "", 85)
         self.plot.setToolTip("How many pixels have each score, on a log scale. Drag the line.")
         self.plot.hideAxis("left")
         self.plot.setMouseEnabled(y=False)
@@ -47,8 +47,8 @@ class ThresholdControls:
         self.line.sigDragged.connect(
             lambda line: self._set(Threshold("value", float(f"{line.value():.5g}")))
         )
-        self.rule.changed.connect(lambda: panel.attempt(self._on_rule))
-        self.amount.native.editingFinished.connect(lambda: panel.attempt(self._on_amount))
+        self.rule.changed.connect(lambda: section.attempt(self._on_rule))
+        self.amount.native.editingFinished.connect(lambda: section.attempt(self._on_amount))
 
     def _set(self, threshold: Threshold) -> None:
         if threshold != self._session.threshold:

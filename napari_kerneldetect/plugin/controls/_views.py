@@ -7,9 +7,9 @@ from magicgui.widgets import LineEdit
 
 from ...core.internal import Array, Progress, leading_components
 from ...io.internal import band_limits, colour_bands, nearest_bands, stretch
-from ..layers import composite, show_view
-from ._panel import Panel
+from ..layers import composite, images_of, origin_of, show_view
 from ._parts import combo, row
+from ._section import Section
 
 _VIEWS = (
     "true colour",
@@ -25,30 +25,36 @@ _INFRARED = (850, 650, 550)
 class ViewChoice:
     """True colour, colour infrared, any three bands, or the leading components."""
 
-    def __init__(self, panel: Panel) -> None:
-        self._panel = panel
+    def __init__(self, section: Section) -> None:
+        self._section = section
         self.box = combo({name: name for name in _VIEWS}, tooltip="How the scene is shown.")
         self.bands = LineEdit(
             tooltip="Red, green and blue, in nanometres, or else as band numbers."
         )
         self.bands.native.setPlaceholderText("2200, 850, 650")
-        self.bands.visible = False
+        self.forget()
         self.row = row(self.box, self.bands, label="View")
-        self.box.native.activated.connect(lambda _: panel.attempt(self.apply))
-        self.bands.native.returnPressed.connect(lambda: panel.attempt(self.apply))
+        self.box.native.activated.connect(lambda _: section.attempt(self.apply))
+        self.bands.native.returnPressed.connect(lambda: section.attempt(self.apply))
 
-    def reset(self) -> None:
-        """Name the view that a newly chosen cube opens with."""
-        session = self._panel.session
-        coloured = session.cube.value is not None and colour_bands(session.scene().cube)
-        self.box.value, self.bands.visible = _VIEWS[0 if coloured else -1], False
+    def forget(self) -> None:
+        """Go back to the view that a cube opens with."""
+        self._coloured, self.bands.visible = _VIEWS[0], False
+
+    def refresh(self) -> None:
+        """Name what the canvas shows, which the slider or the layer list may have changed."""
+        if not (self.bands.visible or self._section.runner.busy):
+            pictures = images_of(self._section.viewer, self._section.session.scene().layer)[1:]
+            shown = [picture for picture in pictures if picture.visible]
+            made = shown and origin_of(shown[-1])
+            self.box.value = self._coloured if made else _VIEWS[0 if shown else -1]
 
     def apply(self) -> None:
         """Show the chosen view."""
-        panel, view = self._panel, _VIEWS.index(self.box.value)
+        section, view = self._section, _VIEWS.index(self.box.value)
         scene, how, self.bands.visible = (
-            panel.session.scene(),
-            panel.session.preparation(),
+            section.session.scene(),
+            section.session.preparation(),
             view == 2,
         )
         cube, bands = scene.cube, None
@@ -67,6 +73,9 @@ class ViewChoice:
             values = leading_components(cube, how, view == 4, progress)
             return stretch(values, [*map(band_limits, np.moveaxis(values[::3, ::3], 2, 0))])
 
-        panel.start(
-            scene.layer, work, lambda colours: show_view(panel.viewer, scene, colours), quiet=True
-        )
+        def done(colours: Array | None) -> None:
+            self._coloured = _VIEWS[view]
+            show_view(section.viewer, scene, colours)
+            self.box.value = _VIEWS[view]
+
+        section.start(scene.layer, work, done, quiet=True)

@@ -4,20 +4,43 @@ from ._band_label import watch
 from ._canvas import avoid_compiling, guard_canvas
 from ._drawing import COLOURS, add_pixels, drawing_look, face, new_drawing
 from ._grid import full_data
-from ._masks import DRAWINGS, drawn, labels_on, legend_of, mask_on, training_map
-from ._objects import centre_on, is_search_layer, show_numbers, show_objects
-from ._opening import LayerData, composite, read_layers, reopen, show_cube, show_view
+from ._masks import DRAWINGS, class_names, drawn, labels_on, legend_of, mask_on, training_map
+from ._objects import (
+    OBJECTS,
+    SCORES,
+    centre_on,
+    clear_objects,
+    is_search_layer,
+    show_material_scores,
+    show_numbers,
+    show_objects,
+)
+from ._opening import (
+    LayerData,
+    bring_to_view,
+    composite,
+    cube_layers,
+    cube_on_top,
+    images_of,
+    read_layers,
+    reopen,
+    show_cube,
+    show_view,
+)
 from ._preview import PreviewLayer
 from ._results import (
+    CLASSES_KEY,
     PLACES,
     SETTINGS_KEY,
     THRESHOLDED_KEY,
     ScoreMap,
+    adopt,
     breathe,
     find,
     is_overlay,
     is_scores,
     keeping_selection,
+    name_classes,
     origin_of,
     pausing,
     result_of,
@@ -27,6 +50,7 @@ from ._results import (
     show_overlay,
     show_places,
     show_scores,
+    take_strokes,
     title,
 )
 from ._saving import (
@@ -37,16 +61,19 @@ from ._saving import (
     save_labels,
     warn_of_lost_georeference,
 )
-from ._scene import Scene, is_cube, source_of, unwrapped, usual_band_axis
+from ._scene import WORK_KEY, Scene, Source, is_cube, source_of, unwrapped, usual_band_axis
 
 __all__ = [
-    "COLOURS", "DRAWINGS", "PLACES", "SETTINGS_KEY", "THRESHOLDED_KEY", "LayerData", "PreviewLayer",
-    "Scene", "ScoreMap", "add_pixels", "avoid_compiling", "breathe", "centre_on", "composite",
-    "drawing_look", "drawn", "export_samples", "export_spectra", "face", "find", "full_data",
-    "guard_canvas", "is_cube", "is_overlay", "is_scores", "is_search_layer", "keeping_selection",
-    "labels_on", "legend_of", "mask_on", "new_drawing", "open_files", "origin_of", "pausing",
-    "read_layers", "reopen", "result_of", "save_image", "save_labels", "show", "show_classes",
-    "show_cube", "show_features", "show_numbers", "show_objects", "show_overlay", "show_places",
-    "show_scores", "show_view", "source_of", "title", "training_map", "unwrapped",
-    "usual_band_axis", "warn_of_lost_georeference", "watch",
+    "CLASSES_KEY", "COLOURS", "DRAWINGS", "OBJECTS", "PLACES", "SCORES", "SETTINGS_KEY",
+    "THRESHOLDED_KEY", "WORK_KEY", "LayerData", "PreviewLayer", "Scene", "ScoreMap", "Source",
+    "add_pixels", "adopt", "avoid_compiling", "breathe", "bring_to_view", "centre_on",
+    "class_names", "clear_objects", "composite", "cube_layers", "cube_on_top", "drawing_look",
+    "drawn", "export_samples", "export_spectra", "face", "find", "full_data", "guard_canvas",
+    "images_of", "is_cube", "is_overlay", "is_scores", "is_search_layer", "keeping_selection",
+    "labels_on", "legend_of", "mask_on", "name_classes", "new_drawing", "open_files", "origin_of",
+    "pausing", "read_layers", "reopen", "result_of", "save_image", "save_labels", "show",
+    "show_classes", "show_cube", "show_features", "show_material_scores", "show_numbers",
+    "show_objects", "show_overlay", "show_places", "show_scores", "show_view", "source_of",
+    "take_strokes", "title", "training_map", "unwrapped", "usual_band_axis",
+    "warn_of_lost_georeference", "watch",
 ]  # fmt: skip

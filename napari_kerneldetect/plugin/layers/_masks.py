@@ -170,7 +170,9 @@ def legend_of(layers: Sequence[Any], training: Array) -> Legend:
         }
     # New drawings are all of one colour, which would tell no class from another.
     for part in ("face_color", "edge_color"):
-        colours = [text(getattr(layer, part, layer.face_color)[0]) for layer in layers]
+        if any(not len(getattr(layer, part, ())) for layer in layers):
+            continue
+        colours = [text(getattr(layer, part)[0]) for layer in layers]
         if len(set(colours)) == len(colours):
             return {at: (layer.name, colours[at - 1]) for at, layer in enumerate(layers, 1)}
     return {at: (layer.name, None) for at, layer in enumerate(layers, 1)}

@@ -1,7 +1,5 @@
-"""What a search found, laid over the scene: scores, outlines, numbers and a legend."""
+"""What a search found, laid over the scene: the objects, and one material's scores."""
 
-from collections import Counter
-from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -10,142 +8,154 @@ from napari.utils import DirectLabelColormap
 from napari.utils.colormaps import Colormap
 
 from ...core.internal import Array
-from ...io.internal import ACCEPTED, REJECTED, Summary, rgb_of
+from ...io.internal import REJECTED, Summary, rgb_of
 from ._results import (
     CLASSES_KEY,
     SETTINGS_KEY,
     Origin,
-    breathe,
     find,
     keeping_selection,
     origin_of,
+    seal,
     show,
 )
 from ._scene import ORIGIN_KEY, Scene
 
-OBJECTS, NUMBERS, _SCORES = "objects", "numbers", "scores of "
-_NUMBERED = 200
-_SMALLEST_ON_SCREEN = 5
+OBJECTS, SCORES, _NUMBERS = "objects", "scores of a material", "numbers"
+# The outlines lie on the objects' own edge pixels, which must show through them.
+_OPACITY, _GREY = 0.65, "#909090"
 
 
 def is_search_layer(layer: Any) -> bool:
     """Whether a layer shows part of a search."""
-    role = origin.role if (origin := origin_of(layer)) and origin.owner == layer.unique_id else ""
-    return role in (OBJECTS, NUMBERS) or role.startswith(_SCORES)
+    origin = origin_of(layer)
+    return bool(
+        origin and origin.owner == layer.unique_id and origin.role in (OBJECTS, SCORES, _NUMBERS)
+    )
 
 
-def _fading(colour: str) -> Any:
-    """Return a colour map that is clear below its range, and turns from a tint to white."""
-    rgb = np.divide(rgb_of(colour), 255)
-    colours = [(*rgb, 0), (*rgb, 0.25), (*(rgb + 1) / 2, 0.7)]
-    return Colormap(colours, controls=[0, 0.01, 1], name=f"above threshold {colour}")
+def clear_objects(viewer: Any, scene: Scene) -> None:
+    """Hide a search's layers, as it was of another time point."""
+    for role in (OBJECTS, SCORES, _NUMBERS):
+        if (layer := find(viewer, scene, role)) is not None:
+            layer.visible = False
+            if role == OBJECTS:
+                layer.data, layer.features = np.zeros_like(layer.data), {}
+                _forget_strokes(layer)
+
+
+def _forget_strokes(layer: Any) -> None:
+    # napari's undo would otherwise paint one time point's objects into another's.
+    with suppress(AttributeError):
+        layer._reset_history()  # noqa: SLF001
+
+
+def show_material_scores(
+    viewer: Any, scene: Scene, summary: Summary, at: int, scores: Array | None
+) -> None:
+    """Tint the pixels at which one material scores as high as its objects."""
+    layer = find(viewer, scene, SCORES)
+    if scores is None:
+        if layer is not None:
+            layer.visible = False
+        return
+    level, colour = float(summary.thresholds[at]), summary.colours[at]
+    rgb, limits = np.divide(rgb_of(colour), 255), (level, level + 2 * (abs(level) or 1))
+    tints = [(*rgb, 0), (*rgb, 0.1), (*rgb, 0.3)]
+    look: dict[str, Any] = {"contrast_limits": limits}
+    look["colormap"] = Colormap(tints, controls=[0, 0.01, 1], name=f"above threshold {colour}")
+    if layer is None or not np.shares_memory(layer.data, scores):
+        metadata = {SETTINGS_KEY: dict(summary.settings)}
+        layer = show(viewer, scene, SCORES, "image", scores, metadata, **look)
+    if layer.colormap.name != look["colormap"].name:
+        layer.colormap = look["colormap"]
+    name = " ".join(summary.names[at].split())
+    name = f"{name if len(name) <= 18 else name[:15] + '...'} scores"
+    if not layer.name.startswith(name):
+        layer.name = name
 
 
 def show_objects(
-    viewer: Any, scene: Scene, summary: Summary, verdicts: Sequence[str], selected: int | None
+    viewer: Any, scene: Scene, summary: Summary, label: str, selected: int | None
 ) -> Any:
-    """Add or update the layers of a search, and return its Labels layer."""
-    metadata, layers = {SETTINGS_KEY: dict(summary.settings)}, viewer.layers
-    counts = Counter(o for o, v in zip(summary.owners, verdicts, strict=True) if v != REJECTED)
-    own = []
-    with suppress(AttributeError):
-        viewer.canvas.overlay_tiling.top_right = "vertical"
-    for place, (at, scores) in enumerate(summary.scores.items()):
-        level, name = float(summary.thresholds[at]), " ".join(summary.names[at].split())
-        limits = level, level + 2 * (abs(level) or 1)
-        look: dict[str, Any] = {"colormap": _fading(summary.colours[at]), "contrast_limits": limits}
-        layer = find(viewer, scene, role := f"{_SCORES}{place}")
-        if layer is None or not np.shares_memory(layer.data, scores):
-            layer = show(viewer, scene, role, "image", scores, metadata, **look)
-        both = [*layer.contrast_limits_range, *limits]
-        layer.contrast_limits_range = min(both), max(both)
-        if layer.colormap.name != look["colormap"].name:
-            layer.colormap = look["colormap"]
-        if tuple(layer.contrast_limits) != limits:
-            layer.contrast_limits = limits
-        layer.name = f"{name if len(name) <= 30 else name[:28] + '...'}: {counts[at]} found"
-        # The layers' own names, in their colours, are the legend.
-        legend = {"color": summary.colours[at], "font_size": 9, "box_color": "#000000b0"}
-        layer.name_overlay.update({"visible": True, "position": "top_right", **legend})
-        own.append(layer)
-        breathe()
-    for layer in [*filter(is_search_layer, layers)]:
-        origin = layer.metadata[ORIGIN_KEY]
-        if origin.scene.layer is not scene.layer:
-            layer.visible = False
-        elif origin.role.startswith(_SCORES) and layer not in own:
-            layers.remove(layer)
-    colours: dict[int | None, str] = {None: "white", 0: "transparent"}
-    colours.update(enumerate(summary.colours, 1))
-    metadata |= {CLASSES_KEY: dict(zip(summary.names, summary.colours, strict=True))}
-    labels, look = summary.labels([v != REJECTED for v in verdicts]), {"opacity": 1.0}
-    look["colormap"] = DirectLabelColormap(color_dict=colours)
-    objects = show(viewer, scene, OBJECTS, "labels", labels, metadata, **look)
-    objects.colormap, objects.contour = look["colormap"], int(objects.ndim == 2)
-    objects.features = {"index": range(1, len(summary.names) + 1), "material": summary.names}
-    own += [objects, show_numbers(viewer, scene, summary, verdicts, selected)]
-    if any(
-        hasattr(other, "rgb") and other not in own
-        for other in list(layers)[min(map(layers.index, own)) :]
-    ):
-        with keeping_selection(viewer):
-            layers.move_multiple([*map(layers.index, own)], len(layers))
-    return objects
-
-
-def show_numbers(
-    viewer: Any, scene: Scene, summary: Summary, verdicts: Sequence[str], selected: int | None
-) -> Any:
-    """Ring and number the objects, with the `selected` one highlighted and its colour bar."""
-    table, grid = summary.objects.table, scene.grid
-    which = np.union1d(np.arange(min(len(verdicts), _NUMBERED)), [selected or 0][: len(verdicts)])
-    which = which.astype(int)
-    place = grid.placement()
-    points: Array = np.zeros((len(which), len(grid.shown)))
-    centres, spans = summary.boxes
-    points[:, [grid.shown.index(axis) for axis in grid.axes]] = centres[which]
-    if (layer := find(viewer, scene, NUMBERS)) is None:
-        with keeping_selection(viewer):
-            layer = viewer.add_points(ndim=len(grid.shown), name=NUMBERS, **place)
-        layer.metadata[ORIGIN_KEY] = Origin(scene, NUMBERS, layer.unique_id)
-        layer.editable, layer.canvas_size_limits = False, (4 * _SMALLEST_ON_SCREEN, 10_000)
-    if not np.array_equal(layer.data, points):
-        layer.text = {"string": {"constant": ""}, "visible": False}
-        layer.data = points
-    if not layer.visible:
-        layer.visible = True
-    if len(which):
-        colours = [
-            "#909090" if verdicts[at] == REJECTED else summary.colours[summary.owners[at]]
-            for at in which
-        ]
-        marks = {ACCEPTED: " yes", REJECTED: " no"}
-        layer.size = spans[which] + 3
-        layer.face_color, layer.border_width = "transparent", (0.3 / (spans[which] + 3)).clip(0.015)
-        # Only the selected object has a ring, and so have those too small to see.
-        small = table["area"][which] * (600 / max(grid.shape)) ** 2 < _SMALLEST_ON_SCREEN**2
-        layer.border_color = [
-            "white" if at == selected else colour if tiny else "transparent"
-            for at, colour, tiny in zip(which, colours, small, strict=True)
-        ]
-        layer.text = {
-            "string": [f" {at + 1}{marks.get(verdicts[at], '')}" for at in which],
-            "color": [
-                "white" if at == selected else c for at, c in zip(which, colours, strict=True)
-            ],
-            "anchor": "upper_left",
-            "translation": [0] * (len(grid.shown) - 2) + [-1.5, 1],
-            "size": 9,
-            "visible": True,
+    """Add or update the Labels layer, with a number for each of the "objects" or "materials"."""
+    table, metadata = summary.objects.table, {SETTINGS_KEY: dict(summary.settings)}
+    rejected = table["verdict"] == REJECTED
+    colours: dict[int | None, Any] = {None: "white", 0: "transparent"}
+    if label == "objects":
+        labels, metadata[CLASSES_KEY] = summary.objects.labels, {}
+        own = np.where(rejected, _GREY, np.array(summary.colours)[summary.owners])
+        rgba = {colour: np.append(rgb_of(colour), 255) / 255 for colour in set(own.tolist())}
+        colours |= {
+            n: rgba[c]
+            for n, c in zip(table["id"].tolist(), own.tolist(), strict=True)
+            if n != selected
         }
-    breathe()
-    first = summary.owners[selected or 0] if len(verdicts) else next(iter(summary.scores), 0)
-    for order, at in enumerate(summary.scores):
-        with suppress(AttributeError):
-            find(viewer, scene, f"{_SCORES}{order}").colorbar.update(
-                {"visible": bool(at == first), "position": "bottom_right"}
-            )
+        features: dict[str, Any] = {"index": table["id"], **table}
+    else:
+        labels = summary.labels(~rejected)
+        metadata[CLASSES_KEY] = dict(zip(summary.names, summary.colours, strict=True))
+        colours |= dict(enumerate(summary.colours, 1))
+        features = {"index": range(1, len(summary.names) + 1), "material": summary.names}
+    colormap, layer = DirectLabelColormap(color_dict=colours), find(viewer, scene, OBJECTS)
+    before = origin_of(layer) if layer is not None else None
+    data = scene.grid.lay_out(labels)
+    editable = label == "objects" and before and layer.metadata.get("kerneldetect_label") == label
+    if before and editable and (layer.data.shape, layer.data.dtype) == (data.shape, data.dtype):
+        # In place, so that the strokes stay in napari's history.
+        layer.data[...] = data
+        layer.metadata.update(metadata | {ORIGIN_KEY: Origin(scene, OBJECTS, layer.unique_id)})
+        if before.scene.index != scene.index:
+            _forget_strokes(layer)
+        layer.visible, layer.colormap = True, colormap
+    else:
+        if editable or (
+            layer is not None
+            and label == "materials"
+            and layer.metadata.get("kerneldetect_label") == "objects"
+        ):
+            # Its strokes are in the list already.
+            seal(layer)
+        look = {"opacity": _OPACITY, "colormap": colormap}
+        layer = show(viewer, scene, OBJECTS, "labels", labels.copy(), metadata, **look)
+        layer.colormap, layer.contour, layer.brush_size = (
+            colormap,
+            int(layer.ndim == 2),
+            1 + max(labels.shape) // 200,
+        )
+        _forget_strokes(layer)
+    layer.metadata["kerneldetect_label"], layer.features = label, features
+    if label == "objects" and (numbers := find(viewer, scene, _NUMBERS)) is not None:
+        viewer.layers.remove(numbers)
+    _arrange(viewer, scene, layer)
     return layer
+
+
+def _arrange(viewer: Any, scene: Scene, objects: Any) -> None:
+    """Put a search's layers above every image, and hide those of other cubes."""
+    layers, own = viewer.layers, [find(viewer, scene, SCORES), objects]
+    own = [layer for layer in own if layer is not None]
+    for layer in filter(is_search_layer, layers):
+        if layer.metadata[ORIGIN_KEY].scene.layer is not scene.layer:
+            layer.visible = False
+    above = list(layers)[min(map(layers.index, own)) :]
+    if above[0] is not own[0] or any(hasattr(other, "rgb") and other not in own for other in above):
+        with keeping_selection(viewer):
+            for layer in own:
+                layers.move(layers.index(layer), len(layers))
+
+
+def show_numbers(viewer: Any, scene: Scene, summary: Summary) -> None:
+    """Write the ids beside the objects, as projects of version 1 were saved with."""
+    grid, ids = scene.grid, summary.objects.table["id"][:200].tolist()
+    points: Array = np.zeros((len(ids), len(grid.shown)))
+    points[:, [grid.shown.index(axis) for axis in grid.axes]] = summary.boxes[0][: len(ids)]
+    text = {"string": [f" {n}" for n in ids], "anchor": "upper_left", "size": 9, "color": "white"}
+    look = {"face_color": "transparent", "border_color": "transparent", "name": _NUMBERS}
+    if ids:
+        with keeping_selection(viewer):
+            layer = viewer.add_points(points, text=text, **look, **grid.placement())
+        layer.metadata[ORIGIN_KEY], layer.editable = Origin(scene, _NUMBERS, layer.unique_id), False
 
 
 def centre_on(viewer: Any, grid: Any, row: float, col: float) -> None:

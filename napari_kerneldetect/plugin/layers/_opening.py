@@ -1,6 +1,6 @@
 """A file as layers: a band stack, a colour composite and any truth maps."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -50,7 +50,7 @@ def read_layers(path: str | Path, name: str | None = None, **options: Any) -> li
     cube, name = contents.cube, name or Path(path).stem
     if cube is None:
         raise ValueError(
-            f"{Path(path).name} is a spectral library; load it with Library in the Find panel."
+            f"{Path(path).name} is a spectral library; load it with Library in the workbench."
         )
     watch_current_viewer()
     avoid_compiling()
@@ -65,7 +65,7 @@ def read_layers(path: str | Path, name: str | None = None, **options: Any) -> li
             f"{Path(path).name} lies on another grid than {under.layer.name}. Each is shown by its "
             "own pixels, so they do not line up."
         )
-    layers = _stack_and_colour(source, cube, name) if several else []
+    layers = cube_layers(source, cube, name) if several else []
     if not (several or contents.maps):
         layers.append(_single_band(source, cube, name))
     for title, labels in contents.maps.items():
@@ -154,7 +154,8 @@ class _Colour(LazyArray):
         return stretch(np.stack(planes, axis=2), self.bounds)[..., bands]
 
 
-def _stack_and_colour(source: Source, cube: Cube, name: str) -> list[LayerData]:
+def cube_layers(source: Source, cube: Cube, name: str) -> list[LayerData]:
+    """Return a cube's stack of bands and, if it has such bands, its colours."""
     large = np.prod(cube.shape, dtype=float) * cube.data.dtype.itemsize > _LARGE_BYTES
     levels = [cube.data]
     while (
@@ -205,17 +206,51 @@ def _class_look(contents: io.Contents) -> dict[str, Any]:
     return look
 
 
-def show_cube(viewer: Any, scene: Scene, cube: Cube, name: str) -> Any:
-    """Add a cube that was made from a scene's, in the same place, and return its stack."""
-    source = Source(
-        getattr(source_of(scene.layer), "path", ""), io.Contents(cube), {}, derived=True
-    )
+def show_cube(viewer: Any, scene: Scene, cube: Cube, name: str, step: Mapping[str, Any]) -> Any:
+    """Add a cube that one `step` made from a scene's, in the same place, and return its stack."""
+    made = scene.source or Source("", io.Contents(), {})
+    source = Source(made.path, io.Contents(cube), made.options, steps=(*made.steps, step))
     grid = replace(scene.grid, shown=scene.grid.axes)
     added = [
         viewer.add_image(data, **look, **grid.placement(stacked=not look["rgb"]))
-        for data, look, _ in _stack_and_colour(source, cube, name)
+        for data, look, _ in cube_layers(source, cube, name)
     ]
     return added[0]
+
+
+def images_of(viewer: Any, cube: Any) -> list[Any]:
+    """Return a cube's layer, and the pictures that show the same scene."""
+    contents, found = getattr(source_of(cube), "contents", None), [cube]
+    for layer in viewer.layers:
+        origin, same_file = origin_of(layer), getattr(source_of(layer), "contents", 0) is contents
+        if getattr(layer, "rgb", False) and (same_file or (origin and origin.scene.layer is cube)):
+            found.append(layer)
+    return found
+
+
+def cube_on_top(viewer: Any) -> Any:
+    """Return the cube whose image the canvas shows, if any."""
+    places = {
+        viewer.layers.index(image): cube
+        for cube in filter(is_cube, viewer.layers)
+        for image in images_of(viewer, cube)
+        if image.visible and image.blending != "additive"
+    }
+    return places[max(places)] if places else None
+
+
+def bring_to_view(viewer: Any, cube: Any) -> None:
+    """Show a cube, and hide the other cubes above it and the results of all others."""
+    for other in filter(is_cube, viewer.layers):
+        if other is not cube and viewer.layers.index(other) > viewer.layers.index(cube):
+            for image in images_of(viewer, other):
+                image.visible = False
+    for layer in viewer.layers:
+        if (origin := origin_of(layer)) and origin.scene.layer is not cube:
+            layer.visible = False
+    if not any(image.visible for image in images_of(viewer, cube)):
+        for image in images_of(viewer, cube)[:2]:
+            image.visible = True
 
 
 def composite(cube: Cube, bands: Sequence[int]) -> Array:
@@ -226,13 +261,9 @@ def composite(cube: Cube, bands: Sequence[int]) -> Array:
 
 def show_view(viewer: Any, scene: Scene, colours: Array | None) -> None:
     """Show ``(rows, cols, 3)`` bytes just above a cube, or with None the cube's own band."""
-    own, layers = getattr(source_of(scene.layer), "contents", None), viewer.layers
-    for other in layers:
-        made = (origin := origin_of(other)) and origin.scene.layer is scene.layer
-        if getattr(other, "rgb", False) and (
-            made or getattr(source_of(other), "contents", 0) is own
-        ):
-            other.visible = False
+    layers = viewer.layers
+    for other in images_of(viewer, scene.layer)[1:]:
+        other.visible = False
     scene.layer.visible = True
     if colours is None:
         return

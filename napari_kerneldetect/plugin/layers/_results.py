@@ -1,7 +1,7 @@
 """Results as layers, which a later run of the same kind updates."""
 
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
@@ -25,6 +25,7 @@ RESULT_KEY = "kerneldetect_result"
 THRESHOLDED_KEY = "_kerneldetect_thresholded"
 _OVERLAY_KEY = "_kerneldetect_overlay"
 _OVERLAY_COLOURS = {0: "transparent", None: "#2bff88"}
+_MAPPED_KEY = "_kerneldetect_mapped"
 _PRINT_KEY = "_kerneldetect_fingerprint"
 _pause: ContextVar[Callable[[], None] | None] = ContextVar("pause", default=None)
 
@@ -57,7 +58,8 @@ def _fingerprint(layer: Any) -> int:
     return zlib.crc32(np.ascontiguousarray(full_data(layer)).data)
 
 
-def _seal(layer: Any) -> None:
+def seal(layer: Any) -> None:
+    """Note a Labels layer's values as ours, so that a later stroke can be told."""
     if isinstance(layer, Labels):
         layer.metadata[_PRINT_KEY] = _fingerprint(layer)
 
@@ -86,7 +88,7 @@ def show_overlay(viewer: Any, grid: Grid, mask: Array) -> Any:
             layer.metadata[_OVERLAY_KEY] = layer.unique_id
             layer.events.paint.connect(lambda event: event.source.metadata.pop(_OVERLAY_KEY, None))
             viewer.add_layer(layer)
-    _seal(layer)
+    seal(layer)
     return layer
 
 
@@ -165,7 +167,7 @@ def show(
         if not layer.visible:
             layer.visible = True
     layer.metadata[ORIGIN_KEY] = Origin(scene, role, layer.unique_id)
-    _seal(layer)
+    seal(layer)
     if contrast := look.get("contrast_limits"):
         # Unlike percentiles, these need no copy of a huge result.
         ends = np.array([each.reduce(image, axis=None) for each in (np.fmin, np.fmax)], float)
@@ -235,6 +237,14 @@ def show_scores(viewer: Any, scene: Scene, name: str, result: Result) -> Any:
     return layer
 
 
+def adopt(layer: Any, scene: Scene, role: str) -> None:
+    """Make a layer from a project a result of its cube again."""
+    layer.metadata[ORIGIN_KEY] = Origin(scene, role, layer.unique_id)
+    if role.endswith(" classes"):
+        layer.metadata[_MAPPED_KEY] = np.array(layer.data).reshape(scene.grid.shape)
+        seal(layer)
+
+
 def raise_above_images(viewer: Any, layer: Any, *, exactly: bool = False) -> None:
     """Move a layer above every other image, and `exactly` there even if it is higher."""
     layers = viewer.layers
@@ -275,15 +285,33 @@ def show_classes(
     if confidence:
         look = {"colormap": "viridis", "contrast_limits": (0, 1)}
         show(viewer, scene, f"{method} confidence", "image", result.confidence, metadata, **look)
-    colours = class_colours(result)
-    layer = show(
-        viewer,
-        scene,
-        f"{method} classes",
-        "labels",
-        result.labels,
-        metadata | {CLASSES_KEY: colours},
-    )
+    # The layer gets a copy, since the user's strokes are told from the result's own labels.
+    metadata |= {_MAPPED_KEY: result.labels}  # type: ignore[dict-item]
+    layer = show(viewer, scene, f"{method} classes", "labels", result.labels.copy(), metadata)
+    name_classes(layer, class_colours(result))
+    return layer
+
+
+def take_strokes(viewer: Any, scene: Scene) -> tuple[Array, Array] | None:
+    """Return a class map as it was made, and the classes painted on it since, with 0 elsewhere.
+
+    The strokes then count as taken up, and the next result may replace them.
+    """
+    for layer in reversed(viewer.layers):
+        origin, mapped = origin_of(layer), layer.metadata.get(_MAPPED_KEY)
+        own = origin and origin.owner == layer.unique_id and origin.scene.layer is scene.layer
+        if origin and own and origin.scene.index == scene.index and mapped is not None:
+            painted = np.asarray(layer.data).reshape(mapped.shape)
+            if (strokes := np.where(painted != mapped, painted, 0)).any():
+                layer.metadata[_MAPPED_KEY] = painted.copy()
+                seal(layer)
+                return mapped, strokes
+    return None
+
+
+def name_classes(layer: Any, colours: Mapping[str, str]) -> None:
+    """Give the labels 1, 2 and so on of a layer their names and colours."""
+    layer.metadata[CLASSES_KEY] = dict(colours)
     layer.features = {"index": range(1, len(colours) + 1), "class": list(colours)}
     if colours:
         listed: dict[int | None, str] = {None: "white", 0: "transparent"}
@@ -291,7 +319,6 @@ def show_classes(
         layer.colormap = DirectLabelColormap(color_dict=listed)
     elif isinstance(layer.colormap, DirectLabelColormap):
         layer.colormap = label_colormap()
-    return layer
 
 
 def show_places(viewer: Any, scene: Scene, places: Array) -> Any:

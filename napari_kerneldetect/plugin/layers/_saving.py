@@ -16,14 +16,15 @@ from ._grid import Grid
 from ._masks import class_names, drawn, training_map
 from ._opening import georeferenced_scene
 from ._results import CLASSES_KEY, RESULT_KEY, SETTINGS_KEY, THRESHOLDED_KEY
-from ._scene import ORIGIN_KEY, SOURCE_KEY, Scene, is_cube, source_of
+from ._scene import ORIGIN_KEY, SOURCE_KEY, WORK_KEY, Scene, is_cube, source_of
 
 
-def open_files() -> list[str]:
-    """Return the files behind the active viewer's layers, which must not be overwritten."""
-    viewer = napari.current_viewer()
+def open_files(viewer: Any = None) -> list[str]:
+    """Return the files behind a viewer's layers and materials, which must not be overwritten."""
+    viewer = viewer or napari.current_viewer()
     files: list[str] = []
     for layer in viewer.layers if viewer else ():
+        files.extend(getattr(layer.metadata.get(WORK_KEY), "files", ()))
         if (source := source_of(layer)) and source.contents.cube:
             files.extend(source.contents.cube.files)
         elif is_cube(layer) and layer.source.path:

@@ -14,6 +14,7 @@ from ...io.internal import Sliced, bands_last, guess_band_axis
 from ._grid import Grid, full_data
 
 SOURCE_KEY = "_kerneldetect_source"
+WORK_KEY = "_kerneldetect_work"
 ORIGIN_KEY = "_kerneldetect_origin"
 
 
@@ -26,8 +27,8 @@ class Source:
     options: Mapping[str, Any]
     stack: Any = field(default=None, repr=False)
     extremes: tuple[float, float] | None = None
-    #: Whether the values have been calibrated since they were read.
-    derived: bool = False
+    #: What was done to the file's cube to make this one; see `state.derive`.
+    steps: tuple[Mapping[str, Any], ...] = ()
     #: A few of its rows, to set each band's contrast by.
     seen: Any = field(default=None, repr=False)
 

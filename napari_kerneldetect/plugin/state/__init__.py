@@ -2,6 +2,7 @@
 
 from ._archive import PROJECT_SUFFIX, write_archive
 from ._choice import Choice, Library
+from ._derived import derive
 from ._project import described, locate, open_project, recovery_folder, recovery_name, save_project
 from ._script_text import script_for
 from ._scripting import (
@@ -11,12 +12,13 @@ from ._scripting import (
     find_in_viewer,
     mask_from_layer,
 )
-from ._session import VERDICTS, Session
+from ._session import Session
+from ._training import add_to_materials, library_of, seeds_of
 from ._work import Material, Work
 
 __all__ = [
-    "PROJECT_SUFFIX", "VERDICTS", "Choice", "Library", "Material", "Session", "Work",
-    "classify_in_viewer", "cube_from_layer", "described", "detect_in_viewer", "find_in_viewer",
-    "locate", "mask_from_layer", "open_project", "recovery_folder", "recovery_name", "save_project",
-    "script_for", "write_archive",
+    "PROJECT_SUFFIX", "Choice", "Library", "Material", "Session", "Work", "add_to_materials",
+    "classify_in_viewer", "cube_from_layer", "derive", "described", "detect_in_viewer",
+    "find_in_viewer", "library_of", "locate", "mask_from_layer", "open_project", "recovery_folder",
+    "recovery_name", "save_project", "script_for", "seeds_of", "write_archive",
 ]  # fmt: skip

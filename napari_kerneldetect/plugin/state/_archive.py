@@ -19,7 +19,7 @@ from ...io.internal import (
 )
 
 PROJECT_SUFFIX = ".kdproj"
-_FORMAT, _VERSION, _DOCUMENT = "napari-kerneldetect project", 1, "project.json"
+_FORMAT, _VERSION, _DOCUMENT = "napari-kerneldetect project", 2, "project.json"
 _MAX_DOCUMENT, _MAX_UNPACKED = 256 << 20, 8 << 30
 
 
@@ -60,7 +60,7 @@ def read_archive(path: str | Path) -> dict[str, Any]:
                 raise ValueError("It is not a project, or unpacks to over 8 GB; save it again.")
             text = archive.read(_DOCUMENT)
             if not isinstance(plain := json.loads(text), dict) or plain.get("format") != _FORMAT:
-                raise ValueError("It is not a project; save one from the Find panel.")
+                raise ValueError("It is not a project; save one from the workbench.")
             check_version(plain.get("version"), _VERSION)
 
             def loaded(value: dict[str, Any]) -> Any:

@@ -18,9 +18,6 @@ class Library:
     name: str
     spectra: Spectra
     rows: list[int]
-    #: The file, and the unit and scale that the user has stated for it.
-    path: str = ""
-    stated: tuple[str | None, float | None] = (None, None)
 
 
 class Choice:

@@ -2,9 +2,9 @@
 
 import os
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, fields
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +14,9 @@ from napari.layers import Image
 
 from ... import core
 from ...core.internal import warn
-from ...io.internal import Summary
 from ..layers import (
     Scene,
+    adopt,
     avoid_compiling,
     is_cube,
     is_overlay,
@@ -24,16 +24,25 @@ from ..layers import (
     keeping_selection,
     origin_of,
     result_of,
+    show_numbers,
     source_of,
     unwrapped,
 )
 from ._archive import PROJECT_SUFFIX, read_archive, write_archive
 from ._choice import Choice, Library
+from ._derived import FILES
 from ._session import Session
-from ._stored_layers import fingerprint, open_cube, restored_layer, stored_cube, stored_layer
-from ._work import Material, Verdict, Work
-
-_PLAIN = ("sensitivity", "fill", "by_column")
+from ._stored_layers import (
+    fingerprint,
+    not_kept,
+    open_cube,
+    relative,
+    restored_layer,
+    stored_cube,
+    stored_layer,
+)
+from ._stored_work import restored_work, stored_work
+from ._work import Work
 
 
 def _choices(session: Session) -> dict[str, Choice]:
@@ -41,63 +50,14 @@ def _choices(session: Session) -> dict[str, Choice]:
     return session.samples | {name: getattr(session, name) for name in named}
 
 
-def _stored_work(work: Work, layers: list[Any], results: bool) -> dict[str, Any]:
-    def samples(given: Any) -> Any:
-        drawing = hasattr(given, "unique_id")
-        return {"layer": layers.index(given)} if drawing else {"values": given}
-
-    materials = [
-        m for m in work.materials if not hasattr(m.samples, "unique_id") or m.samples in layers
-    ]
-    plain = {name: getattr(work, name) for name in _PLAIN}
-    named = isinstance(work.detector, str)
-    plain["detector"] = work.detector if named else core.Recipe(work.detector).detector.to_dict()
-    plain["materials"] = [[m.name, m.colour, samples(m.samples), m.source] for m in materials]
-    plain["verdicts"] = [list(verdict) for verdict in work.judged]
-    if (summary := work.summary) is not None and results:
-        objects, place = summary.objects, summary.objects.georeference
-        plain["results"] = {item.name: getattr(summary, item.name) for item in fields(summary)} | {
-            "objects": [
-                objects.labels,
-                objects.table,
-                place and {"transform": place.transform, "crs": place.crs},
-            ],
-            "scores": [list(pair) for pair in summary.scores.items()],
-        }
-    return plain
-
-
-def _restored_work(plain: Mapping[str, Any], layers: list[Any]) -> Work:
-    detector = plain["detector"]
-    work = Work(None, **{name: plain[name] for name in _PLAIN})
-    work.detector = detector if isinstance(detector, str) else core.Detector.from_dict(detector)
-    core.Recipe(work.detector, sensitivity=work.sensitivity, fill=work.fill)
-    for name, colour, given, source in plain["materials"]:
-        samples = layers[given["layer"]] if "layer" in given else given["values"]
-        work.materials.append(Material(name, colour, samples, source))
-    work.judged = [Verdict(*verdict) for verdict in plain["verdicts"]]
-    if results := plain.get("results"):
-        labels, table, place = results["objects"]
-        place = place and core.Georeference(tuple(place["transform"]), place["crs"])
-        parts: dict[str, Any] = {
-            name: tuple(v) if isinstance(v, list) else v for name, v in results.items()
-        }
-        parts |= {
-            "objects": core.Detections(labels, table, place),
-            "scores": dict(results["scores"]),
-        }
-        work.summary = Summary(**parts)
-    return work
-
-
 def save_project(viewer: ViewerModel, path: str | Path) -> None:
-    """Save the drawings, materials, settings, results and verdicts, atomically.
+    """Save the drawings, materials, settings, results and corrections, atomically.
 
     Parameters
     ----------
     viewer : napari.Viewer
-        Its cubes are not copied, but referred to by their paths from the project's folder. A
-        warning names any cube that has no file; it is asked for when the project is opened.
+        Its cubes are not copied, but referred to by their paths from the project's folder, with
+        the steps that made them. A warning names all that the project cannot hold.
     path : str or Path
         A name that ends in ``.kdproj``.
 
@@ -117,19 +77,33 @@ def save_project(viewer: ViewerModel, path: str | Path) -> None:
     >>> from napari.components import ViewerModel
     >>> save_project(ViewerModel(), "work.kdproj")
     """
-    content = described(unwrapped(viewer), file := Path(path).expanduser().absolute())
+    viewer, file = unwrapped(viewer), Path(path).expanduser().absolute()
+    content = described(viewer, file)
     write_archive(file, content, ())
-    Session.of(unwrapped(viewer)).saved.emit()
-    warn(
-        f"{cube['name']} has no file, and is not in the project. Save it, as with Save cube in "
-        "the Prepare panel; it is asked for when the project is opened."
+    Session.of(viewer).saved.emit()
+    notes = [
+        f"{cube['name']} has no file, and is not in the project. Save it, as with Save cube "
+        "under Prepare; it is asked for when the project is opened."
         for cube in content["cubes"]
         if not cube["path"]
+    ]
+    for work in Work.all_in(viewer):
+        for objects in work.objects.values():
+            if objects.found and (lost := len(objects.found.names) - len(objects.summary.scores)):
+                notes.append(
+                    f"The scores of {lost} materials on {work.layer.name} are not in the project; "
+                    "Run makes them again."
+                )
+    warn(
+        [
+            *notes,
+            *(note for layer in viewer.layers if not is_cube(layer) for note in not_kept(layer)),
+        ]
     )
 
 
 def described(viewer: Any, file: Path, *, results: bool = True) -> dict[str, Any]:
-    """Return what a project holds. Without the `results`, it is only what the user made."""
+    """Return what a project holds. Without the `results`, it has no images of scores."""
     session, works = Session.of(viewer), Work.all_in(viewer)
 
     def own(layer: Any) -> bool:
@@ -147,16 +121,19 @@ def described(viewer: Any, file: Path, *, results: bool = True) -> dict[str, Any
         if work.missing:
             cube = dict(work.missing)
             if cube["path"]:
-                cube["path"] = Path(os.path.relpath(cube["path"], file.parent)).as_posix()
+                cube["path"] = relative(cube["path"], file.parent)
         else:
             axis = session.band_axis if work.layer is session.cube.value else None
             cube = stored_cube(work.layer, file.parent, axis)
         settings = session.settings_of(getattr(source_of(work.layer), "path", None))
         settings = settings | {"threshold": asdict(settings["threshold"])}
-        cubes.append(cube | {"work": _stored_work(work, layers, results), "settings": settings})
+        cubes.append(cube | {"work": stored_work(work, layers, results), "settings": settings})
     for layer, stored in kept:
         if (result := result_of(layer)) is not None:
             stored["settings"] = result.settings
+        origin, owners = origin_of(layer), [work.layer for work in works]
+        if origin and origin.owner == layer.unique_id and origin.scene.layer in owners:
+            stored["origin"] = [owners.index(origin.scene.layer), origin.role, origin.scene.index]
     chosen: dict[str, Any] = {}
     for role, choice in _choices(session).items():
         among = [work.layer for work in works] if role == "cube" else layers
@@ -173,10 +150,14 @@ def described(viewer: Any, file: Path, *, results: bool = True) -> dict[str, Any
 
 
 @contextmanager
-def _intact(file: Path) -> Iterator[None]:
+def _whole_or_not_at_all(viewer: Any, file: Path) -> Iterator[None]:
+    """Name the file in whatever goes wrong, and take away the layers that it has added."""
+    before = list(viewer.layers)
     try:
         yield
-    except (KeyError, IndexError, TypeError, AttributeError, ValueError) as error:
+    except Exception as error:
+        for layer in [layer for layer in viewer.layers if layer not in before]:
+            viewer.layers.remove(layer)
         raise ValueError(f"{file.name} is damaged ({error!r}); use an earlier copy.") from error
 
 
@@ -193,7 +174,7 @@ def open_project(
         A file of `save_project`, from this or an earlier release.
     cubes : mapping of str to path, optional
         The files of cubes that have moved or changed, by their layers' names. For any other such
-        cube there is a warning, and a blank stands in until the Find panel is shown the file.
+        cube there is a warning, and a blank stands in until the workbench is shown the file.
 
     Raises
     ------
@@ -210,30 +191,27 @@ def open_project(
     """
     viewer, content, file = unwrapped(viewer), read_archive(path), Path(path).absolute()
     avoid_compiling()
-    with _intact(file):
-        layers = [restored_layer(stored) for stored in content["layers"]]
-        works = [_restored_work(cube["work"], layers) for cube in content["cubes"]]
-        settings = [_restored_settings(cube["settings"]) for cube in content["cubes"]]
-        stored = [
-            {
-                name: cube[name]
-                for name in ("name", "options", "shape", "band_axis", "fingerprint", "look")
-            }
-            | {"path": cube["path"] and os.path.normpath(file.parent / cube["path"])}
-            for cube in content["cubes"]
-        ]
-        chosen: dict[str, Any] = {
-            role: Library(*value)
-            if isinstance(value, list)
-            else value
-            if role == "cube"
-            else layers[value]
-            for role, value in content["chosen"].items()
-        }
+    with _whole_or_not_at_all(viewer, file):
+        notes = _restore(viewer, content, file.parent, cubes or {})
+    warn(notes)
+
+
+def _restore(
+    viewer: Any, content: dict[str, Any], folder: Path, moved: Mapping[str, str | Path]
+) -> list[str]:
+    """Do the work of `open_project`, and return notes. All is read before the viewer changes."""
+    layers = [restored_layer(stored) for stored in content["layers"]]
+    stored = [_located(cube, folder) for cube in content["cubes"]]
+    works = [restored_work(c["work"], layers, _image_shape(c)) for c in content["cubes"]]
+    settings = [_restored_settings(cube["settings"]) for cube in content["cubes"]]
+    chosen: dict[str, Any] = {}
+    for role, value in content["chosen"].items():
+        among = works if role == "cube" else layers
+        chosen[role] = Library(*value) if isinstance(value, list) else among[value]
     session, notes = Session.of(viewer), []
     for work, cube, own in zip(works, stored, settings, strict=True):
         try:
-            work.move_to(_cube_of(viewer, cube, (cubes or {}).get(cube["name"]), file.parent))
+            work.move_to(_cube_of(viewer, cube, moved.get(cube["name"]), folder))
         except (OSError, ValueError) as error:
             blank = np.broadcast_to(np.uint8(0), cube["shape"])
             look = cube["look"] | {"name": f"{cube['name']} (missing)", "contrast_limits": (0, 1)}
@@ -241,25 +219,59 @@ def open_project(
             work.missing = cube
             notes.append(
                 f"The cube {cube['name']} could not be opened: {str(error).rstrip('.')}. All else "
-                "is restored. Show its file with Locate in the Find panel, or with cubes=."
+                "is restored. Show its file with Locate in the workbench, or with cubes=."
             )
         work.session, session.cube.value = session, work.layer
         vars(session).update(own)
-    for layer in layers:
+    for layer, plain in zip(layers, content["layers"], strict=True):
+        if "origin" in plain:
+            at, role, index = plain["origin"]
+            scene = Scene.of(works[at].layer, stored[at]["band_axis"], viewer.dims)
+            adopt(layer, replace(scene, index=tuple(index)), role)
         with keeping_selection(viewer):
             viewer.add_layer(layer)
-    last = works[chosen.pop("cube", -1)] if works else None
-    for work, cube in sorted(zip(works, stored, strict=True), key=lambda pair: pair[0] is last):
-        session.cube.value, session.band_axis = work.layer, cube["band_axis"]
-        if work.summary is not None:
-            work.show(viewer, session.scene())
+    last = chosen.pop("cube", works[-1] if works else None)
+    for at in sorted(range(len(works)), key=lambda at: works[at] is last):
+        work, plain = works[at], content["cubes"][at]["work"]
+        session.cube.value, session.band_axis = work.layer, stored[at]["band_axis"]
+        _go_to(viewer, work.layer, plain.get("shown") or ())
+        scene = session.scene()
+        if () in work.objects:
+            work.objects = {scene.index: work.objects[()]}
+        work.show(viewer, scene)
+        if "objects" not in plain and work.listed is not None:
+            show_numbers(viewer, scene, work.listed)
     for role, choice in _choices(session).items():
         if role != "cube":
             choice.value = chosen.get(role)
-    session.detect = content.get("detect") or {}
+    session.detect = dict(content.get("detect") or {})
     session.opened.emit()
     session.touch()
-    warn(notes)
+    return notes
+
+
+def _located(cube: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Return what opens a cube, with its paths as they are from here."""
+    names = ("name", "options", "shape", "band_axis", "fingerprint", "look")
+    steps = [
+        step | {name: os.path.normpath(folder / step[name]) for name in FILES if step.get(name)}
+        for step in cube.get("steps", ())
+    ]
+    path = cube["path"] and os.path.normpath(folder / cube["path"])
+    return {name: cube[name] for name in names} | {"path": path, "steps": steps}
+
+
+def _image_shape(cube: Mapping[str, Any]) -> tuple[int, int]:
+    rows, cols = np.delete(cube["shape"], cube["band_axis"])[-2:].tolist()
+    return rows, cols
+
+
+def _go_to(viewer: Any, layer: Any, index: Sequence[int | None]) -> None:
+    """Move the sliders to the time point of a `Scene.index`."""
+    for axis, at in enumerate(index):
+        if at is not None:
+            place = layer.data_to_world(np.full(layer.ndim, at))[axis]
+            viewer.dims.set_point(axis - layer.ndim, place)
 
 
 def _restored_settings(plain: Mapping[str, Any]) -> dict[str, Any]:
@@ -274,7 +286,7 @@ def _cube_of(viewer: Any, cube: dict[str, Any], given: str | Path | None, folder
     if given is not None:
         return open_cube(viewer, cube, Path(given), strict=False)
     for work in Work.all_in(viewer):
-        idle = not (work.materials or work.summary or work.missing or work.session)
+        idle = not (work.materials or work.objects or work.missing or work.session)
         if idle and fingerprint(work.layer) == cube["fingerprint"]:
             return work.layer
     if not cube["path"]:
@@ -299,8 +311,7 @@ def locate(viewer: Any, work: Work, path: str) -> list[str]:
     vars(session).update(settings, band_axis=stored["band_axis"])
     for role, choice in _choices(session).items():
         choice.value = layer if role == "cube" else chosen[role]
-    if work.summary is not None:
-        work.show(viewer, Scene.of(layer, stored["band_axis"], viewer.dims))
+    work.show(viewer, Scene.of(layer, stored["band_axis"], viewer.dims))
     session.opened.emit()
     changed = fingerprint(layer) != stored["fingerprint"]
     return ["Its values differ from those that the results came from; run again."] * changed

@@ -65,7 +65,7 @@ def script_for(layer: Any) -> str:
 
 
 def _cube_lines(scene: Scene) -> list[str]:
-    if scene.source is not None and not scene.source.derived:
+    if scene.source is not None and not scene.source.steps:
         options = "".join(f", {name}={value!r}" for name, value in scene.source.options.items())
         return [f"cube = io.read_cube({scene.source.path!r}{options})"]
     lines, layer = [], scene.layer

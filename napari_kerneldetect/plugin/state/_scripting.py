@@ -16,6 +16,7 @@ from ...core.internal import (
     Array,
     Preparation,
     Selection,
+    check_choice,
     check_repairs,
     run_classifier,
     run_tuned,
@@ -239,6 +240,7 @@ def find_in_viewer(
     sensitivity: float = 1.0,
     region: Layer | str | ArrayLike | None = None,
     repairs: Collection[str] = REPAIRS,
+    label: str = "materials",
     band_axis: int | None = None,
     **options: Any,
 ) -> Labels:
@@ -263,6 +265,9 @@ def find_in_viewer(
         As in `detect_in_viewer`.
     repairs : collection of str
         As in `core.find`.
+    label : {"materials", "objects"}
+        What the layer has a number for. With "objects" each has its id, the layer's ``features``
+        are the table, and painting on it edits the list. Ids and edits outlive another run.
     band_axis : int, optional
         As in `cube_from_layer`.
     **options : optional
@@ -272,8 +277,8 @@ def find_in_viewer(
     Returns
     -------
     napari.layers.Labels
-        0 for nothing, or else 1 + the material's index. Its ``metadata["kerneldetect_found"]``
-        is the `core.Found`. The Find panel takes the work up from here.
+        0 for nothing, or else 1 + the material's index, or the object's id. Its
+        ``metadata["kerneldetect_found"]`` is the `core.Found`.
 
     Raises
     ------
@@ -291,7 +296,8 @@ def find_in_viewer(
     viewer = unwrapped(viewer)
     scene = _scene(viewer, cube, band_axis)
     work = Work.of(scene.layer)
-    trial = Work(scene.layer, judged=work.judged, missing=work.missing)
+    check_choice("label", label, ("materials", "objects"))
+    trial = Work(scene.layer, question=options.pop("question", "auto"), missing=work.missing)
     trial.detector, trial.sensitivity, trial.fill = detector, sensitivity, options.pop("fill", None)
     given: Any = [] if materials is None else materials
     named = given if isinstance(given, Mapping) else {}
@@ -318,9 +324,11 @@ def find_in_viewer(
             drawn(scene, _layer(viewer, each), needed=needed) if _is_layer(each) else each
         )
     found = core.find(scene.cube, trial.recipe(scene, repairs=repairs, **options))
-    for name in ("materials", "detector", "sensitivity", "fill", "by_column"):
+    work.read_layer()
+    for name in ("materials", "detector", "sensitivity", "question", "fill", "by_column"):
         setattr(work, name, getattr(trial, name))
-    work.found, work.summary = found, work.summarise(found)
+    work.take(scene, found, work.summarise(found))
+    work.label, work.files = label, work.files | trial.files
     warn_of_lost_georeference()
     avoid_compiling()
     layer = work.show(viewer, scene)

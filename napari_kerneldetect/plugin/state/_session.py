@@ -1,6 +1,7 @@
-"""What the panels of one viewer share: the cube, the samples, the scores and the truth."""
+"""What the parts of one viewer's workbench share: the cube, samples, scores and truth."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import zip_longest
@@ -16,8 +17,8 @@ from ...core.internal import REPAIRS, SAMPLE_ROLES, Array, Preparation
 from ..layers import (
     DRAWINGS,
     Scene,
-    add_pixels,
     avoid_compiling,
+    bring_to_view,
     drawn,
     face,
     guard_canvas,
@@ -39,7 +40,6 @@ from ._work import Work
 
 _sessions: WeakValueDictionary[int, "Session"] = WeakValueDictionary()
 _NAMES = {"target": "target", "background": "background", "false_alarms": "false.?alarm"}
-VERDICTS = {"target": "target", "false_alarms": "false alarm"}
 #: What belongs to one file, and what each starts as.
 SETTINGS: dict[str, Any] = {
     "exclude_bands": "", "nodata": None, "repairs": (), "checked": False, "outside": False,
@@ -57,7 +57,7 @@ def _is_labels(layer: Any) -> bool:
 
 
 class Session:
-    """The state behind the panels. It lives for as long as one of them does."""
+    """The state behind the workbench. It lives for as long as that does."""
 
     #: Anything that a run depends on has changed.
     changed = Signal()
@@ -84,7 +84,7 @@ class Session:
         self.repairs: tuple[str, ...] = ()
         #: Whether the user has seen the findings, and so has chosen the repairs for a search too.
         self.checked = False
-        #: The Detect panel's own controls, as plain values for a project.
+        #: The Compare tab's own controls, as plain values for a project.
         self.detect: dict[str, Any] = {}
         self._settings_of: dict[str, dict[str, Any]] = {}
         self.band_axis = 0
@@ -94,8 +94,6 @@ class Session:
         self._masks: dict[str, Array | None] = {}
         self._index: tuple[float, ...] = ()
         self._last: tuple[Scene, core.Model] | None = None
-        # Kept by pixel, so that a verdict outlasts a change of threshold or a new run.
-        self._verdicts: dict[tuple[object, int, int], str] = {}
         viewer.dims.events.point.connect(self._on_slider)
         self.cube.edited.connect(self._forget)
         layers.events.inserted.connect(self._on_insert, position="last")
@@ -142,14 +140,17 @@ class Session:
         self.changed.emit()
 
     def _on_insert(self, event: Any) -> None:
-        # A cube that has just been added covers the last, and is the one the user now sees.
-        if is_cube(event.value):
+        # Opening a file is a choice. A result, or another plugin's image, is none.
+        source = source_of(event.value)
+        if is_cube(event.value) and source is not None and not source.steps:
             self.cube.value = event.value
 
     def _on_cube(self) -> None:
         layer = self.cube.value
         self.band_axis = 0 if layer is None else usual_band_axis(layer)
         self._index = self._position()
+        if layer is not None and layer in self.viewer.layers:
+            bring_to_view(self.viewer, layer)
         if layer is not None and (source := source_of(layer)) and source.path:
             self._turn_to(source.path)
         scores = self.scores.value
@@ -207,7 +208,7 @@ class Session:
         return now if file in (None, self._file) else self._settings_of.get(str(file), SETTINGS)
 
     def search(self, work: Work) -> core.Recipe:
-        """Return the run of the Find panel, or say what is missing."""
+        """Return the run of the Find tab, or say what is missing."""
         how = self.preparation(fresh=True)._asdict() | (
             {} if self.checked else {"repairs": REPAIRS}
         )
@@ -224,8 +225,6 @@ class Session:
         """Return a role's mask or spectra, or None. Only a `fresh` mask is sure to be current."""
         value = self.samples[role].value
         if isinstance(value, Library):
-            if not value.rows:
-                raise ValueError(f"Pick one or more spectra from {value.name}.")
             return value.spectra.select(value.rows)
         if value is not None and (fresh or role not in self._masks):
             self._masks[role] = drawn(self.scene(), value, needed=False)
@@ -257,7 +256,7 @@ class Session:
         expected = info.needs_target or (info.takes_target and layer is not None)
         if expected and samples["target"] is None:
             raise ValueError(
-                "Press Draw and outline one target, or load a spectrum."
+                "Add a material with Draw or Library, and choose it as the target."
                 if layer is None
                 else f"Outline one target on the layer {layer.name!r}"
                 + ("." if info.needs_target else ", or choose none to find anomalies.")
@@ -281,26 +280,20 @@ class Session:
         self._last = scene, result.model
         self.scores.value = show_scores(self.viewer, scene, name, result)
 
-    def _judged(self) -> object:
-        layer = self.scores.value
-        return (origin.scene.layer if (origin := origin_of(layer)) else layer).unique_id
-
-    def verdicts(self, found: core.Detections) -> list[str]:
-        """Return what the user has said of each object in the chosen scores."""
-        column = [""] * len(found)
-        for (owner, row, col), role in self._verdicts.items():
-            if owner == self._judged() and (at := found.labels[row : row + 1, col : col + 1].sum()):
-                column[at - 1] = VERDICTS[role]
-        return column
-
-    def judge(self, found: core.Detections, at: int, role: str) -> None:
-        """Add an object of the chosen scores to the target or to the false alarms."""
-        if origin := origin_of(self.scores.value):
-            self._verdicts[self._judged(), found.table["row"][at], found.table["col"][at]] = role
-            self.add_samples(role, origin.scene, found.labels == at + 1)
+    def take_up(self, recipe: core.Recipe, name: str, roles: Sequence[str]) -> None:
+        """Take a saved recipe's preparation of the cube, and its samples in some roles."""
+        self.exclude_bands, self.repairs, self.nodata = (
+            recipe.exclude_bands,
+            recipe.repairs,
+            recipe.nodata,
+        )
+        for role in roles:
+            spectra = getattr(recipe, role)
+            self.samples[role].value = spectra and Library(name, spectra, list(range(len(spectra))))
+        self.touch()
 
     def with_rule(self, recipe: core.Recipe) -> core.Recipe:
-        """Return a recipe with the threshold and sizes of the Detections panel."""
+        """Return a recipe with the threshold and sizes of the Compare tab."""
         return replace(recipe, threshold=self.threshold, object_area=self.object_area)
 
     def new_drawing(self, role: str) -> Any:
@@ -320,27 +313,3 @@ class Session:
         layers.move(layers.index(layer), len(layers))
         layers.selection.active = layer
         layer.visible, layer.mode = True, "add_polygon"
-
-    def add_samples(self, role: str, scene: Scene, mask: Array) -> None:
-        """Add some of a scene's pixels to a role's samples, whatever kind those are."""
-        choice = self.samples[role]
-        if choice.value is None:
-            choice.value = new_drawing(self.viewer, scene.grid, role)
-        if not isinstance(choice.value, Library):
-            add_pixels(choice.value, scene.grid, mask)
-            return
-        if role == "target" and choice.value.spectra.scene_level is None:
-            # An object's pixels are mixed, and would dilute a library's pure spectrum.
-            return
-        known = core.match_spectra(self.selection(role), scene.cube)
-        found = core.extract_spectra(scene.cube, mask, name="marked").values
-        # Bands that the library does not cover stay out, or its own entries would be dropped.
-        found[:, np.isnan(known.values).all(axis=0)] = np.nan
-        both = replace(
-            known,
-            values=np.vstack([known.values, found]),
-            names=[*known.names, *["marked"] * len(found)],
-        )
-        choice.value = Library(
-            f"marked + {choice.value.name.removeprefix('marked + ')}", both, list(range(len(both)))
-        )

@@ -7,18 +7,30 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from napari.layers import Image, Labels, Points, Shapes
+from napari.layers import Image, Labels, Points, Shapes, Vectors
 from napari.utils import DirectLabelColormap
 from napari.utils.colormaps import AVAILABLE_COLORMAPS
 
-from ..layers import SETTINGS_KEY, Scene, full_data, read_layers, source_of
+from ... import io
+from ..layers import (
+    CLASSES_KEY,
+    SETTINGS_KEY,
+    Scene,
+    Source,
+    cube_layers,
+    full_data,
+    read_layers,
+    source_of,
+)
+from ._derived import FILES, derive
 
-_KINDS = {"shapes": Shapes, "points": Points, "labels": Labels, "image": Image}
+_KINDS = {"shapes": Shapes, "points": Points, "labels": Labels, "image": Image, "vectors": Vectors}
 _LOOKS = {
     "shapes": ("shape_type", "edge_color", "face_color", "edge_width"),
     "points": ("size", "face_color", "border_color"),
-    "labels": (),
-    "image": ("contrast_limits", "rgb"),
+    "labels": ("contour",),
+    "vectors": ("edge_color", "edge_width", "length"),
+    "image": ("contrast_limits", "rgb", "gamma", "blending"),
 }
 
 
@@ -51,6 +63,9 @@ def stored_layer(layer: Any) -> dict[str, Any] | None:
         "look": look,
         "colours": [[number, np.ravel(colour).tolist()] for number, colour in colours.items()],
         "settings": layer.metadata.get(SETTINGS_KEY),
+        "features": {str(n): own.to_numpy() for n, own in getattr(layer, "features", {}).items()},
+        "classes": layer.metadata.get(CLASSES_KEY),
+        "material": layer.metadata.get("material"),
     }
 
 
@@ -62,8 +77,28 @@ def restored_layer(stored: dict[str, Any]) -> Any:
     if stored["kind"] == "image" and look.get("colormap") not in AVAILABLE_COLORMAPS:
         look.pop("colormap", None)
     look["metadata"] = {SETTINGS_KEY: stored["settings"]} if stored["settings"] else {}
+    for key, name in ((CLASSES_KEY, "classes"), ("material", "material")):
+        look["metadata"] |= {key: stored[name]} if stored.get(name) else {}
+    look |= {"features": stored["features"]} if stored.get("features") else {}
     data = [*map(np.array, data)] or None if stored["kind"] == "shapes" else data
-    return _KINDS[stored["kind"]](data, **look)
+    contour, layer = look.pop("contour", 0), _KINDS[stored["kind"]](data, **look)
+    if contour:
+        layer.contour = contour
+    return layer
+
+
+def not_kept(layer: Any) -> list[str]:
+    """Say what a project loses of a layer that is no cube."""
+    if not any(isinstance(layer, kind) for kind in _KINDS.values()):
+        return [
+            f"The layer {layer.name!r} is of a kind that a project cannot hold; save it by itself."
+        ]
+    own = (
+        key for key in map(str, layer.metadata) if "kerneldetect" not in key and key != "material"
+    )
+    return [
+        f"The metadata {key!r} of the layer {layer.name!r} is not in the project." for key in own
+    ]
 
 
 def fingerprint(layer: Any) -> str:
@@ -76,21 +111,25 @@ def fingerprint(layer: Any) -> str:
     return f"{'x'.join(map(str, data.shape))}:{digest:08x}"
 
 
+def relative(path: str, folder: Path) -> str:
+    """Return a path as seen from a project's folder."""
+    # Windows has no relative path to another drive.
+    with suppress(ValueError):
+        path = os.path.relpath(path, folder)
+    return Path(path).as_posix()
+
+
 def stored_cube(layer: Any, folder: Path, band_axis: int | None) -> dict[str, Any]:
     """Describe a cube by its file, as seen from the project's folder. Some cubes have none."""
     scene, source = Scene.of(layer, band_axis), source_of(layer)
-    path = (
-        None
-        if source and (source.derived or not scene.source)
-        else getattr(source, "path", layer.source.path)
-    )
-    if path:
-        # Windows has no relative path to another drive.
-        with suppress(ValueError):
-            path = Path(os.path.relpath(path, folder)).as_posix()
+    path = None if source and not scene.source else getattr(source, "path", layer.source.path)
+    steps = [{**step} for step in (source.steps if source else ())]
+    for step in steps:
+        step |= {name: relative(step[name], folder) for name in FILES if step.get(name)}
     return {
         "name": layer.name,
-        "path": path,
+        "path": relative(path, folder) if path else None,
+        "steps": steps,
         "options": dict(source.options) if source else None,
         "shape": list(full_data(layer).shape),
         "band_axis": scene.band_axis,
@@ -103,6 +142,16 @@ def open_cube(viewer: Any, stored: dict[str, Any], path: Path, *, strict: bool) 
     """Add a cube's layers from a file. If `strict`, it must hold the values that it held."""
     if stored["options"] is None and path.suffix.lower() == ".npy":
         layers = [Image(np.load(path, "r", allow_pickle=False), rgb=False)]
+    elif stored["steps"]:
+        cube = io.read_cube(path, **stored["options"])
+        for step in stored["steps"]:
+            cube = derive(cube, step)[0]
+        source = Source(
+            str(path), io.Contents(cube), stored["options"], steps=tuple(stored["steps"])
+        )
+        layers = [
+            Image(data, **look) for data, look, _ in cube_layers(source, cube, stored["name"])
+        ]
     else:
         found = read_layers(path, stored["name"], **(stored["options"] or {}))
         layers = [Image(data, **look) for data, look, kind in found if kind == "image"]

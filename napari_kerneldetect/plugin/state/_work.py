@@ -1,60 +1,89 @@
-"""The search on one cube: its materials, its settings, what it found, and the verdicts."""
+"""The work on one cube: its materials, its settings, and its objects at each time point."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from itertools import count
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from psygnal import Signal
 
 from ... import core
-from ...core.internal import AUTO, Array, are_pixels, material_names
-from ...io.internal import ACCEPTED, REJECTED, Summary, material_colours
-from ..layers import Scene, drawn, is_cube, show_objects
+from ...core.internal import AUTO, Array, Verdict, are_pixels, material_names
+from ...io.internal import Summary, material_colours
+from ..layers import (
+    WORK_KEY,
+    Scene,
+    clear_objects,
+    drawn,
+    is_cube,
+    show_material_scores,
+    show_objects,
+)
+from ._corrections import halves
+from ._objects import Objects
 
 _ANOMALY = "#ffe119"
-_WORK_KEY = "_kerneldetect_work"
 
 
 @dataclass(eq=False)
 class Material:
-    """Something to seek. Its `samples` are a drawing, `Spectra`, or an array from a script."""
+    """Something to seek or map. Its `samples` are a drawing, `Spectra`, or a script's array."""
 
     name: str
     colour: str
     samples: Any
     source: str = ""
 
+    @property
+    def drawing(self) -> Any:
+        """The layer that marks it, or None."""
+        return self.samples if hasattr(self.samples, "unique_id") else None
 
-class Verdict(NamedTuple):
-    """What the user said of an object, kept by its flat `pixels`, which start with its peak."""
-
-    word: str
-    material: str
-    pixels: Array
+    def on(self, scene: Scene) -> Any:
+        """Return its samples as `core` takes them."""
+        return self.samples if self.drawing is None else drawn(scene, self.samples, needed=True)
 
 
 @dataclass(eq=False)
 class Work:
-    """It lives in its cube's layer, so each cube has its own, with or without a panel."""
+    """It lives in its cube's layer, so each cube has its own, with or without the workbench."""
 
+    #: The materials or the objects are different.
     changed = Signal()
+    #: The user has corrected an object.
+    corrected = Signal()
 
     layer: Any = field(repr=False)
     materials: list[Material] = field(default_factory=list)
     detector: core.Detector | str = AUTO
     sensitivity: float = 1.0
+    question: str = "auto"
     fill: float | None = None
     by_column: bool = False
-    summary: Summary | None = None
-    #: The run behind the summary. A project does not keep it.
-    found: core.Found | None = None
-    judged: list[Verdict] = field(default_factory=list)
+    #: What a recipe that was loaded had learnt on other cubes.
+    taught: tuple[Verdict, ...] = ()
+    #: The other settings of that recipe.
+    limits: dict[str, Any] = field(default_factory=dict)
+    #: By `Scene.index`, which holds the time point.
+    objects: dict[tuple[int | None, ...], Objects] = field(default_factory=dict)
+    #: Whether the layer has a number for each of the "objects", or for each of the "materials".
+    label: str = "objects"
+    #: The material whose scores are shown and that a new object gets, and the selected object.
+    current: str = ""
+    selected: int | None = None
+    #: The libraries and references that were opened for it, which are never overwritten.
+    files: set[str] = field(default_factory=set)
     #: What a project says of a cube that could not be opened, for which `layer` stands in.
     missing: dict[str, Any] | None = None
-    #: Keeps the panels' shared state alive, for as long as the cube is open.
+    #: Keeps the workbench's shared state alive, for as long as the cube is open.
     session: object = None
+    #: What is on the screen: the scene, the Labels layer, and the list that it was given.
+    scene: Scene | None = field(default=None, repr=False)
+    shown: Any = field(default=None, repr=False)
+    _listed: Summary | None = field(default=None, repr=False)
+    _viewer: Any = field(default=None, repr=False)
+    _showing: bool = False
 
     def __deepcopy__(self, memo: object) -> "Work":
         return self
@@ -62,8 +91,8 @@ class Work:
     @classmethod
     def of(cls, layer: Any) -> "Work":
         """Return a cube's work, starting it if need be. A duplicate layer starts afresh."""
-        if not isinstance(work := layer.metadata.get(_WORK_KEY), cls) or work.layer is not layer:
-            work = layer.metadata[_WORK_KEY] = cls(layer)
+        if not isinstance(work := layer.metadata.get(WORK_KEY), cls) or work.layer is not layer:
+            work = layer.metadata[WORK_KEY] = cls(layer)
         return work
 
     @classmethod
@@ -73,7 +102,7 @@ class Work:
 
     def move_to(self, layer: Any) -> None:
         """Become the work of another layer of the same image."""
-        self.layer, self.missing, layer.metadata[_WORK_KEY] = layer, None, self
+        self.layer, self.missing, layer.metadata[WORK_KEY] = layer, None, self
 
     def add(self, named: Iterable[tuple[str, Any]], source: str = "") -> None:
         """Add materials, each with a name and a colour that no other has."""
@@ -84,6 +113,7 @@ class Work:
             numbered = (f"{name} {at}" if at > 1 else name for at in count(1))
             taken.add(own := next(each for each in numbered if each not in taken))
             self.materials.append(Material(own, next(free, "#ffffff"), samples, source))
+            self.files.update(getattr(samples, "files", ()))
         self.changed.emit()
 
     def add_library(self, library: core.Spectra, source: str) -> None:
@@ -97,90 +127,187 @@ class Work:
 
     def restyle(self, material: Material, name: str, colour: str) -> None:
         """Change a material's name and colour, in the results too."""
-        if not name or any(other.name == name for other in self.materials if other is not material):
+        others = {other.name for other in self.materials}
+        others.update(*(objects.summary.names for objects in self.objects.values()))
+        if not name or name in others - {material.name}:
             raise ValueError("Each material needs a name of its own.")
-        if self.summary is not None:
-            self.summary = self.summary.restyled(material.name, name, colour)
-        self.judged = [
-            v._replace(material=name) if v.material == material.name else v for v in self.judged
-        ]
+        old = material.name
+        for objects in self.objects.values():
+            objects.restyle(old, name, colour)
+        self.taught = tuple(
+            v._replace(material=name) if v.material == old else v for v in self.taught
+        )
+        self.current = name if self.current == old else self.current
         material.name, material.colour = name, colour
+        if self.here is not None:
+            self._announce()
         self.changed.emit()
 
-    def _mask(self, scene: Scene, word: str, material: str | None = None) -> Array:
-        mask = np.zeros(scene.grid.shape, bool)
-        for verdict in self.judged:
-            if verdict.word == word and material in (None, verdict.material):
-                mask.flat[verdict.pixels] = True
-        return mask
-
     def recipe(self, scene: Scene, **options: Any) -> core.Recipe:
-        """Return the run, with `options` of `core.Recipe`, or say what is missing.
-
-        Rejected objects become false alarms. Accepted ones join a material that was drawn, but
-        never a library's, whose pure spectrum their mixed pixels would dilute.
-        """
+        """Return the search, with `options` of `core.Recipe`, or say what is missing."""
         if self.missing:
             raise ValueError(f"{self.missing['name']} is missing; press Locate, and show its file.")
-        materials = {}
-        for material in self.materials:
-            samples = material.samples
-            if hasattr(samples, "unique_id"):
-                samples = drawn(scene, samples, needed=True)
-                samples = samples | self._mask(scene, ACCEPTED, material.name)
-            materials[material.name] = samples
-        if (rejected := self._mask(scene, REJECTED)).any():
-            given = options.get("false_alarms")
-            if given is not None and np.shape(given) != rejected.shape:
-                known = given if isinstance(given, core.Spectra) else core.Spectra(given)
-                known = core.match_spectra(known, scene.cube)
-                values = np.vstack(
-                    [known.values, core.extract_spectra(scene.cube, rejected).values]
-                )
-                options["false_alarms"] = replace(known, values=values, names=())
-            else:
-                options["false_alarms"] = rejected if given is None else rejected | given
+        materials = {material.name: material.on(scene) for material in self.materials}
         detector = core.Recipe(self.detector).detector
         detector = replace(detector, by_column=True) if self.by_column else detector
-        options = {"fill": self.fill, "sensitivity": self.sensitivity} | options
+        own = {name: getattr(self, name) for name in ("fill", "sensitivity", "question")}
+        options = own | {"verdicts": self.taught} | self.limits | options
         return core.Recipe(detector, materials=materials or None, **options)
 
     def summarise(self, found: core.Found) -> Summary:
-        """Return a run's summary in the materials' colours. It may take a pass over the cube."""
+        """Return all of a run's candidates. It may take a pass over the cube."""
         colours = {material.name: material.colour for material in self.materials}
-        return Summary.of(found, [colours.get(name, _ANOMALY) for name in found.names])
+        summary = Summary.of(found, [colours.get(name, _ANOMALY) for name in found.names])
+        return replace(summary, objects=found.candidates)
 
-    def verdicts(self) -> list[str]:
-        """Return what the user has said of each object, in this run or an earlier one."""
-        words = [""] * len(self.summary.objects) if self.summary else []
-        for verdict in self.judged:
-            if (at := self._object_of(verdict)) is not None:
-                words[at] = verdict.word
-        return words
+    def take(self, scene: Scene, found: core.Found, summary: Summary) -> None:
+        """Take up a run on a scene. The ids and the corrections of earlier ones stay."""
+        self.read_layer()
+        if (objects := self.objects.get(scene.index)) is None:
+            objects = self.objects[scene.index] = Objects.of(summary, found)
+        else:
+            objects.after_run(summary, found)
+        # A recipe recognises the objects that it was taught on.
+        table, ours = found.candidates.table, {own: at for at, own in objects.run_ids.items()}
+        for own, word in zip(table["id"].tolist(), table["verdict"], strict=True):
+            if word and own in ours and ours[own] not in objects.corrected:
+                objects.remarks = objects.remarks.changed("verdicts", ours[own], word)
+        self._listed = None
 
-    def _object_of(self, verdict: Verdict) -> int | None:
-        if self.summary is None:
-            return None
-        numbers = self.summary.objects.labels.ravel()[verdict.pixels]
-        if not numbers.any():
-            return None
-        at = int(numbers[0] or np.bincount(numbers[numbers > 0]).argmax()) - 1
-        # A verdict on one name says nothing of another.
-        return at if self.summary.objects.table["material"][at] == verdict.material else None
+    @property
+    def here(self) -> Objects | None:
+        """The objects of the time point that is on the screen."""
+        return None if self.scene is None else self.objects.get(self.scene.index)
 
-    def judge(self, at: int, word: str) -> None:
-        """Accept or reject an object, or with "" withdraw the verdict."""
-        assert self.summary is not None
-        objects = self.summary.objects
-        self.judged = [verdict for verdict in self.judged if self._object_of(verdict) != at]
-        peak = objects.table["row"][at] * objects.labels.shape[1] + objects.table["col"][at]
-        pixels = np.r_[peak, np.flatnonzero(objects.labels == at + 1)]
-        self.judged += [Verdict(word, objects.table["material"][at], pixels)] * bool(word)
+    @property
+    def listed(self) -> Summary | None:
+        """What is on the screen, with any stroke that has just been made."""
+        self.read_layer()
+        return self._listed
+
+    def show(self, viewer: Any, scene: Scene) -> Any:
+        """Bring the two layers up to date, and return the Labels layer if there is one."""
+        self.read_layer()
+        self.scene, self._showing = scene, True
+        try:
+            if (objects := self.here) is None:
+                self._listed = self.selected = None
+                clear_objects(viewer, scene)
+                return None
+            self._listed = listed = objects.listed(self.sensitivity)
+            if self.selected not in listed.objects.table["id"]:
+                self.selected = None
+            if self.current not in (*listed.names, *(each.name for each in self.materials)):
+                self.current = listed.names[listed.owners[0] if len(listed.objects) else 0]
+            show_material_scores(viewer, scene, listed, *self._scores(objects, listed))
+            layer = show_objects(viewer, scene, listed, self.label, self.selected)
+        finally:
+            self._showing = False
+        found = objects.found
+        if found is not None and found.recipe.sensitivity != self.sensitivity:
+            objects.found = found.with_sensitivity(self.sensitivity)
+        layer.metadata["kerneldetect_found"] = objects.found
+        if layer is not self.shown:
+            self.shown = layer
+            # A stroke, a fill, an undo and new data are each announced in another way.
+            for name in ("paint", "labels_update", "set_data"):
+                getattr(layer.events, name).connect(self._on_layer)
+        self._viewer = viewer
+        return layer
+
+    def _scores(self, objects: Objects, listed: Summary) -> tuple[int, Array | None]:
+        if self.current not in listed.names:
+            return 0, None
+        at, found = listed.names.index(self.current), objects.found
+        if at in listed.scores or found is None or at >= len(found.names):
+            return at, listed.scores.get(at)
+        # Those of a large library would take a pass over the cube.
+        return at, found.scores[..., at] if isinstance(found.scores, np.ndarray) else None
+
+    def _on_layer(self, event: Any) -> None:
+        # napari holds back its history while the brush is down, and the table can wait too.
+        dragging = getattr(event.source, "_block_history", False) and event.type != "paint"
+        if event.source is self.shown and not dragging:
+            self.read_layer()
+
+    def read_layer(self) -> None:
+        """Take up what has been painted on the objects since they were shown."""
+        objects, listed = self.here, self._listed
+        if self._showing or objects is None or listed is None or self.label != "objects":
+            return
+        given = listed.objects.labels.ravel()
+        painted = np.asarray(self.shown.data).ravel()
+        if painted.shape != given.shape or not (pixels := np.flatnonzero(painted != given)).size:
+            return
+        ids = painted[pixels].clip(0).astype(np.int32)
+        self._introduce(objects, self.current)
+        objects.paint(pixels, ids, given[pixels], self.current, self.sensitivity)
+        self._listed = None
+        self._announce()
+
+    def _introduce(self, objects: Objects, name: str) -> None:
+        """Make a material that was added since the run known to its objects."""
+        if name not in objects.summary.names:
+            colour = next((each.colour for each in self.materials if each.name == name), "#ffffff")
+            objects.summary = objects.summary.with_material(name, colour)
+
+    def _announce(self) -> None:
+        assert self.scene is not None
+        self.show(self._viewer, self.scene)
+        self.corrected.emit()
         self.changed.emit()
 
-    def show(self, viewer: Any, scene: Scene, selected: int | None = None) -> Any:
-        """Bring the layers up to date, and return the Labels layer."""
-        assert self.summary is not None
-        layer = show_objects(viewer, scene, self.summary, self.verdicts(), selected)
-        layer.metadata["kerneldetect_found"] = self.found
-        return layer
+    def remark(self, kind: str, number: int, text: str) -> None:
+        """Set one of an object's "verdicts", "comments" or "materials"."""
+        objects = self._with_object(number)
+        if kind == "materials":
+            self._introduce(objects, text)
+        objects.remark(kind, number, text)
+        self._announce()
+
+    def undo(self) -> int | None:
+        """Take back the last verdict, comment or change of material, and return its object."""
+        number = None if self.here is None else self.here.undo()
+        if number is not None:
+            self._announce()
+        return number
+
+    def _with_object(self, *numbers: int) -> Objects:
+        listed, objects = self.listed, self.here
+        if (
+            listed is None
+            or objects is None
+            or not np.isin(numbers, listed.objects.table["id"]).all()
+        ):
+            raise ValueError("Select an object first.")
+        return objects
+
+    def _paint(self, mask: Array, number: int) -> None:
+        """Paint as the brush would, so that napari's undo takes it back."""
+        assert self.scene is not None
+        self.shown.data_setitem(np.nonzero(self.scene.grid.lay_out(mask)), number)
+        self.read_layer()
+
+    def merge(self, numbers: list[int]) -> None:
+        """Make one object of several. It has the first one's id, and no verdict."""
+        objects = self._with_object(*numbers)
+        if len(numbers) < 2:
+            raise ValueError("Select two or more rows, with Ctrl or Shift, to merge them.")
+        assert self._listed is not None
+        self.selected = numbers[0]
+        if numbers[0] in objects.remarks.verdicts:
+            objects.remark("verdicts", numbers[0], "")
+        self._paint(np.isin(self._listed.objects.labels, numbers[1:]), numbers[0])
+
+    def split(self, number: int) -> None:
+        """Part an object at its neck, or into its loose pieces."""
+        from scipy.ndimage import find_objects
+
+        objects = self._with_object(number)
+        assert self._listed is not None
+        mask = self._listed.objects.labels == number
+        (box,) = find_objects(mask.view(np.uint8))
+        mask[box] = halves(mask[box])
+        table = self._listed.objects.table
+        self.current = table["material"][table["id"] == number][0]
+        self._paint(mask, objects.new_id())

@@ -119,3 +119,8 @@ def test_a_field_spectrum_of_the_main_cover_is_found(scenes):
     found = core.find(io.read_cube(scenes / "dlr-hysu/full.tif"), library)
     assert (found.labels == 6).mean() > 0.7
     assert set(np.unique(found.labels)) == set(range(7))
+
+
+def test_dyes_that_overlap_in_one_cell_are_all_found(scenes):
+    found = core.find(io.read_cube(scenes / "dyes/five-dyes.lsm"), searches.dye_library(scenes))
+    assert [(found.labels == number).mean() > 0.03 for number in (1, 2, 3)] == [True] * 3

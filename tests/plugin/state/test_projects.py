@@ -23,13 +23,14 @@ def worked_on(viewer, folder):
     viewer.add_points([(3, 4)], name="notes")
     viewer.add_labels(truth, name="painted")
     layer = plugin.find_in_viewer(viewer, ["roof", library.select(1)], sensitivity=1.2)
-    Work.of(viewer.layers["yard"]).judge(1, "rejected")
+    Work.of(viewer.layers["yard"]).remark("verdicts", 2, "rejected")
     return layer, truth
 
 
 def test_find_in_viewer_is_find(model, tmp_path):
     layer, truth = worked_on(model, tmp_path)
-    np.testing.assert_array_equal(layer.data, truth)
+    ids = Work.of(model.layers["yard"]).listed.objects.labels
+    np.testing.assert_array_equal(layer.data, truth * (ids != 2))
     assert layer.metadata["kerneldetect_found"].names == ("roof", "=tarp")
     count = len(model.layers)
     assert plugin.find_in_viewer(model, {"roof": "roof", "b": truth == 2}) is layer
@@ -46,15 +47,15 @@ def test_a_project_moves_with_its_cube_and_restores_everything(model, tmp_path):
     before = Work.of(model.layers["yard"])
     plugin.open_project(again := ViewerModel(), folder.rename(tmp_path / "b") / "work.kdproj")
     after = Work.of(again.layers["yard"])
-    assert (after.verdicts(), after.sensitivity) == (before.verdicts(), 1.2)
+    assert (after.here.remarks.verdicts, after.sensitivity) == ({2: "rejected"}, 1.2)
     assert Session.of(again).exclude_bands == session.exclude_bands
     assert after.materials[0].samples is again.layers["roof"]
     np.testing.assert_array_equal(
         after.materials[1].samples.values, before.materials[1].samples.values
     )
-    for name, column in before.summary.objects.table.items():
-        np.testing.assert_array_equal(after.summary.objects.table[name], column)
-    np.testing.assert_array_equal(after.summary.scores[1], before.summary.scores[1])
+    for name, column in before.listed.objects.table.items():
+        np.testing.assert_array_equal(after.listed.objects.table[name], column)
+    np.testing.assert_array_equal(after.listed.scores[1], before.listed.scores[1])
     np.testing.assert_array_equal(again.layers["rx"].data, scores)
     for name in ("roof", "notes", "painted"):
         np.testing.assert_array_equal(again.layers[name].data, model.layers[name].data)
@@ -74,7 +75,7 @@ def test_a_changed_cube_is_asked_for_and_saving_again_loses_nothing(model, tmp_p
         last := ViewerModel(), tmp_path / "second.kdproj", cubes={"yard": tmp_path / "real.tif"}
     )
     np.testing.assert_array_equal(plugin.cube_from_layer(last).data[:], cube.data)
-    assert Work.of(last.layers["yard"]).verdicts()[1] == "rejected"
+    assert Work.of(last.layers["yard"]).here.remarks.verdicts == {2: "rejected"}
 
 
 def test_a_cube_with_no_file_is_named_and_found_again_among_the_layers(model, tmp_path):
@@ -93,7 +94,7 @@ def test_a_bad_project_is_refused_and_changes_nothing(model, tmp_path, fault):
     path = tmp_path / "bad.kdproj"
     with zipfile.ZipFile(STORED / "project-1.kdproj") as old, zipfile.ZipFile(path, "w") as new:
         plain = json.loads(old.read("project.json")) | {
-            "later": {"version": 2},
+            "later": {"version": 3},
             "key": {"cubes": [{}]},
         }.get(fault, {})
         new.writestr("project.json", json.dumps(plain))
@@ -114,6 +115,6 @@ def test_version_1_opens(model, tmp_path):
     path = shutil.copy(STORED / "project-1.kdproj", tmp_path)
     plugin.open_project(model, path, cubes={"yard": tmp_path / "yard.tif"})
     work = Work.of(model.layers["yard"])
-    np.testing.assert_array_equal(work.summary.labels(), truth)
-    assert work.verdicts() == ["", "rejected", "", ""]
+    np.testing.assert_array_equal(work.listed.labels(), truth)
+    assert work.listed.objects.table["verdict"].tolist() == ["", "rejected", "", ""]
     assert isinstance(work.materials[1].samples, core.Spectra)

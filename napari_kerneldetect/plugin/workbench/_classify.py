@@ -1,12 +1,14 @@
-"""The Classify panel."""
+"""Classes, in the Map tab."""
 
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import CheckBox, FloatSpinBox, Select
-from napari.layers import Labels, Points, Shapes
+from magicgui.widgets import CheckBox, FloatSpinBox
+from napari.layers import Labels
+from qtpy.QtGui import QColor
+from qtpy.QtWidgets import QColorDialog, QInputDialog
 
 from ... import core, io
 from ...core.internal import (
@@ -21,39 +23,45 @@ from ...core.internal import (
     collecting_notes,
     paired_classes,
     run_classifier,
+    with_legend,
 )
-from ...io.internal import is_vector, mask_files
+from ...io.internal import class_colours, is_vector, mask_files
 from ..controls import (
     LIBRARIES,
     ChoiceBox,
     Counter,
-    CubeInputs,
-    Panel,
+    Section,
     Sheet,
     ask_path,
     combo,
+    folded,
     form,
     row,
     sentence,
 )
 from ..layers import (
-    PLACES,
+    CLASSES_KEY,
     Scene,
+    add_pixels,
     centre_on,
+    class_names,
     face,
     is_overlay,
     is_search_layer,
     labels_on,
     legend_of,
     mask_on,
+    name_classes,
     origin_of,
     result_of,
     show_classes,
     show_features,
     show_places,
     source_of,
+    take_strokes,
     training_map,
 )
+from ..state import add_to_materials, library_of, seeds_of
 
 _CLASSIFIERS = {
     "(suits the method)": None,
@@ -64,23 +72,21 @@ _CLASSIFIERS = {
 _PLACES_AT_ONCE = 5
 
 
-class ClassifyPanel(Panel):
+class Classify(Section):
     """Map a cube into classes, or into a few feature images."""
 
-    def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer)
+    def __init__(self, bench: Any) -> None:
+        super().__init__(bench)
         self.accuracy: core.Accuracy | None = None
         self.result: core.Classification | None = None
         self._scene: Scene | None = None
+        self._map: Any = None
         self._columns: dict[str, list[Any]] = {}
         self._places: list[Array] = []
         self._file: tuple[str, core.Spectra | core.ClassRecipe] | None = None
-        self.inputs = CubeInputs(self)
         self._training = self.session.training
-        tip = (
-            "A Labels layer with a number for each class. Or choose none, and pick drawings below."
-        )
-        self.training = ChoiceBox(self._training, "(drawings below)", tooltip=tip)
+        tip = "Each material above is a class, unless you choose a Labels layer of classes."
+        self.training = ChoiceBox(self._training, "(the materials)", tooltip=tip)
         self.paint_button = self.button(
             "Paint", "Make a layer to paint classes on.", self._paint, small=True
         )
@@ -90,11 +96,6 @@ class ClassifyPanel(Panel):
         self.clusters = Counter("none", 255, label="Clusters", tooltip=tip)
         tip = "Give no class to the pixels that are unlike every class."
         self.reject = CheckBox(text="leave out what fits no class", label="", tooltip=tip)
-        tip = (
-            "Ctrl-click one Shapes or Points layer for each class. They are numbered in this order."
-        )
-        self.drawings = Select(choices=self._drawn_layers, label="Classes", tooltip=tip)
-        self.drawings.max_height = 70
         self.method = combo(
             {name: name for name in METHODS},
             value="auto",
@@ -115,82 +116,149 @@ class ClassifyPanel(Panel):
         tip = "Optional: a Labels layer to measure against, outside the training pixels."
         self.truth = ChoiceBox(self.session.truth, "(none)", label="Truth", tooltip=tip)
         self.table = Sheet()
-        self.table.tooltip = "Each class's area; or with truth, its accuracy and its confusion."
-        self.run_button = self.button("Run", "Classify every pixel.", self.run)
+        self.table.tooltip = "Double-click a name or a colour to change it."
+        self.run_button = self.button(
+            "Run",
+            "Classify every pixel. What you have painted on the map becomes training.",
+            self.run,
+        )
         self.export_button = self.button("Export table", "Save as CSV.", self._export, small=True)
         tip = "Go to the next of the places whose labels would help most."
         self.suggest_button = self.button("Where next?", tip, self.suggest, small=True)
         tip = "Save what auto learnt, to classify other cubes."
         self.recipe_button = self.button("Save recipe", tip, self._save_recipe, small=True)
-        settings = form(
-            *self.inputs.widgets,
-            row(self.training, self.paint_button, self.file_button, label="Training"),
-            *(
-                self.drawings,
-                self.clusters,
-                self.method,
-                self.summary,
-                self.reject,
-                self.classifier,
-                self.components,
-                self.beta,
-            ),
+        training = row(self.training, self.paint_button, self.file_button, label="Classes")
+        options = (
+            self.clusters,
+            self.method,
+            self.summary,
+            self.reject,
+            self.classifier,
+            self.components,
+            self.beta,
+        )
+        outputs = (
             row(self.features, self.confidence, label="Also add"),
             self.truth,
+            row(self.export_button, self.recipe_button),
         )
+        self.advanced = folded("Advanced", form(*options, *outputs))
         self.lay_out(
-            [settings, self.table],
-            [
-                self.reason,
-                row(self.run_button, self.suggest_button),
-                row(self.export_button, self.recipe_button),
-            ],
+            form(training),
+            self.reason,
+            row(self.run_button, self.suggest_button),
             self.table,
+            self.advanced,
         )
-        for source in (
-            self.method,
-            self.classifier,
-            self.clusters,
-            self.drawings,
-            self._training,
-            self.session,
-        ):
+        for source in (self.method, self.classifier, self.clusters, self._training):
             source.changed.connect(self.refresh)
         self.session.truth.changed.connect(self.forget_results)
-        self._training.listed.connect(self._list_drawings)
-        self.inputs.refresh()
-        self.refresh()
+        self.table.native.cellDoubleClicked.connect(
+            lambda *cell: self.attempt(lambda: self._edit_class(*cell))
+        )
 
     def forget_results(self) -> None:
         """Clear the table and the suggestions."""
-        super().forget_results()
         self.accuracy = self.result = self._scene = None
         self._columns, self._places = {}, []
         self.table.fill({})
         self.refresh()
 
-    def _drawn_layers(self, _: object = None) -> list[tuple[str, Any]]:
-        return [
-            (layer.name, layer)
-            for layer in self.viewer.layers
-            if isinstance(layer, Shapes | Points) and not is_search_layer(layer)
-            if getattr(origin_of(layer), "role", "") != PLACES
-        ]
+    def _edit_class(self, at: int, column: int) -> None:
+        """Ask for a class's colour, on a double click on its number, or else for its name."""
+        if self.result is None or self.accuracy is not None:
+            return
+        number = int(self.result.classes[at])
+        old, colour = self._legend()[number]
+        name = old
+        if not column:
+            picked = QColorDialog.getColor(QColor(colour))
+            colour = picked.name() if picked.isValid() else colour
+        elif (typed := QInputDialog.getText(self.native, "Class", "Its name:", text=old))[1]:
+            name = typed[0].strip()
+        if not name or (name != old and name in self.result.names):
+            raise ValueError("Each class needs a name of its own.")
+        if self._training.value is None and (
+            own := [m for m in self.work.materials if m.name == old]
+        ):
+            self.work.restyle(own[0], name, colour)
+        self.restyle(old, name, colour)
 
-    def _list_drawings(self) -> None:
-        chosen = self.drawings.value
-        with self.drawings.changed.blocked():
-            self.drawings.native.clear()
-            self.drawings.reset_choices()
-            self.drawings.value = [layer for layer in chosen if layer in self.viewer.layers]
+    def _legend(self) -> dict[int, tuple[str, str]]:
+        assert self.result is not None
+        named = self.result if self.result.names else with_legend(self.result, {})
+        listed = list(class_colours(named).items())
+        return {number: listed[number - 1] for number in named.classes.tolist()}
+
+    def restyle(self, old: str, name: str, colour: str) -> None:
+        """Give a class of the map, and of what it was painted on, another name and colour."""
+        if self.result is None or self._scene is None or self.result.classes.max() > 1000:
+            return
+        legend = {n: (name, colour) if own[0] == old else own for n, own in self._legend().items()}
+        self.result = with_legend(self.result, legend)
+        for layer in (self._map, self._training.value):
+            if layer is not None:
+                name_classes(layer, class_colours(self.result))
+        self._show_table()
+
+    def _show_table(self) -> None:
+        assert self.result is not None
+        assert self._scene is not None
+        self._columns = (
+            class_table(self.accuracy)
+            if self.accuracy
+            else area_table(self.result, self._scene.cube)
+        )
+        self.table.fill(self._columns, {"area (m2)": ".0f", "held back": ".2f"})
+        for at, (_, colour) in enumerate(
+            self._legend().values()
+            if not self.accuracy and self.result.classes.max() <= 1000
+            else ()
+        ):
+            self.table.native.item(at, 0).setBackground(QColor(colour))
+            self.table.native.item(at, 0).setForeground(QColor("black"))
         self.refresh()
+
+    def _learn_from_strokes(self, scene: Scene) -> str:
+        """Make training of what was painted on the class map, and say so."""
+        shown = [
+            layer
+            for layer in self.viewer.layers
+            if getattr(origin_of(layer), "role", "").endswith(" classes")
+        ]
+        if (taken := take_strokes(self.viewer, scene)) is None:
+            return ""
+        (mapped, strokes), layer, materials = taken, self._training.value, self.work.materials
+        names = class_names(shown[-1], int(mapped.max()))
+        drawn = layer is None and materials and all(m.drawing is not None for m in materials)
+        if drawn and not (self._file or self.clusters.count):
+            add_to_materials(self.viewer, scene, self.work, strokes, names)
+        else:
+            painted = seeds_of(mapped, strokes) if layer is None else labels_on(scene.grid, layer)
+            # A file's own map is not changed, so the training goes on in a copy.
+            if layer is None or source_of(layer) or origin_of(layer):
+                data = scene.grid.lay_out(painted.astype(np.int32))
+                layer = self.viewer.add_labels(
+                    data, name="training", visible=False, **scene.grid.placement()
+                )
+                name_classes(layer, shown[-1].metadata.get(CLASSES_KEY) or {})
+                self._training.value, self.clusters.value = layer, 0
+            for number in np.unique(strokes[strokes > 0]).tolist():
+                layer.selected_label = number
+                add_pixels(layer, scene.grid, strokes == number)
+        return (
+            f"The {np.count_nonzero(strokes)} pixels that you painted on the map are training now."
+        )
+
+    def _hide_objects(self) -> None:
+        for other in self.viewer.layers:
+            if result_of(other) or is_overlay(other) or is_search_layer(other):
+                other.visible = False
 
     def _paint(self) -> None:
         grid = face(self.viewer, self.session.scene())
         # Classes are told apart on the scene, which a detector's results would cover.
-        for other in self.viewer.layers:
-            if result_of(other) or is_overlay(other) or is_search_layer(other):
-                other.visible = False
+        self._hide_objects()
         layer, layers = self._training.value, self.viewer.layers
         # A file's own map, or a result, is not for painting on.
         if layer is None or source_of(layer) or origin_of(layer):
@@ -204,7 +272,17 @@ class ClassifyPanel(Panel):
     def _layers(self) -> list[Any]:
         if self._training.value is not None:
             return [self._training.value]
-        return [layer for layer in self.viewer.layers if layer in self.drawings.value]
+        drawings = [material.drawing for material in self._materials()]
+        return [] if None in drawings else drawings
+
+    def _materials(self) -> list[Any]:
+        """Return the materials, if they are what the classes are."""
+        other = self._training.value is not None or self._file or self.clusters.count
+        return (
+            []
+            if other or (self.method.value in UNSUPERVISED and len(self.work.materials) < 2)
+            else self.work.materials
+        )
 
     def _ask_file(self) -> None:
         if not (path := ask_path(self, "Open training", LIBRARIES)):
@@ -215,22 +293,23 @@ class ClassifyPanel(Panel):
             self._training.value = next((each for each in opened if isinstance(each, Labels)), None)
             return
         held = io.read_class_recipe(path) if recipe else io.read_spectra(path)
-        self._training.value, self.drawings.value, self.clusters.value = None, [], 0
+        self._training.value, self.clusters.value = None, 0
+        self.work.files.add(path)
         self.method.value, self._file = "auto", (Path(path).name, held)
         self.say(" ".join(getattr(held, "notes", ())))
         self.refresh()
 
     def refresh(self) -> None:
         """Show the options that apply, and whether Run can start."""
-        method, layers, reason = self.method.value, self._layers(), ""
+        method, reason = self.method.value, ""
         auto = method == "auto"
-        if layers or self.clusters.count or not auto:
+        if self._training.value is not None or self.clusters.count or not auto:
             self._file = None
         source = f" It learns from {self._file[0]}." if self._file else ""
         self.summary.value = METHODS[method] + source
-        self.drawings.visible = self._training.value is None
-        self.clusters.visible = auto and not layers
-        self.reject.visible = auto and bool(layers or self._file)
+        self.table.visible = bool(self._columns)
+        self.clusters.visible = auto and self._training.value is None
+        self.reject.visible = auto and not self.clusters.count
         self.classifier.visible = self.components.visible = not auto
         self.beta.visible = not auto and (
             method.startswith("mrf-") or self.classifier.value == "mrf"
@@ -238,8 +317,8 @@ class ClassifyPanel(Panel):
         untrained = method in UNSUPERVISED or (auto and (self._file or self.clusters.count))
         if self.session.cube.value is None:
             reason = "Open a hyperspectral image, or choose one as the cube."
-        elif self._training.value is None and len(layers) < 2 and (layers or not untrained):
-            reason = "Press Paint and mark each class, or pick two or more drawings."
+        elif self._training.value is None and len(self._materials()) < 2 and not untrained:
+            reason = "Add two or more materials, or press Paint and mark each class."
         self.reason.value, self.reason.visible = reason, bool(reason)
         self.run_button.enabled = not (reason or self.runner.busy)
         self.export_button.enabled = bool(self._columns)
@@ -251,17 +330,22 @@ class ClassifyPanel(Panel):
         if self.method.value != "auto":
             chosen = {"classifier": self.classifier.value, "beta": self.beta.value}
             return settings | {"components": self.components.count} | (chosen if painted else {})
-        if painted or self._file:
+        if not self.clusters.count or painted:
             return settings | {"reject": self.reject.value}
         return settings | {"clusters": self.clusters.count}
 
     def run(self) -> None:
         """Start a run on the inputs as they are now."""
-        scene, layers = self.session.scene(), self._layers()
+        scene = self.session.scene()
+        learnt = self._learn_from_strokes(scene)
+        layers, materials = self._layers(), self._materials()
         how, settings = self.session.preparation(fresh=True), self._settings(bool(layers))
         training, truth = training_map(scene, layers) if layers else None, self._truth_map(scene)
         legend = None if training is None else legend_of(layers, training)
-        source = self._file[1] if self._file else training
+        source: Any = self._file[1] if self._file else training
+        if materials:
+            legend = {at: (each.name, each.colour) for at, each in enumerate(materials, 1)}
+            source = source if layers else library_of(materials, scene)
         if isinstance(source, core.ClassRecipe):
             how = Preparation(
                 how.exclude_bands or source.exclude_bands,
@@ -269,9 +353,6 @@ class ClassifyPanel(Panel):
                 how.repairs or source.repairs,
                 how.region,
             )
-        names = ", ".join(f"{at} = {layer.name}" for at, layer in enumerate(layers, 1)) * (
-            len(layers) > 1
-        )
 
         def work(progress: Progress) -> tuple[core.Classification | Array, list[str]]:
             with collecting_notes() as notes:
@@ -286,7 +367,8 @@ class ClassifyPanel(Panel):
                 self.say(" ".join(notes))
                 return
             extras = {"features": self.features.value, "confidence": self.confidence.value}
-            show_classes(self.viewer, scene, result, settings, **extras)
+            self._map = show_classes(self.viewer, scene, result, settings, **extras)
+            self._hide_objects()
             self.forget_results()
             self.result, self._scene, measured = result, scene, ""
             if truth is not None and training is not None:
@@ -297,17 +379,13 @@ class ClassifyPanel(Panel):
                 )
             if self.accuracy is None and (estimate := result.estimated_accuracy) is not None:
                 measured += f" Estimated accuracy {estimate:.2f}, from held-back patches."
-            self._columns = (
-                class_table(self.accuracy) if self.accuracy else area_table(result, scene.cube)
-            )
-            self.table.fill(self._columns, {"area (m2)": ".0f", "held back": ".2f"})
+            self._show_table()
             said = [
-                names and f"Classes: {names}.",
+                learnt,
                 measured,
                 *dict.fromkeys([*result.notes, *notes]),
             ]
-            self.say(" ".join(said).strip())
-            self.refresh()
+            self.say(" ".join(filter(None, said)).strip())
 
         self.start(scene.layer, work, done)
 

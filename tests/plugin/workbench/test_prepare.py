@@ -47,7 +47,7 @@ def test_findings_are_listed_shown_and_switched(viewer, opened, panel, click, an
 def test_the_region_and_no_data_reach_every_run(viewer, opened, panel, click):
     opened(np.where(np.arange(80)[:, None] < 9, 0, CLEAN))
     detect, prepare = panel("Detect"), panel("Prepare")
-    click(prepare, prepare.draw_button)
+    click(prepare, prepare.region[1])
     viewer.layers["region"].add_rectangles(np.array([(9.5, 19.5), (39.5, 59.5)]))
     detect.detector.value = "rx"
 
@@ -93,13 +93,11 @@ def test_a_librarys_unit_and_scale_can_be_stated(viewer, opened, panel, click, a
     opened(CLEAN)
     np.savetxt(answer(tmp_path / "t.csv"), np.c_[1e7 / CENTRES, 100 * MATERIAL], delimiter=",")
     detect = panel("Detect")
-    click(detect, detect.samples.library_button)
+    click(detect, detect.bench.materials.library_button)
     assert "look like nanometres" in detect.status.value
-    detect.samples.unit.value, detect.samples.scale.value, detect.detector.value = (
-        "cm-1",
-        100,
-        "smf",
-    )
+    materials = detect.bench.materials
+    materials.unit.value, materials.scale.value, detect.detector.value = "cm-1", 100, "smf"
+    click(detect, materials.add_button)
     click(detect, detect.run_button)
     assert detect.status.value == ""
     assert_same(viewer.layers["smf"].data, core.detect(CLEAN, "smf", target=MATERIAL))

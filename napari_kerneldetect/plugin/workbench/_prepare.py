@@ -1,4 +1,4 @@
-"""The Prepare panel."""
+"""The Prepare dialog."""
 
 from functools import partial
 from pathlib import Path
@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from magicgui.widgets import CheckBox, Container, LineEdit
+from qtpy.QtWidgets import QCompleter
 
 from ... import core, io
 from ...core.internal import (
+    BAND_SETS,
     DEFAULT_DETECTOR,
     NOTHING_FOUND,
     REPAIRS,
@@ -20,16 +22,14 @@ from ...core.internal import (
 )
 from ...io.internal import OutputSet, image_files
 from ..controls import (
-    HOW_TO_DRAW,
     PALETTE,
     CalibrationInputs,
-    ChoiceBox,
-    CubeInputs,
-    Panel,
+    Section,
     SpectrumPlot,
     ask_path,
     folded,
     form,
+    role_row,
     row,
     sentence,
 )
@@ -38,21 +38,27 @@ from ..layers import Scene, open_files, show
 _HIGHLIGHT = {0: "transparent", None: "#ff5c8a"}
 
 
-class PreparePanel(Panel):
+class Prepare(Section):
     """Check a cube, choose its repairs and its region, and calibrate it."""
 
-    def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer)
+    def __init__(self, bench: Any) -> None:
+        super().__init__(bench)
         self.screening: core.Screening | None = None
         self.ticks: list[Any] = []
         self.show_buttons: list[Any] = []
-        self.inputs, self.calibration = CubeInputs(self), CalibrationInputs(self)
+        self.status, self.calibration = sentence(), CalibrationInputs(self)
         tip = "The stored value that marks missing data. 'off' takes only what the file declares."
         self.nodata = LineEdit(label="No-data", tooltip=tip)
         self.nodata.native.setPlaceholderText("found automatically")
-        tip = "Learn from and look at only this part of the image."
-        self.region = ChoiceBox(self.session.region, "(whole scene)", tooltip=tip)
-        self.draw_button = self.button("Draw", "Draw the region.", self._draw, small=True)
+        tip = (
+            "Bands to leave out: numbers from 1, wavelengths, 'water' for the absorption ranges "
+            f"({BAND_SETS['water']}), or 'hydice' for the papers' selection."
+        )
+        self.exclude = LineEdit(label="Skip bands", tooltip=tip)
+        self.exclude.native.setPlaceholderText("1-4, 900-950 nm, water, hydice")
+        self.exclude.native.setCompleter(QCompleter(list(BAND_SETS), self.exclude.native))
+        self.exclude.changed.connect(self._on_exclude)
+        self.region = role_row(self, "region")
         self.outside = CheckBox(text="outside", tooltip="Work outside it, as for a mask of clouds.")
         self.findings = Container(labels=False)
         self.findings.margins = (0, 0, 0, 0)
@@ -64,29 +70,21 @@ class PreparePanel(Panel):
             "Check", "Look for damage, and repair it in later runs.", self.check
         )
         self.save_button = self.button("Save cube", "Save it with the ticked repairs.", self._save)
-        settings = form(
-            *self.inputs.widgets,
-            self.nodata,
-            row(self.region, self.draw_button, self.outside, label="Region"),
-        )
+        self.region.append(self.outside)
         self.calibrating = folded("Calibration", self.calibration.form)
+        actions = row(self.check_button, self.save_button)
+        settings = form(self.exclude, self.nodata, self.region)
         self.lay_out(
-            [settings, self.calibrating, self.findings, self.plot],
-            [row(self.check_button, self.save_button)],
+            settings, self.calibrating, actions, self.runner, self.status, self.findings, self.plot
         )
         self.nodata.native.editingFinished.connect(lambda: self.attempt(self._on_nodata))
         self.outside.changed.connect(self._on_outside)
-        self.session.changed.connect(self.refresh)
-        self.inputs.refresh()
-        self.forget_results()
 
     def forget_results(self) -> None:
         """Clear the findings."""
-        super().forget_results()
         self.screening, self.ticks, self.show_buttons = None, [], []
         self.findings.clear()
         self.plot.reset(None)
-        self.refresh()
 
     def refresh(self) -> None:
         """Show the session's choices, and enable what they allow."""
@@ -94,10 +92,13 @@ class PreparePanel(Panel):
         for button in (
             self.check_button,
             self.save_button,
-            self.draw_button,
+            self.region,
             self.calibration.run_button,
         ):
             button.enabled = ready
+        if not self.exclude.native.hasFocus():
+            with self.exclude.changed.blocked():
+                self.exclude.value = session.exclude_bands
         if not self.nodata.native.hasFocus():
             self.nodata.value = "" if session.nodata is None else str(session.nodata)
         with self.outside.changed.blocked():
@@ -120,9 +121,9 @@ class PreparePanel(Panel):
         self.session.outside = self.outside.value
         self.session.region.edited.emit()
 
-    def _draw(self) -> None:
-        self.session.draw("region")
-        self.say(HOW_TO_DRAW)
+    def _on_exclude(self) -> None:
+        self.session.exclude_bands = self.exclude.value
+        self.session.region.edited.emit()
 
     def check(self) -> None:
         """Screen the cube. What is found is repaired in every later run, until it is unticked."""
@@ -180,7 +181,7 @@ class PreparePanel(Panel):
         path = ask_path(self, "Save the cube", ["ENVI (*.hdr)", "GeoTIFF (*.tif)"], "prepared")
         if not path:
             return
-        OutputSet(*image_files(path), inputs=open_files())
+        OutputSet(*image_files(path), inputs=open_files(self.viewer))
 
         def work(progress: Progress) -> None:
             job = Job(progress)

@@ -11,7 +11,7 @@ def test_from_clusters_to_paint_to_a_recipe(viewer, panel, click, answer, tmp_pa
     viewer.open_sample(PLUGIN, "simulated")
     classify = panel("Classify")
     classify.truth.value = None
-    assert (classify.method.value, classify.run_button.enabled) == ("auto", False)
+    assert classify.method.value == "auto"
     classify.clusters.value = 4
     click(classify, classify.run_button)
     groups = viewer.layers["auto classes"].data.copy()

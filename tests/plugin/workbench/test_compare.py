@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from PIL import Image
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QScrollArea
 from sklearn.metrics import roc_auc_score
 from support import gdal_read, scene
 
@@ -40,8 +39,8 @@ def test_from_a_real_scene_to_a_table_that_the_command_repeats(
     path = scenes / "dlr-hysu/full.hdr"
     viewer.open(path, plugin=PLUGIN)
     detect = panel("Detect", "ksmf")
-    click(detect, detect.samples.draw_buttons["target"])
-    viewer.layers["target"].add_rectangles(np.array([(23, 42), (25, 44)]))
+    click(detect, detect.bench.materials.draw_button)
+    viewer.layers["material 1"].add_rectangles(np.array([(23, 42), (25, 44)]))
     click(detect, detect.run_button)
     detections = panel("Detections")
     set_threshold(detections, qtbot, "top-percent", 1.5)
@@ -52,7 +51,9 @@ def test_from_a_real_scene_to_a_table_that_the_command_repeats(
     click_row(detections, qtbot, last)
     assert viewer.scene.camera.center[1:] == (table["row"][last], table["col"][last])
     spectrum = io.read_cube(path).data[pixels].mean(axis=0) / 1e4
-    np.testing.assert_allclose(detections.plot.listDataItems()[-1].getData()[1], spectrum)
+    plot = detections.bench.spectra.plot
+    qtbot.waitUntil(lambda: f"object {last + 1}" in [each.name() for each in plot.listDataItems()])
+    np.testing.assert_allclose(plot.listDataItems()[-2].getData()[1], spectrum)
     click(detections, detections.mark_buttons["false_alarms"])
     assert detections.table["verdict"][last] == "false alarm"
     np.testing.assert_array_equal(mask_from_layer(viewer, "false alarms"), pixels)
@@ -84,10 +85,17 @@ def test_from_a_real_scene_to_a_table_that_the_command_repeats(
         )
         == 0
     )
-    for end in ("csv", "geojson"):
-        assert (tmp_path / f"again-detections.{end}").read_text() == (
-            tmp_path / f"table.{end}"
-        ).read_text()
+    saved, again = (
+        list(csv.DictReader((tmp_path / name).open()))
+        for name in ("table.csv", "again-detections.csv")
+    )
+    assert "target" in [row.pop("verdict") for row in saved]
+    assert saved == again
+    saved, again = (
+        [each["geometry"] for each in json.loads((tmp_path / name).read_text())["features"]]
+        for name in ("table.geojson", "again-detections.geojson")
+    )
+    assert saved == again
     point = json.loads((tmp_path / "table.geojson").read_text())["features"][0]["geometry"]
     # The site is Oberpfaffenhofen.
     assert point["coordinates"] == pytest.approx([11.28, 48.08], abs=0.01)
@@ -129,21 +137,23 @@ def test_a_verdict_leaves_a_library_target_pure(
 ):
     io.write_spectra(answer(tmp_path / "a.csv"), core.Spectra(small[0][4, 5]))
     detect = panel("Detect", "ksmf")
-    click(detect, detect.samples.library_button)
+    viewer.layers.remove("target")
+    click(detect, detect.bench.materials.library_button)
+    click(detect, detect.bench.materials.add_button)
     click(detect, detect.run_button)
     detections = panel("Detections")
     set_threshold(detections, qtbot, "value", 0.5)
     click_row(detections, qtbot, 1)
     click(detections, detections.mark_buttons["target"])
-    assert detections.session.verdicts(detections.detections)[1] == "target"
-    assert detect.samples.counts.value == "1 target spectrum"
+    assert "would dilute" in detections.status.value
+    assert len(detect.session.selection("target")) == 1
 
 
 def test_spectra_follow_the_cursor_and_the_samples(small, viewer, panel, qtbot):
     import pyqtgraph as pg
 
     cube, drawn, _ = small
-    panel("Detect").exclude.value = "11-12"
+    panel("Prepare").exclude.value = "11-12"
     spectra = panel("Spectra")
     qtbot.waitUntil(lambda: spectra.cursor_curve is not None)
     viewer.cursor.position = (0, 9.2, 13.8)
@@ -223,10 +233,11 @@ def test_classify_from_paint_from_drawings_and_from_nothing(
     assert viewer.layers["pca features"].data.shape == (12, 24, 30)
 
     ground = viewer.add_shapes([[(10, 0), (14, 29)]], name="ground")
-    classify.method.value, classify.drawings.value = "kda", [ground, viewer.layers["target"]]
+    classify.bench.materials.add_layer(ground)
+    classify.method.value = "kda"
     classify.truth.value = None
     click(classify, classify.run_button)
-    assert "1 = target, 2 = ground" in classify.status.value
+    assert classify.table["name"] == ["target", "ground"]
     np.testing.assert_array_equal(viewer.layers["kda classes"].data, 2 - (drawn | other))
 
     click(classify, classify.paint_button)
@@ -239,21 +250,6 @@ def test_classify_from_paint_from_drawings_and_from_nothing(
     answer(tmp_path / "a.csv")
     click(classify, classify.export_button)
     assert (tmp_path / "a.csv").read_text().splitlines()[2] == "2,1.0,0,4"
-
-
-def test_every_panel_opens_empty_and_fits_a_small_screen(viewer, panel, qtbot):
-    panels = [
-        panel(name)
-        for name in ("Detect", "Prepare", "Spectra", "Detections", "Evaluate", "Classify")
-    ]
-    viewer.open_sample(PLUGIN, "simulated")
-    for each in panels:
-        each.native.parent().raise_()
-        qtbot.wait(50)
-        scroll = each.native.findChild(QScrollArea)
-        assert scroll.widget().width() <= scroll.viewport().width()
-        assert not scroll.verticalScrollBar().isVisible()
-    assert viewer.window.geometry()[2:] == (1366, 740)
 
 
 def test_scores_truth_and_training_stay_with_their_file(viewer, panel, click, tmp_path):
@@ -371,8 +367,8 @@ def test_a_second_file_has_its_own_settings_and_leaves_the_detections_on_top(
     for name in ("a", "b"):
         np.save(tmp_path / f"{name}.npy", scene()[0])
         viewer.open(tmp_path / f"{name}.npy", plugin="napari-kerneldetect")
-        assert (detect.exclude.value, detect.max_area.count) == ("", None)
-        detect.exclude.value, detect.max_area.value = "1-2", 30
+        assert (detect.bench.prepare.exclude.value, detect.max_area.count) == ("", None)
+        detect.bench.prepare.exclude.value, detect.max_area.value = "1-2", 30
         click(detect, detect.run_button)
         qtbot.waitUntil(lambda: detections.detections is not None)
         assert viewer.layers[-1].name == "detections"

@@ -1,4 +1,4 @@
-"""The Spectra panel."""
+"""The plot below the canvas."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -10,37 +10,50 @@ import numpy as np
 import pyqtgraph as pg
 from magicgui.widgets import CheckBox
 from qtpy.QtCore import Qt
+from qtpy.QtGui import QImage, QPixmap
+from qtpy.QtWidgets import QHBoxLayout, QLabel
 
 from ... import core, io
 from ...core.internal import Array, Pixels, Progress, describe_bands
-from ..controls import PALETTE, Panel, SpectrumPlot, later, row
-from ..layers import COLOURS, Scene, drawn
-from ..state import Work
+from ...io.internal import chip, scene_bounds
+from ..controls import PALETTE, Section, SpectrumPlot, form, later
+from ..layers import COLOURS, Scene
 
-_SAMPLES, _MATERIALS = 1000, 8
+_SAMPLES, _MATERIALS, _CHIP = 1000, 8, 96
 
 
-class SpectraPanel(Panel):
-    """The pixel under the cursor, beside the mean and spread of the samples."""
+class Spectra(Section):
+    """The pixel under the cursor, beside the materials or the selected object and its close-up."""
 
-    area = Qt.DockWidgetArea.BottomDockWidgetArea
-
-    def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer)
-        self.plot = SpectrumPlot(self.viewer, 130)
+    def __init__(self, bench: Any) -> None:
+        super().__init__(bench)
+        self.plot = SpectrumPlot(self.viewer, 90)
         self.cursor_curve: Any = None
         self._pixel: tuple[int, int] | None = None
         self._scene: Scene | None = None
         self.pinned: dict[str, Array] = {}
         self._curves: dict[str, Array] = {}
-        self.continuum = CheckBox(text="no continuum", tooltip="Divide each by its convex hull.")
+        self.continuum = CheckBox(text="hull", label="", tooltip="Divide each by its convex hull.")
         self.buttons = {
             "pin": self.button("Pin (K)", "Keep the pixel under the cursor.", self.pin),
             "clear": self.button("Clear", "Remove the pins, and use all bands again.", self._clear),
             "export": self.button("Export", "Save the spectra, or the plot.", self._export),
         }
         self.plot.setToolTip("Click to go to a band. Drag across bands to leave them out.")
-        self.lay_out([self.plot], [row(self.continuum, *self.buttons.values())], self.plot)
+        self.chip, self._extra, self._asked = QLabel(), dict[str, Array](), object()
+        self.chip.setFixedSize(_CHIP, _CHIP)
+        self.chip.hide()
+        self.plot.key.setColumnCount(2)
+        self.plot.key.setLabelTextSize("7pt")
+        self._controls, line = (
+            form(*self.buttons.values(), self.continuum, self.runner),
+            QHBoxLayout(),
+        )
+        for button in self.buttons.values():
+            button.native.setStyleSheet("padding: 1px 4px")
+        for part in (self.chip, self.plot, self._controls.native):
+            line.addWidget(part, part is self.plot)
+        self.native.layout().addLayout(line)
         self.continuum.changed.connect(self._on_change)
         self._box = self.plot.getViewBox()
         self._pan, self._box.mouseDragEvent = self._box.mouseDragEvent, self._on_drag
@@ -55,8 +68,28 @@ class SpectraPanel(Panel):
 
     def forget_results(self) -> None:
         """Drop the pins of another cube."""
-        super().forget_results()
-        self.pinned = {}
+        self.pinned, self._extra = {}, {}
+
+    def refresh(self) -> None:
+        """Plot again if the materials or the selected object are other than they were."""
+        work = self.work
+        asked = work.listed if work.selected else None, [(m.name, m.colour) for m in work.materials]
+        if asked != self._asked:
+            self._asked = asked
+            self._on_change()
+
+    def show_extra(self, name: str, spectra: Array) -> None:
+        """Plot some ``(n, bands)`` spectra beside the materials, in place of the last such."""
+        self._extra = {name: spectra}
+        self._on_change()
+
+    def _show_chip(self, picture: Array | None) -> None:
+        self.chip.setVisible(picture is not None)
+        if picture is not None:
+            height, width = picture.shape[:2]
+            image = QImage(picture.tobytes(), width, height, 3 * width, QImage.Format.Format_RGB888)
+            fitted = Qt.AspectRatioMode.KeepAspectRatio
+            self.chip.setPixmap(QPixmap.fromImage(image.copy()).scaled(_CHIP, _CHIP, fitted))
 
     def _on_click(self, event: Any) -> None:
         if self._scene is not None and event.button() == Qt.MouseButton.LeftButton:
@@ -83,12 +116,12 @@ class SpectraPanel(Panel):
 
     def pin(self) -> None:
         """Keep the spectrum of the last pixel under the cursor."""
-        if not self.closed and self._scene is not None and self._pixel is not None:
+        if self.plot.isVisible() and self._scene is not None and self._pixel is not None:
             self.pinned["row {}, col {}".format(*self._pixel)] = self._spectrum(self._pixel)[None]
             self._on_change()
 
     def _clear(self) -> None:
-        self.pinned, self.session.exclude_bands = {}, ""
+        self.pinned, self._extra, self.session.exclude_bands = {}, {}, ""
         self.session.touch()
 
     def _export(self) -> None:
@@ -135,43 +168,59 @@ class SpectraPanel(Panel):
         if self.session.cube.value is None:
             self._scene = None
             self.plot.reset(None)
-        scene, chosen = self.session.scene(), {}
-        cube = scene.cube.exclude(self.session.exclude_bands)
-        for role in COLOURS:
-            # The Detect panel says what is wrong with a sample; here it is just not drawn.
+            self._show_chip(None)
+            return
+        scene, chosen, colours = self.session.scene(), {}, dict(COLOURS)
+        cube, listed, number = (
+            scene.cube.exclude(self.session.exclude_bands),
+            self.work.listed,
+            self.work.selected,
+        )
+        # What is wrong with a sample is said where it is used; here it is just not drawn.
+        for material in self.work.materials[: _MATERIALS * (number is None)]:
             with suppress(ValueError):
-                chosen[role] = self.session.selection(role)
-
-        colours, pinned, flat = dict(COLOURS), dict(self.pinned), self.continuum.value
-        for material in Work.of(scene.layer).materials[:_MATERIALS]:
-            if material.samples is not self.session.samples["target"].value:
-                with suppress(ValueError):
-                    own = material.samples
-                    own = drawn(scene, own, needed=True) if hasattr(own, "unique_id") else own
-                    chosen[material.name[:20]], colours[material.name[:20]] = own, material.colour
+                chosen[material.name[:20]], colours[material.name[:20]] = (
+                    material.on(scene),
+                    material.colour,
+                )
+        with suppress(ValueError):
+            chosen["background"] = self.session.selection("background") if number is None else None
+        pinned, flat = self.pinned | self._extra, self.continuum.value
         colours |= dict(zip(pinned, cycle(PALETTE)))
+        colours |= {"surroundings": "#999999", "object": self.plot.ink}
 
-        def work(progress: Progress) -> dict[str, Array]:
+        def work(progress: Progress) -> tuple[dict[str, Array], Array | None]:
             found: dict[str, Array] = {}
-            for role, given in chosen.items():
+            picture = None
+            for name, given in chosen.items():
                 progress(len(found) / len(chosen))
                 with suppress(ValueError):
                     if isinstance(given, core.Spectra):
-                        found[role] = core.match_spectra(given, cube).values
+                        found[name] = core.match_spectra(given, cube).values
                     elif given is not None:
-                        found[role] = core.extract_spectra(cube, given, limit=_SAMPLES).values
-            return {name: self._shaped(each, cube, flat) for name, each in (found | pinned).items()}
+                        found[name] = core.extract_spectra(cube, given, limit=_SAMPLES).values
+            if listed is not None and number is not None:
+                close = listed.close_up(
+                    scene.cube, at := listed.row_of(number), scene_bounds(scene.cube)
+                )
+                colours["material"] = listed.colours[listed.owners[at]]
+                found |= {name: spectrum[None] for name, spectrum in close.spectra.items()}
+                picture = chip(close, colours["material"], _CHIP)
+            return {
+                name: self._shaped(each, cube, flat) for name, each in (found | pinned).items()
+            }, picture
 
-        def done(found: dict[str, Array]) -> None:
-            self._scene, self._pixel, self._curves = replace(scene, cube=cube), None, found
+        def done(outcome: tuple[dict[str, Array], Array | None]) -> None:
+            self._scene, self._pixel, self._curves = replace(scene, cube=cube), None, outcome[0]
+            self._show_chip(outcome[1])
             self.plot.reset(cube)
-            for role, spectra in found.items():
-                self.plot.add_spectra(escape(role.replace("_", " ")), spectra, colours[role])
+            for name, spectra in self._curves.items():
+                self.plot.add_spectra(escape(name), spectra, colours[name])
             self.cursor_curve = self.plot.plot(pen=pg.mkPen(self.plot.ink), name="cursor")
             self._show_cursor()
 
-        self.start(scene.layer, work, done)
-        self.runner.visible = False
+        self.start(scene.layer, work, done, quiet=True)
+        self._input = None
 
     def _show_cursor(self) -> None:
         position = self.viewer.cursor.position

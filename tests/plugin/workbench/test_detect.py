@@ -19,32 +19,31 @@ def test_one_aircraft_finds_the_other(viewer, panel, click, scenes):
     truth = viewer.open(scenes / "abu-airport-2.mat", plugin=PLUGIN)[-1].data > 0
     detect = panel("Detect", "ksmf")
     assert not detect.run_button.enabled
-    assert "Press Draw" in detect.reason.value
-    click(detect, detect.samples.draw_buttons["target"])
+    assert "Draw or Library" in detect.reason.value
+    click(detect, detect.bench.materials.draw_button)
     rows, cols = ndimage.find_objects(ndimage.label(truth, np.ones((3, 3)))[0])[0]
     top, bottom, left, right = rows.start, rows.stop - 1, cols.start, cols.stop - 1
-    target = viewer.layers["target"]
+    target = viewer.layers["material 1"]
     assert (target.ndim, target.mode) == (2, "add_polygon")
     target.add_polygons(np.array([(top, left), (top, right), (bottom, right), (bottom, left)]))
     drawn = mask_from_layer(viewer, target)
-    assert detect.samples.counts.value == f"{drawn.sum()} target pixels"
     click(detect, detect.run_button)
     assert core.evaluate(viewer.layers["ksmf"].data, truth, exclude=drawn).auc > 0.97
-    assert viewer.layers.index("ksmf") < viewer.layers.index("target")
+    assert viewer.layers.index("ksmf") < viewer.layers.index(target)
     assert viewer.layers.selection.active is target
 
 
 def test_only_the_options_that_apply_show(small, panel, click, viewer):
     detect = panel("Detect")
     boxes = detect.expert_options.boxes
-    assert not detect.expert.isExpanded()
-    detect.expert.expand(animate=False)
+    assert not detect.advanced.isExpanded()
+    detect.advanced.expand(animate=False)
     for name, info in core.DETECTORS.items():
         detect.detector.value = name
         assert {option for option, box in boxes.items() if box.visible} - {"c"} == set(
             info.defaults
         ) - {"revision"}
-        assert detect.samples.rows["target"].visible == info.takes_target
+        assert detect.target.enabled == info.takes_target
         assert detect.local.visible == info.windowed
         assert detect.summary.value == info.summary
     assert all(box.tooltip for box in boxes.values())
@@ -54,7 +53,7 @@ def test_only_the_options_that_apply_show(small, panel, click, viewer):
     assert "ridge must be" in detect.reason.value
     assert not detect.run_button.enabled
     boxes["ridge"].value, boxes["kernel"].value, boxes["degree"].value = "1e-6", "polynomial", "3"
-    detect.exclude.value, detect.local.value = "1-2", True
+    detect.bench.prepare.exclude.value, detect.local.value = "1-2", True
     click(detect, detect.run_button)
     detector = core.Detector("kasd", ridge=1e-6, kernel=core.Polynomial(3))
     expected = core.detect(
@@ -85,13 +84,15 @@ def test_choices_survive_adding_renaming_and_deleting(small, panel, click, viewe
     viewer.add_image(np.ones((5, 9, 9)), name="second")
     viewer.add_points(name="notes")
     target.name = "<b>roof"
-    boxes = detect.samples.boxes
-    assert (boxes["target"].value, boxes["target"].current_choice) == (target, "<b>roof")
-    assert boxes["background"].value is None
-    assert [layer.name for layer in detect.inputs.cube.choices[1:]] == ["cube", "second"]
-    assert detect.inputs.cube.value.name == "second"
-    detect.inputs.cube.value = viewer.layers["cube"]
-    boxes["target"].value = viewer.layers["notes"]
+    samples = detect.session.samples
+    assert (samples["target"].value, samples["background"].value) == (target, None)
+    assert [layer.name for layer in detect.bench.header.inputs.cube.choices[1:]] == [
+        "cube",
+        "second",
+    ]
+    assert detect.bench.header.inputs.cube.value.name == "cube"
+    detect.bench.materials.add_layer(viewer.layers["notes"])
+    pick_row(detect.target, 1)
     assert "Outline one target on the layer 'notes'" in detect.reason.value
     viewer.layers["notes"].add([[0, -50, -50]][0][-viewer.layers["notes"].ndim :])
     assert "outside the image" in detect.reason.value
@@ -126,12 +127,12 @@ def test_each_opened_file_keeps_its_own_samples(viewer, panel, click, tmp_path):
     first = viewer.open_sample(PLUGIN, "simulated")
     detect = panel("Detect", "ksmf")
     own = viewer.open(tmp_path / "own.npy", plugin=PLUGIN)[0]
-    assert (detect.inputs.cube.value, detect.run_button.enabled) == (own, False)
-    click(detect, detect.samples.draw_buttons["target"])
+    assert (detect.bench.header.inputs.cube.value, detect.run_button.enabled) == (own, False)
+    click(detect, detect.bench.materials.draw_button)
     viewer.layers[-1].add_rectangles(np.array([(3.5, 4.5), (5.5, 6.5)]))
-    detect.inputs.cube.value = first[0]
-    assert detect.samples.boxes["target"].value is viewer.layers["target"]
-    detect.inputs.cube.value = own
+    detect.bench.header.inputs.cube.value = first[0]
+    assert detect.session.samples["target"].value is viewer.layers["target"]
+    detect.bench.header.inputs.cube.value = own
     click(detect, detect.run_button)
     expected = core.detect(cube, "ksmf", target=drawn)
     np.testing.assert_array_equal(viewer.layers["ksmf"].data, expected)
@@ -141,11 +142,8 @@ def test_a_library_entry_is_the_target(viewer, panel, click, answer, scenes):
     viewer.open(scenes / "dlr-hysu/full.hdr", plugin=PLUGIN)
     detect = panel("Detect", "ksmf")
     path = answer(scenes / "dlr-hysu/library-field-svc.txt")
-    click(detect, detect.samples.library_button)
-    assert "Pick one or more" in detect.reason.value
-    detect.samples.search.value = "fabric blue"
-    assert detect.samples.entries.choices == (2,)
-    detect.samples.entries.native.setCurrentRow(0)
+    click(detect, detect.bench.materials.library_button)
+    pick_row(detect.target, 2)
     click(detect, detect.run_button)
     assert "multiplied by 0.0001" in detect.status.value
     recipe = core.Recipe("ksmf", target=io.read_spectra(path).select("Blue"))
@@ -154,6 +152,11 @@ def test_a_library_entry_is_the_target(viewer, panel, click, answer, scenes):
     click(detect, detect.file_buttons["script"])
     exec(QApplication.clipboard().text(), names := {})
     np.testing.assert_array_equal(names["layer"].data, expected)
+
+
+def pick_row(box, at):
+    box.native.setCurrentIndex(at)
+    box.native.activated.emit(at)
 
 
 def pick(box, value):
@@ -166,12 +169,15 @@ def test_what_was_assumed_can_be_changed(viewer, panel, tmp_path):
     savemat(tmp_path / "a.mat", {"big": cube, "little": cube[:9], "map": np.eye(24, 30)})
     viewer.open(tmp_path / "a.mat", plugin=PLUGIN)
     detect = panel("Detect")
-    assert (detect.inputs.variable.value, detect.inputs.band_axis.current_choice) == (
+    assert (
+        detect.bench.header.inputs.variable.value,
+        detect.bench.header.inputs.band_axis.current_choice,
+    ) == (
         "big",
         "2 (12 bands)",
     )
-    pick(detect.inputs.variable, "little")
-    pick(detect.inputs.band_axis, 0)
+    pick(detect.bench.header.inputs.variable, "little")
+    pick(detect.bench.header.inputs.band_axis, 0)
     np.testing.assert_array_equal(detect.session.scene().cube.data, cube[:9].transpose(1, 2, 0))
     assert sorted(layer.name for layer in viewer.layers) == ["a", "a map"]
 
@@ -180,10 +186,10 @@ def test_drawing_on_a_bands_last_layer(viewer, panel, click):
     cube, drawn, _ = scene()
     viewer.add_image(cube)
     detect = panel("Detect", "ksmf")
-    pick(detect.inputs.band_axis, 2)
-    click(detect, detect.samples.draw_buttons["target"])
+    pick(detect.bench.header.inputs.band_axis, 2)
+    click(detect, detect.bench.materials.draw_button)
     assert viewer.dims.displayed == (0, 1)
-    viewer.layers["target"].add_polygons(
+    viewer.layers["material 1"].add_polygons(
         np.array([(3.5, 4.5, 0), (3.5, 6.5, 0), (5.5, 6.5, 0), (5.5, 4.5, 0)])
     )
     click(detect, detect.run_button)
@@ -263,7 +269,7 @@ def test_an_interrupted_run_stops_and_leaves_nothing(held, viewer, qtbot, action
     {
         "cancel": detect.runner.cancel_button.native.click,
         "delete the cube": lambda: viewer.layers.remove("cube"),
-        "close the dock": lambda: viewer.window.remove_dock_widget(detect.native),
+        "close the dock": lambda: viewer.window.remove_dock_widget(detect.bench.native),
         "close napari": viewer.close,
     }[action]()
     qtbot.waitUntil(idle)
@@ -290,7 +296,7 @@ def test_the_process_ends_although_a_long_run_is_under_way():
 import napari, numpy as np
 viewer = napari.Viewer()
 viewer.add_image(np.broadcast_to(np.random.rand(150, 1, 4000), (150, 4000, 4000)))
-detect = viewer.window.add_plugin_dock_widget("napari-kerneldetect", "Detect")[1]
+detect = viewer.window.add_plugin_dock_widget("napari-kerneldetect", "Detect")[1].detect
 detect.detector.value, detect.local.value = "krx", True
 detect.run_button.native.click()
 print(detect.runner.busy)
@@ -307,4 +313,4 @@ def test_auto_comes_first_and_finds_a_target_or_anomalies(small, panel, click, v
         expected = core.detect(small[0], "auto", target=target)
         np.testing.assert_array_equal(viewer.layers["auto"].data, expected)
         assert "auto relied on" in detect.status.value
-        detect.session.samples["target"].value = None
+        pick_row(detect.target, 1)

@@ -9,33 +9,25 @@ from qtpy.QtCore import QPoint, Qt
 from support import gdal_read, yard
 
 from napari_kerneldetect import core, io, plugin
-from napari_kerneldetect.plugin.state import recovery_folder
+from napari_kerneldetect.plugin.state import Work, recovery_folder
 
 PLUGIN = "napari-kerneldetect"
 
 
-@pytest.fixture
-def found(viewer, panel, click, answer, tmp_path):
-    cube, library, truth = yard()
-    io.write_cube(tmp_path / "yard.tif", cube)
-    io.write_spectra(tmp_path / "library.sli", library)
-    viewer.open(tmp_path / "yard.tif", plugin=PLUGIN)
-    find = panel("Find")
-    answer(tmp_path / "library.sli")
-    click(find, find.materials.library_button)
-    click(find, find.run_button)
-    return find, truth
+def by_material(work):
+    listed = work.listed
+    return listed.labels(listed.objects.table["verdict"] != "rejected")
 
 
 def test_results_lie_over_a_scene_that_still_shows(found, viewer, qtbot):
     find, truth = found
-    np.testing.assert_array_equal(viewer.layers["objects"].data, truth)
+    np.testing.assert_array_equal(by_material(find.work), truth)
     assert find.status.value == "4 objects."
-    assert find.findings.value == "Screening repaired nothing."
-    assert viewer.layers["roof: 2 found"].name_overlay.visible
-    assert find.scale_bar.label.text().endswith(" m")
-    metres = float(find.scale_bar.label.text().split()[0])
-    assert find.scale_bar.label.width() == round(metres / 2 * viewer.scene.camera.zoom)
+    assert find.bench.header.findings.value == "Nothing needed repair."
+    assert len(viewer.layers) == 4
+    assert find.bench.header.scale_bar.label.text().endswith(" m")
+    metres = float(find.bench.header.scale_bar.label.text().split()[0])
+    assert find.bench.header.scale_bar.label.width() == round(metres / 2 * viewer.scene.camera.zoom)
     qtbot.wait(200)
     with_results = viewer.screenshot(flash=False)
     for layer in viewer.layers[2:]:
@@ -49,59 +41,62 @@ def test_the_table_the_canvas_and_the_keys_work_together(
     found, viewer, qtbot, click, answer, tmp_path
 ):
     find, truth = found
-    review, objects = find.review, find.work.summary.objects
+    review, work, objects = find.bench.review, find.work, find.work.listed.objects
     canvas, camera = viewer.window._qt_viewer.canvas.native, viewer.scene.camera
-    qtbot.wait(200)
+    qtbot.wait(300)
     down, across = (np.array([41, 21]) - camera.center[-2:]) * camera.zoom
     place = QPoint(int(canvas.width() / 2 + across), int(canvas.height() / 2 + down))
     qtbot.mouseClick(canvas, Qt.MouseButton.LeftButton, pos=place)
-    at = objects.labels[41, 21] - 1
-    assert review.selected == at
-    assert [item.name() for item in review.plot.listDataItems()] == ["near", "sought", "object"]
+    wrong, right = objects.labels[41, 21], objects.labels[50, 60]
+    assert review.table.selected_ids == [wrong]
+    plot, names = find.bench.spectra.plot, {"surroundings", "material", "object"}
+    qtbot.waitUntil(lambda: names <= {item.name() for item in plot.listDataItems()})
     qtbot.keyClick(canvas, Qt.Key.Key_N)
-    assert find.work.verdicts()[at] == "rejected"
-    assert not viewer.layers["objects"].data[41, 21]
-    review.table.native.selectRow(first := objects.labels[50, 60] - 1)
+    assert review.table.text(wrong, "verdict") == "rejected"
+    assert work.selected not in (None, wrong)
+    review.table.selectRow(review.table.ids.index(right))
     assert camera.center[-2:] == (50, 60)
-    click(find, review.identify_button)
+    click(review, review.buttons["identify"])
     assert find.status.value.splitlines()[1].startswith("roof: fit")
-    click(find, review.accept_button)
+    click(review, review.buttons["accept"])
 
     answer(tmp_path / "list.csv")
-    click(find, find.file_buttons["export"])
-    words = [row["verdict"] for row in csv.DictReader((tmp_path / "list.csv").open())]
-    assert (words[at], words[first], words.count("")) == ("rejected", "accepted", 2)
+    click(find, find.buttons["export"])
+    words = {int(r["id"]): r["verdict"] for r in csv.DictReader((tmp_path / "list.csv").open())}
+    assert words == dict.fromkeys(range(1, 5), "") | {wrong: "rejected", right: "accepted"}
     answer(tmp_path / "map.tif")
-    click(find, find.file_buttons["export"])
+    click(find, find.buttons["export"])
     np.testing.assert_array_equal(
-        gdal_read(tmp_path / "map.tif")[0][..., 0], truth * (objects.labels != at + 1)
+        gdal_read(tmp_path / "map.tif")[0][..., 0], truth * (objects.labels != wrong)
     )
 
     click(find, find.run_button)
-    recipe = find.work.found.recipe
-    np.testing.assert_array_equal(recipe.false_alarms, objects.labels == at + 1)
-    assert len(recipe.materials["roof"]) == 1
-    assert find.work.verdicts()[find.work.summary.objects.labels[50, 60] - 1] == "accepted"
+    np.testing.assert_array_equal(viewer.layers["objects"].data, objects.labels)
+    assert work.here.remarks.verdicts == {wrong: "rejected", right: "accepted"}
 
 
 def test_sensitivity_renaming_and_a_second_cube(found, viewer, qtbot):
-    find = found[0]
-    scores = find.work.found.scores
-    level = viewer.layers["absent: 0 found"].contrast_limits[0]
-    find.sensitivity.value = 40
-    qtbot.waitUntil(lambda: find.review.table.native.rowCount() > 4 and not find.runner.busy)
-    assert viewer.layers[4].contrast_limits[0] == pytest.approx(level / 10)
+    find, bench = found[0], found[0].bench
+    scores, table = find.work.here.found.scores, bench.review.table
+    table.selectRow(3)
+    find.sensitivity.value = find.sensitivity.max
+    qtbot.waitUntil(lambda: len(table.ids) > 4)
+    table.selectRow(4)
     find.sensitivity.value = 0
-    qtbot.waitUntil(lambda: find.review.table.native.rowCount() == 4)
-    assert find.work.found.scores is scores
-    find.materials.table.item(0, 1).setText("<b>shed")
-    assert "<b>shed: 2 found" in viewer.layers
-    find.session.exclude_bands = "1-3"
+    qtbot.waitUntil(lambda: find.work.sensitivity == 1)
+    bench.review.withdraw_offer()
+    assert table.ids == [1, 2, 3, 4]
+    assert find.work.here.found.scores is scores
+    bench.materials.table.item(0, 1).setText("<b>shed")
+    assert [*viewer.layers["objects"].features["material"]].count("<b>shed") == 2
     first = find.session.cube.value
-    viewer.add_image(np.random.default_rng(0).random((9, 20, 20)), name="other")
-    assert (find.materials.table.rowCount(), find.review.table.native.rowCount()) == (0, 0)
-    find.session.cube.value = first
-    assert (find.materials.table.rowCount(), find.review.table.native.rowCount()) == (3, 4)
+    other = viewer.add_image(np.random.default_rng(0).random((9, 20, 20)), name="other")
+    assert find.session.cube.value is first
+    qtbot.waitUntil(lambda: bench.header.covered.value.startswith("The canvas shows other"))
+    bench.header.inputs.cube.value = other
+    assert (bench.materials.table.rowCount(), table.ids) == (0, [])
+    bench.header.inputs.cube.value = first
+    assert (bench.materials.table.rowCount(), len(table.ids), other.visible) == (3, 4, False)
 
 
 def test_drawing_materials_and_picking_from_a_large_library(
@@ -111,28 +106,28 @@ def test_drawing_materials_and_picking_from_a_large_library(
     find = panel("Find")
     assert [material.name for material in find.work.materials] == ["target"]
     for _ in range(2):
-        click(find, find.materials.draw_button)
+        click(find, find.bench.materials.draw_button)
     click(find, find.run_button)
     assert find.status.value == "'material 2' is empty; draw on it first."
     viewer.layers.remove("material 2")
     names = [f"{kind} {at}" for kind in ("clay", "iron") for at in range(6)]
     io.write_spectra(answer(tmp_path / "l.csv"), core.Spectra(-np.eye(12), names=names))
-    click(find, find.materials.library_button)
-    find.materials.search.value, find.materials.gas.value = "IRON", True
-    find.materials.entries.value = [7, 9]
-    click(find, find.materials.add_button)
+    click(find, find.bench.materials.library_button)
+    find.bench.materials.search.value, find.bench.materials.gas.value = "IRON", True
+    find.bench.materials.entries.value = [7, 9]
+    click(find, find.bench.materials.add_button)
     click(find, find.run_button)
-    assert find.work.summary, find.status.value
-    assert find.work.summary.names == ("target", "iron 1", "iron 3")
+    assert find.work.listed, find.status.value
+    assert find.work.listed.names == ("target", "iron 1", "iron 3")
     assert find.work.materials[1].samples.absorption
-    np.testing.assert_array_equal(viewer.layers["objects"].data == 1, drawn | other)
+    np.testing.assert_array_equal(by_material(find.work) == 1, drawn | other)
 
 
 @pytest.mark.parametrize("view", ["colour infrared", "three wavelengths", "MNF components"])
 def test_views(found, viewer, qtbot, view):
     find, cube = found[0], yard()[0]
-    find.view.box.value, find.view.bands.value = view, "900 450 600"
-    find.view.apply()
+    find.bench.header.view.box.value, find.bench.header.view.bands.value = view, "900 450 600"
+    find.bench.header.view.apply()
     qtbot.waitUntil(lambda: "yard view" in viewer.layers)
     red = {"colour infrared": cube.data[..., 42], "three wavelengths": cube.data[..., -1]}
     red = red.get(view, np.asarray(core.mnf(cube, 1).data)[..., 0])
@@ -148,36 +143,36 @@ def test_views(found, viewer, qtbot, view):
 
 def test_a_dropped_project_and_a_moved_cube(found, viewer, click, answer, tmp_path):
     find, truth = found
-    find.review.step(1)
-    find.review.judge("accepted")
+    find.bench.review.step(1)
+    find.bench.review.judge("accepted")
     answer(tmp_path / "work.kdproj")
-    click(find, find.file_buttons["save"])
+    click(find, find.bench.project.buttons["save"])
     viewer.layers.clear()
     (tmp_path / "yard.tif").rename(answer(tmp_path / "moved.tif"))
     viewer.open(tmp_path / "work.kdproj", plugin=PLUGIN)
     assert "could not be opened" in find.status.value
-    assert (find.review.table.native.item(0, 3).text(), find.run_button.enabled) == (
+    assert (find.bench.review.table.text(1, "verdict"), find.run_button.enabled) == (
         "accepted",
         False,
     )
-    click(find, find.file_buttons["locate"])
+    click(find, find.bench.project.buttons["locate"])
     assert [layer.name for layer in viewer.layers][:2] == ["yard", "yard colour"]
     click(find, find.run_button)
-    np.testing.assert_array_equal(viewer.layers["objects"].data, truth)
-    assert find.work.verdicts()[0] == "accepted"
+    np.testing.assert_array_equal(by_material(find.work), truth)
+    assert find.work.here.remarks.verdicts == {1: "accepted"}
 
 
 def test_closing_leaves_a_copy_of_unsaved_work(found, viewer, model):
     find = found[0]
-    find.review.step(1)
-    find.review.judge("rejected")
-    find.materials.draw()
+    find.bench.review.step(1)
+    find.bench.review.judge("rejected")
+    find.bench.materials.draw()
     viewer.layers[-1].add_rectangles([[(1, 1), (5, 5)]])
     viewer.close()
-    assert find.recovery.path.parent == recovery_folder()
-    plugin.open_project(model, find.recovery.path)
+    assert find.bench.recovery.path.parent == recovery_folder()
+    plugin.open_project(model, find.bench.recovery.path)
     assert len(model.layers["material 4"].data) == 1
-    assert model.layers["yard"].metadata["_kerneldetect_work"].judged[0].word == "rejected"
+    assert Work.of(model.layers["yard"]).here.remarks.verdicts == {1: "rejected"}
 
 
 def test_napari_says_when_its_own_writer_drops_the_georeference(
@@ -192,7 +187,7 @@ def test_napari_says_when_its_own_writer_drops_the_georeference(
             any("without its georeference" in str(n.message) for n in notification_manager.records)
             == warned
         )
-    assert io.read(tmp_path / f"{PLUGIN}.tif").classes[1][0] == "roof"
+    assert gdal_read(tmp_path / f"{PLUGIN}.tif")[1] == gdal_read(tmp_path / "yard.tif")[1]
 
 
 def test_the_spectrum_plot(found, viewer, panel, qtbot, click, answer, tmp_path):
@@ -228,7 +223,7 @@ def test_the_spectrum_plot(found, viewer, panel, qtbot, click, answer, tmp_path)
 
 def test_the_transform_panel(small, viewer, panel, click):
     transform = panel("Transform")
-    transform.method.value, transform.count_box.value = "unmix", 4
+    transform.method.value, transform.extract.value, transform.count_box.value = "unmix", True, 4
     click(transform, transform.run_button)
     assert viewer.dims.point[0] == 0
     expected = core.unmix(small[0], core.endmembers(small[0], 4))

@@ -1,48 +1,53 @@
-"""The Detections panel: a threshold, its overlay, and the list of objects."""
+"""A threshold on one detector's scores, with its overlay and its list, in the Compare tab."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 from magicgui.widgets import SpinBox
 
 from ... import core, io
-from ...core.internal import Job, Pixels, Progress, level_of, measure_level, selected
+from ...core.internal import Progress, level_of, measure_level
 from ..controls import (
-    PALETTE,
     ChoiceBox,
     Counter,
-    Panel,
+    Section,
     Sheet,
-    SpectrumPlot,
     ThresholdControls,
     form,
     later,
     row,
 )
 from ..layers import (
-    COLOURS,
+    SCORES,
     SETTINGS_KEY,
     THRESHOLDED_KEY,
     ScoreMap,
+    add_pixels,
     centre_on,
+    drawn,
+    find,
+    origin_of,
     save_image,
     save_labels,
     show_overlay,
 )
-from ..state import VERDICTS
 
+_MARKS = {"target": "target", "false_alarms": "false alarm"}
 _MAX_ROWS = 500
 _FORMATS = {"peak": ".3g", "mean": ".3g", "x": ".8g", "y": ".8g"}
 
 
-class DetectionsPanel(Panel):
+class ThresholdList(Section):
     """Turn a score layer into objects, inspect them, judge them and export them."""
 
-    def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer)
+    def __init__(self, bench: Any) -> None:
+        super().__init__(bench)
         self.detections: core.Detections | None = None
         self.overlay: Any = None
+        self._active = False
         self._shown: ScoreMap | None = None
         self._level: float | None = None
         self._notes: list[str] = []
@@ -52,7 +57,7 @@ class DetectionsPanel(Panel):
         self.threshold = ThresholdControls(self)
         self.smallest = SpinBox(min=1, max=10**9, tooltip="The smallest object to list, in pixels.")
         self.largest = Counter("any", 10**9, tooltip="The largest object to list, in pixels.")
-        self.table, self.plot = Sheet(), SpectrumPlot(self.viewer, 150)
+        self.table = Sheet()
         tips = {
             "target": "Add this object to a drawn target, for the next run. A library stays pure.",
             "false_alarms": "Suppress the like of this object in the next run.",
@@ -66,7 +71,7 @@ class DetectionsPanel(Panel):
         )
         tip = "Save as GeoTIFF or ENVI, with the cube's georeference."
         self.save_buttons = {
-            name: self.button(f"Save {name}", tip, partial(self._save, name))
+            name: self.button(f"Export {name}", tip, partial(self._save, name))
             for name in ("scores", "mask")
         }
         settings = form(
@@ -76,7 +81,7 @@ class DetectionsPanel(Panel):
             row(*self.mark_buttons.values()),
             row(self.export_button, *self.save_buttons.values()),
         ]
-        self.lay_out([settings, self.threshold.plot, self.table, self.plot], foot, self.table)
+        self.lay_out(settings, self.threshold.plot, self.table, *foot)
         self._reload = later(self, 0, lambda: self.attempt(self._load))
         self._relist = later(self, 150, lambda: self.attempt(self._list_objects))
         self.session.scores.changed.connect(self._on_scores)
@@ -85,11 +90,18 @@ class DetectionsPanel(Panel):
         self.smallest.changed.connect(self._on_area)
         self.largest.changed.connect(self._on_area)
         self.table.native.itemSelectionChanged.connect(lambda: self.attempt(self._on_row))
+
+    def set_active(self, active: bool) -> None:
+        """Follow the scores only while in view, since a threshold adds a layer."""
+        self._active = active
+        if active and self.session.scores.value is None and self.work.scene is not None:
+            self.session.scores.value = find(self.viewer, self.work.scene, SCORES)
         self._on_scores()
 
     def _on_scores(self) -> None:
         # Later, because this may be the middle of adding or removing a layer.
-        self._reload.start()
+        if self._active:
+            self._reload.start()
 
     def _load(self) -> None:
         if self.closed:
@@ -170,10 +182,9 @@ class DetectionsPanel(Panel):
             name: found.table[name][:_MAX_ROWS].tolist()
             for name in ("id", "peak", "mean", "area", "row", "col")
         }
-        columns["verdict"] = self.session.verdicts(found)[:_MAX_ROWS]
+        columns["verdict"] = self.verdicts()[:_MAX_ROWS]
         columns |= {name: found.table[name][:_MAX_ROWS].tolist() for name in ("x", "y") if place}
         self.table.fill(columns, _FORMATS)
-        self.plot.reset(shown.cube if shown.cube and shown.cube.shape[2] > 1 else None)
         listed = f" The best {_MAX_ROWS} are listed." * (len(found) > _MAX_ROWS)
         count = f"{len(found)} object{'s' * (len(found) != 1)} at or above {self._level:.4g}."
         self.say(" ".join([count + listed, *self._notes]))
@@ -201,28 +212,37 @@ class DetectionsPanel(Panel):
         centre_on(self.viewer, shown.grid, found.table["row"][at], found.table["col"][at])
         if shown.cube is None or shown.cube.shape[2] == 1:
             return
-        used = shown.result.model.bands if shown.result else shown.cube.good_bands
-        self.plot.reset(replace(shown.cube, good_bands=used))
-        if shown.result and (target := shown.result.recipe.target) is not None:
-            spectra = selected(Pixels(shown.cube), target, "target", [], Job())
-            self.plot.add_spectra("target", spectra, COLOURS["target"])
         spectra = core.extract_spectra(shown.cube, found.labels == at + 1).values
-        self.plot.add_spectra(f"object {at + 1}", spectra, PALETTE[1])
+        self.bench.spectra.show_extra(f"object {at + 1}", spectra)
+
+    def verdicts(self) -> list[str]:
+        """Say which objects have been added to the target or to the false alarms."""
+        assert self.detections is not None
+        table, words = self.detections.table, np.full(len(self.detections), "", object)
+        origin = origin_of(self.session.scores.value)
+        for role, word in _MARKS.items():
+            with suppress(ValueError):
+                if origin and hasattr(layer := self.session.samples[role].value, "unique_id"):
+                    mask = drawn(origin.scene, layer, needed=True)
+                    assert mask is not None
+                    words[mask[table["row"], table["col"]]] = word
+        return list(words)
 
     def mark(self, role: str) -> None:
-        """Add the selected object to the target or to the false alarms."""
-        at, found = self._selected(), self.detections
-        if at is None or found is None:
+        """Add the selected object to the target's drawing, or to that of the false alarms."""
+        at, found, origin = self._selected(), self.detections, origin_of(self.session.scores.value)
+        if at is None or found is None or origin is None:
             return
-        if self.session.verdicts(found)[at] not in ("", VERDICTS[role]):
-            self.say("It has the other verdict too; delete its shape from that layer.")
-        else:
-            self.say(f"Object {at + 1} is marked. Press Run in Detect to use it.")
-        self.session.judge(found, at, role)
-        self.table.native.item(at, self.table.column_headers.index("verdict")).setText(
-            VERDICTS[role]
-        )
+        layer = self.session.samples[role].value
+        if role == "target" and not hasattr(layer, "unique_id"):
+            raise ValueError(
+                "It is not added, as its mixed pixels would dilute a library's spectrum."
+            )
+        layer = layer if hasattr(layer, "unique_id") else self.session.new_drawing(role)
+        add_pixels(layer, origin.scene.grid, found.labels == at + 1)
+        self.table.native.item(at, self.table.column_headers.index("verdict")).setText(_MARKS[role])
         self.table.native.resizeColumnsToContents()
+        self.say(f"Object {at + 1} is marked. Press Run to use it.")
 
     def _save(self, name: str) -> None:
         layer, write = (
@@ -235,7 +255,7 @@ class DetectionsPanel(Panel):
 
     def _export(self) -> None:
         assert self.detections is not None
-        place, verdicts = self.detections.georeference, self.session.verdicts(self.detections)
+        place, verdicts = self.detections.georeference, self.verdicts()
         kinds = ["CSV (*.csv)", *["GeoJSON (*.geojson)"] * bool(place and place.crs)]
         columns = {"verdict": verdicts} if any(verdicts) else None
         write = partial(io.write_detections, detections=self.detections, columns=columns)

@@ -1,4 +1,4 @@
-"""The Evaluate panel: score layers against the truth, and detectors against one another."""
+"""Score layers against the truth, and detectors against one another, in the Compare tab."""
 
 from functools import partial
 from html import escape
@@ -12,18 +12,18 @@ from qtpy.QtWidgets import QGridLayout, QWidget
 
 from ... import core, io
 from ...core.internal import PAPER_COMPARISON, Array, Progress, run_all
-from ..controls import PALETTE, ChoiceBox, Panel, Plot, Sheet, form, responsive, row
+from ..controls import PALETTE, ChoiceBox, Plot, Section, Sheet, form, responsive, row
 from ..layers import ScoreMap, breathe, mask_on, origin_of, result_of, show_scores
 
 _SHORT = {"Pd at 0.0001": "Pd\n1e-4", "Pd at 0.001": "Pd\n1e-3", "Pd at 0.01": "Pd\n1e-2"}
 _SHORT |= {"false alarms to find all": "FA to\nfind all", "detector": "map"}
 
 
-class EvaluatePanel(Panel):
+class Evaluate(Section):
     """ROC curves and a ranking, for the score layers there are or for a set of detectors."""
 
-    def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer)
+    def __init__(self, bench: Any) -> None:
+        super().__init__(bench)
         self.ranking: dict[str, list[Any]] = {}
         self._hidden: list[Any] = []
         self._compared: list[Any] = []
@@ -40,7 +40,7 @@ class EvaluatePanel(Panel):
             self.detectors[name] = CheckBox(
                 value=name in PAPER_COMPARISON, text=name, tooltip=f"{info.label}. {info.summary}"
             )
-            grid.addWidget(self.detectors[name].native, *divmod(at, 5))
+            grid.addWidget(self.detectors[name].native, *divmod(at, 4))
         self.plot, self.table = (
             Plot(self.viewer, "false-alarm rate", "detection rate", 230),
             Sheet(),
@@ -53,16 +53,19 @@ class EvaluatePanel(Panel):
         self.evaluate_button = self.button(
             "Evaluate layers", "Measure the cube's score layers.", self.evaluate
         )
-        tip = "Run the ticked detectors, with their defaults, on the samples chosen in Detect."
+        tip = "Run the ticked detectors, with their defaults, on the target above."
         self.compare_button = self.button("Compare detectors", tip, self.compare)
         self.plot_button = self.button("Export plot", "Save as PNG or SVG.", self._export_plot)
         self.table_button = self.button("Export table", "Save as CSV.", self._export_table)
         actions = row(self.evaluate_button, self.compare_button)
         settings = form(self.truth, row(self.halo, self.fair, label="Halo"))
         self.lay_out(
-            [settings, boxes, actions, self.plot, self.table],
-            [row(self.plot_button, self.table_button)],
+            settings,
+            boxes,
+            actions,
+            self.plot,
             self.table,
+            row(self.plot_button, self.table_button),
         )
         for choice in (self.session.truth, self.session.scores, self.session.cube):
             choice.changed.connect(self.refresh)
@@ -74,7 +77,6 @@ class EvaluatePanel(Panel):
 
     def forget_results(self) -> None:
         """Clear the curves and the ranking."""
-        super().forget_results()
         self.ranking = {}
         self.table.fill({})
         self.plot.clear()

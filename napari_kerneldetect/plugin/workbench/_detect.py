@@ -1,4 +1,4 @@
-"""The Detect panel."""
+"""One detector on one material, in the Compare tab."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -6,16 +6,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import CheckBox, FloatSpinBox, LineEdit, SpinBox
-from qtpy.QtWidgets import QApplication, QCompleter
+from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox, SpinBox
+from qtpy.QtWidgets import QApplication
 
 from ... import core, io
 from ...core.internal import (
     AUTO,
-    BAND_SETS,
     DEFAULT_WINDOW,
     MAX_WINDOW,
-    SAMPLE_ROLES,
     Progress,
     as_detector,
     check_window,
@@ -24,54 +22,43 @@ from ...core.internal import (
     run_previewed,
     run_tuned,
 )
-from ...io.internal import OutputSet
 from ..controls import (
     Counter,
-    CubeInputs,
     OptionsForm,
-    Panel,
-    SampleInputs,
+    Section,
     ask_path,
     combo,
     folded,
     form,
     later,
+    narrow,
+    role_row,
     row,
     sentence,
 )
-from ..layers import PreviewLayer, ScoreMap, export_spectra, open_files, result_of, title
-from ..state import Library, script_for
+from ..layers import PreviewLayer, ScoreMap, export_spectra, result_of, title
+from ..state import Library, library_of, script_for
 
 _RECIPES = ["Recipe (*.json)"]
 
 
-class DetectPanel(Panel):
-    """Choose a cube, samples and a detector, and run it."""
+class Detect(Section):
+    """Run exactly one detector, for its scores."""
 
-    def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer)
-        self.inputs, self.samples, self.expert_options = (
-            CubeInputs(self),
-            SampleInputs(self),
-            OptionsForm(),
-        )
-        self.reason = sentence()
+    def __init__(self, bench: Any) -> None:
+        super().__init__(bench)
+        self.expert_options, self.reason = OptionsForm(), sentence()
         self._make_settings()
         self._make_actions()
-        self._expert_form = form(self.tune, *self.expert_options.boxes.values())
-        self.expert = folded("Expert options", self._expert_form)
-        settings = form(
-            *self.inputs.widgets,
-            *self.samples.widgets,
-            self.detector,
-            self.summary,
-            self._window_row,
-            self.fill,
-            self.max_area,
-            self.exclude,
+        self.rows = {role: role_row(self, role) for role in ("background", "false_alarms")}
+        buttons = list(self.file_buttons.values())
+        more = (*self.rows.values(), self._window_row, self.fill, self.max_area, self.tune)
+        self._advanced = form(
+            *more, *self.expert_options.boxes.values(), row(*buttons[:2]), row(*buttons[2:])
         )
-        foot = [self.reason, row(self.run_button, self.live), row(*self.file_buttons.values())]
-        self.lay_out([settings, self.expert], foot)
+        self.advanced = folded("Advanced", self._advanced)
+        settings = form(self.target, self.detector, self.summary)
+        self.lay_out(settings, self.reason, row(self.run_button, self.live), self.advanced)
         self._rerun = later(self, 10, lambda: self.attempt(self.run))
         for box in (
             self.local,
@@ -84,15 +71,13 @@ class DetectPanel(Panel):
         ):
             box.changed.connect(self.refresh)
             box.changed.connect(self._on_redraw)
-        for box, update in ((self.detector, self._on_detector), (self.exclude, self._on_exclude)):
-            box.changed.connect(update)
-            box.changed.connect(self._on_redraw)
-        self.session.changed.connect(self.refresh)
+        self.detector.changed.connect(self._on_detector)
+        self.detector.changed.connect(self._on_redraw)
+        self.target.native.activated.connect(self._on_target)
         self.session.scores.changed.connect(self.refresh)
         self.session.redrawn.connect(self._on_redraw)
         self.session.opened.connect(self._restore)
         self._file = self.session.file
-        self.inputs.refresh()
         self._restore()
 
     def _restore(self) -> None:
@@ -113,6 +98,9 @@ class DetectPanel(Panel):
         self.refresh()
 
     def _make_settings(self) -> None:
+        self._anomalies = False
+        self._sought: object = None
+        self.target = narrow(ComboBox(label="Target", tooltip="One of the materials above."))
         names = {info.label: name for name, info in core.DETECTORS.items()}
         names |= {name: name for name in core.PRESETS}
         tip = "After the automatic one: kernel detectors, their linear twins, the papers' recipes."
@@ -135,13 +123,6 @@ class DetectPanel(Panel):
         self.fill.native.setSuffix(" %")
         tip = "The largest object of interest, in pixels. Larger bright regions are removed."
         self.max_area = Counter("any size", 10**9, label="Max. area", tooltip=tip)
-        tip = (
-            "Bands to leave out: numbers from 1, wavelengths, 'water' for the absorption ranges "
-            f"({BAND_SETS['water']}), or 'hydice' for the papers' selection."
-        )
-        self.exclude = LineEdit(value=self.session.exclude_bands, label="Skip bands", tooltip=tip)
-        self.exclude.native.setPlaceholderText("1-4, 900-950 nm, water, hydice")
-        self.exclude.native.setCompleter(QCompleter(list(BAND_SETS), self.exclude.native))
         tip = "Implant the target in the background to choose the width, ridge and ranks."
         self.tune = CheckBox(text="Tune, and find the smallest fill", tooltip=tip)
 
@@ -152,21 +133,47 @@ class DetectPanel(Panel):
         )
         self.live.max_width = 60
         self.file_buttons = {
-            "save": self.button("Save", "Save the last run as a recipe.", self._save_recipe),
-            "load": self.button("Load", "Load a recipe's settings and spectra.", self._load_recipe),
+            "save": self.button("Save recipe", "Save the last run as a recipe.", self._save_recipe),
+            "load": self.button(
+                "Load recipe", "Load a recipe's settings and spectra.", self._load_recipe
+            ),
             "script": self.button(
                 "Copy as Python", "Copy a script that repeats the last run.", self._copy
             ),
             "spectra": self.button("Export target", "Save the target's spectra.", self._export),
         }
 
+    def _on_target(self, at: int) -> None:
+        materials = self.work.materials
+        self._anomalies = at >= len(materials)
+        if not self._anomalies:
+            self.work.current = materials[at].name
+        self.work.changed.emit()
+        self._on_redraw()
+
+    def _follow_materials(self) -> None:
+        """List the materials as targets, and make the selected one the session's."""
+        materials, box, choice = (
+            self.work.materials,
+            self.target.native,
+            self.session.samples["target"],
+        )
+        material = None if self._anomalies else self.bench.materials.selected
+        with self.target.changed.blocked():
+            box.clear()
+            box.addItems([*(each.name for each in materials), "(none: anomalies)"])
+            box.setCurrentIndex(materials.index(material) if material else len(materials))
+        if material is None or material.drawing is not None:
+            choice.value = material and material.drawing
+        elif self._sought is not material.samples or not isinstance(choice.value, Library):
+            spectra = self._sought = material.samples
+            if not isinstance(spectra, core.Spectra):
+                spectra = library_of([material], self.session.scene())
+            choice.value = Library(material.name, spectra, list(range(len(spectra))))
+
     def _on_detector(self) -> None:
         self.expert_options.reset(as_detector(self.detector.value))
         self.refresh()
-
-    def _on_exclude(self) -> None:
-        self.session.exclude_bands = self.exclude.value
-        self.session.touch()
 
     def _on_redraw(self) -> None:
         if self.live.value and not self.closed and not self.reason.value:
@@ -206,14 +213,12 @@ class DetectPanel(Panel):
 
     def refresh(self) -> None:
         """Show the options that apply, and whether Run can start."""
+        self.attempt(self._follow_materials)
         if self._file != self.session.file:
             # Sizes in pixels, and tuned options, belong to the image that they were set for.
             earlier, self._file = self._file, self.session.file
             if earlier is not None:
                 self._set(core.Recipe(self.detector.value))
-        if not self.exclude.native.hasFocus():
-            with self.exclude.changed.blocked():
-                self.exclude.value = self.session.exclude_bands
         info, window = self.expert_options.base.info, self._settings()["window"]
         preset = self.detector.value in core.PRESETS
         self.summary.value = (
@@ -223,10 +228,8 @@ class DetectPanel(Panel):
         self.inner.enabled = self.outer.enabled = self.local.value
         self.fill.visible = info.takes_fill
         self.tune.visible = info.needs_target and info.uses_background and not window
-        self.expert.setVisible(bool(info.defaults))
-        self.samples.refresh(
-            target=info.takes_target, background=info.uses_background and not window
-        )
+        self.target.enabled = info.takes_target
+        self.rows["background"].visible = info.uses_background and not window
         reason = ""
         try:
             self.recipe()
@@ -271,9 +274,8 @@ class DetectPanel(Panel):
 
     def _save_recipe(self) -> None:
         result, layer = self._result(), self.session.scores.value
-        if not (path := ask_path(self, "Save the recipe", _RECIPES, "recipe.json")):
+        if not (path := self.ask_output("Save the recipe", _RECIPES, "recipe.json")):
             return
-        OutputSet(path, inputs=open_files())
 
         def work(progress: Progress) -> core.Recipe:
             if result.recipe.threshold.by == "false-alarm-rate":
@@ -291,16 +293,14 @@ class DetectPanel(Panel):
             return
         recipe = io.read_recipe(path)
         if recipe.materials is not None:
-            raise ValueError("That recipe seeks named materials; run it with kerneldetect find.")
+            raise ValueError("That recipe seeks named materials; load it in the Find tab.")
         self._set(recipe)
-        self.exclude.value = recipe.exclude_bands
         self.session.threshold, self.session.object_area = recipe.threshold, recipe.object_area
-        self.session.repairs, self.session.nodata = recipe.repairs, recipe.nodata
-        for role in SAMPLE_ROLES:
-            spectra = getattr(recipe, role)
-            library = spectra and Library(Path(path).name, spectra, list(range(len(spectra))))
-            self.session.samples[role].value = library
-        self.session.touch()
+        self._anomalies = recipe.target is None
+        if recipe.target is not None:
+            self.work.add([(Path(path).stem, recipe.target)], Path(path).name)
+            self.work.current = self.work.materials[-1].name
+        self.session.take_up(recipe, Path(path).name, ("background", "false_alarms"))
         self.say(f"Loaded {Path(path).name}.")
 
     def _copy(self) -> None:

@@ -1,1 +1,0 @@
-"""The panels, one to a file. napari loads them by the names in its manifest."""

@@ -1,0 +1,148 @@
+"""The dock as a whole, and what its sections know of each other."""
+
+import numpy as np
+import pytest
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QAbstractButton, QInputDialog, QLabel
+from superqt import QCollapsible
+from support import yard
+
+from napari_kerneldetect import core, io, plugin
+
+PLUGIN = "napari-kerneldetect"
+COMMANDS = "Find Detect Prepare Spectra Detections Evaluate Classify Transform"
+
+
+def test_every_command_opens_the_one_dock_and_it_fits(viewer, panel, click, qtbot):
+    viewer.window.resize(1440, 900)
+    viewer.open_sample(PLUGIN, "simulated")
+    find, before = panel("Find"), len(viewer.layers)
+    click(find, find.run_button)
+    qtbot.wait(400)
+    assert len(viewer.layers) == before + 2
+    assert 600 <= viewer.scene.camera.zoom * 120 <= min(viewer.canvas.size)
+    assert panel("Detections").bench.tabs.currentIndex() == 0
+    for name in COMMANDS.split():
+        bench = panel(name).bench
+        for fold in bench.tabs.currentWidget().findChildren(QCollapsible):
+            fold.expand(animate=False)
+        qtbot.wait(100)
+        assert (bench, len(viewer.window.dock_widgets)) == (find.bench, 2)
+        scroll = bench.tabs.currentWidget()
+        assert scroll.widget().width() <= scroll.viewport().width()
+        for part in bench.native.findChildren((QAbstractButton, QLabel)):
+            if part.isVisible() and not getattr(part, "wordWrap", bool)():
+                assert part.fontMetrics().horizontalAdvance(part.text()) <= part.width(), (
+                    part.text()
+                )
+
+
+def test_keys_judge_only_a_visible_list_and_can_be_undone(found, viewer, qtbot):
+    bench, work = found[0].bench, found[0].work
+    canvas = viewer.window._qt_viewer.canvas.native
+    bench.review.select(1)
+    qtbot.keyClick(canvas, Qt.Key.Key_Y)
+    assert work.here.remarks.verdicts == {1: "accepted"}
+    bench.tabs.setCurrentIndex(1)
+    qtbot.keyClick(canvas, Qt.Key.Key_N)
+    bench.tabs.setCurrentIndex(0)
+    assert work.here.remarks.verdicts == {1: "accepted"}
+    qtbot.keyClick(canvas, Qt.Key.Key_U)
+    assert (work.here.remarks.verdicts, work.selected) == ({}, 1)
+
+
+def test_a_report_holds_what_is_on_the_screen(found, viewer, click, answer, tmp_path, monkeypatch):
+    find, review = found[0], found[0].bench.review
+    click(review, review.buttons["add"])
+    layer = viewer.layers["objects"]
+    layer.paint((30, 70), number := layer.selected_label)
+    review.select(number)
+    monkeypatch.setattr(QInputDialog, "getText", lambda *_, **__: ("<by the gate>", True))
+    click(review, review.buttons["comment"])
+    answer(tmp_path / "r.html")
+    click(find, find.buttons["report"])
+    assert "&lt;by the gate&gt;" in (tmp_path / "r.html").read_text()
+
+
+def test_an_export_never_overwrites_the_library(found, click, answer, tmp_path):
+    before = answer(tmp_path / "library.sli").read_bytes()
+    click(found[0], found[0].buttons["export"])
+    assert (tmp_path / "library.sli").read_bytes() == before
+    assert "library.sli" in found[0].status.value
+
+
+def test_unmixing_uses_the_materials(small, viewer, panel, click):
+    cube, drawn, _ = small
+    transform = panel("Transform")
+    transform.method.value = "unmix"
+    click(transform, transform.run_button)
+    assert "every cover" in transform.status.value
+    transform.bench.materials.add_layer(viewer.add_shapes([[(9.5, -0.5), (14.5, 29.5)]]))
+    click(transform, transform.run_button)
+    expected = core.unmix(cube, core.Spectra([cube[drawn].mean(0), cube[10:15].mean((0, 1))]))
+    shown = plugin.cube_from_layer(viewer, "cube unmix")
+    np.testing.assert_allclose(shown.data[:], expected.data[:], atol=1e-5)
+    assert transform.session.cube.value is viewer.layers["cube"]
+
+
+def test_a_stroke_on_the_map_is_training_and_a_class_can_be_renamed(
+    viewer, panel, click, monkeypatch
+):
+    viewer.open_sample(PLUGIN, "simulated")
+    classify = panel("Classify")
+    classify.truth.value = None
+    click(classify, classify.run_button)
+    layer = viewer.layers["auto classes"]
+    layer.brush_size = 7
+    layer.paint((100, 15), 4)
+    stroke = layer.data == 4
+    click(classify, classify.run_button)
+    mapped = viewer.layers["auto classes"].data
+    assert (mapped == 4).sum() > 5 * stroke.sum()
+    assert len(classify.work.materials) == 4
+    # Each class is one patch, so nothing can be held back to vouch for the map.
+    assert classify.result.estimated_accuracy is None
+    monkeypatch.setattr(QInputDialog, "getText", lambda *_, **__: ("grass", True))
+    classify.table.native.cellDoubleClicked.emit(3, 1)
+    assert classify.table["name"][3] == classify.work.materials[3].name == "grass"
+
+
+def test_the_view_is_not_called_colour_over_a_grey_image(small, panel):
+    assert panel("Find").bench.header.view.box.value == "one band"
+
+
+@pytest.mark.parametrize("dropped", [False, True])
+def test_a_project_replays_a_calibration_and_keeps_a_stated_unit(
+    viewer, panel, click, answer, tmp_path, dropped
+):
+    cube, library, truth = yard()
+    io.write_cube(tmp_path / "raw.tif", core.Cube(cube.data * 4000, wavelengths=cube.wavelengths))
+    columns = np.c_[1e7 / cube.wavelengths, library.values[0]]
+    np.savetxt(answer(tmp_path / "roof.csv"), columns, delimiter=",")
+    viewer.open(tmp_path / "raw.tif", plugin=PLUGIN)
+    prepare = panel("Prepare")
+    bench, inputs = prepare.bench, prepare.calibration
+    inputs.method.value, inputs.scale.value = "scale", "4000"
+    click(prepare, inputs.run_button)
+    click(prepare, bench.materials.library_button)
+    bench.materials.unit.value = "cm-1"
+    click(prepare, bench.materials.add_button)
+    plugin.save_project(viewer, answer(tmp_path / "a.kdproj"))
+    viewer.layers.clear()
+    if dropped:
+        viewer.open(tmp_path / "a.kdproj", plugin=PLUGIN)
+    else:
+        click(bench.project, bench.project.buttons["open"])
+    again = bench.session.scene().cube
+    np.testing.assert_allclose(again.data[:] * again.scale, cube.data, rtol=1e-5)
+    click(bench.find, bench.find.run_button)
+    np.testing.assert_array_equal(viewer.layers["objects"].data > 0, truth == 1)
+    assert len(viewer.window.dock_widgets) == 2
+
+
+def test_a_choice_can_be_taken_back(small, viewer, panel):
+    viewer.add_shapes([[(8, 0), (14, 29)]], name="background")
+    detect = panel("Detect", "smf")
+    assert detect.recipe().background is not None
+    detect.rows["background"][0].native.setCurrentIndex(0)
+    assert detect.recipe().background is None

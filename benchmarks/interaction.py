@@ -27,15 +27,15 @@ def report(folder: Path) -> None:
 
     viewer = napari.Viewer()
     viewer.add_image(np.moveaxis(tiled(folder, 256)[0], 2, 0))
-    detect = viewer.window.add_plugin_dock_widget(PLUGIN, "Detect")[1]
-    detect.samples.draw("target")
+    detect = viewer.window.add_plugin_dock_widget(PLUGIN, "Detect")[1].detect
+    detect.bench.materials.draw()
     detect.detector.value = "ksmf"
     detect.live.value, live = True, []
     for at in range(9):
         before = viewer.layers["ksmf"].data if at else None
         QTest.qWait(300)
         box = np.array([(20, 20), (24, 25)]) + 20 * at
-        drawing = seconds(lambda box=box: viewer.layers["target"].add_rectangles(box))
+        drawing = seconds(lambda box=box: viewer.layers["material 1"].add_rectangles(box))
         live.append(
             drawing
             + until(
@@ -55,14 +55,14 @@ def report(folder: Path) -> None:
     detect.live.value, detect.local.value, large = False, False, []
     viewer.layers.clear()
     viewer.add_image(np.moveaxis(tiled(folder, 1156)[0], 2, 0))
-    detect.samples.draw("target")
+    detect.bench.materials.draw()
     for name in ("auto", "ksmf"):
         detect.detector.value, detect.live.value, times = name, True, []
         until(lambda: QTest.qWait(100) or not detect.runner.busy)
         for at in range(5):
             QTest.qWait(1000)
             box = np.array([(20, 20), (24, 25)]) + 20 * at
-            first = seconds(lambda box=box: viewer.layers["target"].add_rectangles(box))
+            first = seconds(lambda box=box: viewer.layers["material 1"].add_rectangles(box))
             first += until(lambda name=name: f"{name} (so far)" in viewer.layers)
             times.append((first, first + until(lambda: not detect.runner.busy)))
         for end, median in zip(("first picture", "whole map"), np.median(times, 0), strict=True):
@@ -71,7 +71,7 @@ def report(folder: Path) -> None:
 
     viewer.layers.clear()
     scores = viewer.add_image(np.random.default_rng(0).normal(size=(2000, 2000)).astype("f4"))
-    detections = viewer.window.add_plugin_dock_widget(PLUGIN, "Detections")[1]
+    detections = viewer.window.add_plugin_dock_widget(PLUGIN, "Detections")[1].detections
     detections.scores.value, line = scores, detections.threshold.line
     QTest.qWait(1000)
 

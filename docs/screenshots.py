@@ -1,6 +1,6 @@
 """Walk through the tutorial in a real viewer, and save the pictures that the docs show.
 
-Run ``xvfb-run -s "-screen 0 1366x768x24" python docs/screenshots.py [FOLDER]``.
+Run ``xvfb-run -s "-screen 0 1440x900x24" python docs/screenshots.py [FOLDER]``.
 """
 
 import sys
@@ -19,14 +19,13 @@ from napari_kerneldetect import io
 PLUGIN = "napari-kerneldetect"
 folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).with_name("images")
 viewer = napari.Viewer()
-viewer.window.resize(1366, 740)
+viewer.window.set_geometry(0, 0, 1440, 900)
 
 
 def panel(name: str):
-    dock, widget = viewer.window.add_plugin_dock_widget(PLUGIN, name)
+    bench = viewer.window.add_plugin_dock_widget(PLUGIN, name)[1]
     QTest.qWait(100)
-    dock.raise_()
-    return widget
+    return getattr(bench, name.lower())
 
 
 def click(owner, button) -> None:
@@ -35,9 +34,11 @@ def click(owner, button) -> None:
         QTest.qWait(20)
 
 
-def save(name: str) -> None:
+def save(name: str, dialog=None) -> None:
     QTest.qWait(600)
     picture = Image.fromarray(viewer.window.screenshot(flash=False)).convert("RGB")
+    if dialog is not None:
+        picture.paste(Image.fromqpixmap(dialog.grab()), (1440 - dialog.width(), 22))
     picture.save(folder / f"{name}.png", optimize=True)
 
 
@@ -47,7 +48,7 @@ save("sample")
 
 click(find, find.run_button)
 QTest.qWait(400)
-find.review.table.native.selectRow(4)
+find.bench.review.table.selectRow(4)
 viewer.reset_view()
 save("find")
 
@@ -55,11 +56,9 @@ viewer.layers.clear()
 viewer.open_sample(PLUGIN, "simulated")
 detect = panel("Detect")
 click(detect, detect.run_button)
-spectra = panel("Spectra")
 viewer.cursor.position = (0, 89, 31)
 viewer.reset_view()
 save("detect")
-viewer.window.remove_dock_widget(spectra.native)
 
 detections = panel("Detections")
 detections.threshold.amount.value = "0.55"
@@ -108,5 +107,5 @@ prepare = panel("Prepare")
 click(prepare, prepare.check_button)
 click(prepare, prepare.show_buttons[-1])
 viewer.reset_view()
-save("prepare")
+save("prepare", prepare.bench.dialog)
 viewer.close()

@@ -71,7 +71,7 @@ def _unpacked(value: Any) -> Any:
 
 
 def read_class_recipe(path: PathLike) -> ClassRecipe:
-    """Read a recipe that `write_class_recipe` or the Classify panel saved.
+    """Read a recipe that `write_class_recipe` or the Map tab saved.
 
     Parameters
     ----------
@@ -93,7 +93,7 @@ def read_class_recipe(path: PathLike) -> ClassRecipe:
     with blaming(file := existing(path)):
         plain = recipe_document(file)
         if plain.pop("format", None) != CLASS_RECIPE:
-            raise ValueError("It is not a recipe for classes; save one from the Classify panel.")
+            raise ValueError("It is not a recipe for classes; save one from the Map tab.")
         check_version(plain.pop("version", None), _VERSION)
         try:
             plain["repairs"] = check_repairs(plain.get("repairs", ()))

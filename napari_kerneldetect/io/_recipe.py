@@ -144,7 +144,7 @@ def spectra_json(spectra: Spectra, *, library: int = 0) -> str:
 
 
 def read_recipe(path: PathLike) -> Recipe:
-    """Read a recipe that `write_recipe` or the Detect panel saved.
+    """Read a recipe that `write_recipe` or the workbench saved.
 
     Parameters
     ----------

@@ -8,7 +8,7 @@ from ._predictor import Predictor
 
 _SAMPLES = 1000
 _STRIPED = 0.2
-_REMEDY = "Screening repairs that: use core.screen, --repair or the Prepare panel."
+_REMEDY = "Screening repairs that: use core.screen, --repair or Prepare in the viewer."
 
 
 def signs_of_damage(pixels: Pixels) -> list[str]:

@@ -1,4 +1,4 @@
-"""Classifying a cube as the panel and the command line do: prepared, named and measured."""
+"""Classifying a cube as the workbench and the command line do: prepared, named and measured."""
 
 from collections.abc import Mapping
 from dataclasses import replace

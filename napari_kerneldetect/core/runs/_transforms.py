@@ -1,4 +1,4 @@
-"""The transforms by name, as the panel and the command offer them."""
+"""The transforms by name, as the workbench and the command offer them."""
 
 from .._types import Array, Progress, check_choice, warn
 from ..analysis import components_of, endmembers, mnf, mtmf, remove_continuum, unmix

@@ -13,7 +13,7 @@ PLUGIN = "napari-kerneldetect"
 
 
 def main() -> int:
-    """Open the sample with the Find panel, or write its result where no window can open."""
+    """Open the sample with the workbench, or write its result where no window can open."""
     parser = argparse.ArgumentParser("kerneldetect-demo", description=main.__doc__)
     parser.add_argument("-o", "--output", default="kerneldetect-demo.png", help="the picture")
     flags = parser.parse_args()

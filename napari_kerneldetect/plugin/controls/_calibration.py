@@ -43,7 +43,7 @@ class CalibrationInputs:
         tip = "List this panel with the reflectance above. One gives a flat field, more a line."
         self.add_button = section.button("Add", tip, self._add, small=True)
         self.clear_button = section.button("Clear", "Forget the panels.", self._clear, small=True)
-        self._panel_row = row(self.drawing, self.add_button, self.clear_button, label="Section")
+        self._panel_row = row(self.drawing, self.add_button, self.clear_button, label="Panel")
         self.listed = sentence()
         self.scale = LineEdit(label="Scale", tooltip="The stored value of a reflectance of 1.")
         self.scale.native.setPlaceholderText("10000")

@@ -20,7 +20,7 @@ _STEPS = 1000
 
 
 class _Task(threading.Thread):
-    """It never touches Qt, so it can outlive the panel or the window without harm."""
+    """It never touches Qt, so it can outlive the dock or the window without harm."""
 
     def __init__(self, work: Callable[[Progress], Any]) -> None:
         super().__init__(name="kerneldetect-run")

@@ -17,7 +17,7 @@ _REPAINT_SECONDS = 0.7
 
 
 class PreviewLayer:
-    """Shows a `Preview` in colours, so that no panel takes it for scores."""
+    """Shows a `Preview` in colours, so that nothing takes it for scores."""
 
     def __init__(self, viewer: Any, scene: Scene, name: str) -> None:
         self.preview = Preview(scene.cube)

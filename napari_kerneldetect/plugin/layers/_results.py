@@ -207,7 +207,7 @@ def keeping_selection(viewer: Any) -> Iterator[None]:
 
 
 def breathe() -> None:
-    """Let the window paint, if a panel is `pausing`."""
+    """Let the window paint, if the workbench is `pausing`."""
     if (pause := _pause.get()) is not None:
         pause()
 

@@ -190,9 +190,8 @@ class Sheet(Table):
             layout = (formats or {}).get(name, ".3f")
             for at, cell in enumerate(cells):
                 # Set directly: magicgui's own setter is far too slow for dragging a threshold.
-                item = QTableWidgetItem(
-                    format(cell, layout) if isinstance(cell, float) else str(cell)
-                )
+                text = format(cell, layout) if isinstance(cell, float) else str(cell)
+                item = QTableWidgetItem("" if text == "nan" and cell != text else text)
                 item.setData(Qt.ItemDataRole.UserRole, cell)
                 view.setItem(at, col, item)
         view.resizeColumnsToContents()

@@ -216,7 +216,9 @@ class Classify(Section):
             else ()
         ):
             self.table.native.item(at, 0).setBackground(QColor(colour))
-            self.table.native.item(at, 0).setForeground(QColor("black"))
+            self.table.native.item(at, 0).setForeground(
+                QColor("black" if QColor(colour).lightness() > 110 else "white")
+            )
         self.refresh()
 
     def _learn_from_strokes(self, scene: Scene) -> str:

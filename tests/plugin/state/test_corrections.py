@@ -1,5 +1,7 @@
 """Objects are edited as napari edits labels, and the corrections outlive runs and projects."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from napari.components import ViewerModel
@@ -115,3 +117,16 @@ def test_classes_from_two_labels_layers(model):
         model.add_labels((number == TRUTH).astype(int), name=name)
     layer = plugin.classify_in_viewer(model, training=["roof", "tarp"])
     np.testing.assert_array_equal(layer.data[TRUTH > 0], TRUTH[TRUTH > 0])
+
+
+def test_version_2_opens(model, tmp_path):
+    io.write_cube(tmp_path / "yard.tif", CUBE)
+    stored = Path(__file__).parents[2] / "io/stored/project-2.kdproj"
+    plugin.open_project(model, stored, cubes={"yard": tmp_path / "yard.tif"})
+    layer = model.layers["objects"]
+    assert column(layer, "area") == {1: 15, 2: 1, 3: 9, 4: 16, 40: 1}
+    assert (column(layer, "comment")[1], column(layer, "material")[1]) == (
+        "=1+1, by the gate",
+        "=tarp",
+    )
+    assert (column(layer, "verdict")[2], layer.data[30, 70]) == ("rejected", 40)

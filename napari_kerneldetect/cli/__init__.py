@@ -17,6 +17,7 @@ from ._evaluate import EVALUATE
 from ._find import FIND
 from ._identify import IDENTIFY
 from ._info import INFO
+from ._preparing import settle
 from ._transform import TRANSFORM
 
 __all__ = ["main"]
@@ -84,6 +85,7 @@ def main(argv: Sequence[str] | None = None) -> int:
                 stack.callback(signal.signal, signal.SIGTERM, before)
             if getattr(flags, "scheduler", None):
                 stack.enter_context(connect(flags.scheduler))
+            settle(flags)
             return int(flags.run(flags))
     except USER_ERRORS as error:
         complain(error)

@@ -30,11 +30,13 @@ def _run(flags: Namespace) -> int:
             OutputSet(*image_files(flags.output), inputs=[*cube.files, *files_to_prepare(flags)])
         own = how._replace(region=region_of(flags, cube))
         with computing(flags, path) as common:
-            found = own.screen(cube, Job(**common))
-        print(path, *(f"  {each}" for each in found.findings or [NOTHING_FOUND]), sep="\n")
+            # A preprocessed cube was screened before its steps.
+            found = None if flags.preprocess else own.screen(cube, Job(**common))
+        said = cube.history if found is None else found.findings or [NOTHING_FOUND]
+        print(path, *(f"  {each}" for each in said), sep="\n")
         if flags.output:
             with computing(flags, path) as common:
-                files = io.write_cube(flags.output, found.cube, **common)
+                files = io.write_cube(flags.output, found.cube if found else cube, **common)
             if not flags.quiet:
                 print(f"{path}: wrote {', '.join(map(str, files))}")
 

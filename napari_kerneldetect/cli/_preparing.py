@@ -8,7 +8,22 @@ from pathlib import Path
 import numpy as np
 
 from .. import core, io
-from ..core.internal import REPAIRS, Array, check_repairs, parse_option, with_nodata, with_scale
+from ..core.internal import (
+    ALIGNMENT,
+    FILTERS,
+    QUANTITIES,
+    REPAIRS,
+    SCREEN,
+    Array,
+    as_steps,
+    check_repairs,
+    check_steps,
+    collecting_notes,
+    parse_option,
+    with_nodata,
+    with_quantity,
+    with_scale,
+)
 from ..io.internal import files_of, is_vector, read_reflectance
 from ._console import note, noting
 from ._flags import add_computing_flags, add_reading_flags
@@ -30,6 +45,13 @@ def add_preparing_flags(flags: argparse.ArgumentParser, *, always: bool = False)
         "--no-repair",
         metavar="KINDS",
         help=f"repair all but these: 'all', or of {','.join(REPAIRS)}",
+    )
+    add("--align", action="store_true", help="also shift bands that are out of register")
+    add("--quantity", choices=QUANTITIES, help="what the values are, where the guess is wrong")
+    add(
+        "--preprocess",
+        metavar="STEPS",
+        help=f"as in 'smooth window=9, snv', of {', '.join(FILTERS)}",
     )
     add("--region", metavar="MASK", help="work only inside this")
     add("--outside", metavar="MASK", help="work only outside this, such as a mask of clouds")
@@ -61,7 +83,8 @@ def repairs_of(flags: Namespace, saved: Sequence[str] = ()) -> tuple[str, ...]:
         ]
     )
     wanted = REPAIRS if flags.repair or (flags.no_repair and not saved) else saved
-    return () if flags.no_repair == "all" else tuple(name for name in wanted if name not in off)
+    kept = [name for name in wanted if name not in off and flags.no_repair != "all"]
+    return check_repairs([*kept, *[ALIGNMENT] * flags.align])
 
 
 @noting()
@@ -89,21 +112,36 @@ def open_cube(flags: Namespace, path: str) -> core.Cube:
     """Read and calibrate a cube, and print its notes."""
     lazily = bool(flags.scheduler)
     cube = io.read_cube(path, variable=flags.variable, band_axis=flags.band_axis, as_dask=lazily)
-    cube = with_scale(cube, flags.scale)
+    cube = with_scale(with_quantity(cube, flags.quantity), flags.scale)
     if flags.white or flags.dark or flags.panel:
+        if flags.scale is not None:
+            raise ValueError("--scale is for reflectance, and references for raw values; give one.")
         with noting():
             white, dark = (_reference(name, cube) for name in (flags.white, flags.dark))
             panels = [(io.read_mask(m, like=cube), read_reflectance(r)) for m, r in flags.panel]
         reflectance = read_reflectance(flags.white_reflectance)
-        cube = core.calibrate(
-            with_nodata(cube, flags.nodata),
-            white=white,
-            dark=dark,
-            reflectance=reflectance,
-            panels=panels,
-        )
-    note(path, cube.notes)
+        # Its warnings are among the cube's notes.
+        with collecting_notes():
+            raw = with_nodata(cube, flags.nodata)
+            cube = core.calibrate(
+                raw, white=white, dark=dark, reflectance=reflectance, panels=panels
+            )
+    said: list[str] = []
+    if flags.preprocess:
+        first = SCREEN, {"bands": flags.bands_before_steps, "repairs": repairs_of(flags)}
+        with collecting_notes() as said:
+            cube = core.preprocess(
+                with_nodata(cube, flags.nodata), [first, *as_steps(flags.preprocess)]
+            )
+    note(path, [*dict.fromkeys([*cube.notes, *said])])
     return cube
+
+
+def settle(flags: Namespace) -> None:
+    """Leave bands out before the preprocessing, whose result may number them otherwise."""
+    if getattr(flags, "preprocess", None):
+        check_steps(flags.preprocess)
+        flags.bands_before_steps, flags.exclude_bands = flags.exclude_bands or "", None
 
 
 def _reference(path: str | None, cube: core.Cube) -> core.Cube | Array | None:

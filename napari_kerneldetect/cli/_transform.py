@@ -5,7 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from .. import io
-from ..core.internal import TRANSFORMS, Preparation, run_transform
+from ..core.internal import TRANSFORMS, UNMIXING, Preparation, run_transform
 from ..io.internal import OutputSet, image_files, read_samples
 from ._console import computing, noting
 from ._flags import Command, listing
@@ -22,6 +22,8 @@ def _add_flags(flags: argparse.ArgumentParser) -> None:
     add("--target", metavar="FILE", help="MTMF's target, or the endmembers")
     add("--target-name", metavar="NAME", help="which spectrum or map, in a file of several")
     add_preparing_flags(flags)
+    # As in find, the cube is screened unless that is switched off.
+    flags.set_defaults(repair=True)
 
 
 def _run(flags: Namespace) -> int:
@@ -30,7 +32,7 @@ def _run(flags: Namespace) -> int:
         given, read = (
             read_samples(flags.target, flags.target_name, cube) if flags.target else (None, ())
         )
-    extracted = flags.transform in ("unmix", "nnls") and given is None
+    extracted = flags.transform in UNMIXING and given is None
     library = output.with_name(f"{output.stem}-endmembers.csv")
     files = [*image_files(output), *[library] * extracted]
     outputs = OutputSet(*files, inputs=[*cube.files, *read, *files_to_prepare(flags)])

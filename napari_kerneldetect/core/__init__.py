@@ -1,7 +1,7 @@
 """The mathematics: arrays in, arrays out. It loads neither napari nor Qt, and reads no files.
 
 - Data: `Cube`, `Georeference`, `Spectra`, `extract_spectra`, `match_spectra`.
-- Preparation: `calibrate`; `screen`, with its `Screening` and each `Finding`.
+- Preparation: `calibrate`; `screen`, with its `Screening` and each `Finding`; `preprocess`.
 - The whole job: `find` and its `Found`; `identify` and its `Identification`.
 - Detection: `detect`, `fit` and its `Model`; `Detector`, `DETECTORS`, `PRESETS`; `tune`.
 - Kernels: `Gaussian`, `InverseMultiquadric`, `Polynomial`, `Linear`, and their base `Kernel`.
@@ -24,6 +24,7 @@ from .analysis import (
     find_objects,
     mnf,
     mtmf,
+    preprocess,
     ranking,
     remove_continuum,
     unmix,
@@ -43,6 +44,6 @@ __all__ = [
     "Identification", "InverseMultiquadric", "Kernel", "Linear", "Model", "Polynomial", "Recipe",
     "Result", "Screening", "Spectra", "Threshold", "Tuning", "accuracy", "calibrate", "classify",
     "compare", "detect", "endmembers", "evaluate", "extract_features", "extract_spectra", "find",
-    "find_objects", "fit", "identify", "match_spectra", "mnf", "mtmf", "ranking",
+    "find_objects", "fit", "identify", "match_spectra", "mnf", "mtmf", "preprocess", "ranking",
     "remove_continuum", "screen", "tune", "unmix",
 ]  # fmt: skip

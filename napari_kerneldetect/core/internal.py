@@ -13,11 +13,14 @@ from ._types import (
 )
 from .analysis import (
     DEFAULT_RATE,
+    FILTERS,
     RULES,
     as_scores,
+    check_steps,
     class_table,
     measure_level,
     paired_classes,
+    replayed,
     square_metres,
 )
 from .classification import (
@@ -32,6 +35,8 @@ from .classification import (
 )
 from .data import (
     BAND_SETS,
+    QUANTITIES,
+    SCREEN,
     Decoder,
     Pixels,
     Rows,
@@ -40,12 +45,15 @@ from .data import (
     are_pixels,
     as_cube,
     as_labels,
+    as_steps,
     as_wavenumbers,
     describe_bands,
     draw,
     runs,
     selected,
+    steps_text,
     with_nodata,
+    with_quantity,
 )
 from .detection import (
     AUTO,
@@ -62,12 +70,13 @@ from .detection import (
 )
 from .engine import Job, LazyArray, block_height
 from .finding import identify_each, least_confidence, object_spectra, outline_columns, sources_of
-from .preparation import NOTHING_FOUND, REPAIRS, Preparation, check_repairs, with_scale
+from .preparation import ALIGNMENT, NOTHING_FOUND, REPAIRS, Preparation, check_repairs, with_scale
 from .runs import (
     QUESTIONS,
     SAMPLE_ROLES,
     SENSITIVITIES,
     TRANSFORMS,
+    UNMIXING,
     Legend,
     Materials,
     Preview,
@@ -88,18 +97,19 @@ from .runs import (
 from .space import KERNELS
 
 __all__ = [
-    "AUTO", "BAND_SETS", "BETA", "CHOICES", "CLASSIFIERS", "DEFAULT_ANOMALY_DETECTOR",
-    "DEFAULT_DETECTOR", "DEFAULT_METHOD", "DEFAULT_RATE", "DEFAULT_WINDOW", "KERNELS", "MAX_WINDOW",
-    "METHODS", "NOTHING_FOUND", "PAPER_COMPARISON", "QUESTIONS", "REPAIRS", "RULES", "SAMPLE_ROLES",
-    "SENSITIVITIES", "TRANSFORMS", "UNSUPERVISED", "Array", "Committee", "Damage", "Decoder",
-    "Fence", "Job", "LazyArray", "Legend", "Materials", "Pixels", "Preparation", "Preview",
-    "Progress", "Projection", "Remark", "Rows", "Selection", "Swath", "Verdict", "are_pixels",
-    "area_table", "as_cube", "as_detector", "as_labels", "as_scores", "as_wavenumbers",
-    "block_height", "check_choice", "check_integer", "check_number", "check_repairs",
-    "check_window", "class_table", "collecting_notes", "completed", "describe_bands", "draw",
-    "identify_each", "leading_components", "least_confidence", "level_of", "material_names",
-    "measure_level", "object_spectra", "outline_columns", "paired_classes", "parse_option",
-    "revised", "run_all", "run_classifier", "run_previewed", "run_transform", "run_tuned", "runs",
-    "selected", "sources_of", "square_metres", "warn", "with_legend", "with_nodata", "with_scale",
-    "with_typed",
+    "ALIGNMENT", "AUTO", "BAND_SETS", "BETA", "CHOICES", "CLASSIFIERS", "DEFAULT_ANOMALY_DETECTOR",
+    "DEFAULT_DETECTOR", "DEFAULT_METHOD", "DEFAULT_RATE", "DEFAULT_WINDOW", "FILTERS", "KERNELS",
+    "MAX_WINDOW", "METHODS", "NOTHING_FOUND", "PAPER_COMPARISON", "QUANTITIES", "QUESTIONS",
+    "REPAIRS", "RULES", "SAMPLE_ROLES", "SCREEN", "SENSITIVITIES", "TRANSFORMS", "UNMIXING",
+    "UNSUPERVISED", "Array", "Committee", "Damage", "Decoder", "Fence", "Job", "LazyArray",
+    "Legend", "Materials", "Pixels", "Preparation", "Preview", "Progress", "Projection", "Remark",
+    "Rows", "Selection", "Swath", "Verdict", "are_pixels", "area_table", "as_cube", "as_detector",
+    "as_labels", "as_scores", "as_steps", "as_wavenumbers", "block_height", "check_choice",
+    "check_integer", "check_number", "check_repairs", "check_steps", "check_window", "class_table",
+    "collecting_notes", "completed", "describe_bands", "draw", "identify_each",
+    "leading_components", "least_confidence", "level_of", "material_names", "measure_level",
+    "object_spectra", "outline_columns", "paired_classes", "parse_option", "replayed", "revised",
+    "run_all", "run_classifier", "run_previewed", "run_transform", "run_tuned", "runs", "selected",
+    "sources_of", "square_metres", "steps_text", "warn", "with_legend", "with_nodata",
+    "with_quantity", "with_scale", "with_typed",
 ]  # fmt: skip

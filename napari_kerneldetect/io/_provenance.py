@@ -16,6 +16,9 @@ ABSORPTION_KEY = "kerneldetect_absorption"
 #: 1 where spectra with a scene level are a library's entries, and not an image's pixels.
 ENTRIES_KEY = "kerneldetect_entries"
 LEVEL_KEY = "kerneldetect_scene_level"
+QUANTITY_KEY = "kerneldetect_quantity"
+#: The preprocessing that a cube or spectra have had, as text.
+STEPS_KEY = "kerneldetect_steps"
 REFLECTANCE_KEY = "kerneldetect_reflectance"
 #: 0 where the first spectrum of a CSV file is named as the column of band widths is.
 WIDTHS_KEY = "kerneldetect_widths"

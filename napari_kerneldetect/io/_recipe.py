@@ -34,6 +34,7 @@ _PLAIN = (
     "nodata",
     "sensitivity",
     "question",
+    "steps",
     "revision",
 )
 # Version 1's kernel constant, other options, gain and shift. These never follow the defaults.
@@ -137,6 +138,7 @@ def spectra_json(spectra: Spectra, *, library: int = 0) -> str:
     }
     fields |= {"entries": "true"} if spectra.scene_level and not are_pixels(spectra) else {}
     fields |= {"unit_guessed": "true"} if spectra._unit_guessed else {}  # noqa: SLF001
+    fields |= {"steps": json.dumps(spectra._steps)} if spectra._steps else {}  # noqa: SLF001
     fields |= {"library": str(library)} if library else {}
     fields |= {name: _numbers(getattr(spectra, name)) for name in ("wavelengths", "widths")}
     fields["values"] = "[\n   " + ",\n   ".join(map(_numbers, spectra.values)) + "\n  ]"
@@ -169,7 +171,7 @@ def read_recipe(path: PathLike) -> Recipe:
         if (kind := plain.pop("format", None)) == CLASS_RECIPE:
             raise ValueError("It is a recipe for classes; use it with classify.")
         if kind != _FORMAT:
-            raise ValueError("It is not a recipe; save one from the Detect widget.")
+            raise ValueError("It is not a recipe; save one from the workbench.")
         check_version(version := plain.pop("version", None), _VERSION)
         if unknown := set(plain) - {
             "detector",
@@ -222,7 +224,10 @@ def spectra_from_json(plain: Mapping[str, Any], files: tuple[str, ...]) -> Spect
     fields = {**plain}
     entries, library = fields.pop("entries", False), fields.pop("library", 0)
     library = check_integer("library", library, 0)
-    guessed = bool(fields.pop("unit_guessed", False))
+    guessed, fields["_steps"] = (
+        bool(fields.pop("unit_guessed", False)),
+        str(fields.pop("steps", "")),
+    )
     return Spectra(
         **fields, files=files, _entries=bool(entries), _library=library, _unit_guessed=guessed
     )

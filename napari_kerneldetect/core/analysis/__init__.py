@@ -10,15 +10,18 @@ from ._evaluation import (
     paired_classes,
     ranking,
 )
+from ._filters import FILTERS
 from ._identification import Ground, Identification, ranked
 from ._mnf import components_of, mnf, mtmf
 from ._objects import Detections, find_objects, square_metres
+from ._preprocess import check_steps, preprocess, replayed
 from ._threshold import DEFAULT_RATE, RULES, Threshold, as_scores, measure_level
 from ._unmixing import endmembers, unmix
 
 __all__ = [
-    "DEFAULT_RATE", "RULES", "Accuracy", "Detections", "Evaluation", "Ground", "Identification",
-    "Threshold", "accuracy", "as_scores", "class_table", "components_of", "endmembers", "evaluate",
-    "find_objects", "measure_level", "mnf", "mtmf", "paired_classes", "ranked", "ranking",
-    "remove_continuum", "square_metres", "unmix",
+    "DEFAULT_RATE", "FILTERS", "RULES", "Accuracy", "Detections", "Evaluation", "Ground",
+    "Identification", "Threshold", "accuracy", "as_scores", "check_steps", "class_table",
+    "components_of", "endmembers", "evaluate", "find_objects", "measure_level", "mnf", "mtmf",
+    "paired_classes", "preprocess", "ranked", "ranking", "remove_continuum", "replayed",
+    "square_metres", "unmix",
 ]  # fmt: skip

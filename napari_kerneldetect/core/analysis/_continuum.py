@@ -35,7 +35,8 @@ def _hull(axis: Array, spectra: Array) -> Array:
     return np.array([np.interp(axis, axis[c], s[c]) for c, s in zip(corners, spectra, strict=True)])
 
 
-def _removed(axis: Array, spectra: Array) -> Array:
+def divided_by_hull(axis: Array, spectra: Array) -> Array:
+    """Divide ``(n, bands)`` spectra with no gaps by their upper hulls."""
     order, ratios = np.argsort(axis, kind="stable"), np.ones(spectra.shape)
     for part in batches(len(spectra), 4096):
         values = spectra[part][:, order]
@@ -46,7 +47,7 @@ def _removed(axis: Array, spectra: Array) -> Array:
 
 def _spread_out(bands: Array, axis: Array, spectra: Array) -> Array:
     values = np.full((len(spectra), len(bands)), np.nan)
-    values[:, bands] = _removed(axis[bands], spectra)
+    values[:, bands] = divided_by_hull(axis[bands], spectra)
     return values
 
 

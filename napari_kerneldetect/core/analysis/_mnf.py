@@ -5,12 +5,15 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Array, Progress, check_integer
+from .._types import Array, Progress, Remark, check_integer, warn
 from ..data import Cube, Moments, Rows, Selection, complete, principal_axes
 from ..engine import single_threaded_blas
 from ._scene import Scene, projected
 
 _COMPONENTS = 20
+# Noise along lines is measured on a few stretches of so many pixels. It counts where its
+# variance is this many times that of the rest; a scene's own texture stays below that.
+_STRETCH, _STRETCHES, _ALONG_LINES = 64, 3, 8.0
 
 
 def _differences(rows: Rows) -> Moments:
@@ -20,6 +23,36 @@ def _differences(rows: Rows) -> Moments:
     left = np.flatnonzero(beside[valid])
     steps = np.subtract(spectra[left], spectra[left + 1], dtype=float)
     return Moments.of(steps, np.zeros(spectra.shape[1]))
+
+
+def _stretches(rows: Rows) -> Array:
+    """Return the ``(rows, stretches, bands)`` means of a few stretches of each line."""
+    width = rows.shape[1]
+    starts = np.unique(np.linspace(0, max(width - _STRETCH, 0), _STRETCHES).astype(int))
+    means = []
+    for start in starts:
+        spectra, valid = rows.columns(slice(start, start + _STRETCH))
+        values = np.full((*valid.shape, spectra.shape[1]), np.nan)
+        values[valid] = spectra
+        means.append(values.mean(axis=1))
+    return np.stack(means, axis=1)
+
+
+def _noise_along_lines(scene: Scene, whitening: Array) -> Array | None:
+    """Return the whitened covariance of the noise that neighbours in a line share, if it is much."""
+    if scene.pixels.shape[0] < 8 or scene.pixels.shape[1] < _STRETCH // 2:
+        return None
+    means = scene.pixels.image(_stretches, scene.bands, scene.job.part(1, 1))
+    # A second difference leaves out any smooth change of the scene from line to line.
+    steps = np.diff(means, 2, axis=0).reshape(-1, means.shape[2]) / 6**0.5
+    steps = steps[np.isfinite(steps).all(axis=1)] @ whitening
+    if len(steps) < 6:
+        return None
+    # An edge that runs along a line is in few of them, and noise is in all.
+    lengths = np.linalg.norm(steps, axis=1)
+    steps *= np.minimum(1, 2 * np.median(lengths) / np.maximum(lengths, 1e-300))[:, None]
+    shared = steps.T @ steps / len(steps)
+    return np.asarray(shared) if np.linalg.eigvalsh(shared)[-1] > _ALONG_LINES else None
 
 
 def transform_of(
@@ -38,6 +71,10 @@ def transform_of(
         gains = 1 / moments.spread
         values, vectors = principal_axes(steps.covariance / 2 * np.outer(gains, gains))
         whitening = gains[:, None] * vectors / np.sqrt(np.maximum(values, 1e-12 * values[0]))
+        if (shared := _noise_along_lines(scene, whitening)) is not None:
+            warn([Remark("Noise runs along the lines, and was counted with the rest.")])
+            values, vectors = principal_axes(shared + np.eye(most))
+            whitening = whitening @ vectors / np.sqrt(values)
     variances, axes = principal_axes(whitening.T @ moments.covariance @ whitening)
     matrix = whitening @ axes[:, :count]
     # An eigenvector's sign is arbitrary; this one repeats on any machine.
@@ -79,7 +116,8 @@ def mnf(
 
     Notes
     -----
-    The noise's covariance is half that of the differences between neighbours in a row [1]_.
+    The noise's covariance is half that of the differences between neighbours in a row [1]_. Where
+    whole lines share noise, that is measured between lines and added.
 
     References
     ----------

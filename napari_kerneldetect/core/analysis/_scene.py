@@ -13,8 +13,11 @@ from ..data import (
     Moments,
     Pixels,
     Selection,
+    Spectra,
+    are_pixels,
     as_cube,
     complete,
+    describe_bands,
     empty_bands,
     inspected,
     marked_by,
@@ -25,6 +28,7 @@ from ..data import (
     without_empty,
 )
 from ..engine import Job
+from ..preparation import signs_of_damage
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +48,9 @@ class Scene:
         given: Selection = None,
         region: ArrayLike | None = None,
         progress: Progress | None = None,
+        check: bool = True,
     ) -> "Scene":
-        """Leave out the no-data, and the bands that the `given` spectra lack."""
+        """Leave out the no-data, and the bands that the `given` spectra lack; `check` for damage."""
         cube, job = as_cube(cube), Job(progress)
         pixels, found = inspected(
             Pixels.within(cube, region), job.part(0, 0.2), marked_by(cube, given)
@@ -54,10 +59,22 @@ class Scene:
         bands, spectra = usable_bands(cube, sample, "cube"), sample[:1]
         if given is not None:
             spectra = selected(pixels, given, "target", notes, job.part(0.3, 0.3))
-            bands &= usable_bands(cube, spectra, "target")
+            # One target may have gaps in some pixels, but a library's entries are each needed.
+            entries = isinstance(given, Spectra) and not are_pixels(given)
+            known = np.isfinite(spectra)
+            if entries and (lost := bands & known.any(axis=0) & ~known.all(axis=0)).any():
+                assert isinstance(given, Spectra)
+                short = dict.fromkeys(np.array(given.names)[~known[:, lost].all(axis=1)].tolist())
+                notes.append(
+                    f"The bands {describe_bands(lost)} were left out for all the spectra, as "
+                    f"{', '.join(map(repr, [*short][:5]))} do not cover them."
+                )
+                bands &= ~lost
+            if not (bands := bands & usable_bands(cube, spectra, "target")).any():
+                raise ValueError("The spectra have no band in common; leave out the shortest.")
             if not empty_bands(spectra)[bands & empty_bands(sample)].all():
                 bands = without_empty(bands, sample, notes)
-        warn(notes)
+        warn([*notes, *(signs_of_damage(pixels) if check else ())])
         return cls(
             pixels, bands, complete(sample, bands, "cube"), spectra[:, bands], job.part(0.3, 1)
         )

@@ -1,19 +1,26 @@
 """Endmembers, and the abundance of each in every pixel."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Array, Progress, check_integer
-from ..data import Cube, Rows, Spectra, spectra_of
-from ..engine import single_threaded_blas
+from .._types import Array, Progress, check_choice, check_integer, warn
+from ..data import Cube, Rows, Spectra, as_cube, as_mask, spectra_of, with_quantity
+from ..engine import Job, single_threaded_blas
+from ..preparation import Preparation
 from ._mnf import transform_of
 from ._scene import Scene, projected
 
 _MAX_ENDMEMBERS = 60
-_SKEWERS = 300
+_MAX_SPECTRA, _SKEWERS = 500, 300
+# An endmember is an outlier if fewer than three pixels hold a quarter of it, in a scene of at
+# least 200. Each round of the search can reveal more.
+_FEWEST, _FAIR_PART, _ENOUGH_PIXELS, _OUTLIER_ROUNDS = 3, 0.25, 200, 12
+# Every dye may give this share of its photons to any band, so that a stray one rules out none.
+_STRAY = 1e-4
 # The weight of the equation that makes the abundances sum to 1.
 _SUM_WEIGHT = 1e5
 
@@ -42,7 +49,7 @@ def endmembers(
     Parameters
     ----------
     cube : Cube or array, shape (rows, cols, bands)
-        The image. Screen it first, since a faulty pixel is extreme too.
+        The image.
     count : int
         How many, from 2 to 60.
     region, progress : optional
@@ -65,7 +72,8 @@ def endmembers(
     Notes
     -----
     Candidates are the extremes along seeded directions among the principal components, as in the
-    pixel purity index. N-FINDR [1]_ chooses among them.
+    pixel purity index. N-FINDR [1]_ chooses among them. Spikes are repaired first, and a pixel
+    that almost no other resembles is passed over with a warning.
 
     References
     ----------
@@ -77,7 +85,39 @@ def endmembers(
     >>> sorted(endmembers(cube, 2).values.tolist())
     [[0.0, 1.0, 1.0], [1.0, 0.0, 1.0]]
     """
-    scene = Scene.of(cube, None, region, progress)
+    job = Job(progress)
+    how = Preparation(repairs=("no-data", "elements", "spikes"), region=region)
+    pixels, notes = how.apply(as_cube(cube), [], job.part(0, 0.3))
+    warn(note for note in notes if not note.endswith("left as it is."))
+    cube, lone = pixels.cube, np.zeros(pixels.cube.shape[:2], bool)
+    for _ in range(_OUTLIER_ROUNDS):
+        scene = Scene.of(cube, None, region, job.part(0.3, 1).report)
+        members, outliers = _simplex(scene, count)
+        if not outliers.any():
+            break
+        lone |= outliers
+        region = ~lone if region is None else as_mask(region, cube.shape, "region") & ~lone
+        job = job.part(1, 1)
+    if lone.any():
+        warn(
+            [
+                f"{lone.sum()} outliers, which are like no other pixels, were not taken as endmembers."
+            ]
+        )
+    return members
+
+
+def _weights(mean: Array, matrix: Array, corners: Array, rows: Rows) -> Array:
+    """Return a bit for each endmember that makes up a fair part of a pixel."""
+    spectra, valid = rows.columns(slice(None))
+    shares = projected(mean, matrix, spectra) @ corners[:-1] + corners[-1]
+    bits = np.zeros(valid.shape, np.int64)
+    bits[valid] = (shares > _FAIR_PART) @ (1 << np.arange(len(corners)))
+    return bits
+
+
+def _simplex(scene: Scene, count: int) -> tuple[Spectra, Array]:
+    """Return the endmembers, and the mask of those pixels among them that stand alone."""
     count = check_integer("count", count, 2, min(int(scene.bands.sum()) + 1, _MAX_ENDMEMBERS))
     mean, matrix, variances = transform_of(scene, count - 1, noise=False)
     if variances[-1] <= 1e-12 * variances[0]:
@@ -106,10 +146,17 @@ def endmembers(
     values = np.full((count, len(scene.bands)), np.nan)
     values[:, scene.bands] = candidates[chosen]
     names = [f"endmember {chr(65 + at % 26) * (1 + at // 26)}" for at in range(count)]
-    return replace(spectra_of(scene.pixels, values), names=names, files=scene.pixels.cube.files)
+    lone = np.zeros(scene.pixels.shape, bool)
+    if len(scene.sample) >= _ENOUGH_PIXELS:
+        work = partial(_weights, mean, matrix, np.linalg.pinv(points[chosen]))
+        bits = scene.pixels.image(work, scene.bands, scene.job.part(1, 1))
+        for corner in range(count):
+            lone |= own if (own := bits >> corner & 1 > 0).sum() < _FEWEST else False
+    found = replace(spectra_of(scene.pixels, values), names=names, files=scene.pixels.cube.files)
+    return found, scene.pixels.paste(lone, False)
 
 
-def _unmixed(members: Array, sum_to_one: bool, spectra: Array) -> Array:
+def _least_squares(members: Array, sum_to_one: bool, spectra: Array) -> Array:
     from scipy.optimize import nnls
 
     size = np.linalg.norm(members, axis=1).max()
@@ -118,11 +165,34 @@ def _unmixed(members: Array, sum_to_one: bool, spectra: Array) -> Array:
     if sum_to_one:
         triangle = np.vstack([np.full(len(members), _SUM_WEIGHT), triangle])
         sides = np.column_stack([np.full(len(sides), _SUM_WEIGHT), sides])
-    shares = np.array([nnls(triangle, side, maxiter=50 * len(members))[0] for side in sides])
-    return np.column_stack([shares, np.sqrt(((spectra - shares @ members) ** 2).mean(axis=1))])
+    return np.array([nnls(triangle, side, maxiter=50 * len(members))[0] for side in sides])
 
 
-def unmix(cube: Cube | ArrayLike, members: Spectra | ArrayLike, *, sum_to_one: bool = True) -> Cube:
+def _likeliest(members: Array, spectra: Array) -> Array:
+    from ._poisson import photons_of
+
+    totals = members.sum(axis=1)
+    shapes = (members.T / totals + _STRAY / members.shape[1]) / (1 + _STRAY)
+    return np.asarray(
+        photons_of(np.ascontiguousarray(shapes), np.ascontiguousarray(spectra)) / totals
+    )
+
+
+def _unmixed(
+    solve: Callable[[Array], Array], members: Array, classes: Array, spectra: Array
+) -> Array:
+    left = spectra - (shares := solve(spectra)) @ members
+    residual = np.sqrt(np.einsum("ij,ij->i", left, left) / left.shape[1])
+    return np.column_stack([shares @ classes, residual])
+
+
+def unmix(
+    cube: Cube | ArrayLike,
+    members: Spectra | ArrayLike,
+    *,
+    sum_to_one: bool | None = None,
+    noise: str = "even",
+) -> Cube:
     """Return the abundances that explain each pixel best, none below 0, and what is left over.
 
     Parameters
@@ -130,20 +200,25 @@ def unmix(cube: Cube | ArrayLike, members: Spectra | ArrayLike, *, sum_to_one: b
     cube : Cube or array, shape (rows, cols, bands)
         The image.
     members : Spectra or array, shape (k, bands)
-        The endmembers, from a library or from `endmembers`.
-    sum_to_one : bool
-        Whether the abundances must also sum to 1: fully constrained least squares [1]_.
+        The endmembers, from a library or from `endmembers`. Those of one name are one class,
+        whose abundance is the sum of theirs.
+    sum_to_one : bool, optional
+        Whether the abundances must also sum to 1: fully constrained least squares [1]_. By
+        default they must, except for counts.
+    noise : str
+        "even" for least squares, or "counts" for the Poisson likelihood of photons. An abundance
+        times the sum of its spectrum is then the dye's photons.
 
     Returns
     -------
     Cube
-        Of the shape ``(rows, cols, k + 1)``, computed as it is read. The last band is the root
+        Of the shape ``(rows, cols, classes + 1)``, computed as it is read. The last band is the root
         mean square of the residual, in the cube's units.
 
     Raises
     ------
     ValueError
-        If an endmember has gaps, or is a mixture of the others.
+        If a class is a mixture of the others.
 
     References
     ----------
@@ -156,14 +231,32 @@ def unmix(cube: Cube | ArrayLike, members: Spectra | ArrayLike, *, sum_to_one: b
     """
     if not isinstance(members, Spectra) and np.asarray(members).dtype.kind not in "uif":
         raise ValueError("The endmembers must be spectra; make them with endmembers.")
-    scene = Scene.of(cube, members)
+    counts = check_choice("noise", noise, ("even", "counts")) == "counts"
+    if counts and sum_to_one:
+        raise ValueError("Counts are amounts, and cannot sum to 1; give sum_to_one=False.")
+    sum_to_one = not counts if sum_to_one is None else sum_to_one
+    # To a Poisson likelihood the cube is counts, whatever it looks like.
+    scene = Scene.of(with_quantity(as_cube(cube), "counts" if counts else None), members)
     spectra = scene.spectra
     if np.isnan(spectra).any():
         raise ValueError("An endmember has gaps that the others have not; exclude those bands.")
+    names = np.array(members.names if isinstance(members, Spectra) else range(len(spectra)))
+    classes = (names[:, None] == np.array([*dict.fromkeys(names.tolist())])).astype(float)
+    count = classes.shape[1]
     lifted = np.column_stack([spectra, np.full(len(spectra), sum_to_one * np.abs(spectra).max())])
-    if len(spectra) > _MAX_ENDMEMBERS or np.linalg.matrix_rank(lifted) < len(spectra):
+    many = count > _MAX_ENDMEMBERS or len(spectra) > _MAX_SPECTRA
+    if many or np.linalg.matrix_rank(classes.T @ lifted) < count:
         raise ValueError(
-            f"These {len(spectra)} endmembers cannot be told apart on {spectra.shape[1]} bands; "
-            f"give at most {_MAX_ENDMEMBERS}, of which none is a mixture of the others."
+            f"These {count} endmembers cannot be told apart on {spectra.shape[1]} bands; give at "
+            f"most {_MAX_ENDMEMBERS} with {_MAX_SPECTRA} spectra, and none that is a mixture."
         )
-    return scene.result(partial(_unmixed, spectra, sum_to_one), len(spectra) + 1)
+    solve = partial(_least_squares, spectra, sum_to_one)
+    if counts:
+        if not (spectra := spectra.clip(0)).any(axis=1).all():
+            raise ValueError("An endmember has no light in any band; give emission spectra.")
+        if (scene.sample < 0).mean() > 0.01:
+            warn(["Counts cannot be negative, and these were taken as 0. Unmix the raw image."])
+        solve = partial(_likeliest, spectra)
+    elif sum_to_one and scene.pixels.brightness.counts:
+        warn(["The cube looks like photon counts, which do not sum to 1; unmix them as counts."])
+    return scene.result(partial(_unmixed, solve, spectra, classes), count + 1)

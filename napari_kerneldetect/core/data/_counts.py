@@ -12,8 +12,10 @@ _ROUGHNESS = 0.12
 _FEWEST_PIXELS = 20
 
 
-def are_counts(spectra: Array) -> bool:
+def are_counts(spectra: Array, quantity: str | None = None) -> bool:
     """Whether an ``(n, bands)`` sample, with NaN in gaps, holds few photons in each band."""
+    if quantity is not None:
+        return quantity == "counts"
     known = spectra[np.isfinite(spectra)]
     if (known < 0).any() or (known % 1).any():
         return False

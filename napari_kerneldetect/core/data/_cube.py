@@ -1,13 +1,17 @@
 """A hyperspectral image and what is known about it."""
 
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Array, Sliceable, check_number
+from .._types import Array, Sliceable, check_choice, check_number
 from ._bands import select_bands
+from ._steps import Step
+
+QUANTITIES = ("counts", "radiance", "reflectance", "absorbance", "other")
 
 
 @dataclass(frozen=True)
@@ -86,6 +90,11 @@ class Cube:
         a value far outside the data.
     reflectance : bool
         True where the calibrated values are known to be reflectance from 0 to 1.
+    quantity : str, optional
+        What the values are: "counts" of photons, "radiance" (which includes a camera's raw
+        numbers), "reflectance" on any scale, "absorbance" or "other". By default it is guessed.
+    history : tuple of str
+        The calibration, repairs and preprocessing that made it, in sentences.
 
     Raises
     ------
@@ -113,7 +122,14 @@ class Cube:
     notes: tuple[str, ...] = ()
     guess_nodata: bool = field(default=True, repr=False)
     reflectance: bool = field(default=False, repr=False)
+    quantity: str | None = field(default=None, repr=False)
+    history: tuple[str, ...] = field(default=(), repr=False)
     _screened: Screened | None = field(default=None, repr=False)
+    # The exposure time that its file states, in the camera's own unit.
+    _exposure: float | None = field(default=None, repr=False)
+    # Its preprocessing, and what gives a library the same. A cube from a file has only the first.
+    _steps: tuple[Step, ...] = field(default=(), repr=False)
+    _treat: Callable[[Any], Any] | None = field(default=None, repr=False)
 
     if TYPE_CHECKING:
         # The arguments may be of more kinds than the fields that they become.
@@ -123,13 +139,19 @@ class Cube:
             nodata: float | None = None, scale: ArrayLike = 1.0, offset: ArrayLike = 0.0,
             georeference: Georeference | None = None, default_bands: tuple[int, ...] | None = None,
             files: tuple[str, ...] = (), notes: tuple[str, ...] = (), guess_nodata: bool = True,
-            reflectance: bool = False, _screened: Screened | None = None,
+            reflectance: bool = False, quantity: str | None = None, history: tuple[str, ...] = (),
+            _screened: Screened | None = None, _exposure: float | None = None,
+            _steps: tuple[Step, ...] = (), _treat: Callable[[Any], Any] | None = None,
         ) -> None: ...  # fmt: skip
 
     def __post_init__(self) -> None:
         values = vars(self)
         values["data"] = _checked_data(self.data)
         values["notes"] = tuple(dict.fromkeys(self.notes))
+        if self.quantity is not None:
+            check_choice("quantity", self.quantity, QUANTITIES)
+        elif self.reflectance:
+            values["quantity"] = "reflectance"
         bands = self.shape[2]
         if self.good_bands is None:
             values["good_bands"] = np.ones(bands, bool)
@@ -180,6 +202,15 @@ def with_nodata(cube: Cube, setting: float | str | None) -> Cube:
         return replace(cube, guess_nodata=False)
     return replace(
         cube, nodata=check_number("The no-data value, unless it is 'off',", setting, -np.inf)
+    )
+
+
+def with_quantity(cube: Cube, quantity: str | None) -> Cube:
+    """Apply a user's word on what the values are."""
+    if quantity is None:
+        return cube
+    return replace(
+        cube, quantity=quantity, reflectance=cube.reflectance and quantity == cube.quantity
     )
 
 

@@ -15,6 +15,7 @@ from ._nodata import inspected
 from ._pixels import SAMPLES, Pixels
 from ._resampling import resample
 from ._spectra import Spectra, are_pixels
+from ._steps import steps_text
 from ._units import unit_factor
 
 
@@ -76,7 +77,8 @@ def extracted(pixels: Pixels, selected: Array, name: str, limit: int) -> Spectra
 def spectra_of(pixels: Pixels, values: Array) -> Spectra:
     """Return ``(n, bands)`` values in a cube's calibrated units, described as its own."""
     cube, level = pixels.cube, pixels.brightness.level
-    return Spectra(values, wavelengths=cube.wavelengths, widths=cube.widths, scene_level=level)
+    own = Spectra(values, wavelengths=cube.wavelengths, widths=cube.widths, scene_level=level)
+    return replace(own, _steps=steps_text(cube._steps))
 
 
 def match_spectra(
@@ -120,6 +122,8 @@ def match_spectra(
 
 def matched(spectra: Spectra, pixels: Pixels, scale: float | None = None) -> Spectra:
     """Do the work of `match_spectra`."""
+    if spectra._steps != (wanted := steps_text(pixels.cube._steps)):
+        return _treated(spectra, pixels, wanted, scale)
     if spectra.absorption:
         # It is a ratio, and so needs no change of units.
         absorbed, notes = unit_absorption(spectra)
@@ -128,10 +132,35 @@ def matched(spectra: Spectra, pixels: Pixels, scale: float | None = None) -> Spe
         return replace(spectra, values=values, notes=(*notes, *more), **place)  # type: ignore[arg-type]
     values, notes = on_bands(spectra, pixels.cube)
     used = np.where(pixels.cube.good_bands, values, np.nan)
-    factor, more = unit_factor(spectra, used, pixels.brightness, scale)
+    factor, more = scale or 1.0, list[str]()
+    # A derivative or a ratio has no magnitude that its units could be told by.
+    if not (wanted and pixels.cube.quantity in ("absorbance", "other")):
+        factor, more = unit_factor(spectra, used, pixels.brightness, scale)
+    if pixels.cube.quantity == "absorbance" and spectra.reflectance:
+        more.append("The cube is absorbance and the spectra are reflectance, so they cannot match.")
     own = spectra_of(pixels, values * factor)
     own = replace(own, _entries=not are_pixels(spectra))
     return replace(own, names=spectra.names, files=spectra.files, notes=(*notes, *more))
+
+
+def _treated(spectra: Spectra, pixels: Pixels, wanted: str, scale: float | None) -> Spectra:
+    """Match spectra that have not had the `wanted` preprocessing, which is the cube's."""
+    if spectra._steps and not wanted.startswith(f"{spectra._steps}, "):
+        raise ValueError(
+            f"The spectra were preprocessed with '{spectra._steps}', and the cube with "
+            f"'{wanted or 'nothing'}'; give the cube the same steps."
+        )
+    if (treat := pixels.cube._treat) is None:
+        raise ValueError(
+            f"The cube was saved after the steps '{wanted}', which the spectra have not had; "
+            "preprocess them too, or open the original cube and preprocess that."
+        )
+    given = spectra if scale is None else replace(spectra, values=spectra.values * scale)
+    done = treat(given)
+    if done._steps != wanted:
+        raise ValueError(f"The spectra's steps '{spectra._steps}' are not the cube's, '{wanted}'.")
+    own = matched(done, pixels, 1.0)
+    return replace(own, notes=(*done.notes, *own.notes), _entries=not are_pixels(spectra))
 
 
 def on_bands(spectra: Spectra, cube: Cube) -> tuple[Array, list[str]]:

@@ -198,10 +198,17 @@ class Pixels:
             at += len(part)
         return whole
 
-    def lazily(self, work: Callable[[Array], Array], bands: Array, count: int) -> Any:
+    def lazily(
+        self,
+        work: Callable[[Array], Array],
+        bands: Array,
+        count: int,
+        costly: bool = False,
+        dtype: type | None = float,
+    ) -> Any:
         """Return a lazy ``(rows, cols, count)`` array of ``work(spectra)``, NaN for no-data."""
-        each = partial(_on_spectra, work, self.decoder.on(bands), count)
-        return derived(each, self.cube.data, bands=count)
+        each = partial(_on_spectra, work, self.decoder.on(bands), count, dtype)
+        return derived(each, self.cube.data, bands=count, costly=costly)
 
     def excerpt(self, strips: Sequence[slice], job: Job) -> "Pixels":
         """Return a reader of some strips of rows, which are joined in memory."""
@@ -287,12 +294,20 @@ def _on_rows(
 
 
 def _on_spectra(
-    work: Callable[[Array], Array], decoder: Decoder, count: int, stored: Array, box: Box
+    work: Callable[[Array], Array],
+    decoder: Decoder,
+    count: int,
+    dtype: type | None,
+    stored: Array,
+    box: Box,
 ) -> Array:
     spectra, valid = decoder.whole(stored.reshape(-1, stored.shape[2]))
+    spectra = spectra if dtype is None else spectra.astype(dtype)
+    if valid.all():
+        return work(spectra).astype(np.float32, copy=False).reshape(*stored.shape[:2], count)
     values = np.full((len(valid), count), np.nan, np.float32)
     if len(spectra):
-        values[valid] = work(spectra.astype(float))
+        values[valid] = work(spectra)
     return values.reshape(*stored.shape[:2], count)
 
 

@@ -69,6 +69,8 @@ class Spectra:
     _entries: bool = field(default=False, repr=False)
     # Tells apart the libraries that one file holds, as a recipe does. Each has its own units.
     _library: int = field(default=0, repr=False)
+    # The preprocessing that they have had, as text.
+    _steps: str = field(default="", repr=False)
 
     if TYPE_CHECKING:
         # The arguments may be of more kinds than the fields that they become.
@@ -77,7 +79,7 @@ class Spectra:
             widths: ArrayLike | None = None, names: Sequence[str] = (), reflectance: bool = False,
             absorption: bool = False, scene_level: float | None = None, files: tuple[str, ...] = (),
             notes: tuple[str, ...] = (), _unit_guessed: bool = False, _entries: bool = False,
-            _library: int = 0,
+            _library: int = 0, _steps: str = "",
         ) -> None: ...  # fmt: skip
 
     def __post_init__(self) -> None:

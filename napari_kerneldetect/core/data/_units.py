@@ -56,11 +56,17 @@ class Brightness:
         full = full_scale(top)
         # A little glint or cloud above 2 does not turn fractions into percent.
         full = 1 if full == 100 and np.nanmax(median[bands]) <= 1 else full
-        if cube.reflectance:
+        if cube.reflectance or cube.quantity in ("absorbance", "other"):
             return cls(level, _level(spectra), median, 1, False)
-        if are_counts(spectra[:, bands]):
+        if are_counts(spectra[:, bands], cube.quantity):
             return cls(level, _level(spectra), median, 1, False, counts=True)
-        return cls(level, _level(spectra), median, full, is_sunlit(median, cube.wavelengths))
+        lit = cube.quantity == "radiance" if cube.quantity else is_sunlit(median, cube.wavelengths)
+        return cls(level, _level(spectra), median, full, lit)
+
+    @property
+    def quantity(self) -> str:
+        """What the values look like."""
+        return "counts" if self.counts else "radiance" if self.radiance else "reflectance"
 
 
 def _level(values: Array) -> float | None:

@@ -1,33 +1,31 @@
 """From raw counts or radiance to reflectance."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Array, check_number
+from .._types import Array, check_number, warn
 from ..data import (
     Cube,
     Decoder,
     Pixels,
-    Rows,
     Spectra,
     as_cube,
     as_mask,
-    band_widths,
     describe_bands,
-    extract_spectra,
     full_scale,
     inspected,
     marked_by,
     on_bands,
     per_band,
 )
-from ..engine import Box, Job, derived
+from ..engine import Box, Job, derived, loaded
+from ._references import Reference, doubts_on_dark, doubts_on_result, panel_mean, reference_of
 
 # White and dark nearly agree within this many times the noise, this share of the band's usual
 # difference, or this share of the brightest bands'.
@@ -43,6 +41,7 @@ def calibrate(
     dark: Cube | ArrayLike | None = None,
     reflectance: Reflectance = 1.0,
     panels: Sequence[tuple[ArrayLike, Reflectance]] = (),
+    white_dark: Cube | ArrayLike | None = None,
 ) -> Cube:
     """Turn raw counts or radiance into reflectance, lazily.
 
@@ -58,17 +57,20 @@ def calibrate(
         A reference of any number of lines, which are averaged: ``(lines, cols, bands)`` or
         ``(cols, bands)``. Or one ``(bands,)`` spectrum or one number, in the units of
         ``raw.data``: ``white=10000`` states a cube's scale. Or a ``(rows, cols)`` boolean mask
-        of a panel in the scene, for a flat field. By default dark is 0.
+        of a panel in the scene, for a flat field. By default dark is 0. A frame camera's
+        reference, of the cube's own size, is used pixel by pixel.
     reflectance : float, array of shape (bands,) or Spectra
         That of the white reference, from 0 to 1.
     panels : sequence of (mask, reflectance)
         Regions of the scene, each with its known reflectance. One alone needs no offset.
+    white_dark : Cube, array or float, optional
+        The white's own dark reference, if that had another exposure. By default it is `dark`.
 
     Returns
     -------
     Cube
         Elements where white and dark nearly agree are no-data, and bands where most do are bad.
-        Its `notes` say so.
+        Its `notes` say so. A reference that is saturated, uneven or lit also gives a warning.
 
     Raises
     ------
@@ -95,15 +97,27 @@ def calibrate(
         return with_scale(
             cube, float(white) / check_number("reflectance", reflectance, 0, 1.5, above=True)
         )
-    files = [name for each in (cube, white, dark) if isinstance(each, Cube) for name in each.files]
+    files = [
+        name
+        for each in (cube, white, dark, white_dark)
+        if isinstance(each, Cube)
+        for name in each.files
+    ]
+    faults, frames, how = list[str](), None, f"the empirical line through {len(panels)} panels"
     if len(panels) > 1:
-        gain, offset = _empirical_line(cube, panels)
+        gain, offset = _empirical_line(cube, panels, faults)
     else:
-        (high, white_noise), (low, noise) = (
-            _reference(cube, white, "white"),
-            _reference(cube, dark, "dark"),
+        bright, black = (
+            reference_of(cube, white, "white", faults),
+            reference_of(cube, dark, "dark", faults),
         )
-        span = high - low
+        own = black if white_dark is None else reference_of(cube, white_dark, "dark", faults)
+        ratio, how = _exposure_ratio(cube, white, dark, faults), "a white reference"
+        how += " and a dark one" * (dark is not None) + ", pixel by pixel" * bool(bright.frame)
+        how += f"; the scene's exposure was {ratio:.3g} times the white's" * (ratio != 1)
+        faults += doubts_on_dark(bright, black)
+        low, noise, white_noise = black.mean, black.noise, bright.noise
+        span = (bright.mean - own.mean) * ratio
         known = np.nan_to_num(span)
         usual = np.median(known, axis=0)
         floor = np.maximum(_OF_BAND * usual, _NOISES * np.where(noise > 0, noise, white_noise))
@@ -113,6 +127,9 @@ def calibrate(
             known > np.maximum(floor, 0), span, np.nan
         )
         offset = -low * gain
+        if bright.frame or black.frame:
+            top = _reflectance(cube, reflectance) / ratio
+            frames = _Frames(bright, black, own, top, np.maximum(floor, 0) / ratio)
     gain, offset = np.broadcast_arrays(gain * cube.scale, offset + gain * cube.offset)
     lost = np.isnan(gain)
     bad = lost.mean(axis=0) > 0.5
@@ -120,9 +137,9 @@ def calibrate(
         raise ValueError("White is nowhere brighter than dark; check that they are not swapped.")
     notes = [
         f"Bands {describe_bands(bad)} cannot be calibrated, as white and dark nearly agree or a "
-        "panel's reflectance is unknown: left out."
+        "reference is unusable there: left out."
     ] * bool((bad & cube.good_bands).any())
-    if count := np.count_nonzero(lost[:, cube.good_bands & ~bad]):
+    if not faults and (count := np.count_nonzero(lost[:, cube.good_bands & ~bad])):
         notes.append(
             f"White and dark nearly agree in {count} detector elements, which became no-data."
         )
@@ -142,11 +159,62 @@ def calibrate(
         files=tuple(dict.fromkeys(files)),
         notes=(*cube.notes, *found, *notes),
         reflectance=True,
+        quantity="reflectance",
+        history=(*cube.history, f"Calibrated with {how}."),
+        # Calibration can lose elements, which a new screening supplies.
+        _screened=None,
+        _exposure=None,
     )
     # A viewer shows one band at a time, which must not cost them all.
     by_band = not pixels.blanks and cube.nodata != 0
     data = derived(partial(_apply, pixels.decoder, gain, offset), cube.data, by_band=by_band)
-    return replace(done, data=data, nodata=None, scale=1.0, offset=0.0)
+    if frames is not None:
+        data = derived(partial(frames.apply, pixels.decoder), cube.data)
+    done = replace(done, data=data, nodata=None, scale=1.0, offset=0.0)
+    faults += doubts_on_result(Pixels(done).sample(None, 500, 0, Job())[:, done.good_bands])
+    warn(faults)
+    return replace(done, notes=(*done.notes, *faults))
+
+
+def _exposure_ratio(cube: Cube, white: object, dark: object, faults: list[str]) -> float:
+    """Return the scene's exposure time over the white's, where their files state them."""
+    scene, high, low = (getattr(each, "_exposure", None) for each in (cube, white, dark))
+    if scene and low and abs(low / scene - 1) > 0.01:
+        faults.append(
+            f"The dark reference was exposed for {low:g} and the scene for {scene:g}, so its dark "
+            "current is not the scene's; record it with the same exposure."
+        )
+    ratio = scene / high if scene and high else 1.0
+    if ratio != 1 and dark is None:
+        faults.append("The white had another exposure, which needs a dark reference to allow for.")
+    return float(ratio)
+
+
+@dataclass(frozen=True, eq=False)
+class _Frames:
+    """References of which one at least is read pixel by pixel."""
+
+    white: Reference
+    dark: Reference
+    white_dark: Reference
+    reflectance: Array
+    floor: Array
+
+    def apply(self, decoder: Decoder, stored: Array, box: Box) -> Array:
+        def decoded(values: Array, own: Decoder) -> Array:
+            return own(values.reshape(-1, values.shape[2])).reshape(values.shape)
+
+        def part(reference: Reference) -> Array:
+            if (frame := reference.frame) is None:
+                return reference.mean[box[1] if len(reference.mean) > 1 else slice(None)]
+            values = loaded(frame.data[box])
+            return np.where(
+                values < reference.ceiling, decoded(values, Pixels(frame).decoder), np.nan
+            )
+
+        span = part(self.white) - part(self.white_dark)
+        gain = self.reflectance / np.where(span > self.floor, span, np.nan)
+        return np.asarray((decoded(stored, decoder) - part(self.dark)) * gain)
 
 
 def _apply(
@@ -173,48 +241,8 @@ def with_scale(cube: Cube, full_scale: float | None) -> Cube:
         scale=1 / check_number("The scale", full_scale, 0, above=True),
         offset=0.0,
         reflectance=True,
+        quantity="reflectance",
     )
-
-
-def _line_sums(rows: Rows) -> Array:
-    values = rows.decoder(rows.stored.reshape(-1, rows.stored.shape[2])).reshape(rows.stored.shape)
-    return np.array(
-        [np.isfinite(values).sum(axis=0), np.nansum(values, 0), np.nansum(values**2, 0)]
-    )
-
-
-def _reference(cube: Cube, given: Cube | ArrayLike | None, name: str) -> tuple[Array, Array]:
-    """Return a reference's ``(cols or 1, bands)`` mean, and the ``(bands,)`` noise of its lines."""
-    _, cols, bands = cube.shape
-    if given is None:
-        return np.zeros((1, bands)), np.zeros(bands)
-    if not isinstance(given, Cube):
-        array: Any = given if len(getattr(given, "shape", ())) == 3 else np.asarray(given)
-        if array.dtype == bool:
-            return _mean_under(cube, array, f"{name} panel")[None], np.zeros(bands)
-        array = np.full(bands, array) if array.ndim == 0 else array
-        array = array.reshape(1, -1, array.shape[-1]) if array.ndim < 3 else array
-        own = {"nodata": cube.nodata, "scale": cube.scale, "offset": cube.offset}
-        given = Cube(array, **own) if array.shape[2] == bands else Cube(array)  # type: ignore[arg-type]
-    if given.shape[2] != bands or given.shape[1] not in (1, cols):
-        raise ValueError(
-            f"The {name} reference has {given.shape[1]} columns of {given.shape[2]} bands, and the "
-            f"cube {cols} of {bands}; record it with the same camera settings."
-        )
-    if cube.wavelengths is not None and given.wavelengths is not None:
-        shift = np.abs(cube.wavelengths - given.wavelengths)
-        if (shift > band_widths(cube.wavelengths, cube.widths) / 2).any():
-            raise ValueError(f"The {name} reference has other wavelengths; use the same camera's.")
-    count, total, squares = np.asarray(sum(Pixels(given).map(_line_sums, None, Job())))
-    with np.errstate(all="ignore"):
-        mean = total / count
-        variance = np.nan_to_num(squares / count - mean**2).clip(0)
-    return mean, np.sqrt(np.median(variance, axis=0))
-
-
-def _mean_under(cube: Cube, mask: ArrayLike, name: str) -> Array:
-    values = extract_spectra(cube, mask, name=name).values
-    return np.asarray(np.ma.masked_invalid(values).mean(axis=0).filled(np.nan))
 
 
 def _reflectance(cube: Cube, given: Reflectance) -> Array:
@@ -235,10 +263,12 @@ def _reflectance(cube: Cube, given: Reflectance) -> Array:
 
 
 def _empirical_line(
-    cube: Cube, panels: Sequence[tuple[ArrayLike, Reflectance]]
+    cube: Cube, panels: Sequence[tuple[ArrayLike, Reflectance]], faults: list[str]
 ) -> tuple[Array, Array]:
     """Return the ``(1, bands)`` gain and offset that take measured values to reflectance."""
-    seen = np.array([_mean_under(cube, mask, "panel") for mask, _ in panels])
+    seen = np.array(
+        [panel_mean(cube, mask, f"panel {at}", faults) for at, (mask, _) in enumerate(panels, 1)]
+    )
     true = np.array([_reflectance(cube, known) for _, known in panels])
     across = true - true.mean(axis=0)
     # The measurement is the noisy side, so it is the one that is fitted.

@@ -11,11 +11,14 @@ from numpy.typing import ArrayLike
 from .._types import Array, Damage, Progress, check_choice, warn
 from ..data import Cube, Look, Pixels, Rows, as_cube, as_mask, inspected, suspects, with_nodata
 from ..engine import Job, single_threaded_blas
-from ._findings import Screening, conclude
+from ._alignment import aligned, band_shifts
+from ._findings import Finding, Screening, conclude
 from ._survey import survey
 from ._tally import Tally, tally_block
 
 REPAIRS = ("no-data", "bands", "elements", "missing", "stripes", "spikes", "saturation")
+#: It resamples the bands, so it is made only on request.
+ALIGNMENT = "alignment"
 # Up to this many values, a cube is read once and studied whole.
 _SMALL = 12_000_000
 _SURVEY, _MAX_SURVEY, _STRIPS = 4_000_000, 24_000_000, 16
@@ -40,7 +43,7 @@ def screen(
     repairs : collection of str
         Those to make, of ``"no-data"``, ``"bands"``, ``"elements"``, ``"missing"``,
         ``"stripes"``, ``"spikes"`` and ``"saturation"``. By default all. The rest are only
-        reported.
+        reported. Add ``"alignment"`` to shift bands that are out of register.
     region : bool array, shape (rows, cols), optional
         Look only here.
     progress, threads : optional
@@ -79,12 +82,27 @@ def check_repairs(repairs: Collection[str]) -> tuple[str, ...]:
     """Return known repairs, in their usual order."""
     if isinstance(repairs, str) or not isinstance(repairs, Collection):
         raise ValueError(f"repairs must be a list such as ['stripes'], not {repairs!r}.")
-    chosen = [check_choice("repair", name, REPAIRS) for name in repairs]
-    return tuple(name for name in REPAIRS if name in chosen)
+    chosen = [check_choice("repair", name, (*REPAIRS, ALIGNMENT)) for name in repairs]
+    return tuple(name for name in (*REPAIRS, ALIGNMENT) if name in chosen)
 
 
 def screened(source: Pixels, on: tuple[str, ...], marked: Sequence[Array], job: Job) -> Screening:
     """Do the work of `screen`. What the user `marked` is never taken for no-data."""
+    first = []
+    if (shifts := band_shifts(source)) is not None:
+        problem = f"The bands are out of register by up to {np.hypot(*shifts.T).max():.1f} pixels"
+        action = "aligned" if ALIGNMENT in on else "left as it is, until you ask for alignment"
+        first.append(Finding(ALIGNMENT, problem, action, shifts.any(axis=1)))
+        if ALIGNMENT in on:
+            source = replace(source, cube=aligned(source.cube, shifts), pilot=None)
+    found = _screened(source, on, marked, job)
+    findings = (*first, *found.findings)
+    made = (str(finding) for finding in findings if finding.kind in on)
+    cube = replace(found.cube, history=(*found.cube.history, *made))
+    return Screening(cube, findings, found.snr)
+
+
+def _screened(source: Pixels, on: tuple[str, ...], marked: Sequence[Array], job: Job) -> Screening:
     cube, (height, width) = source.cube, source.shape
     if not cube.good_bands.any():
         raise ValueError("Every band is marked bad or excluded; leave at least one in.")

@@ -13,12 +13,12 @@ _REMEDY = "Screening repairs that: use core.screen, --repair or Prepare in the v
 
 def signs_of_damage(pixels: Pixels) -> list[str]:
     """Return a note on what the pilot sample shows, unless the cube has been screened."""
-    if pixels.pilot is None or pixels.cube._screened is not None:
+    if pixels.pilot is None or pixels.cube._screened is not None or pixels.cube._steps:
         return []
     positions, stored = (part[:: max(len(part) // _SAMPLES, 1)] for part in pixels.pilot)
     good = np.flatnonzero(pixels.cube.good_bands)
     values = pixels.decoder.known(stored, float)[:, good]
-    if are_counts(values):
+    if are_counts(values, pixels.cube.quantity):
         return []
     known = np.isfinite(values)
     held = known.any(axis=1)

@@ -40,7 +40,7 @@ def survey(values: Array, cube: Cube, decoder: Decoder, drop_bands: bool, job: J
     """
     known, count = np.isfinite(values), values.shape[2]
     held = known[..., cube.good_bands].any(axis=2)
-    if are_counts(values[held][:: int(held.sum()) // 2000 + 1, cube.good_bands]):
+    if are_counts(values[held][:: int(held.sum()) // 2000 + 1, cube.good_bands], cube.quantity):
         # Shot noise looks like spikes, and a dark band or column like a dead one. None is damage.
         nothing = np.zeros(count, bool)
         return Survey(nothing, nothing, np.full(count, np.nan))

@@ -22,12 +22,12 @@ from ._recipe import (
 )
 from ._revising import completed, revised
 from ._stages import doubts_about, learn_background, material_names, rejected_samples, samples_for
-from ._transforms import TRANSFORMS, leading_components, run_transform
+from ._transforms import TRANSFORMS, UNMIXING, leading_components, run_transform
 from ._tuning import Tuning, tune
 
 __all__ = [
     "FIND_REVISION", "IMPLANTS", "QUESTIONS", "SAMPLE_ROLES", "SENSITIVITIES", "TRANSFORMS",
-    "Legend", "Materials", "Model", "Preview", "Recipe", "Result", "Tuning", "Verdict",
+    "UNMIXING", "Legend", "Materials", "Model", "Preview", "Recipe", "Result", "Tuning", "Verdict",
     "area_table", "check_max_area", "compare", "completed", "detect", "doubts_about", "fit",
     "fit_samples", "host_squares", "leading_components", "learn_background", "level_of",
     "material_names", "portable_samples", "rejected_samples", "require_target", "revised",

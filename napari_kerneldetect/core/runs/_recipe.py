@@ -8,13 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._types import Array, Distribution, Progress, check_choice, check_integer, check_number, warn
-from ..analysis import Detections, Threshold, find_objects, measure_level
+from ..analysis import Detections, Threshold, check_steps, find_objects, measure_level, replayed
 from ..data import (
     SAMPLES,
     Cube,
     Pixels,
     Selection,
     Spectra,
+    Step,
+    Steps,
     as_cube,
     as_spectra,
     describe_bands,
@@ -77,6 +79,8 @@ class Recipe:
     materials, sensitivity, question : optional
         The targets and those settings of `find`. A recipe with materials is run by giving it to
         `find`.
+    steps : sequence or str
+        Those of `preprocess`, for a cube that has not had them. A run fills in its cube's.
     verdicts : tuple
         What `Found.with_verdicts` has learnt. Give ``()`` to forget it.
     revision : int
@@ -116,6 +120,7 @@ class Recipe:
     materials: Materials = field(default=None, repr=False)
     sensitivity: float = 1.0
     question: str = "auto"
+    steps: tuple[Step, ...] = field(default=(), repr=False)
     verdicts: tuple[Verdict, ...] = field(default=(), repr=False)
     revision: int = field(default=FIND_REVISION, repr=False)
 
@@ -129,7 +134,7 @@ class Recipe:
             object_area: tuple[int, int | None] = (1, None), region: ArrayLike | None = None,
             repairs: Collection[str] = (), nodata: float | str | None = None,
             materials: Materials = None, sensitivity: float = 1.0, question: str = "auto",
-            verdicts: tuple[Verdict, ...] = (), revision: int = FIND_REVISION,
+            steps: Steps = (), verdicts: tuple[Verdict, ...] = (), revision: int = FIND_REVISION,
         ) -> None: ...  # fmt: skip
 
     def __post_init__(self) -> None:
@@ -157,6 +162,7 @@ class Recipe:
             largest = check_integer("The largest object's area", largest, smallest)
         values["object_area"], values["repairs"] = (smallest, largest), check_repairs(self.repairs)
         values["sensitivity"] = check_number("sensitivity", self.sensitivity, *SENSITIVITIES)
+        values["steps"] = check_steps(self.steps)
         check_choice("question", self.question, QUESTIONS)
         values["revision"] = check_integer("revision", self.revision, 1, FIND_REVISION)
         if self.nodata not in (None, "off"):
@@ -192,7 +198,7 @@ class Recipe:
         ValueError
             As `detect` does.
         """
-        cube, job = as_cube(cube), Job(progress, threads)
+        cube, job = replayed(as_cube(cube), self.steps), Job(progress, threads)
         check_max_area(self.max_area, cube)
         return self._scored(cube, self._fit(cube, job.part(0, 0.3), reuse), job.part(0.3, 1))
 
@@ -201,7 +207,7 @@ class Recipe:
         scores, raw = model._score(pixels, self.max_area, job)
         kept = {} if self.background is None else {"raw": raw}
         repairs = cube._screened.repairs if cube._screened else self.repairs
-        recipe = replace(self, detector=model.detector, repairs=repairs)
+        recipe = replace(self, detector=model.detector, repairs=repairs, steps=cube._steps)
         return Result(pixels.paste(scores), cube, recipe, model, kept)
 
     @property

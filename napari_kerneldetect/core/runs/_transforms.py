@@ -1,10 +1,15 @@
 """The transforms by name, as the workbench and the command offer them."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from .._types import Array, Progress, check_choice, warn
 from ..analysis import components_of, endmembers, mnf, mtmf, remove_continuum, unmix
-from ..data import Cube, Pixels, Rows, Selection, Spectra, marked_by
+from ..data import Cube, Pixels, Rows, Selection, Spectra, marked_by, match_spectra, with_quantity
 from ..engine import Job
 from ..preparation import Preparation
+from ._stages import doubts_about
 
 TRANSFORMS = {
     "mnf": "The minimum noise fraction components, cleanest first.",
@@ -12,7 +17,9 @@ TRANSFORMS = {
     "mtmf": "The mixture-tuned matched filter: a target's fill, and its infeasibility.",
     "unmix": "Abundances that sum to 1, of given or extracted endmembers, and the residual.",
     "nnls": "The same, with abundances that need only be at least 0.",
+    "poisson": "Each dye's photons in a cube of counts, by Poisson likelihood, and the residual.",
 }
+UNMIXING = ("unmix", "nnls", "poisson")
 _ENDMEMBERS = 5
 
 
@@ -29,7 +36,7 @@ def run_transform(
     job = Job(progress, threads)
     check_choice("transform", name, TRANSFORMS)
     pixels, notes = how.apply(cube, marked_by(cube, given), job.part(0, 0.4))
-    warn(notes)
+    warn([*notes, *doubts_about(given, cube)])
     cube, rest = pixels.cube, job.part(0.4, 1).report
     if name == "continuum":
         return remove_continuum(cube), [], None
@@ -48,8 +55,17 @@ def run_transform(
         members = endmembers(cube, count or usual, region=how.region, progress=rest)
     if not isinstance(members, Spectra):
         raise ValueError("Endmembers are a library's spectra; give those, or none to extract them.")
-    result = unmix(cube, members, sum_to_one=name == "unmix")
-    return result, [*members.names, "residual"], members if given is None else None
+    names, extracted = (
+        [*dict.fromkeys(members.names), "residual"],
+        members if given is None else None,
+    )
+    if name != "poisson":
+        return unmix(cube, members, sum_to_one=name == "unmix"), names, extracted
+    # With spectra that sum to 1, the abundances are photons.
+    warn((own := match_spectra(members, cube := with_quantity(cube, "counts"))).notes)
+    totals = np.nansum(own.values.clip(0) * cube.good_bands, axis=1, keepdims=True)
+    shapes = replace(own, values=own.values / np.where(totals > 0, totals, 1))
+    return unmix(cube, shapes, noise="counts"), names, extracted
 
 
 def leading_components(cube: Cube, how: Preparation, noise: bool, progress: Progress) -> Array:

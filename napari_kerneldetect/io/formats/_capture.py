@@ -3,9 +3,8 @@
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from ...core import calibrate
+from ...core.internal import collecting_notes
 from .._contents import Contents
 from .._text import blaming
 from ._arrays import choose_variable
@@ -37,7 +36,7 @@ def read_capture(path: Path, variable: str | None, band_axis: int | None) -> Con
     # The camera names its references after the scene, and not after files that were added later.
     names.sort(key=lambda name: not headers["whiteref"][0].stem.endswith(name))
     name = choose_variable(names, variable, notes)
-    parts, times = {}, {}
+    parts = {}
     for role, files in headers.items():
         own = [
             file for file in files if file.stem == name or (role and file.stem.endswith(f"_{name}"))
@@ -48,30 +47,20 @@ def read_capture(path: Path, variable: str | None, band_axis: int | None) -> Con
             )
         with blaming(file := (own or files)[0]):
             header = Header.read(file)
-            cube, times[role] = (
-                read_envi(file, header, data_beside(file, header)).cube,
-                header.number("tint"),
-            )
+            cube = read_envi(file, header, data_beside(file, header)).cube
             if cube is None:
                 raise ValueError("It is a spectral library; move it out of the folder.")
         parts[role] = cube
-    white, dark, ratio = parts["whiteref"], parts.get("darkref"), 1.0
-    if times[""] and times["whiteref"]:
-        ratio = times[""] / times["whiteref"]
-    if ratio != 1 or "whitedarkref" in parts:
-        # The white was exposed for another time, and has its own dark signal.
-        own_dark, scene_dark = (
-            0 if each is None else np.asarray(each.data).mean(axis=0)
-            for each in (parts.get("whitedarkref", dark), dark)
-        )
-        white = replace(white, data=(np.asarray(white.data) - own_dark) * ratio + scene_dark)
+    white, dark = parts["whiteref"], parts.get("darkref")
     used = (
         "its white and dark references"
         if dark
         else "its white reference alone, as no DARKREF was found"
     )
     notes.append(f"It was calibrated with {used}, taking the white as a reflectance of 1.")
-    cube = calibrate(parts[""], white=white, dark=dark)
+    # A reader's warnings are its cube's notes.
+    with collecting_notes():
+        cube = calibrate(parts[""], white=white, dark=dark, white_dark=parts.get("whitedarkref"))
     files = [Path(file) for part in parts.values() for file in part.files]
     cube = replace(cube, files=tuple(map(str, files)), notes=(*notes, *cube.notes))
     return Contents(cube, variables=(name, *(other for other in names if other != name)))

@@ -17,6 +17,7 @@ from .._provenance import (
     ENTRIES_KEY,
     LEVEL_KEY,
     REFLECTANCE_KEY,
+    STEPS_KEY,
     read_level,
     read_settings,
 )
@@ -206,6 +207,7 @@ def _library(
         reflectance=bool(header.text(REFLECTANCE_KEY)),
         absorption=bool(header.text(ABSORPTION_KEY)),
         scene_level=read_level(header.text(LEVEL_KEY)),
+        _steps=header.text(STEPS_KEY),
         _entries=bool(header.text(ENTRIES_KEY)),
         files=files,
         notes=tuple(notes),

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core.internal import Array
-from .._provenance import REFLECTANCE_KEY
+from ...core.internal import Array, as_steps
+from .._provenance import QUANTITY_KEY, REFLECTANCE_KEY, STEPS_KEY
 from .._text import read_text
 from .._wavelengths import from_names, to_nanometres
 
@@ -116,6 +116,9 @@ class Header:
             "scale": gain,
             "offset": offset,
             "reflectance": bool(self.text(REFLECTANCE_KEY)) or None,
+            "quantity": self._quantity(),
+            "_exposure": self._exposure(),
+            "_steps": as_steps(self.text(STEPS_KEY)) or None,
         }
         try:
             shown = self.numbers("default bands")
@@ -124,6 +127,20 @@ class Header:
         if shown is not None and len(shown) in (1, 3) and np.isin(shown, range(1, bands + 1)).all():
             found["default_bands"] = tuple(int(band) - 1 for band in shown)
         return {name: value for name, value in found.items() if value is not None}
+
+    def _quantity(self) -> str | None:
+        if stated := self.text(QUANTITY_KEY):
+            return stated
+        units = f"{self.text('data units')} {self.text('z plot titles')}".lower()
+        named = [name for name in ("radiance", "reflectance", "absorbance") if name in units]
+        return named[0] if len(named) == 1 else None
+
+    def _exposure(self) -> float | None:
+        # Specim's name, Headwall's and Resonon's, and two plain ones.
+        for name in ("tint", "exposure", "shutter", "exposure time", "integration time"):
+            if stated := re.match(r"\d+\.?\d*", self.text(name)):
+                return float(stated[0])
+        return None
 
 
 def _key(name: str) -> str:

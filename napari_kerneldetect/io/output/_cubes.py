@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ...core import Cube
-from ...core.internal import Array, Job, Pixels, Progress, Rows, Swath, as_cube
-from .._provenance import REFLECTANCE_KEY, settings_fields
+from ...core.internal import Array, Job, Pixels, Progress, Rows, Swath, as_cube, steps_text
+from .._provenance import QUANTITY_KEY, REFLECTANCE_KEY, STEPS_KEY, settings_fields
 from .._text import PathLike
 from ..formats import map_info_fields
 from ._envi import header_text
@@ -65,9 +65,12 @@ def write_cube(
     files, cube = image_files(path), as_cube(cube)
     if len(names) not in (0, cube.shape[2]):
         raise ValueError(f"There are {len(names)} names for {cube.shape[2]} bands.")
-    tags: dict[str, Any] = settings_fields(None) | (
-        {REFLECTANCE_KEY: 1} if cube.reflectance else {}
-    )
+    own = {
+        REFLECTANCE_KEY: int(cube.reflectance),
+        QUANTITY_KEY: None if cube.reflectance else cube.quantity,
+        STEPS_KEY: steps_text(cube._steps),  # noqa: SLF001
+    }
+    tags: dict[str, Any] = settings_fields(None) | {key: each for key, each in own.items() if each}
     bands = {
         "wavelength": cube.wavelengths,
         "fwhm": cube.widths,

@@ -114,6 +114,7 @@ def _page(cube: Cube, summary: Summary, verdicts: Sequence[str], scene: bytes) -
     name = escape(Path(cube.files[0]).name if cube.files else "the cube")
     count = sum(verdict != REJECTED for verdict in verdicts)
     settings = [f"{key}: {json.dumps(value)}" for key, value in summary.settings.items()]
+    steps = [*dict.fromkeys([*cube.history, *summary.findings])]
     key = ", ".join(f'<b style="color: {ink}">{what}</b>' for what, ink in _INKS.items())
     return f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
@@ -127,7 +128,7 @@ def _page(cube: Cube, summary: Summary, verdicts: Sequence[str], scene: bytes) -
 <p>The confidence is the probability that an object is right. The fit is the share of its difference
 from the background that its material explains. The spectra are of the {key}.</p>
 {_table(cube, summary, verdicts)}
-<h2>Screening</h2>{_list(summary.findings or ["Nothing was repaired."])}
+<h2>Calibration, repairs and preprocessing</h2>{_list(steps or ["Nothing was repaired."])}
 <h2>Notes</h2>{_list([*cube.notes, *summary.notes])}
 <h2>Settings</h2>{_list([*settings, f"napari-kerneldetect {__version__}"])}
 </body></html>

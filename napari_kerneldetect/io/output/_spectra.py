@@ -13,6 +13,7 @@ from .._provenance import (
     FORMAT_VERSION,
     LEVEL_KEY,
     REFLECTANCE_KEY,
+    STEPS_KEY,
     VERSION_KEY,
     WIDTHS_KEY,
 )
@@ -55,6 +56,7 @@ def write_spectra(path: PathLike, spectra: Spectra) -> list[Path]:
         LEVEL_KEY: spectra.scene_level,
         ENTRIES_KEY: 1 if spectra.scene_level and not are_pixels(spectra) else None,
         REFLECTANCE_KEY: 1 if spectra.reflectance else None,
+        STEPS_KEY: spectra._steps or None,  # noqa: SLF001
         ABSORPTION_KEY: 1 if spectra.absorption else None,
     }
     if file.suffix.lower() in (".sli", ".hdr"):

@@ -13,6 +13,7 @@ from .._provenance import (
     ENTRIES_KEY,
     LEVEL_KEY,
     REFLECTANCE_KEY,
+    STEPS_KEY,
     VERSION_KEY,
     WIDTHS_KEY,
     check_version,
@@ -89,6 +90,7 @@ def parse_spectra(
         files=tuple(files),
         notes=tuple(notes),
         _unit_guessed=guessed,
+        _steps=ours.get(STEPS_KEY, ""),
         _entries=ENTRIES_KEY in ours,
     )
 

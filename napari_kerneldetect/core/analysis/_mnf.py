@@ -39,7 +39,7 @@ def _stretches(rows: Rows) -> Array:
 
 
 def _noise_along_lines(scene: Scene, whitening: Array) -> Array | None:
-    """Return the whitened covariance of the noise that neighbours in a line share, if it is much."""
+    """Return the whitened covariance of the noise that a line's pixels share, if it is much."""
     if scene.pixels.shape[0] < 8 or scene.pixels.shape[1] < _STRETCH // 2:
         return None
     means = scene.pixels.image(_stretches, scene.bands, scene.job.part(1, 1))

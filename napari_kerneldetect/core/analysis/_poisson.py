@@ -1,16 +1,21 @@
 """Unmixing by Poisson likelihood: Newton's method with an active set, compiled by numba."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 
 from .._types import Array
 
-_compiled: Any = numba.njit(cache=True, nogil=True, error_model="numpy")
+F = TypeVar("F", bound=Callable[..., Any])
 _ROUNDS, _CONVERGED = 100, 1e-9
 # No step may lower the expected count of a lit band by more than this share.
 _FARTHEST = 0.9
+
+
+def _compiled(function: F) -> F:
+    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
 
 
 @_compiled

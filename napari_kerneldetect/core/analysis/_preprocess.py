@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, TypeVar, cast
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,7 +29,6 @@ from ..preparation import Preparation
 from ._filters import FILTERS, Axis, Work
 from ._scene import Scene
 
-T = TypeVar("T", Cube, Spectra)
 # After these, the values are still what they were.
 _AVERAGES = ("smooth", "crop", "bin", "splice")
 # A step that uses the whole spectrum bridges a library's gaps in up to this share of the bands.
@@ -149,8 +148,12 @@ def _for_library(source: Cube, scene: Brightness, steps: Sequence[Step], given: 
     return _on_spectra(own, steps, _axis(source, source.good_bands), scene.full_scale)
 
 
+@overload
+def preprocess(spectra: Spectra, steps: Steps) -> Spectra: ...
+@overload
+def preprocess(spectra: Cube | ArrayLike, steps: Steps) -> Cube: ...
 @single_threaded_blas()
-def preprocess(spectra: T | ArrayLike, steps: Steps) -> T:
+def preprocess(spectra: Cube | Spectra | ArrayLike, steps: Steps) -> Cube | Spectra:
     """Smooth, differentiate, normalise, crop or bin each spectrum, lazily.
 
     Spectra that are later used on the resulting cube are given the same steps.
@@ -184,17 +187,17 @@ def preprocess(spectra: T | ArrayLike, steps: Steps) -> T:
     """
     checked = check_steps(steps)
     if isinstance(spectra, Spectra):
-        used = np.isfinite(spectra.values).any(axis=0)
+        used = np.asarray(np.isfinite(spectra.values).any(axis=0))
         scale = 1 if spectra.reflectance else full_scale(np.nanpercentile(spectra.values, 90))
-        return cast(T, _on_spectra(spectra, checked, _axis(spectra, used), scale))
+        return _on_spectra(spectra, checked, _axis(spectra, used), scale)
     cube = as_cube(spectra)
     if checked and checked[0][0] == SCREEN:
         how = Preparation(checked[0][1]["bands"], None, tuple(checked[0][1]["repairs"]))
         pixels, notes = how.apply(cube, [], Job())
         warn(notes)
-        said = (note for note in notes if not isinstance(note, Damage))
+        said = [note for note in notes if not isinstance(note, Damage)]
         cube, checked = replace(pixels.cube, notes=(*cube.notes, *said)), checked[1:]
-    return cast(T, _on_cube(cube, checked) if checked else cube)
+    return _on_cube(cube, checked) if checked else cube
 
 
 def _on_cube(cube: Cube, steps: tuple[Step, ...]) -> Cube:

@@ -50,7 +50,7 @@ class Scene:
         progress: Progress | None = None,
         check: bool = True,
     ) -> "Scene":
-        """Leave out the no-data, and the bands that the `given` spectra lack; `check` for damage."""
+        """Leave out no-data, and the bands that `given` spectra lack; `check` for damage."""
         cube, job = as_cube(cube), Job(progress)
         pixels, found = inspected(
             Pixels.within(cube, region), job.part(0, 0.2), marked_by(cube, given)

@@ -99,11 +99,7 @@ def endmembers(
         region = ~lone if region is None else as_mask(region, cube.shape, "region") & ~lone
         job = job.part(1, 1)
     if lone.any():
-        warn(
-            [
-                f"{lone.sum()} outliers, which are like no other pixels, were not taken as endmembers."
-            ]
-        )
+        warn([f"{lone.sum()} outliers, like no other pixels, were not taken as endmembers."])
     return members
 
 
@@ -212,8 +208,8 @@ def unmix(
     Returns
     -------
     Cube
-        Of the shape ``(rows, cols, classes + 1)``, computed as it is read. The last band is the root
-        mean square of the residual, in the cube's units.
+        Of the shape ``(rows, cols, classes + 1)``, computed as it is read. The last band is the
+        root mean square of the residual, in the cube's units.
 
     Raises
     ------
@@ -247,8 +243,8 @@ def unmix(
     many = count > _MAX_ENDMEMBERS or len(spectra) > _MAX_SPECTRA
     if many or np.linalg.matrix_rank(classes.T @ lifted) < count:
         raise ValueError(
-            f"These {count} endmembers cannot be told apart on {spectra.shape[1]} bands; give at "
-            f"most {_MAX_ENDMEMBERS} with {_MAX_SPECTRA} spectra, and none that is a mixture."
+            f"These {count} endmembers cannot be told apart on {spectra.shape[1]} bands; give "
+            f"at most {_MAX_ENDMEMBERS} with {_MAX_SPECTRA} spectra, and no mixture."
         )
     solve = partial(_least_squares, spectra, sum_to_one)
     if counts:

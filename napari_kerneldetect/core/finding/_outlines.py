@@ -81,6 +81,10 @@ def parted(regions: Regions) -> Regions:
     owners, count = regions.owners, len(regions)
     for at in np.flatnonzero((regions.area >= _LARGE) & ~single).tolist():
         span = regions.span(at)
+        # What covers much of the image and runs out of it is the ground, whose necks mean nothing.
+        sides = np.ptp(np.divmod(regions.pixels[span], regions.shape[1]), axis=1) + 1
+        if (sides == regions.shape).any() and regions.area[at] > 0.3 * np.prod(regions.shape):
+            continue
         if (lobes := _lobes(*np.divmod(regions.pixels[span], regions.shape[1]))) is not None:
             owners[span] = count + lobes
             count += int(lobes.max()) + 1

@@ -46,6 +46,18 @@ def fits_of(search: Search, spectra: Array) -> tuple[Array, Array]:
     return fits, shares
 
 
+def _joined_to_first(rows: Array, cols: Array) -> Array:
+    from scipy.ndimage import label
+
+    if len(rows) < 2:
+        return np.ones(len(rows), bool)
+    rows, cols = rows - rows.min(), cols - cols.min()
+    image = np.zeros((rows.max() + 1, cols.max() + 1), bool)
+    image[rows, cols] = True
+    pieces = label(image, np.ones((3, 3)))[0][rows, cols]
+    return np.asarray(pieces == pieces[0])
+
+
 def without_overlaps(search: Search, candidates: Candidates) -> Candidates:
     """Drop the candidates that are another name for a better one, and part those that touch."""
     if search.count == 1:
@@ -76,6 +88,10 @@ def without_overlaps(search: Search, candidates: Candidates) -> Candidates:
                 continue
         holder[pixels[free]], claim[pixels[free]] = at, strength[free]
     held = holder[regions.pixels] == regions.owners
+    for at in np.unique(regions.owners[~held & rare[regions.owners]]):
+        # What is left beyond another object is that one's rim, and no part of this.
+        own = np.flatnonzero(held[span := regions.span(at)]) + span.start
+        held[own] = _joined_to_first(*np.divmod(regions.pixels[own], regions.shape[1]))
     area = np.bincount(regions.owners[held], minlength=len(regions))
     left = Regions(regions.shape, regions.pixels[held], regions.values[held], area)
     return replace(candidates, regions=left).select(np.flatnonzero(area))

@@ -42,7 +42,7 @@ def band_shifts(pixels: Pixels) -> Array | None:
 
         if not (edges[band].any() and edges[best].any()):
             continue
-        shift = phase_cross_correlation(  # type: ignore[no-untyped-call]
+        shift = phase_cross_correlation(
             edges[best], edges[band], upsample_factor=10, normalization=None
         )[0]
         after = (ndimage.shift(edges[band], shift, order=1) * edges[best]).sum()

@@ -116,7 +116,7 @@ def _varies_down(halves: Array) -> bool:
     if len(halves) < 3 or not shared > (_UNEVEN_FRAME * values.mean()) ** 2:
         return False
     # Lines that miss the panel, and specks on it, make a few large steps instead.
-    return bool(np.ma.median(np.abs(values - np.ma.median(values, axis=0))) > 0.3 * shared**0.5)
+    return bool(np.nanmedian(np.abs(halves - np.nanmedian(halves, axis=0))) > 0.3 * shared**0.5)
 
 
 def _ceiling(values: Array) -> float:
@@ -143,13 +143,13 @@ def _saturated(what: str, touched: Array, lost: Array) -> str:
 
 
 def _alike(brightness: Array, name: str, what: str, faults: list[str]) -> Array:
-    """Return the ``(lines, cols)`` pixels that agree with the brighter, or for "dark" darker, ones."""
+    """Return the pixels that agree with their column's brighter ones, or for "dark" its darker."""
     if len(brightness) < 3:
         return np.ones(brightness.shape, bool)
     values = np.where(np.isnan(brightness), np.nanmedian(brightness), brightness)
     usual = np.percentile(values, 25 if name == "dark" else 75, axis=0)
     noise = np.median(np.abs(np.diff(values, axis=0)))
-    # Only the one side is looked at when the other would hold the panel itself.
+    # A dark frame may be near 0, where one count is a large share.
     kept = np.abs(values - usual) <= _NOT_THE_PANEL * np.abs(usual) + 6 * noise + (name == "dark")
     kept |= ~kept.any(axis=0)
     if not kept.all():
@@ -227,7 +227,7 @@ def doubts_on_dark(white: Reference, dark: Reference) -> list[str]:
 
 def doubts_on_result(spectra: Array) -> list[str]:
     """Say so if ``(n, bands)`` calibrated spectra are no reflectance."""
-    level = np.ma.median(np.ma.masked_invalid(spectra), axis=1).compressed()
+    level = np.nanmedian(spectra[np.isfinite(spectra).any(axis=1)], axis=1)
     over, under = (
         float(np.mean(each)) if level.size else 0 for each in (level > 1.2, level < -0.02)
     )

@@ -92,7 +92,7 @@ def screened(source: Pixels, on: tuple[str, ...], marked: Sequence[Array], job: 
     if (shifts := band_shifts(source)) is not None:
         problem = f"The bands are out of register by up to {np.hypot(*shifts.T).max():.1f} pixels"
         action = "aligned" if ALIGNMENT in on else "left as it is, until you ask for alignment"
-        first.append(Finding(ALIGNMENT, problem, action, shifts.any(axis=1)))
+        first.append(Finding(ALIGNMENT, problem, action, np.hypot(*shifts.T) > 0))
         if ALIGNMENT in on:
             source = replace(source, cube=aligned(source.cube, shifts), pilot=None)
     found = _screened(source, on, marked, job)

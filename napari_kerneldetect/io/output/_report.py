@@ -27,7 +27,7 @@ COLUMNS = {
     "id": ("#", "d"), "material": ("material", ""), "confidence": ("confidence", ".2f"),
     "kind": ("kind", "d"), "abundance": ("abundance", ".3g"), "area": ("pixels", "d"),
     "area_m2": ("m\N{SUPERSCRIPT TWO}", ".4g"), "fit": ("fit", ".2f"),
-    "length": ("length", ".1f"), "width": ("width", ".1f"),
+    "length": ("length (px)", ".1f"), "width": ("width (px)", ".1f"),
     "runner_up": ("runner-up", ""), "margin": ("margin", ".2f"), "row": ("row", "d"),
     "col": ("column", "d"), "x": ("x", ".8g"), "y": ("y", ".8g"), "comment": ("comment", ""),
 }  # fmt: skip

@@ -41,6 +41,7 @@ def parse_spectra(
     first = text.lstrip().partition("\n")[0]
     notes: list[str] = []
     files, ours = [str(path)], dict(re.findall(r'^"?# (kerneldetect_\w+): ([-+.\w]+)', text, re.M))
+    ours |= dict(re.findall(rf'^"?# ({STEPS_KEY}): ([-+=/., \w]*\w)', text, re.M))
     if VERSION_KEY in ours:
         check_version(ours[VERSION_KEY])
     if VERSION_KEY in ours and (own := _own(text, ours.get(WIDTHS_KEY) != "0")):

@@ -1,6 +1,5 @@
 """What a search found, laid over the scene: the objects, and one material's scores."""
 
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from ._results import (
     SETTINGS_KEY,
     Origin,
     find,
+    forget_strokes,
     keeping_selection,
     origin_of,
     seal,
@@ -41,13 +41,7 @@ def clear_objects(viewer: Any, scene: Scene) -> None:
             layer.visible = False
             if role == OBJECTS:
                 layer.data, layer.features = np.zeros_like(layer.data), {}
-                _forget_strokes(layer)
-
-
-def _forget_strokes(layer: Any) -> None:
-    # napari's undo would otherwise paint one time point's objects into another's.
-    with suppress(AttributeError):
-        layer._reset_history()  # noqa: SLF001
+                forget_strokes(layer)
 
 
 def show_material_scores(
@@ -106,7 +100,7 @@ def show_objects(
         layer.data[...] = data
         layer.metadata.update(metadata | {ORIGIN_KEY: Origin(scene, OBJECTS, layer.unique_id)})
         if before.scene.index != scene.index:
-            _forget_strokes(layer)
+            forget_strokes(layer)
         layer.visible, layer.colormap = True, colormap
     else:
         if editable or (
@@ -123,7 +117,7 @@ def show_objects(
             int(layer.ndim == 2),
             1 + max(labels.shape) // 200,
         )
-        _forget_strokes(layer)
+        forget_strokes(layer)
     layer.metadata["kerneldetect_label"], layer.features = label, features
     if label == "objects" and (numbers := find(viewer, scene, _NUMBERS)) is not None:
         viewer.layers.remove(numbers)

@@ -2,14 +2,14 @@
 
 import zlib
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from napari.layers import Image, Labels
-from napari.utils.colormaps import DirectLabelColormap, label_colormap
+from napari.utils.colormaps import Colormap, DirectLabelColormap, label_colormap
 
 from ...core import PRESETS, Classification, Cube, Recipe, Result
 from ...core.internal import Array
@@ -62,6 +62,12 @@ def seal(layer: Any) -> None:
     """Note a Labels layer's values as ours, so that a later stroke can be told."""
     if isinstance(layer, Labels):
         layer.metadata[_PRINT_KEY] = _fingerprint(layer)
+
+
+def forget_strokes(layer: Any) -> None:
+    """Keep napari's undo from painting an earlier result into a layer's new one."""
+    with suppress(AttributeError):
+        layer._reset_history()  # noqa: SLF001
 
 
 def _is_painted(layer: Any) -> bool:
@@ -164,6 +170,7 @@ def show(
             for name, value in place.items():
                 setattr(layer, name, value)
         layer.data = data
+        forget_strokes(layer)
         if not layer.visible:
             layer.visible = True
     layer.metadata[ORIGIN_KEY] = Origin(scene, role, layer.unique_id)
@@ -292,6 +299,20 @@ def show_classes(
     return layer
 
 
+def show_dyes(viewer: Any, scene: Scene, photons: Array, colours: Mapping[str, str]) -> None:
+    """Show ``(rows, cols, dyes + 1)`` photons as additive layers, and the residual hidden."""
+    for at, (name, colour) in enumerate([*colours.items(), ("residual", "white")]):
+        image = np.ascontiguousarray(photons[..., at])
+        look = {
+            "colormap": Colormap(["black", colour], name=f"black to {colour}"),
+            "contrast_limits": (0, float(np.nanpercentile(image, 99.8)) or 1),
+            # The first covers the scene, so that only the dyes' light is added up.
+            "blending": "additive" if 0 < at < len(colours) else "translucent",
+        }
+        role = f"{name} photons" if at < len(colours) else name
+        show(viewer, scene, role, "image", image, {}, **look).visible = at < len(colours)
+
+
 def take_strokes(viewer: Any, scene: Scene) -> tuple[Array, Array] | None:
     """Return a class map as it was made, and the classes painted on it since, with 0 elsewhere.
 
@@ -304,7 +325,9 @@ def take_strokes(viewer: Any, scene: Scene) -> tuple[Array, Array] | None:
             painted = np.asarray(layer.data).reshape(mapped.shape)
             if (strokes := np.where(painted != mapped, painted, 0)).any():
                 layer.metadata[_MAPPED_KEY] = painted.copy()
-                seal(layer)
+                # What was erased is no training, so such a layer is kept as the user's.
+                if not ((painted == 0) & (mapped > 0)).any():
+                    seal(layer)
                 return mapped, strokes
     return None
 

@@ -4,7 +4,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from ... import core, io
-from ...core.internal import Preparation, Progress, run_transform, with_nodata
+from ...core.internal import (
+    Preparation,
+    Progress,
+    collecting_notes,
+    run_transform,
+    with_nodata,
+    with_quantity,
+)
 
 #: The members of a step that are paths.
 FILES = ("white_file", "dark_file")
@@ -18,8 +25,18 @@ def derive(
         how = Preparation(**step["preparation"])
         how = how._replace(repairs=tuple(how.repairs))
         return run_transform(cube, step["name"], step["given"], step["count"], how, progress)
+    if step["step"] == "preprocess":
+        return (
+            core.preprocess(
+                with_quantity(with_nodata(cube, step["nodata"]), step["quantity"]), step["steps"]
+            ),
+            [],
+            None,
+        )
     options = dict(step["options"])
     for name in FILES:
         if step.get(name):
             options[name.removesuffix("_file")] = io.read_cube(step[name])
-    return core.calibrate(with_nodata(cube, step["nodata"]), **options), [], None
+    # Its warnings are among the cube's notes.
+    with collecting_notes():
+        return core.calibrate(with_nodata(cube, step["nodata"]), **options), [], None

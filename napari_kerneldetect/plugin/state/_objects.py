@@ -118,11 +118,18 @@ class Objects:
         ids = table["id"].tolist()
         for column, kind in (("verdict", "verdicts"), ("comment", "comments")):
             table[column] = np.array([getattr(self.remarks, kind).get(n, "") for n in ids], object)
-        named = zip(ids, table["material"], strict=True)
+        named = zip(ids, found_as := table["material"], strict=True)
         first = self.summary.names[0]
         table["material"] = np.array(
             [self.remarks.materials.get(n, m or first) for n, m in named], object
         )
+        # A part that was split off is as sure as its whole. What the user names is certain.
+        row_of = {number: at for at, number in enumerate(ids)}
+        for number in added.tolist():
+            came = self.strokes.before[self.strokes.ids == number]
+            if came.size and (whole := row_of.get(int(np.bincount(came).argmax()))) is not None:
+                table["confidence"][row_of[number]] = table["confidence"][whole]
+        table["confidence"][(found_as != "") & (found_as != table["material"])] = 1
         table["confidence"][table["verdict"] == ACCEPTED] = 1
         table["confidence"][table["verdict"] == REJECTED] = 0
         table["edited"] = np.isin(ids, [*touched, *self.remarks.materials])

@@ -13,7 +13,7 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from ... import core
-from ...core.internal import warn
+from ...core.internal import QUANTITIES, check_choice, warn
 from ..layers import (
     Scene,
     adopt,
@@ -278,7 +278,13 @@ def _restored_settings(plain: Mapping[str, Any]) -> dict[str, Any]:
     named = {name: plain[name] for name in ("exclude_bands", "nodata", "repairs", "object_area")}
     checked = core.Recipe("rx", threshold=core.Threshold(**plain["threshold"]), **named)
     flags = {name: bool(plain[name]) for name in ("checked", "outside")}
-    return {name: getattr(checked, name) for name in (*named, "threshold")} | flags
+    if (quantity := plain.get("quantity")) is not None:
+        check_choice("quantity", quantity, QUANTITIES)
+    return (
+        {name: getattr(checked, name) for name in (*named, "threshold")}
+        | flags
+        | {"quantity": quantity}
+    )
 
 
 def _cube_of(viewer: Any, cube: dict[str, Any], given: str | Path | None, folder: Path) -> Any:

@@ -13,7 +13,7 @@ from napari.layers import Labels, Shapes
 from psygnal import Signal
 
 from ... import core
-from ...core.internal import REPAIRS, SAMPLE_ROLES, Array, Preparation
+from ...core.internal import REPAIRS, SAMPLE_ROLES, Array, Preparation, with_quantity
 from ..layers import (
     DRAWINGS,
     Scene,
@@ -43,7 +43,7 @@ _NAMES = {"target": "target", "background": "background", "false_alarms": "false
 #: What belongs to one file, and what each starts as.
 SETTINGS: dict[str, Any] = {
     "exclude_bands": "", "nodata": None, "repairs": (), "checked": False, "outside": False,
-    "threshold": core.Threshold(), "object_area": (1, None),
+    "threshold": core.Threshold(), "object_area": (1, None), "quantity": None,
 }  # fmt: skip
 _TRUTH = "truth|(^|[ _-])(gt|map$)"
 
@@ -80,6 +80,7 @@ class Session:
         self.scores = Choice(layers, is_scores, self._is_result)
         self.region = Choice(layers, _is_drawing, partial(self._is_sample, "^region"))
         self.outside = False
+        self.quantity: str | None = None
         self.nodata: float | str | None = None
         self.repairs: tuple[str, ...] = ()
         #: Whether the user has seen the findings, and so has chosen the repairs for a search too.
@@ -209,9 +210,7 @@ class Session:
 
     def search(self, work: Work) -> core.Recipe:
         """Return the run of the Find tab, or say what is missing."""
-        how = self.preparation(fresh=True)._asdict() | (
-            {} if self.checked else {"repairs": REPAIRS}
-        )
+        how = self.preparation(fresh=True, searching=True)._asdict()
         roles = {role: self.selection(role, fresh=True) for role in ("background", "false_alarms")}
         return work.recipe(self.scene(), **how, **roles)
 
@@ -219,7 +218,10 @@ class Session:
         """Return the chosen cube as it is now."""
         if self.cube.value is None:
             raise ValueError("Open a hyperspectral image, or choose one as the cube.")
-        return Scene.of(self.cube.value, self.band_axis, self.viewer.dims)
+        scene = Scene.of(self.cube.value, self.band_axis, self.viewer.dims)
+        # The user's word is on the file, and a step knows what it has made of that.
+        stated = None if scene.source and scene.source.steps else self.quantity
+        return replace(scene, cube=with_quantity(scene.cube, stated)) if stated else scene
 
     def selection(self, role: str, *, fresh: bool = False) -> Any:
         """Return a role's mask or spectra, or None. Only a `fresh` mask is sure to be current."""
@@ -230,15 +232,18 @@ class Session:
             self._masks[role] = drawn(self.scene(), value, needed=False)
         return None if value is None else self._masks[role]
 
-    def preparation(self, *, fresh: bool = False) -> Preparation:
-        """Return the bands, no-data, repairs and region that every run uses."""
+    def preparation(self, *, fresh: bool = False, searching: bool = False) -> Preparation:
+        """Return the bands, no-data, repairs and region that every run uses.
+
+        A run that is `searching` makes every repair, until the user has chosen among them.
+        """
         if self.region.value is not None and (fresh or "region" not in self._masks):
             self._masks["region"] = drawn(self.scene(), self.region.value, needed=False)
         mask = None if self.region.value is None else self._masks["region"]
         return Preparation(
             self.exclude_bands,
             self.nodata,
-            self.repairs,
+            REPAIRS if searching and not self.checked else self.repairs,
             None if mask is None else mask ^ self.outside,
         )
 

@@ -84,6 +84,8 @@ class Work:
     _listed: Summary | None = field(default=None, repr=False)
     _viewer: Any = field(default=None, repr=False)
     _showing: bool = False
+    #: How many strokes napari could undo when each remark was made.
+    _strokes_before: list[int] = field(default_factory=list, repr=False)
 
     def __deepcopy__(self, memo: object) -> "Work":
         return self
@@ -139,6 +141,8 @@ class Work:
         )
         self.current = name if self.current == old else self.current
         material.name, material.colour = name, colour
+        if material.drawing is not None and material.drawing.name == old:
+            material.drawing.name = name
         if self.here is not None:
             self._announce()
         self.changed.emit()
@@ -263,12 +267,22 @@ class Work:
         if kind == "materials":
             self._introduce(objects, text)
         objects.remark(kind, number, text)
+        self._strokes_before.append(self._strokes())
         self._announce()
 
+    def _strokes(self) -> int:
+        return len(getattr(self.shown, "_undo_history", ()))
+
     def undo(self) -> int | None:
-        """Take back the last verdict, comment or change of material, and return its object."""
-        number = None if self.here is None else self.here.undo()
-        if number is not None:
+        """Take back the last stroke or remark. Return the remark's object, or 0 for a stroke."""
+        if self.here is None:
+            return None
+        if self._strokes() > sum(self._strokes_before[-1:]):
+            self.shown.undo()
+            self.read_layer()
+            return 0
+        del self._strokes_before[-1:]
+        if (number := self.here.undo()) is not None:
             self._announce()
         return number
 
@@ -296,7 +310,7 @@ class Work:
         assert self._listed is not None
         self.selected = numbers[0]
         if numbers[0] in objects.remarks.verdicts:
-            objects.remark("verdicts", numbers[0], "")
+            self.remark("verdicts", numbers[0], "")
         self._paint(np.isin(self._listed.objects.labels, numbers[1:]), numbers[0])
 
     def split(self, number: int) -> None:

@@ -1,5 +1,6 @@
 """Classes, in the Map tab."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -36,6 +37,7 @@ from ..controls import (
     combo,
     folded,
     form,
+    later,
     row,
     sentence,
 )
@@ -70,6 +72,7 @@ _CLASSIFIERS = {
     "nearest neighbour": "nearest",
 }
 _PLACES_AT_ONCE = 5
+_EVERY_PIXEL = "Every pixel gets a class, so the background needs a material too."
 
 
 class Classify(Section):
@@ -152,6 +155,7 @@ class Classify(Section):
         )
         for source in (self.method, self.classifier, self.clusters, self._training):
             source.changed.connect(self.refresh)
+        self._recount = later(self, 200, lambda: self._show_table() if self.result else None)
         self.session.truth.changed.connect(self.forget_results)
         self.table.native.cellDoubleClicked.connect(
             lambda *cell: self.attempt(lambda: self._edit_class(*cell))
@@ -207,7 +211,7 @@ class Classify(Section):
         self._columns = (
             class_table(self.accuracy)
             if self.accuracy
-            else area_table(self.result, self._scene.cube)
+            else area_table(self._as_painted(), self._scene.cube)
         )
         self.table.fill(self._columns, {"area (m2)": ".0f", "held back": ".2f"})
         for at, (_, colour) in enumerate(
@@ -251,6 +255,21 @@ class Classify(Section):
         return (
             f"The {np.count_nonzero(strokes)} pixels that you painted on the map are training now."
         )
+
+    def _follow_strokes(self, *, painting: bool) -> None:
+        for name in ("paint", "labels_update", "set_data"):
+            getattr(self._map.events, name).connect(self._on_stroke)
+        if not painting:
+            self.viewer.layers.selection.active = self._map
+
+    def _on_stroke(self) -> None:
+        if not self.closed and self.result is not None:
+            self._recount.start()
+
+    def _as_painted(self) -> core.Classification:
+        """Return the result with the strokes that have been made on its map."""
+        assert self.result is not None
+        return replace(self.result, labels=np.reshape(self._map.data, self.result.labels.shape))
 
     def _hide_objects(self) -> None:
         for other in self.viewer.layers:
@@ -371,6 +390,7 @@ class Classify(Section):
             extras = {"features": self.features.value, "confidence": self.confidence.value}
             self._map = show_classes(self.viewer, scene, result, settings, **extras)
             self._hide_objects()
+            self._follow_strokes(painting=self._training.value is not None)
             self.forget_results()
             self.result, self._scene, measured = result, scene, ""
             if truth is not None and training is not None:
@@ -379,12 +399,16 @@ class Classify(Section):
                 measured = (
                     "No accuracy was measured, as no marked pixels tie the classes to the truth's."
                 )
-            if self.accuracy is None and (estimate := result.estimated_accuracy) is not None:
+            # One class that cannot be tested may be the very one that is wrong.
+            tested = result.held_back is not None and np.isfinite(result.held_back).all()
+            if self.accuracy is None and tested and (estimate := result.estimated_accuracy):
                 measured += f" Estimated accuracy {estimate:.2f}, from held-back patches."
             self._show_table()
             said = [
                 learnt,
                 measured,
+                _EVERY_PIXEL * bool(materials and not (learnt or self.reject.value)),
+                f"To correct it, paint on '{self._map.name}' and press Run.",
                 *dict.fromkeys([*result.notes, *notes]),
             ]
             self.say(" ".join(filter(None, said)).strip())
@@ -442,6 +466,7 @@ class Classify(Section):
         return read(scene.grid, layer)
 
     def _export(self) -> None:
+        self._show_table()
         name = "accuracy.csv" if self.accuracy else "areas.csv"
         self.save(
             "Save the table", ["CSV (*.csv)"], name, partial(io.write_table, table=self._columns)

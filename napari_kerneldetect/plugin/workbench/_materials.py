@@ -85,6 +85,8 @@ class MaterialList(Section):
             box.changed.connect(lambda: self.attempt(self._restate))
         self._adopt = later(self, 0, self.adopt)
         self.session.samples["target"].listed.connect(self._adopt_soon)
+        self.viewer.layers.events.removed.connect(self._on_deleted, position="first")
+        self._on_deleted()
         self.picker.visible = False
         self.search.changed.connect(self._list_entries)
         self.table.itemChanged.connect(lambda item: self.attempt(lambda: self._rename(item)))
@@ -112,6 +114,16 @@ class MaterialList(Section):
             work.changed.emit()
         self._enable()
 
+    def _on_deleted(self, event: Any = None) -> None:
+        # Never at other times: a project that is being opened has yet to add its drawings.
+        for work in Work.all_in(self.viewer):
+            work.materials = [
+                m
+                for m in work.materials
+                if m.drawing is None
+                or (m.samples is not event.value if event else m.samples in self.viewer.layers)
+            ]
+
     def _adopt_soon(self) -> None:
         # Later, because this may be the middle of adding or removing a layer.
         if not self.closed:
@@ -131,11 +143,10 @@ class MaterialList(Section):
                 work.add_library(source.contents.spectra, Path(source.path).name)
 
     def adopt(self) -> None:
-        """Take up new drawings named "target", and let go of those that were deleted."""
+        """Take up new drawings named "target"."""
         if (cube := self.session.cube.value) is None:
             return
         work, layers = self.work, self.viewer.layers
-        work.materials = [m for m in work.materials if m.drawing is None or m.samples in layers]
         used = [m.samples for each in Work.all_in(self.viewer) for m in each.materials]
         for layer in self.session.samples["target"].options:
             made = not hasattr(layer, "unique_id") or source_of(layer) or origin_of(layer)
@@ -260,8 +271,6 @@ class MaterialList(Section):
         try:
             old = material.name
             self.work.restyle(material, item.text().strip(), material.colour)
-            if material.drawing is not None and material.drawing.name == old:
-                material.drawing.name = material.name
             self.bench.classify.restyle(old, material.name, material.colour)
         finally:
             self.refresh()

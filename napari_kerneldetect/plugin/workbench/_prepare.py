@@ -14,6 +14,7 @@ from ...core.internal import (
     BAND_SETS,
     DEFAULT_DETECTOR,
     NOTHING_FOUND,
+    QUANTITIES,
     REPAIRS,
     Job,
     Progress,
@@ -27,6 +28,7 @@ from ..controls import (
     Section,
     SpectrumPlot,
     ask_path,
+    combo,
     folded,
     form,
     role_row,
@@ -34,6 +36,7 @@ from ..controls import (
     sentence,
 )
 from ..layers import Scene, open_files, show
+from ._preprocessing import Preprocessing
 
 _HIGHLIGHT = {0: "transparent", None: "#ff5c8a"}
 
@@ -72,10 +75,24 @@ class Prepare(Section):
         self.save_button = self.button("Save cube", "Save it with the ticked repairs.", self._save)
         self.region.append(self.outside)
         self.calibrating = folded("Calibration", self.calibration.form)
+        self.preprocessing = Preprocessing(bench)
+        self.preprocessing.status = self.status
+        self.steps = folded("Preprocessing", self.preprocessing)
+        tip = "What the values are. It decides how libraries are matched, and the noise's model."
+        choices = {"(guessed)": None} | {name: name for name in QUANTITIES}
+        self.quantity = combo(choices, label="Values", tooltip=tip)
+        self.quantity.native.activated.connect(lambda _: self.attempt(self._on_quantity))
         actions = row(self.check_button, self.save_button)
-        settings = form(self.exclude, self.nodata, self.region)
+        settings = form(self.quantity, self.exclude, self.nodata, self.region)
         self.lay_out(
-            settings, self.calibrating, actions, self.runner, self.status, self.findings, self.plot
+            settings,
+            self.calibrating,
+            self.steps,
+            actions,
+            self.runner,
+            self.status,
+            self.findings,
+            self.plot,
         )
         self.nodata.native.editingFinished.connect(lambda: self.attempt(self._on_nodata))
         self.outside.changed.connect(self._on_outside)
@@ -96,6 +113,7 @@ class Prepare(Section):
             self.calibration.run_button,
         ):
             button.enabled = ready
+        self.quantity.value = session.quantity
         if not self.exclude.native.hasFocus():
             with self.exclude.changed.blocked():
                 self.exclude.value = session.exclude_bands
@@ -116,6 +134,10 @@ class Prepare(Section):
         setting = parse_option(self.nodata.value) if self.nodata.value.strip() else None
         self.session.nodata = core.Recipe(DEFAULT_DETECTOR, nodata=setting).nodata
         self.session.touch()
+
+    def _on_quantity(self) -> None:
+        self.session.quantity = self.quantity.value
+        self.session.region.edited.emit()
 
     def _on_outside(self) -> None:
         self.session.outside = self.outside.value
@@ -149,7 +171,10 @@ class Prepare(Section):
         self.start(scene.layer, lambda progress: everything.screen(scene.cube, Job(progress)), done)
 
     def _add_finding(self, scene: Scene, finding: core.Finding) -> None:
-        tick, text = CheckBox(text="", value=True, tooltip="Make this repair."), sentence()
+        tick, text = (
+            CheckBox(text="", value=finding.kind in REPAIRS, tooltip="Make this repair."),
+            sentence(),
+        )
         tick.max_width, text.value = 22, str(finding)
         tick.changed.connect(partial(self._on_tick, finding.kind))
         button = self.button(

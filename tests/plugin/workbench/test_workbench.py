@@ -146,3 +146,88 @@ def test_a_choice_can_be_taken_back(small, viewer, panel):
     assert detect.recipe().background is not None
     detect.rows["background"][0].native.setCurrentIndex(0)
     assert detect.recipe().background is None
+
+
+def test_a_project_keeps_every_drawn_material(viewer, panel, click, answer, tmp_path, monkeypatch):
+    io.write_cube(tmp_path / "yard.tif", yard()[0])
+    viewer.open(tmp_path / "yard.tif", plugin=PLUGIN)
+    bench = panel("Find").bench
+    for top in (10, 30, 50):
+        bench.materials.draw()
+        viewer.layers[-1].add_rectangles([[(top, 10), (top + 3, 13)]])
+    plugin.save_project(viewer, answer(tmp_path / "a.kdproj"))
+    viewer.layers.clear()
+    # The window handles its events between one layer and the next.
+    viewer.layers.events.inserted.connect(lambda: bench.materials.adopt())
+    click(bench.project, bench.project.buttons["open"])
+    assert len(bench.find.work.materials) == 3
+    viewer.layers.remove("material 2")
+    assert [m.name for m in bench.find.work.materials] == ["material 1", "material 3"]
+
+
+def test_undo_takes_back_strokes_and_remarks_in_their_order(found):
+    review, work = found[0].bench.review, found[0].work
+    before = work.listed.objects.table["confidence"][3]
+    work.remark("comments", 3, "first")
+    work.split(4)
+    assert work.listed.objects.table["confidence"][-1] == before
+    review.undo()
+    assert (len(work.listed.objects), work.here.remarks.comments) == (4, {3: "first"})
+    review.undo()
+    assert work.here.remarks.comments == {}
+
+
+def test_the_maps_table_follows_the_brush_and_erasing_is_not_lost(viewer, panel, click, qtbot):
+    viewer.open_sample(PLUGIN, "simulated")
+    classify = panel("Classify")
+    classify.truth.value = None
+    click(classify, classify.run_button)
+    layer = viewer.layers["auto classes"]
+    layer.paint((100, 15), 3)
+    qtbot.waitUntil(lambda: int(classify.table["pixels"][2]) == (layer.data == 3).sum())
+    click(classify, classify.run_button)
+    mapped = layer.data.copy()
+    layer.undo()
+    np.testing.assert_array_equal(layer.data, mapped)
+    layer.paint((10, 60), 3)
+    layer.paint((60, 10), 0)
+    click(classify, classify.run_button)
+    assert (layer.name, layer.data[60, 10]) == ("auto classes (painted)", 0)
+
+
+def test_preprocessing_is_previewed_and_replayed(found, viewer, click, qtbot, answer, tmp_path):
+    (find, truth), (cube, *_) = found, yard()
+    bench, steps = find.bench, find.bench.prepare.preprocessing
+    steps.steps.value = "smooth window=5, bin size=2"
+    qtbot.waitUntil(lambda: len(steps.plots[1].listDataItems()) == 5)
+    assert len(steps.plots[1].listDataItems()[0].getData()[0]) == 24
+    click(steps, steps.apply_button)
+    click(find, find.run_button)
+    np.testing.assert_array_equal(find.work.listed.labels(), truth)
+    answer(tmp_path / "r.json")
+    click(find, find.buttons["save"])
+    plugin.save_project(viewer, tmp_path / "a.kdproj")
+    expected = core.preprocess(cube, "smooth window=5, bin").data[:]
+    viewer.layers.clear()
+    plugin.open_project(viewer, tmp_path / "a.kdproj")
+    np.testing.assert_allclose(bench.session.scene().cube.data[:], expected, rtol=1e-5)
+    viewer.layers.clear()
+    viewer.open(tmp_path / "yard.tif", plugin=PLUGIN)
+    click(find, find.buttons["load"])
+    click(find, find.run_button)
+    np.testing.assert_array_equal(find.work.listed.labels(), truth)
+
+
+def test_counts_are_unmixed_into_a_layer_for_each_dye(viewer, panel, click):
+    shapes = np.exp(-(((np.arange(24) - [[6], [15]]) / 3) ** 2))
+    amounts = np.zeros((40, 40, 2))
+    amounts[5:20, 5:20, 0] = amounts[15:35, 15:35, 1] = 4
+    counts = np.random.default_rng(0).poisson(amounts @ shapes)
+    viewer.add_image(counts.transpose(2, 0, 1), name="cell")
+    transform = panel("Transform")
+    transform.work.add_library(core.Spectra(shapes, names=["blue", "red"]), "")
+    click(transform, transform.run_button)
+    blue, red = viewer.layers["blue photons"], viewer.layers["red photons"]
+    assert (red.blending, viewer.layers["residual"].visible) == ("additive", False)
+    np.testing.assert_allclose(blue.data + red.data, counts.sum(axis=2), atol=1e-3)
+    assert red.data[5:15, 5:15].mean() < 0.5

@@ -98,6 +98,7 @@ def report(folder: Path) -> None:
                 ]
                 io.write_image(f"{spare}/training.tif", training)
                 lines["`find`, five materials"] = "find --target five.csv -o found"
+                lines["a smoothed derivative"] = "check --preprocess derivative -o slope.hdr"
                 lines["`classify --method auto`"] = (
                     "classify --training training.tif --method auto -o map.tif"
                 )

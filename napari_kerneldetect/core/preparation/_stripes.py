@@ -20,6 +20,8 @@ _FEWEST_BANDS = 12
 _SURVIVING = 0.1
 # A line's error, as a multiple of the noise's variance, that is reported and that is mended.
 _PLAIN, _FAINT = 2.0, 0.25
+# The median line's error is under 0.05 in a sound cube, and under 0.25 where lines are short.
+_WIDESPREAD = 0.3
 # Beyond this share of the signal, a line is something on the ground.
 _STRONGEST = 0.3
 # Expected of a stripe, as a share of the signal, until some have been seen.
@@ -185,7 +187,9 @@ class StripeModel:
         errors *= mended[:, None]
         slope = (self.gain_share * self._as_gain(errors, means)).clip(-0.5, 0.5)
         offset = (slope * means - errors) * self.level
-        return Stripes((1 - slope).astype("f4"), offset.astype("f4"), mended & (strength > _PLAIN))
+        # Stripes that are in most lines harm a noisy scene too, although none exceeds its noise.
+        plain = mended & ((strength > _PLAIN) | (self.usual > _WIDESPREAD))
+        return Stripes((1 - slope).astype("f4"), offset.astype("f4"), plain)
 
     def _is_fault(self, pixels: Array, error: Array, offset: Array) -> bool:
         """Whether an error is slight, jumps from band to band, and is in all the line's pixels."""

@@ -36,7 +36,7 @@ def run_transform(
     job = Job(progress, threads)
     check_choice("transform", name, TRANSFORMS)
     pixels, notes = how.apply(cube, marked_by(cube, given), job.part(0, 0.4))
-    warn([*notes, *doubts_about(given, cube)])
+    warn([*notes, *(() if given is None else doubts_about(given, cube))])
     cube, rest = pixels.cube, job.part(0.4, 1).report
     if name == "continuum":
         return remove_continuum(cube), [], None

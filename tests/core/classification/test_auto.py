@@ -57,7 +57,7 @@ def test_a_painted_clump_is_one_patch():
     given[0, :4], given[5, :2], given[8, :6] = 1, 1, 2
     at = np.flatnonzero(given)
     groups, halved = _committee.patches(given, at, given.flat[at] - 1)
-    assert (np.bincount(groups).tolist(), halved) == ([4, 2, 3, 3], True)
+    assert (np.bincount(groups).tolist(), halved.tolist()) == ([4, 2, 3, 3], [False, True])
 
 
 def test_context_is_used_for_fields_and_not_for_single_pixels():

@@ -11,7 +11,15 @@ import numpy as np
 
 from .. import core, io
 from ..core.internal import AUTO, QUESTIONS, material_names
-from ..io.internal import files_of, found_files, mask_files, read_marks, read_samples, write_drafts
+from ..io.internal import (
+    METHANE,
+    files_of,
+    found_files,
+    mask_files,
+    read_marks,
+    read_samples,
+    write_drafts,
+)
 from ._console import computing, for_each, note, noting, stems_in
 from ._flags import DETECTOR_LIST, Command
 from ._preparing import files_to_prepare, open_cube, repairs_of
@@ -53,7 +61,7 @@ def _read(
     """Return a file's library, or its masks on a cube by name, and the files that were read."""
     names, stem = flags.target_name or [], Path(path).stem
     only = names[0] if len(names) == len(flags.target) == 1 else None
-    if not (files := mask_files(path, only)):
+    if path.lower() == METHANE or not (files := mask_files(path, only)):
         stated = {"unit": flags.target_unit, "scale": flags.target_scale}
         spectra, files = read_samples(path, only, None, **stated)
         assert isinstance(spectra, core.Spectra)

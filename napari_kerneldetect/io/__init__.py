@@ -1,7 +1,7 @@
 """Files in and out. It loads neither napari nor Qt.
 
 - In: `read_cube`, `read_labels`, `read_mask`, `read_spectra`, `read_recipe`,
-  `read_class_recipe`; `read` and its `Contents`.
+  `read_class_recipe`, `read_gas`; `read` and its `Contents`.
 - Out: `write_image`, `write_spectra`, `write_detections`, `write_table`, `write_recipe`,
   `write_quicklook`, `write_cube`, `write_report`, `write_samples`, `write_class_recipe`.
 
@@ -11,6 +11,7 @@ the remedy.
 
 from ._class_recipe import read_class_recipe, write_class_recipe
 from ._contents import Contents
+from ._gas import read_gas
 from ._read import read, read_cube, read_spectra
 from ._recipe import read_recipe, write_recipe
 from ._samples import read_labels, read_mask
@@ -26,8 +27,8 @@ from .output import (
 )
 
 __all__ = [
-    "Contents", "read", "read_class_recipe", "read_cube", "read_labels", "read_mask", "read_recipe",
-    "read_spectra", "write_class_recipe", "write_cube", "write_detections", "write_image",
-    "write_quicklook", "write_recipe", "write_report", "write_samples", "write_spectra",
-    "write_table",
+    "Contents", "read", "read_class_recipe", "read_cube", "read_gas", "read_labels", "read_mask",
+    "read_recipe", "read_spectra", "write_class_recipe", "write_cube", "write_detections",
+    "write_image", "write_quicklook", "write_recipe", "write_report", "write_samples",
+    "write_spectra", "write_table",
 ]  # fmt: skip

@@ -11,6 +11,7 @@ import numpy as np
 from ..core import Detector, InverseMultiquadric, Recipe, Spectra, Threshold
 from ..core.internal import (
     SAMPLE_ROLES,
+    Gas,
     Verdict,
     are_pixels,
     check_integer,
@@ -139,6 +140,8 @@ def spectra_json(spectra: Spectra, *, library: int = 0) -> str:
     fields |= {"entries": "true"} if spectra.scene_level and not are_pixels(spectra) else {}
     fields |= {"unit_guessed": "true"} if spectra._unit_guessed else {}  # noqa: SLF001
     fields |= {"steps": json.dumps(spectra._steps)} if spectra._steps else {}  # noqa: SLF001
+    if gas := spectra._gas:  # noqa: SLF001
+        fields["gas"] = json.dumps([np.asarray(each).tolist() for each in gas])
     fields |= {"library": str(library)} if library else {}
     fields |= {name: _numbers(getattr(spectra, name)) for name in ("wavelengths", "widths")}
     fields["values"] = "[\n   " + ",\n   ".join(map(_numbers, spectra.values)) + "\n  ]"
@@ -228,6 +231,12 @@ def spectra_from_json(plain: Mapping[str, Any], files: tuple[str, ...]) -> Spect
         bool(fields.pop("unit_guessed", False)),
         str(fields.pop("steps", "")),
     )
+    if gas := fields.pop("gas", None):
+        mass, *table = gas
+        mass = mass and check_number("A gas's molar mass", mass, 0)
+        fields["_gas"] = Gas(
+            mass, *(None if own is None else np.array(own, float) for own in table)
+        )
     return Spectra(
         **fields, files=files, _entries=bool(entries), _library=library, _unit_guessed=guessed
     )

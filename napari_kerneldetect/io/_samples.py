@@ -10,6 +10,7 @@ import numpy as np
 from ..core import Cube, Spectra
 from ..core.internal import Array, Legend, as_labels, warn
 from ._contents import Contents
+from ._gas import METHANE, read_gas
 from ._pictures import stored_values
 from ._placing import placed
 from ._read import is_image, read, read_spectra
@@ -212,6 +213,8 @@ def read_samples(
 
     Until there is a cube that it is `like`, a mask of vectors is a stand-in of one pixel.
     """
+    if str(path).lower() == METHANE:
+        return (gas := read_gas(METHANE)), gas.files
     if files := mask_files(path, name):
         if like is None and is_vector(Path(path)):
             return np.ones((1, 1), bool), files

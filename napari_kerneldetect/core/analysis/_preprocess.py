@@ -20,6 +20,7 @@ from ..data import (
     as_steps,
     describe_bands,
     full_scale,
+    match_spectra,
     on_bands,
     steps_text,
     unit_factor,
@@ -138,6 +139,8 @@ def _for_library(source: Cube, scene: Brightness, steps: Sequence[Step], given: 
     """Bring spectra to the bands and units that a cube had, and give them its steps."""
     if source._treat is not None and given._steps != steps_text(source._steps):
         given = source._treat(given)
+    if given.absorption:
+        given = match_spectra(given, source)
     (values, notes), factor = on_bands(given, source), 1.0
     if not (given.absorption or given._steps):
         used = np.where(source.good_bands, values, np.nan)

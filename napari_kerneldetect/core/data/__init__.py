@@ -1,6 +1,6 @@
 """Cubes, spectra, bands and masks; `Pixels`, the one reader of usable spectra; moments."""
 
-from ._absorption import is_gas, signs_of_gas
+from ._absorption import is_gas, signs_of_gas, slopes
 from ._bands import BAND_SETS, band_widths, describe_bands, runs
 from ._counts import are_counts
 from ._cube import (
@@ -20,19 +20,19 @@ from ._moments import Moments, principal_axes, require_variation, scene_moments
 from ._nodata import Look, inspected, is_marked, suspects
 from ._pixels import SAMPLES, Pixels, Rows, complete, draw, empty_bands, usable_bands, without_empty
 from ._selections import Selection, as_spectra, is_mask, marked_by, selected
-from ._spectra import Spectra, are_pixels
+from ._spectra import Gas, Spectra, are_pixels
 from ._steps import SCREEN, Step, Steps, as_steps, steps_text
 from ._swath import Swath
 from ._units import Brightness, full_scale, unit_factor
 
 __all__ = [
-    "BAND_SETS", "QUANTITIES", "SAMPLES", "SCREEN", "Brightness", "Cube", "Decoder", "Georeference",
-    "Look", "Moments", "Pixels", "Rows", "Screened", "Selection", "Spectra", "Step", "Steps",
-    "Swath", "are_counts", "are_pixels", "as_cube", "as_labels", "as_mask", "as_spectra",
+    "BAND_SETS", "QUANTITIES", "SAMPLES", "SCREEN", "Brightness", "Cube", "Decoder", "Gas",
+    "Georeference", "Look", "Moments", "Pixels", "Rows", "Screened", "Selection", "Spectra", "Step",
+    "Steps", "Swath", "are_counts", "are_pixels", "as_cube", "as_labels", "as_mask", "as_spectra",
     "as_steps", "as_wavenumbers", "band_widths", "complete", "describe_bands", "draw",
     "empty_bands", "extract_spectra", "full_scale", "inspected", "is_gas", "is_marked", "is_mask",
     "marked_by", "match_spectra", "matched", "on_bands", "per_band", "principal_axes",
-    "require_variation", "runs", "scene_moments", "selected", "signs_of_gas", "spectra_of",
-    "steps_text", "suspects", "unit_factor", "usable_bands", "with_nodata", "with_quantity",
-    "without_empty",
+    "require_variation", "runs", "scene_moments", "selected", "signs_of_gas", "slopes",
+    "spectra_of", "steps_text", "suspects", "unit_factor", "usable_bands", "with_nodata",
+    "with_quantity", "without_empty",
 ]  # fmt: skip

@@ -28,6 +28,12 @@ def unit_absorption(spectra: Spectra) -> tuple[Array, list[str]]:
     return values, []
 
 
+def slopes(amounts: Array, light: Array) -> Array:
+    """Return the ``(bands,)`` change in the logarithm of ``(n, bands)`` light for each amount."""
+    centred = amounts - amounts.mean()
+    return np.asarray(centred @ np.log(np.where(light > 0, light, np.nan)) / (centred @ centred))
+
+
 def signs_of_gas(values: Array, wavelengths: Array | None) -> list[str]:
     """Warn of ``(n, bands)`` target spectra that are plainly an absorption or a transmittance."""
     for spectrum in values[:20]:

@@ -1,22 +1,26 @@
 """Spectra from a cube, and spectra brought to a cube."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._types import Array, check_number
 from ..engine import Job
-from ._absorption import unit_absorption
+from ._absorption import slopes, unit_absorption
 from ._bands import describe_bands
 from ._cube import Cube, as_cube
 from ._masks import as_mask
 from ._nodata import inspected
 from ._pixels import SAMPLES, Pixels
 from ._resampling import resample
-from ._spectra import Spectra, are_pixels
+from ._spectra import Gas, Spectra, are_pixels
 from ._steps import steps_text
 from ._units import unit_factor
+
+# A band that sees less than this share of a gas's strongest line does not see the gas.
+_SEEN = 0.005
 
 
 def extract_spectra(
@@ -125,11 +129,7 @@ def matched(spectra: Spectra, pixels: Pixels, scale: float | None = None) -> Spe
     if spectra._steps != (wanted := steps_text(pixels.cube._steps)):
         return _treated(spectra, pixels, wanted, scale)
     if spectra.absorption:
-        # It is a ratio, and so needs no change of units.
-        absorbed, notes = unit_absorption(spectra)
-        values, more = on_bands(replace(spectra, values=absorbed), cube := pixels.cube)
-        place = {"wavelengths": cube.wavelengths, "widths": cube.widths}
-        return replace(spectra, values=values, notes=(*notes, *more), **place)  # type: ignore[arg-type]
+        return _gas_on(spectra, pixels)
     values, notes = on_bands(spectra, pixels.cube)
     used = np.where(pixels.cube.good_bands, values, np.nan)
     factor, more = scale or 1.0, list[str]()
@@ -141,6 +141,37 @@ def matched(spectra: Spectra, pixels: Pixels, scale: float | None = None) -> Spe
     own = spectra_of(pixels, values * factor)
     own = replace(own, _entries=not are_pixels(spectra))
     return replace(own, names=spectra.names, files=spectra.files, notes=(*notes, *more))
+
+
+def _gas_on(spectra: Spectra, pixels: Pixels) -> Spectra:
+    """Return a gas's unit absorption on a cube's bands. As a ratio, it has no units to match."""
+    cube, gas = pixels.cube, spectra._gas
+    absorbed, notes = unit_absorption(spectra)
+    if gas is None or gas.light is None or gas.amounts is None:
+        values, more = on_bands(replace(spectra, values=absorbed), cube)
+    elif cube.wavelengths is None:
+        raise ValueError(
+            "The cube has no wavelengths, so a gas's table cannot be put on its bands."
+        )
+    else:
+        # A band averages the light, and not its logarithm, so the slope is fitted afterwards.
+        light, more = on_bands(replace(spectra, values=gas.light, names=()), cube)
+        values = slopes(gas.amounts, light)[None]
+    if gas is not None and cube.wavelengths is not None:
+        if not (np.abs(values[:, cube.good_bands]) > _SEEN * np.nanmax(np.abs(absorbed))).any():
+            raise ValueError(f"{spectra.names[0]} absorbs in none of the cube's bands in use.")
+        # Without the visible bands, radiance cannot be told from reflectance by its shape.
+        looks = (
+            not cube.quantity and cube.wavelengths.min() < 700 and not pixels.brightness.radiance
+        )
+        if looks or cube.quantity == "reflectance":
+            more.append(
+                "The cube seems to be reflectance, and correcting for the air may have removed or "
+                "distorted the gas; seek it in the radiance."
+            )
+    place: dict[str, Any] = {"wavelengths": cube.wavelengths, "widths": cube.widths}
+    gas = gas and Gas(gas.molar_mass)
+    return replace(spectra, values=values, notes=(*notes, *more), _gas=gas, **place)
 
 
 def _treated(spectra: Spectra, pixels: Pixels, wanted: str, scale: float | None) -> Spectra:

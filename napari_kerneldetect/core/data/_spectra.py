@@ -2,13 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._types import Array, check_number
 from ._cube import per_band
+
+
+class Gas(NamedTuple):
+    """A gas in ppm m: its molar mass, and its ``(n, bands)`` `light` under ``(n,)`` `amounts`."""
+
+    molar_mass: float | None
+    amounts: Array | None = None
+    light: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +79,7 @@ class Spectra:
     _library: int = field(default=0, repr=False)
     # The preprocessing that they have had, as text.
     _steps: str = field(default="", repr=False)
+    _gas: Gas | None = field(default=None, repr=False)
 
     if TYPE_CHECKING:
         # The arguments may be of more kinds than the fields that they become.
@@ -79,7 +88,7 @@ class Spectra:
             widths: ArrayLike | None = None, names: Sequence[str] = (), reflectance: bool = False,
             absorption: bool = False, scene_level: float | None = None, files: tuple[str, ...] = (),
             notes: tuple[str, ...] = (), _unit_guessed: bool = False, _entries: bool = False,
-            _library: int = 0, _steps: str = "",
+            _library: int = 0, _steps: str = "", _gas: Gas | None = None,
         ) -> None: ...  # fmt: skip
 
     def __post_init__(self) -> None:

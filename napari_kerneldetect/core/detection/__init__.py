@@ -16,6 +16,7 @@ from ._fitting import Samples, fit_global, mixtures
 from ._gas import fit_gas, with_plume
 from ._maps import MapScorer, Neighbours, with_margins
 from ._null import null_distribution
+from ._plumes import PlumeFilter
 from ._scorer import PixelScorer, Scorer
 from ._settings import Settings
 from ._spatial import local_contrast, size_prior
@@ -32,8 +33,9 @@ from ._windows import MAX_WINDOW, WindowScorer, check_window, fit_windows
 __all__ = [
     "AUTO", "CHOICES", "DEFAULT_ANOMALY_DETECTOR", "DEFAULT_DETECTOR", "DEFAULT_WINDOW",
     "DETECTORS", "MAX_WINDOW", "PAPER_COMPARISON", "PRESETS", "Detector", "MapScorer", "Neighbours",
-    "PixelScorer", "Samples", "Scorer", "Settings", "TargetBackground", "WindowScorer", "applies",
-    "as_detector", "check_window", "describe_weights", "fit_auto", "fit_gas", "fit_global",
-    "fit_windows", "local_contrast", "mixtures", "null_distribution", "parse_option", "size_prior",
-    "weights_for", "with_defaults", "with_margins", "with_plume", "with_typed",
+    "PixelScorer", "PlumeFilter", "Samples", "Scorer", "Settings", "TargetBackground",
+    "WindowScorer", "applies", "as_detector", "check_window", "describe_weights", "fit_auto",
+    "fit_gas", "fit_global", "fit_windows", "local_contrast", "mixtures", "null_distribution",
+    "parse_option", "size_prior", "weights_for", "with_defaults", "with_margins", "with_plume",
+    "with_typed",
 ]  # fmt: skip

@@ -29,6 +29,8 @@ _SEARCHED, _SEARCHED_PIXELS = 3, 2000
 # The saddle and the outline of `peak_regions`. They are measured from the floor, so that cars
 # on a bridge do not become the bridge.
 _SADDLE, _OUTLINE = 0.65, 0.4
+# In scenes with no gas, wide clutter reaches six standard deviations, which is this height.
+_GAS_CLUTTER, _GAS_SLOPE = 1.2, 8
 # No lower peak is ever right in the shared scenes.
 _LOWEST_PEAK = 0.3
 # Every peak is measured up to the first count. Beyond it, only those that stand out are.
@@ -135,7 +137,10 @@ def peak_candidates(search: Search, at: int, regions: Regions, read: RegionSpect
     if material is None:
         odds = log_odds("anomaly", anomaly_features(regions, read, band_set))
     elif material.gas:
-        odds = log_odds("gas", peak_features(regions))
+        features = peak_features(regions)
+        # The ground's clutter is as wide as a plume, so size cannot make up for a low peak.
+        most = _GAS_SLOPE * (features["height"] - np.log(_GAS_CLUTTER))
+        odds = np.minimum(log_odds("gas", features), most)
     else:
         features = material_features(regions, read, material, band_set)
         odds = bounded(log_odds("material", features), features, material.drawn)

@@ -90,11 +90,11 @@ class Found:
         return np.moveaxis(np.asarray(self._listing.search.maps(which, Job())), 0, 2)
 
     def _sought(self) -> Array:
-        """Return the ``(k, bands)`` mean spectra of the materials: NaN for a gas or an anomaly."""
+        """Return the ``(k, bands)`` mean spectra of the materials, or a gas's unit absorption."""
         search = self._listing.search
         spectra = np.full((search.count, self.cube.shape[2]), np.nan)
         for row, material in zip(spectra, search.materials, strict=False):
-            row[material.bands] = np.nan if material.gas else material.spectra.mean(axis=0)
+            row[material.bands] = material.spectra.mean(axis=0)
         return spectra
 
     @property

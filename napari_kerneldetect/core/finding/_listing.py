@@ -14,10 +14,15 @@ from ._candidates import Candidates
 from ._confidence import least_log_odds
 from ._overlaps import fits_of
 from ._regions import Regions
-from ._scoring import Scale, Search
+from ._scoring import GAS_DEVIATIONS, Scale, Search
 
 # The log odds rise by about this much when a peak is e times as high.
 _STEEPNESS = 4
+
+# Moles over a square metre for each ppm m, at 0 degrees Celsius and one atmosphere.
+_MOLES = 1e-6 / 0.022414
+# Averaging spreads some of a plume's mass so many pixels beyond its outline.
+_RIM = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +71,37 @@ class Listing:
             regions.area, rows, cols, search.pixels.cube.georeference
         )
         table |= {"peak": self.peaks / usual, "mean": regions.means(regions.values) / usual}
-        return table | shapes(regions)
+        return table | shapes(regions) | self._of_plumes(table.get("area_m2"))
+
+    def _of_plumes(self, metres: Array | None) -> dict[str, Array]:
+        """Return the standard error of each plume's peak amount, and its excess mass."""
+        from scipy.ndimage import binary_dilation
+
+        materials, regions = self.search.materials, self.candidates.regions
+        if not any(material.gas for material in materials):
+            return {}
+        errors, masses = np.full((2, len(regions)), np.nan)
+        labels, maps = (
+            regions.labels(np.arange(1, len(regions) + 1, dtype=np.int32)),
+            dict[int, Array](),
+        )
+        for at in np.flatnonzero([materials[each].gas for each in self.candidates.material]):
+            scale, mass = (
+                self.scales[own := self.candidates.material[at]],
+                materials[own].molar_mass,
+            )
+            errors[at] = scale.unit / GAS_DEVIATIONS
+            if mass and metres is not None:
+                if own not in maps:
+                    maps[own] = self.search.pixels.crop(np.asarray(self.scores[..., own]))
+                pixels = np.divmod(regions.pixels[regions.span(at)], regions.shape[1])
+                box = tuple(slice(max(p.min() - _RIM, 0), p.max() + _RIM + 1) for p in pixels)
+                near = binary_dilation(labels[box] == at + 1, np.ones((3, 3)), _RIM)
+                total = np.nansum(
+                    maps[own][box][near & np.isin(labels[box], (0, at + 1))] - scale.zero
+                )
+                masses[at] = total * metres[at] / regions.area[at] * mass * _MOLES / 1000
+        return {"abundance_error": errors} | ({} if np.isnan(masses).all() else {"mass_kg": masses})
 
     def _identities(self) -> dict[str, Array]:
         """Return the columns that say what each candidate is."""

@@ -53,6 +53,8 @@ class Material:
     bands: Array
     gas: bool
     drawn: bool
+    #: That of a gas whose amounts are in ppm m.
+    molar_mass: float | None = None
 
 
 def sources_of(given: Materials, cube: Cube) -> list[Source]:
@@ -83,7 +85,13 @@ def _rejoined(sources: list[Source]) -> Iterator[Source]:
 
     def library(source: Source) -> object:
         name, own = source
-        if name is None or not isinstance(own, Spectra) or own.scene_level or not own.files:
+        if (
+            name is None
+            or not isinstance(own, Spectra)
+            or own.scene_level
+            or own._gas
+            or not own.files
+        ):
             return object()
         axis = None if own.wavelengths is None else own.wavelengths.tobytes()
         return own.files, own._library, axis, own.values.shape[1], own.reflectance, own.absorption
@@ -116,8 +124,11 @@ def read_materials(
         for at, own in enumerate(names):
             rows.setdefault(own, []).append(at)
         every = np.ones(cube.shape[2], bool)
+        mass = given._gas.molar_mass if isinstance(given, Spectra) and given._gas else None
         for own, which in rows.items():
-            found.append(Material(own, spectra[which], spectra[which], every, is_gas(given), drawn))
+            found.append(
+                Material(own, spectra[which], spectra[which], every, is_gas(given), drawn, mass)
+            )
     if len(found) > MAX_MATERIALS:
         raise ValueError(f"There are {len(found)} materials; choose at most {MAX_MATERIALS}.")
     return found

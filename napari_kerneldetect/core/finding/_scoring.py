@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array
+from .._types import Array, Remark
 from ..data import Pixels, Rows
-from ..detection import MapScorer, PixelScorer, Settings, local_contrast, size_prior
+from ..detection import MapScorer, PixelScorer, PlumeFilter, Settings, local_contrast, size_prior
 from ..engine import Job, LazyArray, allocate, batches, single_threaded_blas
 from ..runs import fit_samples, samples_for
 from ..space import Background
@@ -19,6 +19,8 @@ from ._materials import Material
 
 #: This many materials are scored in one pass over the cube.
 GROUP = 64
+#: A height of 1 is so many standard deviations of a gas's amounts.
+GAS_DEVIATIONS = 5
 # The most pixels that a scene's own statistics are taken from.
 _GLANCE = 250_000
 # Candidates lie above this quantile of the scores. A material that covers more is not rare.
@@ -57,6 +59,7 @@ class Search:
     materials: list[Material]
     band_sets: list[BandSet]
     max_area: int | None
+    revision: int
     #: The weights of `auto` for each material. It chooses those that are missing.
     weights: dict[int, tuple[float, ...]] = field(default_factory=dict)
     #: The materials that are not rare.
@@ -88,6 +91,14 @@ class Search:
         material, band_set = self.material(at), self.band_sets[at]
         rejected, gas = band_set.false_alarms, bool(material and material.gas)
         target = material.spectra if material else rejected[:0]
+        if gas and self.settings.automatic and self.revision > 1 and not self.settings.by_column:
+            ground = self.background.samples(band_set.bands, 0, 0, target)
+            places = self.pixels.cube.wavelengths
+            places = None if places is None else places[band_set.bands]
+            if plumes := PlumeFilter.fit(ground, target.mean(axis=0), places, rejected):
+                self.notes.append(Remark("A gas's scores are its amounts, from log radiance."))
+                return plumes
+            self.notes.append("The values are no light, so a gas's amounts are only rough.")
         settings = replace(self.settings, by_column=self.settings.by_column and gas)
         samples = samples_for(settings, self.background, band_set.bands, target, rejected, gas, job)
         model = fit_samples(settings, self.background, band_set.bands, samples, [], job)
@@ -170,8 +181,8 @@ class Search:
             tail, own = high - zero, self._own_scores[at] - zero
             unit = min(2.5 * tail + 0.15 * min(own, 20 * tail), 0.8 * own)
         elif self.materials and self.materials[at].gas:
-            # Five standard deviations, from below the median, where no plume can be.
-            unit = 5 * (zero - low)
+            # The deviation is taken from below the median, where no plume can be.
+            unit = GAS_DEVIATIONS * (zero - low)
         else:
             unit = 1.0
         unit = max(unit, 1e-6 * abs(zero), 1e-30)

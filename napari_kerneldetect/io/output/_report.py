@@ -27,10 +27,12 @@ COLUMNS = {
     "id": ("#", "d"), "material": ("material", ""), "confidence": ("confidence", ".2f"),
     "kind": ("kind", "d"), "abundance": ("abundance", ".3g"), "area": ("pixels", "d"),
     "area_m2": ("m\N{SUPERSCRIPT TWO}", ".4g"), "fit": ("fit", ".2f"),
+    "abundance_error": ("its error", ".2g"), "mass_kg": ("mass (kg)", ".3g"),
     "length": ("length (px)", ".1f"), "width": ("width (px)", ".1f"),
     "runner_up": ("runner-up", ""), "margin": ("margin", ".2f"), "row": ("row", "d"),
     "col": ("column", "d"), "x": ("x", ".8g"), "y": ("y", ".8g"), "comment": ("comment", ""),
 }  # fmt: skip
+_OF_GASES = "For a gas they are transmittances, and the abundance is the peak amount."
 _STYLE = """
 body { font: 14px sans-serif; color: #111; max-width: 1500px; margin: 2em auto; padding: 0 1em }
 img { max-width: 100% }
@@ -126,7 +128,8 @@ def _page(cube: Cube, summary: Summary, verdicts: Sequence[str], scene: bytes) -
 {_image(scene, "The scene, with each object outlined and numbered")}
 <h2>Objects</h2>
 <p>The confidence is the probability that an object is right. The fit is the share of its difference
-from the background that its material explains. The spectra are of the {key}.</p>
+from the background that its material explains. The spectra are of the {key}.
+{_OF_GASES * bool(summary.gases)}</p>
 {_table(cube, summary, verdicts)}
 <h2>Calibration, repairs and preprocessing</h2>{_list(steps or ["Nothing was repaired."])}
 <h2>Notes</h2>{_list([*cube.notes, *summary.notes])}

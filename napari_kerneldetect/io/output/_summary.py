@@ -37,6 +37,8 @@ class Summary:
     findings: tuple[str, ...]
     notes: tuple[str, ...]
     settings: Mapping[str, Any]
+    #: The materials that are gases, whose spectra are unit absorptions.
+    gases: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, found: Found, colours: Sequence[str] = (), maps: bool = True) -> "Summary":
@@ -56,6 +58,7 @@ class Summary:
             tuple(note for note in found.notes if isinstance(note, Damage)),
             tuple(note for note in found.notes if not isinstance(note, Damage)),
             found.settings,
+            tuple(at for at, own in enumerate(found._listing.search.materials) if own.gas),  # noqa: SLF001
         )
 
     @cached_property
@@ -137,8 +140,23 @@ class Summary:
 
         spectra = {"object": mean(mask), "material": self.spectra[self.owners[at]]}
         spectra |= {"surroundings": mean(around)} if around.any() else {}
+        if self.owners[at] in self.gases:
+            spectra = _transmittances(spectra)
         spectra = {name: each for name, each in spectra.items() if np.isfinite(each).any()}
         return CloseUp(picture(replace(cube, data=part), (slice(None),) * 2, bounds), mask, spectra)
+
+
+def _transmittances(spectra: Mapping[str, Array]) -> dict[str, Array]:
+    """Return a plume's light over its surroundings', and the gas's that fits that best."""
+    with np.errstate(all="ignore"):
+        logs = np.log(spectra["object"] / spectra.get("surroundings", np.nan))
+    absorption = spectra["material"]
+    if (known := np.isfinite(logs + absorption)).sum() < 3:
+        return {"object": spectra["object"]}
+    # The ground under the plume may be brighter than that beside it.
+    brightness, amount = np.linalg.lstsq(np.vander(absorption[known], 2, True), logs[known])[0]
+    measured = np.where(known, np.exp(logs - brightness), np.nan)
+    return {"object": measured, "material": np.exp(amount * absorption)}
 
 
 def scene_bounds(cube: Cube) -> list[tuple[float, float]]:

@@ -12,7 +12,17 @@ from ...io.internal import ACCEPTED, REJECTED, Summary
 from ._corrections import Remarks, Strokes, overlaps
 
 # These describe the pixels or the material that the run chose, so a correction blanks them.
-_OF_THE_RUN = ("abundance", "fit", "margin", "runner_up", "peak", "mean", "kind")
+_OF_THE_RUN = (
+    "abundance",
+    "fit",
+    "margin",
+    "runner_up",
+    "peak",
+    "mean",
+    "kind",
+    "abundance_error",
+    "mass_kg",
+)
 Table = dict[str, Array]
 
 

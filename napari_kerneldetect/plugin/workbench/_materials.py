@@ -15,7 +15,7 @@ from qtpy.QtWidgets import QColorDialog, QHeaderView, QMenu, QTableWidget, QTabl
 
 from ... import core, io
 from ...core.internal import are_pixels
-from ...io.internal import REJECTED, UNITS
+from ...io.internal import METHANE, REJECTED, UNITS
 from ..controls import HOW_TO_DRAW, LIBRARIES, Section, ask_path, combo, form, later, row
 from ..layers import face, new_drawing, origin_of, source_of
 from ..state import Material, Work
@@ -56,7 +56,7 @@ class MaterialList(Section):
         self.draw_button = self.button("Draw", "Outline a new material on the image.", self.draw)
         self.library_button = self.button("Library", "Add from a file of spectra.", self._ask)
         self.layer_button = self.button(
-            "More", "Add a drawing that is there, or go back to the library.", self._menu
+            "More", "Add methane or a drawing that is there, or go back to the library.", self._menu
         )
         self.remove_button = self.button("Remove", "Remove the selected ones.", self.remove)
         self.buttons = [
@@ -194,11 +194,20 @@ class MaterialList(Section):
             menu.addAction(f"{Path(self._path).name}: entries and units").triggered.connect(
                 self.picker.show
             )
-        if menu.isEmpty():
-            raise ValueError("There is no other drawing; press Draw to make one.")
+        menu.addAction("Methane").triggered.connect(lambda: self.attempt(self.add_methane))
         menu.popup(
             self.layer_button.native.mapToGlobal(self.layer_button.native.rect().bottomLeft())
         )
+
+    def add_methane(self) -> None:
+        """Fetch methane's table, if it is not here yet, and seek it."""
+        work = self.work
+
+        def done(gas: core.Spectra) -> None:
+            work.add_library(gas, "mag1c")
+            self.say(" ".join(gas.notes))
+
+        self.start(work.layer, lambda _: io.read_gas(METHANE), done)
 
     def _ask(self) -> None:
         if not (path := ask_path(self, "Open a library", LIBRARIES)):

@@ -206,6 +206,9 @@ class Spectra(Section):
                 colours["material"] = listed.colours[listed.owners[at]]
                 found |= {name: spectrum[None] for name, spectrum in close.spectra.items()}
                 picture = chip(close, colours["material"], _CHIP)
+                if listed.owners[at] in listed.gases:
+                    # These are transmittances, beside which no other spectrum has a place.
+                    return found, picture
             return {
                 name: self._shaped(each, cube, flat) for name, each in (found | pinned).items()
             }, picture
@@ -216,7 +219,9 @@ class Spectra(Section):
             self.plot.reset(cube)
             for name, spectra in self._curves.items():
                 self.plot.add_spectra(escape(name), spectra, colours[name])
+            gas = listed and number and listed.owners[listed.row_of(number)] in listed.gases
             self.cursor_curve = self.plot.plot(pen=pg.mkPen(self.plot.ink), name="cursor")
+            self.cursor_curve.setVisible(not gas)
             self._show_cursor()
 
         self.start(scene.layer, work, done, quiet=True)

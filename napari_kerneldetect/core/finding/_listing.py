@@ -85,7 +85,7 @@ class Listing:
             regions.labels(np.arange(1, len(regions) + 1, dtype=np.int32)),
             dict[int, Array](),
         )
-        for at in np.flatnonzero([materials[each].gas for each in self.candidates.material]):
+        for at in np.flatnonzero([materials[i].gas for i in self.candidates.material]).tolist():
             scale, mass = (
                 self.scales[own := self.candidates.material[at]],
                 materials[own].molar_mass,

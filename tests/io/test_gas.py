@@ -107,3 +107,13 @@ def test_methane_is_fetched_once_and_offline_says_what_to_do(table, tmp_path, mo
     assert cli.main(["find", str(path), "--target", "methane", "-o", str(tmp_path / "out")]) == 0
     rows = list(csv.DictReader((tmp_path / "out/a-objects.csv").open()))
     assert [row["material"] for row in rows] == ["methane"] * 4
+
+
+def test_the_real_plume_comes_first(scenes):
+    from benchmarks.methane import scene as real
+
+    gas = io.read_gas(scenes / "methane/ch4.hdr", amounts=AMOUNTS)
+    cube, plume = real(scenes / "methane/plume")
+    objects = core.find(cube, gas).detections
+    assert plume[objects.labels == objects.table["id"][0]].mean() > 0.5
+    assert len(objects) + len(core.find(real(scenes / "methane/clear")[0], gas).detections) <= 5

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -77,6 +78,18 @@ def read_gas(
         gas = _from_table(_spectra(file), amounts, mass)
     notes = (*gas.notes, *[_CREDIT] * fetched)
     return replace(gas, names=[METHANE if methane else file.stem], absorption=True, notes=notes)
+
+
+def read_library(path: PathLike, **stated: Any) -> Spectra:
+    """Read what a user gives as a library, which may be methane's name or plainly a gas's file."""
+    if str(path).lower() == METHANE:
+        return read_gas(METHANE)
+    columns = _mag1c_columns(Path(path)) if Path(path).is_file() else None
+    if columns is not None and columns[1].min() > 300 and columns[2].sum() < 0:
+        return read_gas(path)
+    spectra = read_spectra(path, **stated)
+    table = len(spectra) > 1 and all(re.search(r"\d\s*ppm.?m$", name) for name in spectra.names)
+    return read_gas(path) if table else spectra
 
 
 def _fetch() -> Path:

@@ -10,10 +10,10 @@ import numpy as np
 from ..core import Cube, Spectra
 from ..core.internal import Array, Legend, as_labels, warn
 from ._contents import Contents
-from ._gas import METHANE, read_gas
+from ._gas import METHANE, read_library
 from ._pictures import stored_values
 from ._placing import placed
-from ._read import is_image, read, read_spectra
+from ._read import is_image, read
 from ._text import PathLike, blaming, existing
 from ._vectors import is_vector, rasterised, vector_files
 from .formats import flag_names
@@ -214,10 +214,10 @@ def read_samples(
     Until there is a cube that it is `like`, a mask of vectors is a stand-in of one pixel.
     """
     if str(path).lower() == METHANE:
-        return (gas := read_gas(METHANE)), gas.files
+        return (gas := read_library(path)), gas.files
     if files := mask_files(path, name):
         if like is None and is_vector(Path(path)):
             return np.ones((1, 1), bool), files
         return read_labels(path, variable=name, like=like) > 0, files
-    spectra = read_spectra(path, **stated)
+    spectra = read_library(path, **stated)
     return spectra if name is None else spectra.select(name), spectra.files

@@ -1,7 +1,7 @@
 """What `plugin` and `cli` use of `io` beyond its public names. It may change."""
 
 from ._describe import describe
-from ._gas import METHANE
+from ._gas import METHANE, read_library
 from ._lazy import Sliced, bands_last, permute
 from ._pictures import (
     band_limits,
@@ -48,7 +48,7 @@ __all__ = [
     "Summary", "band_limits", "bands_last", "blaming", "cell_text", "check_version", "chip",
     "class_colours", "colour_bands", "describe", "existing", "files_of", "found_files", "glimpse",
     "guess_band_axis", "image_files", "is_ours", "is_own", "is_vector", "limits", "mask_files",
-    "material_colours", "nearest_bands", "permute", "pixel_metres", "read_marks",
+    "material_colours", "nearest_bands", "permute", "pixel_metres", "read_library", "read_marks",
     "read_reflectance", "read_samples", "report", "rgb_of", "round_length", "same_grid",
     "scene_bounds", "score_limits", "spectra_from_json", "spectra_json", "stored_values", "stretch",
     "write_bytes", "write_drafts",

@@ -76,6 +76,11 @@ def test_mag1cs_own_spectrum(tmp_path):
     gas = io.read_gas(tmp_path / "ch4.txt")
     np.testing.assert_allclose(gas.values[0], [0, -5e-6, -1e-5])
     assert (gas.names, gas.wavelengths[1]) == (("methane",), 2300)
+    np.testing.assert_array_equal(_gas.read_library(tmp_path / "ch4.txt").values, gas.values)
+    names = [f"{amount} ppm m" for amount in AMOUNTS]
+    io.write_spectra(tmp_path / "a.csv", core.Spectra(SEEN, wavelengths=NM, names=names))
+    expected = np.polyfit(AMOUNTS, np.log(SEEN), 1)[0]
+    np.testing.assert_allclose(_gas.read_library(tmp_path / "a.csv").values[0], expected, atol=1e-9)
 
 
 def test_what_cannot_work_is_named(table):

@@ -15,7 +15,7 @@ from qtpy.QtWidgets import QColorDialog, QHeaderView, QMenu, QTableWidget, QTabl
 
 from ... import core, io
 from ...core.internal import are_pixels
-from ...io.internal import METHANE, REJECTED, UNITS
+from ...io.internal import METHANE, REJECTED, UNITS, read_library
 from ..controls import HOW_TO_DRAW, LIBRARIES, Section, ask_path, combo, form, later, row
 from ..layers import face, new_drawing, origin_of, source_of
 from ..state import Material, Work
@@ -212,7 +212,7 @@ class MaterialList(Section):
     def _ask(self) -> None:
         if not (path := ask_path(self, "Open a library", LIBRARIES)):
             return
-        self.library, self._path = io.read_spectra(path), path
+        self.library, self._path = read_library(path), path
         self.work.files.update(self.library.files)
         for box, value in (
             (self.unit, None),
@@ -230,7 +230,7 @@ class MaterialList(Section):
 
     def _restate(self) -> None:
         """Read the library again as the user says that it is."""
-        spectra = io.read_spectra(self._path, unit=self.unit.value, scale=self.scale.value)
+        spectra = read_library(self._path, unit=self.unit.value, scale=self.scale.value)
         self.library = replace(spectra, absorption=self.gas.value)
         self.say(" ".join(spectra.notes))
 

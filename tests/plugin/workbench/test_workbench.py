@@ -231,3 +231,24 @@ def test_counts_are_unmixed_into_a_layer_for_each_dye(viewer, panel, click):
     assert (red.blending, viewer.layers["residual"].visible) == ("additive", False)
     np.testing.assert_allclose(blue.data + red.data, counts.sum(axis=2), atol=1e-3)
     assert red.data[5:15, 5:15].mean() < 0.5
+
+
+def test_methane_is_offered_and_a_plume_shows_its_transmittance(
+    viewer, panel, click, qtbot, monkeypatch, scenes, tmp_path
+):
+    from benchmarks.methane import scene
+
+    gas = io.read_gas(scenes / "methane/ch4.hdr", amounts=[0, 500, 1000, 2000, 4000, 8000, 16000])
+    monkeypatch.setattr(io, "read_gas", lambda _: gas)
+    io.write_cube(tmp_path / "a.tif", scene(scenes / "methane/plume")[0])
+    viewer.open(tmp_path / "a.tif", plugin=PLUGIN)
+    find = panel("Find")
+    find.bench.materials.add_methane()
+    qtbot.waitUntil(lambda: len(find.work.materials) == 1)
+    click(find, find.run_button)
+    find.bench.review.select(1)
+    plot = find.bench.spectra.plot
+    qtbot.waitUntil(lambda: "object" in [each.name() for each in plot.listDataItems()])
+    measured, expected = (each.getData()[1] for each in plot.listDataItems()[:2])
+    assert 0.9 < expected.min() < expected.max() <= 1
+    assert np.corrcoef(measured, expected)[0, 1] > 0.5

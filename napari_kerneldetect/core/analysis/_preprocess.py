@@ -24,6 +24,7 @@ from ..data import (
     on_bands,
     steps_text,
     unit_factor,
+    with_nodata,
 )
 from ..engine import Job, batches, single_threaded_blas
 from ..preparation import Preparation
@@ -246,11 +247,11 @@ def _on_cube(cube: Cube, steps: tuple[Step, ...]) -> Cube:
     )
 
 
-def replayed(cube: Cube, steps: Sequence[Step]) -> Cube:
+def replayed(cube: Cube, steps: Sequence[Step], nodata: float | str | None) -> Cube:
     """Return a cube with a recipe's steps, unless it has had them."""
     if steps and cube._steps and steps_text(steps) != steps_text(cube._steps):
         raise ValueError(
             f"The recipe's steps are '{steps_text(steps)}', and the cube has had "
             f"'{steps_text(cube._steps)}'; give the cube as it was before those."
         )
-    return preprocess(cube, steps) if steps and not cube._steps else cube
+    return preprocess(with_nodata(cube, nodata), steps) if steps and not cube._steps else cube

@@ -198,7 +198,7 @@ class Recipe:
         ValueError
             As `detect` does.
         """
-        cube, job = replayed(as_cube(cube), self.steps), Job(progress, threads)
+        cube, job = replayed(as_cube(cube), self.steps, self.nodata), Job(progress, threads)
         check_max_area(self.max_area, cube)
         return self._scored(cube, self._fit(cube, job.part(0, 0.3), reuse), job.part(0.3, 1))
 

@@ -294,7 +294,7 @@ class Detect(Section):
         recipe = io.read_recipe(path)
         if recipe.materials is not None:
             raise ValueError("That recipe seeks named materials; load it in the Find tab.")
-        self.bench.prepare.preprocessing.replay(recipe.steps)
+        self.bench.prepare.preprocessing.replay(recipe)
         self._set(recipe)
         self.session.threshold, self.session.object_area = recipe.threshold, recipe.object_area
         self._anomalies = recipe.target is None

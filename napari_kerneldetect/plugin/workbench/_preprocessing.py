@@ -102,12 +102,13 @@ class Preprocessing(Section):
 
         self.start(scene.layer, work, done)
 
-    def replay(self, steps: Sequence[Any]) -> None:
+    def replay(self, recipe: core.Recipe) -> None:
         """Give the chosen cube a recipe's steps, unless it has had some."""
         scene = self.session.scene()
-        if steps and not scene.cube._steps:  # noqa: SLF001
+        if recipe.steps and not scene.cube._steps:  # noqa: SLF001
+            step = self._step(recipe.steps) | {"nodata": recipe.nodata}
             with collecting_notes():
-                self._use(scene, derive(scene.cube, step := self._step(steps))[0], step)
+                self._use(scene, derive(scene.cube, step)[0], step)
 
     def _use(self, scene: Scene, cube: core.Cube, step: dict[str, Any]) -> None:
         layer = show_cube(self.viewer, scene, cube, f"{scene.layer.name} preprocessed", step)

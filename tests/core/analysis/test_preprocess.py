@@ -126,3 +126,10 @@ def test_a_report_lists_the_steps(tmp_path):
 def test_bad_steps(steps, cause):
     with pytest.raises(ValueError, match=cause):
         core.preprocess(CUBE, steps)
+
+
+def test_a_recipes_no_data_is_left_out_before_its_steps():
+    values = yard()[0].data.copy()
+    values[3, 4, 20] = 0.125
+    scores = core.Recipe("rx", steps="smooth", nodata=0.125).run(values).scores
+    assert np.argwhere(np.isnan(scores)).tolist() == [[3, 4]]

@@ -27,7 +27,7 @@ def report(folder: Path) -> None:
     spectra, matrix = cube.data.reshape(-1, len(shapes.T)).astype(float), shapes.T.copy()
 
     def ours() -> np.ndarray:
-        return core.unmix(cube, shapes, noise="counts").data[:][..., :-1]
+        return core.unmix(cube, shapes, sum_to_one=False, noise="counts").data[:][..., :-1]
 
     def peer() -> np.ndarray:
         return np.reshape([nnls(matrix, each)[0] for each in spectra], photons.shape)

@@ -186,7 +186,7 @@ def unmix(
     cube: Cube | ArrayLike,
     members: Spectra | ArrayLike,
     *,
-    sum_to_one: bool | None = None,
+    sum_to_one: bool = True,
     noise: str = "even",
 ) -> Cube:
     """Return the abundances that explain each pixel best, none below 0, and what is left over.
@@ -198,9 +198,9 @@ def unmix(
     members : Spectra or array, shape (k, bands)
         The endmembers, from a library or from `endmembers`. Those of one name are one class,
         whose abundance is the sum of theirs.
-    sum_to_one : bool, optional
-        Whether the abundances must also sum to 1: fully constrained least squares [1]_. By
-        default they must, except for counts.
+    sum_to_one : bool
+        Whether the abundances must also sum to 1: fully constrained least squares [1]_.
+        It must be False for counts.
     noise : str
         "even" for least squares, or "counts" for the Poisson likelihood of photons. An abundance
         times the sum of its spectrum is then the dye's photons.
@@ -230,7 +230,6 @@ def unmix(
     counts = check_choice("noise", noise, ("even", "counts")) == "counts"
     if counts and sum_to_one:
         raise ValueError("Counts are amounts, and cannot sum to 1; give sum_to_one=False.")
-    sum_to_one = not counts if sum_to_one is None else sum_to_one
     # To a Poisson likelihood the cube is counts, whatever it looks like.
     scene = Scene.of(with_quantity(as_cube(cube), "counts" if counts else None), members)
     spectra = scene.spectra

@@ -65,7 +65,7 @@ def run_transform(
     warn((own := match_spectra(members, cube := with_quantity(cube, "counts"))).notes)
     totals = np.nansum(own.values.clip(0) * cube.good_bands, axis=1, keepdims=True)
     shapes = replace(own, values=own.values / np.where(totals > 0, totals, 1))
-    return unmix(cube, shapes, noise="counts"), names, extracted
+    return unmix(cube, shapes, sum_to_one=False, noise="counts"), names, extracted
 
 
 def leading_components(cube: Cube, how: Preparation, noise: bool, progress: Progress) -> Array:

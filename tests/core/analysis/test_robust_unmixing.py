@@ -19,7 +19,9 @@ def test_counts_have_the_highest_likelihood(photons):
     dyes /= dyes.sum(axis=1, keepdims=True)
     random = np.random.default_rng(1)
     counts = random.poisson(photons * random.dirichlet([0.3] * 4, (6, 6)) @ dyes)
-    found = core.unmix(core.Cube(counts, guess_nodata=False), dyes, noise="counts").data[:]
+    found = core.unmix(
+        core.Cube(counts, guess_nodata=False), dyes, sum_to_one=False, noise="counts"
+    ).data[:]
     for seen, own in zip(counts.reshape(-1, 20), found.reshape(-1, 5)[:, :4], strict=True):
 
         def loss(amounts, seen=seen):

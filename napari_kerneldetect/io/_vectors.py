@@ -100,6 +100,12 @@ def _classes(
     if values.dtype.kind in "uif" and all(0 <= v < 2**31 - 1 and v % 1 == 0 for v in values[known]):
         return np.where(known, values, -1).astype(int), {}
     names = sorted({str(value) for value in values[known]})
+    plain = [" ".join(name.casefold().split()) for name in names]
+    if alike := [name for name, own in zip(names, plain, strict=True) if plain.count(own) > 1]:
+        notes.append(
+            f"The classes {', '.join(map(repr, alike))} differ only in case or spaces, and were "
+            "kept apart. If they are one, give them one spelling."
+        )
     numbers = [names.index(str(v)) + 1 if ok else -1 for v, ok in zip(values, known, strict=True)]
     return np.array(numbers, int), dict(enumerate(names, 1))
 

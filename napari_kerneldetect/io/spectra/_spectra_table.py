@@ -94,6 +94,8 @@ def _layout(table: Table, notes: list[str]) -> Found:
     title = _caption(table.above)
     if table.left_out:
         notes.append(f"The table was taken to end before line {table.left_out[0]}.")
+    if table.empty:
+        notes.append(f"These columns are empty, and were left out: {', '.join(table.empty[:8])}.")
     titled = [at for at, cell in enumerate(names) if _AXIS.search(cell) or unit_in(cell) == cell]
     titled.sort(key=lambda at: not _axis_likeness(values[:, at]))
     if (found := _rows_under_heading(table, titled, title, notes)) is not None:

@@ -51,6 +51,8 @@ class Table:
     values : array, shape (rows, columns)
     left_out : list of int
         The lines below that hold numbers too.
+    empty : list of str
+        The titles of last columns that hold nothing.
     """
 
     above: list[str]
@@ -60,6 +62,7 @@ class Table:
     labels: list[str]
     values: Array
     left_out: list[int]
+    empty: list[str]
 
 
 @dataclass(frozen=True)
@@ -203,7 +206,11 @@ def parse_table(text: str) -> Table:
         labels = ["".join(row.cells[at : at + 1]) for at, row in zip(places, body, strict=True)]
     numbers = [dialect.number(cell) for cell in heading]
     left = [row.line for row in rows[last + 1 :] if row.span and row.span[1] - row.span[0] > 1]
-    return Table(lines[:first], heading, np.array(numbers, float), units, labels, values, left)
+    blank = not any(any(row.cells[columns.stop :]) for row in body)
+    empty = [cell for cell in titles[columns.stop : len(body[0].cells)] if cell and blank]
+    return Table(
+        lines[:first], heading, np.array(numbers, float), units, labels, values, left, empty
+    )
 
 
 def _naming(titles: list[str]) -> str:
@@ -257,6 +264,15 @@ def _check_ends(above: list[_Row], body: list[_Row], below: list[_Row], columns:
         before, after = np.diff(np.array(steps, float))
         if abs(before - after) < 0.3 * abs(after):
             above[-1].check(columns, whole=False)
+    if len(above) > 1 and columns.start == 0 and columns.stop > 2:
+        # Under a heading of wavelengths and names, a word before numbers is a spoilt first row.
+        titles, row = above[-2:]
+        spoilt = row.numbers[0] is None and all(map(_real, row.numbers[1:]))
+        named = titles.cells[0].lower().startswith("wavel") and not any(map(_real, titles.numbers))
+        if spoilt and named and len(titles.cells) == len(row.cells) == columns.stop:
+            raise ValueError(
+                f"Line {row.line} has {row.cells[0][:30]!r} where a wavelength belongs; correct it."
+            )
     if len(above) > 2 and all(row.span and None not in row.numbers for row in above[-3:]):
         raise ValueError(
             f"Line {above[-1].line} has {len(above[-1].cells)} values and line {body[0].line} has "

@@ -18,7 +18,7 @@ from ._settings import Settings
 # Columns share a covariance in groups of at least this many pixels for each band.
 _PIXELS_PER_BAND, _MAX_GROUPS = 10, 64
 # Beyond this many standard deviations, a sample is plume and no part of the background.
-_PLUME = 2.5
+PLUME = 2.5
 # What other detectors seek: the amount that stands this many standard deviations out.
 _PLAIN = 8
 
@@ -81,7 +81,7 @@ def fit_gas(
     if settings.automatic and not settings.drawn:
         amounts = samples.background @ weights[0]
         middle = np.median(amounts)
-        limit = middle + _PLUME * np.median(np.abs(amounts - middle)) / 0.6745
+        limit = middle + PLUME * np.median(np.abs(amounts - middle)) / 0.6745
     if settings.by_column and settings.drawn and background.mask is None:
         raise ValueError("Statistics by column need a background that is a mask, or none.")
     if settings.by_column or limit < np.inf:

@@ -8,6 +8,7 @@ import numpy as np
 from .._types import Array
 from ..data import Pixels, Rows
 from ..engine import Job
+from ._gas import PLUME
 from ._maps import MapScorer, Neighbours, with_margins
 
 # Values are raised to this share of their band's median, as noise may take them below 0. A band
@@ -15,8 +16,6 @@ from ._maps import MapScorer, Neighbours, with_margins
 _FLOOR = 0.02
 # Bands within so many nanometres of a tenth of the strongest absorption show the ground under it.
 _REACH, _FEW_BANDS = 120, 24
-# Beyond this many standard deviations, a sample is plume and no part of the background.
-_PLUME = 2.5
 # Absorption is not quite linear in the amount, so this share of it may be left unexplained.
 _MISFIT = 0.15
 # A pixel's weight falls below this share of the usual brightness. Where the weights around a
@@ -63,7 +62,7 @@ class PlumeFilter(MapScorer):
             signature = absorption[used] @ whitener
             along, left = _parted((logs - mean) @ whitener, signature)
             usual = max(float(np.median(left)), 1e-6)
-            weights = usual / np.maximum(left, usual) * (along < _PLUME)
+            weights = usual / np.maximum(left, usual) * (along < PLUME)
         return cls(used, level[used], mean, whitener, signature, usual)
 
     def strips(self, pixels: Pixels, bands: Array, job: Job) -> Iterator[Array]:

@@ -6,6 +6,7 @@ from ._object_table import ObjectTable
 from ._options import OptionsForm
 from ._parts import (
     LIBRARIES,
+    RECIPES,
     ChoiceBox,
     Counter,
     Sheet,
@@ -30,7 +31,7 @@ from ._threshold import ThresholdControls
 from ._views import ViewChoice
 
 __all__ = [
-    "HOW_TO_DRAW", "LIBRARIES", "PALETTE", "CalibrationInputs", "ChoiceBox", "Counter",
+    "HOW_TO_DRAW", "LIBRARIES", "PALETTE", "RECIPES", "CalibrationInputs", "ChoiceBox", "Counter",
     "CubeInputs", "ObjectTable", "OptionsForm", "Plot", "Recovery", "Runner", "ScaleBar", "Section",
     "Sheet", "SpectrumPlot", "ThresholdControls", "ViewChoice", "align_captions", "ask_path",
     "column", "combo", "folded", "form", "later", "narrow", "responsive", "role_row", "row",

@@ -149,6 +149,7 @@ def responsive() -> AbstractContextManager[None]:
 
 #: One dialog cannot choose either a file or a folder, so a file stands for its folder.
 LIBRARIES = ("All files (*)", "Every spectrum in its folder (*)")
+RECIPES = ("Recipe (*.json)",)
 
 
 def ask_path(owner: Any, caption: str, kinds: Sequence[str], name: str | None = None) -> str | None:

@@ -2,6 +2,7 @@
 
 from ._band_label import watch
 from ._canvas import avoid_compiling, guard_canvas
+from ._class_maps import adopt, name_classes, show_classes, take_strokes
 from ._drawing import COLOURS, add_pixels, drawing_look, face, new_drawing
 from ._grid import full_data
 from ._masks import DRAWINGS, class_names, drawn, labels_on, legend_of, mask_on, training_map
@@ -34,24 +35,20 @@ from ._results import (
     SETTINGS_KEY,
     THRESHOLDED_KEY,
     ScoreMap,
-    adopt,
     breathe,
     find,
     is_overlay,
     is_scores,
     keeping_selection,
-    name_classes,
     origin_of,
     pausing,
     result_of,
     show,
-    show_classes,
     show_dyes,
     show_features,
     show_overlay,
     show_places,
     show_scores,
-    take_strokes,
     title,
 )
 from ._saving import (

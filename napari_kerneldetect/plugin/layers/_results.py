@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Image, Labels
-from napari.utils.colormaps import Colormap, DirectLabelColormap, label_colormap
+from napari.utils.colormaps import Colormap
 
-from ...core import PRESETS, Classification, Cube, Recipe, Result
+from ...core import PRESETS, Cube, Recipe, Result
 from ...core.internal import Array
-from ...io.internal import class_colours, limits, score_limits
+from ...io.internal import limits, score_limits
 from ._grid import Grid, full_data
 from ._scene import ORIGIN_KEY, Scene, source_of
 
@@ -25,7 +25,6 @@ RESULT_KEY = "kerneldetect_result"
 THRESHOLDED_KEY = "_kerneldetect_thresholded"
 _OVERLAY_KEY = "_kerneldetect_overlay"
 _OVERLAY_COLOURS = {0: "transparent", None: "#2bff88"}
-_MAPPED_KEY = "_kerneldetect_mapped"
 _PRINT_KEY = "_kerneldetect_fingerprint"
 _pause: ContextVar[Callable[[], None] | None] = ContextVar("pause", default=None)
 
@@ -244,14 +243,6 @@ def show_scores(viewer: Any, scene: Scene, name: str, result: Result) -> Any:
     return layer
 
 
-def adopt(layer: Any, scene: Scene, role: str) -> None:
-    """Make a layer from a project a result of its cube again."""
-    layer.metadata[ORIGIN_KEY] = Origin(scene, role, layer.unique_id)
-    if role.endswith(" classes"):
-        layer.metadata[_MAPPED_KEY] = np.array(layer.data).reshape(scene.grid.shape)
-        seal(layer)
-
-
 def raise_above_images(viewer: Any, layer: Any, *, exactly: bool = False) -> None:
     """Move a layer above every other image, and `exactly` there even if it is higher."""
     layers = viewer.layers
@@ -276,29 +267,6 @@ def show_features(viewer: Any, scene: Scene, features: Array, settings: dict[str
     return layer
 
 
-def show_classes(
-    viewer: Any,
-    scene: Scene,
-    result: Classification,
-    settings: dict[str, Any],
-    *,
-    features: bool,
-    confidence: bool,
-) -> Any:
-    """Show a classification, and return its Labels layer."""
-    method, metadata = settings["method"], {SETTINGS_KEY: settings}
-    if features:
-        show_features(viewer, scene, result.features, settings)
-    if confidence:
-        look = {"colormap": "viridis", "contrast_limits": (0, 1)}
-        show(viewer, scene, f"{method} confidence", "image", result.confidence, metadata, **look)
-    # The layer gets a copy, since the user's strokes are told from the result's own labels.
-    metadata |= {_MAPPED_KEY: result.labels}  # type: ignore[dict-item]
-    layer = show(viewer, scene, f"{method} classes", "labels", result.labels.copy(), metadata)
-    name_classes(layer, class_colours(result))
-    return layer
-
-
 def show_dyes(viewer: Any, scene: Scene, photons: Array, colours: Mapping[str, str]) -> None:
     """Show ``(rows, cols, dyes + 1)`` photons as additive layers, and the residual hidden."""
     for at, (name, colour) in enumerate([*colours.items(), ("residual", "white")]):
@@ -311,37 +279,6 @@ def show_dyes(viewer: Any, scene: Scene, photons: Array, colours: Mapping[str, s
         }
         role = f"{name} photons" if at < len(colours) else name
         show(viewer, scene, role, "image", image, {}, **look).visible = at < len(colours)
-
-
-def take_strokes(viewer: Any, scene: Scene) -> tuple[Array, Array] | None:
-    """Return a class map as it was made, and the classes painted on it since, with 0 elsewhere.
-
-    The strokes then count as taken up, and the next result may replace them.
-    """
-    for layer in reversed(viewer.layers):
-        origin, mapped = origin_of(layer), layer.metadata.get(_MAPPED_KEY)
-        own = origin and origin.owner == layer.unique_id and origin.scene.layer is scene.layer
-        if origin and own and origin.scene.index == scene.index and mapped is not None:
-            painted = np.asarray(layer.data).reshape(mapped.shape)
-            if (strokes := np.where(painted != mapped, painted, 0)).any():
-                layer.metadata[_MAPPED_KEY] = painted.copy()
-                # What was erased is no training, so such a layer is kept as the user's.
-                if not ((painted == 0) & (mapped > 0)).any():
-                    seal(layer)
-                return mapped, strokes
-    return None
-
-
-def name_classes(layer: Any, colours: Mapping[str, str]) -> None:
-    """Give the labels 1, 2 and so on of a layer their names and colours."""
-    layer.metadata[CLASSES_KEY] = dict(colours)
-    layer.features = {"index": range(1, len(colours) + 1), "class": list(colours)}
-    if colours:
-        listed: dict[int | None, str] = {None: "white", 0: "transparent"}
-        listed.update(enumerate(colours.values(), 1))
-        layer.colormap = DirectLabelColormap(color_dict=listed)
-    elif isinstance(layer.colormap, DirectLabelColormap):
-        layer.colormap = label_colormap()
 
 
 def show_places(viewer: Any, scene: Scene, places: Array) -> Any:

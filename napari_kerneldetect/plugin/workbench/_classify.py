@@ -29,6 +29,7 @@ from ...core.internal import (
 from ...io.internal import class_colours, is_vector, mask_files
 from ..controls import (
     LIBRARIES,
+    RECIPES,
     ChoiceBox,
     Counter,
     Section,
@@ -456,7 +457,7 @@ class Classify(Section):
         assert self.result is not None
         assert self.result.recipe is not None
         write = partial(io.write_class_recipe, recipe=self.result.recipe)
-        self.save("Save the recipe", ["Recipe (*.json)"], "classes.json", write)
+        self.save("Save the recipe", RECIPES, "classes.json", write)
 
     def _truth_map(self, scene: Scene) -> Array | None:
         layer = self.session.truth.value

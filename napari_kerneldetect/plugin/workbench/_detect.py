@@ -23,6 +23,7 @@ from ...core.internal import (
     run_tuned,
 )
 from ..controls import (
+    RECIPES,
     Counter,
     OptionsForm,
     Section,
@@ -38,8 +39,6 @@ from ..controls import (
 )
 from ..layers import PreviewLayer, ScoreMap, export_spectra, result_of, title
 from ..state import Library, library_of, script_for
-
-_RECIPES = ["Recipe (*.json)"]
 
 
 class Detect(Section):
@@ -274,7 +273,7 @@ class Detect(Section):
 
     def _save_recipe(self) -> None:
         result, layer = self._result(), self.session.scores.value
-        if not (path := self.ask_output("Save the recipe", _RECIPES, "recipe.json")):
+        if not (path := self.ask_output("Save the recipe", RECIPES, "recipe.json")):
             return
 
         def work(progress: Progress) -> core.Recipe:
@@ -289,7 +288,7 @@ class Detect(Section):
         self.start(layer, work, done, quiet=True)
 
     def _load_recipe(self) -> None:
-        if not (path := ask_path(self, "Load a recipe", _RECIPES)):
+        if not (path := ask_path(self, "Load a recipe", RECIPES)):
             return
         recipe = io.read_recipe(path)
         if recipe.materials is not None:

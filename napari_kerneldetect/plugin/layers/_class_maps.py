@@ -1,0 +1,77 @@
+"""Class maps as layers: their legends, and the strokes that the user paints on them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from napari.utils.colormaps import DirectLabelColormap, label_colormap
+
+from ...core import Classification
+from ...core.internal import Array
+from ...io.internal import class_colours
+from ._results import CLASSES_KEY, SETTINGS_KEY, Origin, origin_of, seal, show, show_features
+from ._scene import ORIGIN_KEY, Scene
+
+_MAPPED_KEY = "_kerneldetect_mapped"
+
+
+def show_classes(
+    viewer: Any,
+    scene: Scene,
+    result: Classification,
+    settings: dict[str, Any],
+    *,
+    features: bool,
+    confidence: bool,
+) -> Any:
+    """Show a classification, and return its Labels layer."""
+    method, metadata = settings["method"], {SETTINGS_KEY: settings}
+    if features:
+        show_features(viewer, scene, result.features, settings)
+    if confidence:
+        look = {"colormap": "viridis", "contrast_limits": (0, 1)}
+        show(viewer, scene, f"{method} confidence", "image", result.confidence, metadata, **look)
+    # The layer gets a copy, since the user's strokes are told from the result's own labels.
+    metadata |= {_MAPPED_KEY: result.labels}  # type: ignore[dict-item]
+    layer = show(viewer, scene, f"{method} classes", "labels", result.labels.copy(), metadata)
+    name_classes(layer, class_colours(result))
+    return layer
+
+
+def take_strokes(viewer: Any, scene: Scene) -> tuple[Array, Array] | None:
+    """Return a class map as it was made, and the classes painted on it since, with 0 elsewhere.
+
+    The strokes then count as taken up, and the next result may replace them.
+    """
+    for layer in reversed(viewer.layers):
+        origin, mapped = origin_of(layer), layer.metadata.get(_MAPPED_KEY)
+        own = origin and origin.owner == layer.unique_id and origin.scene.layer is scene.layer
+        if origin and own and origin.scene.index == scene.index and mapped is not None:
+            painted = np.asarray(layer.data).reshape(mapped.shape)
+            if (strokes := np.where(painted != mapped, painted, 0)).any():
+                layer.metadata[_MAPPED_KEY] = painted.copy()
+                # What was erased is no training, so such a layer is kept as the user's.
+                if not ((painted == 0) & (mapped > 0)).any():
+                    seal(layer)
+                return mapped, strokes
+    return None
+
+
+def name_classes(layer: Any, colours: Mapping[str, str]) -> None:
+    """Give the labels 1, 2 and so on of a layer their names and colours."""
+    layer.metadata[CLASSES_KEY] = dict(colours)
+    layer.features = {"index": range(1, len(colours) + 1), "class": list(colours)}
+    if colours:
+        listed: dict[int | None, str] = {None: "white", 0: "transparent"}
+        listed.update(enumerate(colours.values(), 1))
+        layer.colormap = DirectLabelColormap(color_dict=listed)
+    elif isinstance(layer.colormap, DirectLabelColormap):
+        layer.colormap = label_colormap()
+
+
+def adopt(layer: Any, scene: Scene, role: str) -> None:
+    """Make a layer from a project a result of its cube again."""
+    layer.metadata[ORIGIN_KEY] = Origin(scene, role, layer.unique_id)
+    if role.endswith(" classes"):
+        layer.metadata[_MAPPED_KEY] = np.array(layer.data).reshape(scene.grid.shape)
+        seal(layer)

@@ -8,10 +8,11 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 
 from .. import __version__
+from ..core.internal import collecting_notes
 from ._check import CHECK
 from ._classify import CLASSIFY
 from ._compare import COMPARE
-from ._console import USER_ERRORS, complain, connect
+from ._console import USER_ERRORS, PrintedNotes, complain, connect
 from ._detect import DETECT
 from ._evaluate import EVALUATE
 from ._find import FIND
@@ -76,6 +77,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     SystemExit
         For malformed flags, and after ``--help``.
     """
+    for stream in (sys.stdout, sys.stderr):
+        # A redirected console on Windows is cp1252, which lacks most letters of a file's names.
+        if getattr(stream, "errors", None) == "strict" and hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
     flags = _parser().parse_args(argv)
     try:
         with ExitStack() as stack:
@@ -85,6 +90,7 @@ def main(argv: Sequence[str] | None = None) -> int:
                 stack.callback(signal.signal, signal.SIGTERM, before)
             if getattr(flags, "scheduler", None):
                 stack.enter_context(connect(flags.scheduler))
+            stack.enter_context(collecting_notes(PrintedNotes()))
             settle(flags)
             return int(flags.run(flags))
     except USER_ERRORS as error:

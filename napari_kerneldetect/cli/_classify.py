@@ -2,6 +2,8 @@
 
 import argparse
 from argparse import Namespace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,23 +15,33 @@ from ..core.internal import (
     METHODS,
     UNSUPERVISED,
     Array,
+    Job,
     Preparation,
+    Remark,
     area_table,
     class_table,
     run_classifier,
+    train_prepared,
+    warn,
 )
 from ..io.internal import (
+    ClassTask,
     Marks,
+    Order,
     OutputSet,
+    Record,
     class_colours,
+    class_record,
     files_of,
     image_files,
     is_vector,
     mask_files,
     read_marks,
+    stamps,
 )
-from ._console import computing, for_each, images_for, note, noting, print_table
+from ._console import IMAGE_SUFFIXES, computing, names_a_file, note, table_lines
 from ._flags import Command, add_truth_flags, listing
+from ._many import add_many_flags, opening, run_cubes
 from ._preparing import add_preparing_flags, files_to_prepare, open_cube, region_of, repairs_of
 
 _ONE_CUBE = ("features", "confidence", "table", "save_recipe")
@@ -69,31 +81,83 @@ def _add_flags(flags: argparse.ArgumentParser) -> None:
     add("--table", metavar="CSV", help="save each class's area too")
     add("--suggest", type=int, metavar="N", help="print the pixels whose labels would help most")
     add("--save-recipe", metavar="JSON", help="save a run of auto, to repeat it on other cubes")
+    add_many_flags(flags)
     add_truth_flags(flags, halo=False)
     add_preparing_flags(flags)
 
 
 def _run(flags: Namespace) -> int:
-    if len(flags.cubes) > 1 and (given := [name for name in _ONE_CUBE if getattr(flags, name)]):
-        raise ValueError(f"--{given[0].replace('_', '-')} is one file; give only one cube.")
-    if not (flags.training or flags.clusters or flags.recipe) and (
-        flags.method not in UNSUPERVISED or flags.confidence
-    ):
+    single = [name for name in _ONE_CUBE if getattr(flags, name)]
+    single = [name for name in single if not (flags.marked and name == "save_recipe")]
+    if len(flags.cubes) > 1 and single:
+        raise ValueError(f"--{single[0].replace('_', '-')} is one file; give only one cube.")
+    sources = [flags.training, flags.clusters, flags.recipe, flags.marked]
+    if flags.marked and any(sources[:-1]):
+        raise ValueError("--marked is the training; leave out --training, --clusters and --recipe.")
+    if not any(sources) and (flags.method not in UNSUPERVISED or flags.confidence):
         raise ValueError(
             "This needs classes to learn from; give them with --training, or ask for --clusters."
         )
+    named = names_a_file(flags)
+    if named and (flags.resume or flags.report):
+        raise ValueError("--resume and --report are for a folder; give one, ending in /.")
+    flags.many = (flags.many or flags.report) and not named
+    marked = [path for pair in flags.marked or () for path in pair]
+    inputs = [
+        *files_of(flags.training, flags.truth, flags.recipe, *marked),
+        *files_to_prepare(flags),
+    ]
+    library = flags.training and not flags.training_name and _is_library(flags.training)
+    painted = flags.training and not library and not flags.reject
+    flags.method = flags.method or (DEFAULT_METHOD if painted else "auto")
+    if flags.method != "auto" and (flags.save_recipe or flags.recipe or flags.marked):
+        raise ValueError("Only the method auto has recipes; add --method auto.")
     saved: core.Spectra | core.ClassRecipe | None = None
     if flags.recipe:
         saved = io.read_class_recipe(flags.recipe)
-    elif flags.training and not flags.training_name and _is_library(flags.training):
+    elif flags.marked:
+        saved = _trained(flags, inputs)
+    elif library:
         saved = io.read_spectra(flags.training)
         note(flags.training, saved.notes)
-    painted = flags.training and saved is None and not flags.reject
-    flags.method = flags.method or (DEFAULT_METHOD if painted else "auto")
-    if flags.method != "auto" and (flags.save_recipe or flags.recipe):
-        raise ValueError("Only the method auto has recipes; add --method auto.")
-    destinations = images_for(flags, "classes")
-    return for_each(list(destinations), lambda path: _one(flags, path, destinations[path], saved))
+    output = Path(flags.output)
+    task = _Task(None, flags, saved, output.suffix if named else "", **opening(flags))
+    recipe = saved if isinstance(saved, core.ClassRecipe) else None
+    return run_cubes(flags, task, recipe, inputs, output.with_suffix("") if named else None)
+
+
+def _preparation(flags: Namespace, cube: core.Cube, saved: object) -> Preparation:
+    repairs = repairs_of(flags, getattr(saved, "repairs", ()))
+    return Preparation(flags.exclude_bands or "", flags.nodata, repairs, region_of(flags, cube))
+
+
+def _trained(flags: Namespace, inputs: list[str]) -> core.ClassRecipe:
+    """Learn from the ``--marked`` cubes. Classes that have names are matched by those."""
+    if flags.save_recipe:
+        OutputSet(flags.save_recipe, inputs=[*inputs, *files_of(*flags.cubes)])
+    cubes = [open_cube(flags, path) for path, _ in flags.marked]
+    maps, known = list[Marks](), Marks(np.empty(0), {})
+    for cube, (_, path) in zip(cubes, flags.marked, strict=True):
+        marks = read_marks(path, flags.training_name, cube)
+        colours = {marks.names.get(number): own for number, own in marks.colours.items()}
+        if maps and bool(marks.names) != bool(known.names):
+            raise ValueError("Only some of the marks name their classes; name them in all or none.")
+        marks = marks.numbered_as(known) if known.names else marks
+        own = {number: colours[name] for number, name in marks.names.items() if name in colours}
+        known = Marks(marks.classes, marks.names, own | dict(known.colours))
+        maps.append(marks)
+    zero = 1 + max(int(marks.classes.max()) for marks in maps)
+    legend = {**known.legend, zero: (known.names.get(0, "class 0"), known.colours.get(0))}
+    marked = [
+        (cube, marks.labels(zero), _preparation(flags, cube, None))
+        for cube, marks in zip(cubes, maps, strict=True)
+    ]
+    with computing(flags, "kerneldetect") as common:
+        recipe = replace(train_prepared(marked, legend, **common), reject=flags.reject)
+    if flags.save_recipe:
+        io.write_class_recipe(flags.save_recipe, recipe)
+        flags.save_recipe = None
+    return recipe
 
 
 def _is_library(path: str) -> bool:
@@ -104,47 +168,58 @@ def _is_library(path: str) -> bool:
         return False
 
 
+@dataclass(frozen=True, eq=False)
+class _Task(ClassTask):
+    """A class map as the flags ask. `suffix` is that of an output that the user has named."""
+
+    flags: Namespace
+    saved: core.Spectra | core.ClassRecipe | None
+    suffix: str
+
+    def __call__(self, order: Order, job: Job) -> Record:
+        cube, record = self.open(order)
+        output = Path(f"{order.stem}{self.suffix or IMAGE_SUFFIXES[self.flags.format]}")
+        result, files, lines = _one(self.flags, cube, output, self.saved, order.inputs, job)
+        record = replace(record, outputs=stamps(files, order.stem.parent), printed=lines)
+        if isinstance(result, core.Classification):
+            return class_record(record, result, cube, self.report)
+        return record
+
+
 def _one(
-    flags: Namespace, path: str, output: Path, saved: core.Spectra | core.ClassRecipe | None
-) -> None:
-    cube = open_cube(flags, path)
+    flags: Namespace,
+    cube: core.Cube,
+    output: Path,
+    saved: core.Spectra | core.ClassRecipe | None,
+    inputs: Sequence[str],
+    job: Job,
+) -> tuple[core.Classification | Array, list[Path], list[str]]:
+    """Classify a cube and write its files. Return the result, those files, and lines to print."""
     names = {"output": output, "features": flags.features, "confidence": flags.confidence}
     wanted = {role: Path(name) for role, name in names.items() if name}
     files = [file for each in wanted.values() for file in image_files(each)]
     files += [Path(name) for name in (flags.table, flags.save_recipe) if name]
-    read = files_of(flags.training, flags.truth, flags.recipe, *flags.cubes)
-    outputs = OutputSet(*files, inputs=[*cube.files, *read, *files_to_prepare(flags)])
+    outputs = OutputSet(*files, inputs=[*cube.files, *inputs])
     options = ("method", "components", "classifier", "beta", "clusters")
     settings = {name: getattr(flags, name) for name in options if getattr(flags, name) is not None}
     settings |= {"reject": True} if flags.reject else {}
-    with noting():
-        taught = (
-            read_marks(flags.training, flags.training_name, cube)
-            if flags.training and saved is None
-            else None
-        )
-        known = read_marks(flags.truth, flags.truth_name, cube) if flags.truth else None
+    taught = (
+        read_marks(flags.training, flags.training_name, cube)
+        if flags.training and saved is None
+        else None
+    )
+    known = read_marks(flags.truth, flags.truth_name, cube) if flags.truth else None
     if taught and known and taught.names and is_vector(Path(flags.truth)) and known.names:
         known = known.numbered_as(taught)
     # The classifier takes 0 for no class, so a class 0 goes by the next free number until the end.
     zero = 1 + max((int(marks.classes.max()) for marks in (taught, known) if marks), default=0)
     training = taught.labels(zero) if taught else None
-    before = saved if isinstance(saved, core.ClassRecipe) else core.ClassRecipe()
-    how = Preparation(
-        flags.exclude_bands or before.exclude_bands,
-        before.nodata if flags.nodata is None else flags.nodata,
-        repairs_of(flags, before.repairs),
-        region_of(flags, cube),
+    how, legend = _preparation(flags, cube, saved), taught.legend if taught else None
+    # The flags have had their say on the recipe's repairs, and may have left none.
+    source = replace(saved, repairs=()) if isinstance(saved, core.ClassRecipe) else saved
+    result = run_classifier(
+        cube, source or training, how, settings, job.report, job.threads, legend
     )
-    with computing(flags, path) as common:
-        result = run_classifier(
-            cube,
-            saved or training,
-            how,
-            settings,
-            **common,
-            legend=taught.legend if taught else None,
-        )
     classes: dict[str, dict[str, str]] = {}
     if isinstance(result, core.Classification):
         images = {"output": result.labels, "features": result.features}
@@ -152,7 +227,8 @@ def _one(
         if taught and (taught.classes == 0).any():
             labels = np.where(result.labels == zero, 0, result.labels)
             images["output"] = np.ma.masked_array(labels, result.labels == 0)
-            note(flags.training, [f"0 is one of its classes. A table of accuracy calls it {zero}."])
+            name = Path(flags.training).name
+            warn([f"{name}: 0 is one of its classes. A table of accuracy calls it {zero}."])
         else:
             classes = {"output": class_colours(result)}
     else:
@@ -173,37 +249,38 @@ def _one(
                 io.write_table(draft(flags.table), area_table(result, cube))
             if flags.save_recipe and result.recipe:
                 io.write_class_recipe(draft(flags.save_recipe), result.recipe)
-    if not flags.quiet:
-        print(f"{path}: wrote {', '.join(map(str, files))}")
-    if isinstance(result, core.Classification):
-        if known and known.names and result.names and taught is None:
-            known = known.numbered_as(
-                Marks(result.labels, dict(zip(result.classes.tolist(), result.names, strict=True)))
-            )
-        _report(flags, result, cube, training, known.labels(zero) if known else None)
+    if not isinstance(result, core.Classification):
+        return result, files, []
+    if known and known.names and result.names and taught is None:
+        named = dict(zip(result.classes.tolist(), result.names, strict=True))
+        known = known.numbered_as(Marks(result.labels, named))
+    truth = known.labels(zero) if known else None
+    return result, files, _measures(flags, result, cube, training, truth)
 
 
-def _report(
+def _measures(
     flags: Namespace,
     result: core.Classification,
     cube: core.Cube,
     training: Array | None,
     truth: Array | None,
-) -> None:
+) -> list[str]:
+    """Return the accuracy, the areas and the suggestions, as lines to print."""
+    lines = []
     if truth is not None:
         measured = core.accuracy(result.labels, truth, exclude=training)
-        print(f"overall accuracy {measured.overall:.4f}, kappa {measured.kappa:.4f}")
-        print_table(class_table(measured))
+        lines.append(f"overall accuracy {measured.overall:.4f}, kappa {measured.kappa:.4f}")
+        lines += table_lines(class_table(measured))
     if flags.method == "auto" and not flags.quiet:
-        print(*(said for said in result.notes if said.startswith("auto")))
+        lines += [said for said in result.notes if isinstance(said, Remark)]
         if truth is None:
             if (estimate := result.estimated_accuracy) is not None:
-                print(f"estimated accuracy {estimate:.2f}, from held-back patches")
-            print_table(area_table(result, cube))
+                lines.append(f"estimated accuracy {estimate:.2f}, from held-back patches")
+            lines += table_lines(area_table(result, cube))
     if flags.suggest:
-        print_table(
-            dict(zip(("row", "col"), result.suggest(flags.suggest).T.tolist(), strict=True))
-        )
+        rows, cols = result.suggest(flags.suggest).T.tolist()
+        lines += table_lines({"row": rows, "col": cols})
+    return lines
 
 
 CLASSIFY = Command(

@@ -10,7 +10,7 @@ import numpy as np
 from .. import core, io
 from ..core.internal import PAPER_COMPARISON, run_all
 from ..io.internal import OutputSet, files_of
-from ._console import computing, note, noting, print_table
+from ._console import computing, note, print_table
 from ._flags import DETECTOR_LIST, Command, add_truth_flags
 from ._preparing import open_cube
 from ._recipe import add_run_flags, on_cube, recipe_from, revise
@@ -37,12 +37,9 @@ def _run(flags: Namespace) -> int:
     recipe, inputs = recipe_from(flags)
     cube = open_cube(flags, flags.cube)
     recipe = on_cube(flags, recipe, cube)
-    with noting():
-        truth = (
-            io.read_labels(flags.truth, variable=flags.truth_name, like=cube)
-            if flags.truth
-            else None
-        )
+    truth = (
+        io.read_labels(flags.truth, variable=flags.truth_name, like=cube) if flags.truth else None
+    )
     names = flags.detectors or (("rx", "krx") if recipe.target is None else PAPER_COMPARISON)
     if recipe.window and not flags.detectors:
         names = [name for name in names if core.DETECTORS[name].windowed]

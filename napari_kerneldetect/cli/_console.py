@@ -1,40 +1,43 @@
 """What the commands share: errors, notes, tables, progress and the cluster."""
 
+import re
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 from ..core.internal import collecting_notes
+from ..io.internal import error_text, stems_for
 
 USER_ERRORS = (ValueError, OSError, MemoryError)
+IMAGE_SUFFIXES = {"tif": ".tif", "envi": ".hdr"}
+_NAMED = re.compile(r"([^:]+\.\w+): (.*)", re.DOTALL)
 
 
-def complain(error: BaseException, path: str = "") -> None:
-    text = str(error)
-    if isinstance(error, MemoryError):
-        text = "There is not enough memory; lower --threads, or convert the cube to ENVI."
-    elif isinstance(error, OSError) and error.strerror:
-        text = f"{error.filename}: {error.strerror}." if error.filename else error.strerror
+def complain(error: BaseException | str, path: str = "") -> None:
+    text = error if isinstance(error, str) else error_text(error)
     named = f"{path}: " if Path(path).name not in text else ""
     print(f"kerneldetect: error: {named}{text}", file=sys.stderr)
 
 
-def note(path: str, notes: Sequence[str]) -> None:
+def note(path: str, notes: Iterable[str]) -> None:
+    """Print notes on a file. One that names another file, such as a mask, keeps that name."""
     for text in dict.fromkeys(notes):
-        print(f"{Path(path).name}: note: {text}", file=sys.stderr)
+        named = _NAMED.fullmatch(text)
+        name, text = (named[1], named[2]) if named else (Path(path).name, text)
+        print(f"{name}: note: {text}", file=sys.stderr)
 
 
-@contextmanager
-def noting() -> Iterator[None]:
-    """Print the notes of what is read inside, which name their own files."""
-    with collecting_notes() as notes:
-        yield
-    for text in dict.fromkeys(notes):
-        print(text.replace(": ", ": note: ", 1), file=sys.stderr)
+class PrintedNotes(list[str]):
+    """Collects the notes that belong to no one cube, by printing each at once."""
+
+    def extend(self, notes: Iterable[str]) -> None:
+        """Print those that are new."""
+        new = [text for text in notes if text not in self]
+        note("kerneldetect", new)
+        super().extend(new)
 
 
 def for_each(paths: Sequence[str], work: Callable[[str], object]) -> int:
@@ -51,29 +54,26 @@ def for_each(paths: Sequence[str], work: Callable[[str], object]) -> int:
     return int(failed > 0)
 
 
-def stems_in(folder: Path, paths: Sequence[str], ending: str = "") -> dict[str, Path]:
-    """Make a folder, and return what each cube's files there start with. No two are alike."""
-    folder.mkdir(parents=True, exist_ok=True)
-    taken, found = set[str](), {}
-    for path in dict.fromkeys(paths):
-        names = (f"{Path(path).stem}{ending}{f'-{at}' * (at > 1)}" for at in count(1))
-        taken.add((name := next(n for n in names if n.lower() not in taken)).lower())
-        found[path] = folder / name
-    return found
+def names_a_file(flags: Namespace) -> bool:
+    """Whether ``--output`` is one image, and not a folder."""
+    output = Path(flags.output)
+    if not output.suffix or output.is_dir() or flags.output.endswith(("/", "\\")):
+        return False
+    if len(flags.cubes) > 1:
+        raise ValueError(
+            f"{output} is one file for {len(flags.cubes)} cubes; give a folder, ending in /."
+        )
+    return True
 
 
 def images_for(flags: Namespace, ending: str) -> dict[str, Path]:
     """Return each cube's output image: the one that was named, or one in the named folder."""
-    output = Path(flags.output)
-    if output.suffix and not (output.is_dir() or flags.output.endswith(("/", "\\"))):
-        if len(flags.cubes) > 1:
-            raise ValueError(
-                f"{output} is one file for {len(flags.cubes)} cubes; give a folder, ending in /."
-            )
+    output, suffix = Path(flags.output), IMAGE_SUFFIXES[flags.format]
+    if names_a_file(flags):
         return {flags.cubes[0]: output}
-    suffix = ".tif" if flags.format == "tif" else ".hdr"
-    stems = stems_in(output, flags.cubes, f"-{ending}")
-    return {path: Path(f"{stem}{suffix}") for path, stem in stems.items()}
+    output.mkdir(parents=True, exist_ok=True)
+    stems = stems_for(flags.cubes, f"-{ending}")
+    return {path: output / f"{stem}{suffix}" for path, stem in stems.items()}
 
 
 def connect(address: str) -> Any:
@@ -94,15 +94,19 @@ def connect(address: str) -> Any:
     return client
 
 
-@contextmanager
-def computing(flags: Namespace, path: str) -> Iterator[dict[str, Any]]:
-    """Yield the `progress` and `threads` arguments, with a bar, and print the notes at the end."""
+def progress_bar(flags: Namespace, title: str) -> Any:
+    """Return a bar from 0 to 1, which shows only in a terminal."""
     from tqdm import tqdm
 
     layout = "{l_bar}{bar}| {elapsed}<{remaining}"
     hidden = True if flags.quiet else None
-    bar = tqdm(desc=Path(path).name, total=1, bar_format=layout, disable=hidden, leave=False)
-    with bar, collecting_notes() as notes:
+    return tqdm(desc=Path(title).name, total=1, bar_format=layout, disable=hidden, leave=False)
+
+
+@contextmanager
+def computing(flags: Namespace, path: str) -> Iterator[dict[str, Any]]:
+    """Yield the `progress` and `threads` arguments, with a bar, and print the notes at the end."""
+    with progress_bar(flags, path) as bar, collecting_notes() as notes:
         yield {
             "progress": lambda share: bar.update(min(share, 1) - bar.n),
             "threads": flags.threads,
@@ -110,11 +114,15 @@ def computing(flags: Namespace, path: str) -> Iterator[dict[str, Any]]:
     note(path, notes)
 
 
-def print_table(table: Mapping[str, Sequence[Any]]) -> None:
+def table_lines(table: Mapping[str, Sequence[Any]]) -> list[str]:
+    """Return named columns as aligned text."""
     columns = [
         [name, *(f"{cell:.4f}" if isinstance(cell, float) else str(cell) for cell in cells)]
         for name, cells in table.items()
     ]
     widths = [max(map(len, column)) for column in columns]
-    for row in zip(*columns, strict=True):
-        print("  ".join(map(str.ljust, row, widths)).rstrip())
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in zip(*columns, strict=True)]
+
+
+def print_table(table: Mapping[str, Sequence[Any]]) -> None:
+    print(*table_lines(table), sep="\n")

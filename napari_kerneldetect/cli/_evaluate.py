@@ -5,7 +5,7 @@ from argparse import Namespace
 
 from .. import core, io
 from ..io.internal import OutputSet, existing, files_of, stored_values
-from ._console import for_each, noting, print_table
+from ._console import for_each, print_table
 from ._flags import Command, add_truth_flags
 
 
@@ -24,9 +24,8 @@ def _run(flags: Namespace) -> int:
         cube = io.read_cube(path)
         if cube.shape[2] != 1:
             raise ValueError(f"It has {cube.shape[2]} bands; give a score map from 'detect'.")
-        with noting():
-            truth = io.read_labels(flags.truth, variable=flags.truth_name, like=cube)
-            exclude = io.read_labels(flags.exclude, like=cube) if flags.exclude else None
+        truth = io.read_labels(flags.truth, variable=flags.truth_name, like=cube)
+        exclude = io.read_labels(flags.exclude, like=cube) if flags.exclude else None
         scores = stored_values(cube, cube.data[:, :, 0])
         found[path] = core.evaluate(scores, truth, exclude=exclude, halo=flags.halo)
 

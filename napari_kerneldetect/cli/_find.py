@@ -2,26 +2,28 @@
 
 import argparse
 from argparse import Namespace
-from collections import Counter
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import core, io
-from ..core.internal import AUTO, QUESTIONS, material_names
+from ..core.internal import AUTO, QUESTIONS, material_names, warn, with_drawings
 from ..io.internal import (
     METHANE,
+    FindTask,
+    OutputSet,
     files_of,
-    found_files,
+    is_portable,
     mask_files,
     read_marks,
     read_samples,
-    write_drafts,
 )
-from ._console import computing, for_each, note, noting, stems_in
+from ._console import IMAGE_SUFFIXES
 from ._flags import DETECTOR_LIST, Command
+from ._many import add_many_flags, opening, run_cubes
 from ._preparing import files_to_prepare, open_cube, repairs_of
 from ._recipe import add_run_flags, as_gas, on_cube, revise, with_options
 
@@ -35,7 +37,7 @@ def _add_flags(flags: argparse.ArgumentParser) -> None:
         required=True,
         metavar="FOLDER",
         help="for NAME-labels, NAME-scores, NAME-objects.csv and, with a coordinate system, the "
-        "outlines as NAME-objects.geojson",
+        "outlines as NAME-objects.geojson; many cubes add cubes.csv, objects.csv and objects.gpkg",
     )
     add("--format", choices=("tif", "envi"), default="tif", help="of the labels and the scores")
     add("--outlines", choices=("geojson", "gpkg"), default="geojson", help="their format")
@@ -50,8 +52,8 @@ def _add_flags(flags: argparse.ArgumentParser) -> None:
     add("--spectra", action="store_true", help="add each object's mean as NAME-spectra.csv")
     add("--min-object", type=int, metavar="PIXELS", help="list no smaller object")
     add("--max-object", type=int, metavar="PIXELS", help="list no larger object")
-    add("--report", action="store_true", help="add the page NAME-report.html, and NAME-figure.png")
     add("--save-recipe", metavar="JSON", help="save the run on one cube, to repeat it on others")
+    add_many_flags(flags)
     add_run_flags(flags, several=True)
 
 
@@ -65,7 +67,7 @@ def _read(
         stated = {"unit": flags.target_unit, "scale": flags.target_scale}
         spectra, files = read_samples(path, only, None, **stated)
         assert isinstance(spectra, core.Spectra)
-        note(path, spectra.notes if cube is None else ())
+        warn(f"{Path(path).name}: {note}" for note in spectra.notes if cube is None)
         return as_gas(spectra) if flags.absorption else spectra, list(files)
     if cube is None:
         return {}, list(files)
@@ -77,7 +79,6 @@ def _read(
     return {name: classes == n for name, n in zip(own, numbers, strict=True)}, list(files)
 
 
-@noting()
 def _materials(flags: Namespace, cube: core.Cube | None) -> tuple[Any, list[str]]:
     """Return what the ``--target`` flags name, and the files that were read."""
     parts, files = zip(*(_read(flags, path, cube) for path in flags.target), strict=True)
@@ -106,9 +107,34 @@ def _materials(flags: Namespace, cube: core.Cube | None) -> tuple[Any, list[str]
     return materials, [file for some in files for file in some]
 
 
+def _gathered(flags: Namespace) -> tuple[dict[str, list[Any]], list[str]]:
+    """Return the cubes and masks of each material in the ``--marked`` flags, and their files."""
+    materials: dict[str, list[Any]] = {}
+    files: list[str] = []
+    for path, marks in flags.marked:
+        cube = open_cube(flags, path)
+        classes, names, _ = read_marks(marks, None, cube)
+        for number in np.unique(classes[classes >= 0]).tolist():
+            # A mask of 0 and 255 marks the same as one of 0 and 1.
+            name = names.get(number, f"material {1 if number == 255 else number}")
+            materials.setdefault(name, []).append((cube, classes == number))
+        if classes.max() < 0:
+            raise ValueError(f"{marks} marks no pixel; draw on it, or leave it out.")
+        files += [*cube.files, *mask_files(marks, None)]
+    return materials, files
+
+
+def _saved(path: str) -> core.Recipe:
+    """Read a recipe, or take that of a folder of results with the verdicts given there."""
+    recipe = io.read_batch(path).recipe() if Path(path).is_dir() else io.read_recipe(path)
+    if not isinstance(recipe, core.Recipe):
+        raise ValueError(f"{path} holds class maps; use it with classify.")
+    return recipe
+
+
 def _recipe(flags: Namespace) -> tuple[core.Recipe, list[str]]:
     given = {name: value for name, value in vars(flags).items() if value is not None}
-    recipe = io.read_recipe(flags.recipe) if flags.recipe else core.Recipe(AUTO)
+    recipe = _saved(flags.recipe) if flags.recipe else core.Recipe(AUTO)
     if not flags.target and (
         flags.target_name or flags.target_unit or flags.target_scale or flags.absorption
     ):
@@ -119,6 +145,11 @@ def _recipe(flags: Namespace) -> tuple[core.Recipe, list[str]]:
     if flags.target:
         changes["materials"], read = _materials(flags, None)
         changes["target"], files = None, [*files, *read]
+    if flags.marked:
+        if flags.target:
+            raise ValueError("--marked and --target both give the materials; use one of the two.")
+        changes["materials"], read = _gathered(flags)
+        changes["target"], files = None, [*files, *read]
     for role in {"background", "false_alarms"} & set(given):
         changes[role], more = read_samples(given[role], None, None)
         files.extend(more)
@@ -128,51 +159,38 @@ def _recipe(flags: Namespace) -> tuple[core.Recipe, list[str]]:
     changes |= {"repairs": repairs_of(flags, recipe.repairs)}
     smallest, largest = recipe.object_area
     changes["object_area"] = given.get("min_object", smallest), given.get("max_object", largest)
-    return with_options(flags, revise(flags, recipe, changes)), files
+    recipe = with_options(flags, revise(flags, recipe, changes))
+    if flags.marked:
+        recipe = with_drawings(recipe, open_cube(flags, flags.marked[0][0]))
+    return recipe, files
 
 
-def _write_spectra(path: Path, found: core.Found) -> None:
-    """Write the objects' spectra. With none, an empty one replaces those of an earlier run."""
-    nothing = core.Spectra(
-        np.full(found.cube.shape[2], np.nan),
-        wavelengths=found.cube.wavelengths,
-        names=["no object"],
-    )
-    io.write_spectra(path, found.spectra() if len(found.detections) else nothing)
+def _placed(flags: Namespace, recipe: core.Recipe, cube: core.Cube) -> core.Recipe:
+    """Put the masks that the flags name on one cube's pixels."""
+    recipe = on_cube(flags, recipe, cube)
+    if flags.target and isinstance(recipe.materials, dict):
+        return replace(recipe, materials=_materials(flags, cube)[0])
+    return recipe
 
 
 def _run(flags: Namespace) -> int:
     recipe, inputs = _recipe(flags)
-    if flags.save_recipe and len(flags.cubes) > 1:
+    if flags.save_recipe and len(flags.cubes) > 1 and not flags.marked:
         raise ValueError("--save-recipe takes its spectra from one cube; give only that one.")
-    stems, inputs = stems_in(Path(flags.output), flags.cubes), files_of(*inputs, *flags.cubes)
-    formats = ".tif" if flags.format == "tif" else ".hdr", f".{flags.outlines}"
-
-    def work(path: str) -> None:
-        cube, more = open_cube(flags, path), [flags.save_recipe] * bool(flags.save_recipe)
-        reports = [f"{stems[path]}-{end}" for end in ("report.html", "figure.png")] * flags.report
-        spectra = [f"{stems[path]}-spectra.csv"] * flags.spectra
-        more += [*reports, *spectra]
-        files, outputs = found_files(stems[path], cube, *formats, *more, inputs=inputs)
-        own = on_cube(flags, recipe, cube)
-        if flags.target and isinstance(own.materials, dict):
-            own = replace(own, materials=_materials(flags, cube)[0])
-        with computing(flags, path) as common:
-            found = core.find(cube, own, **common)
-        with outputs.writing() as draft:
-            write_drafts({role: draft(file) for role, file in files.items()}, found)
-            for report in reports:
-                io.write_report(draft(report), found)
-            for table in spectra:
-                _write_spectra(draft(table), found)
-            if flags.save_recipe:
-                io.write_recipe(draft(flags.save_recipe), found.portable())
-        if not flags.quiet:
-            counts = Counter(found.detections.table["material"]).most_common()
-            objects = ", ".join(f"{count} x {name}" for name, count in counts) or "no object"
-            print(f"{path}: {objects}; wrote {', '.join(map(str, [*files.values(), *more]))}")
-
-    return for_each(list(stems), work)
+    if flags.save_recipe and flags.marked:
+        OutputSet(flags.save_recipe, inputs=files_of(*inputs, *flags.cubes))
+        io.write_recipe(flags.save_recipe, recipe)
+    # Masks are not read until there is a cube to put them on.
+    masked = any(isinstance(_read(flags, path, None)[0], dict) for path in flags.target or ())
+    task = FindTask(
+        recipe,
+        partial(_placed, flags),
+        (IMAGE_SUFFIXES[flags.format], f".{flags.outlines}"),
+        flags.spectra,
+        None if flags.marked else flags.save_recipe and str(Path(flags.save_recipe).absolute()),
+        **opening(flags),
+    )
+    return run_cubes(flags, task, recipe if is_portable(recipe) and not masked else None, inputs)
 
 
 FIND = Command(

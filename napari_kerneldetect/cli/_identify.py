@@ -10,7 +10,7 @@ import numpy as np
 from .. import io
 from ..core.internal import Job, Preparation, check_integer, identify_each, warn
 from ..io.internal import OutputSet, files_of
-from ._console import computing, noting, print_table
+from ._console import computing, print_table
 from ._flags import Command
 from ._preparing import add_preparing_flags, files_to_prepare, open_cube, region_of, repairs_of
 
@@ -31,11 +31,10 @@ def _run(flags: Namespace) -> int:
     from skimage.measure import label
 
     cube, library = open_cube(flags, flags.cube), io.read_spectra(flags.library)
-    with noting():
-        best, objects = (
-            check_integer("--best", flags.best, 1),
-            label(io.read_labels(flags.objects, like=cube)),
-        )
+    best, objects = (
+        check_integer("--best", flags.best, 1),
+        label(io.read_labels(flags.objects, like=cube)),
+    )
     if objects.shape != cube.shape[:2] or not 0 < objects.max() <= _MAX_OBJECTS:
         raise ValueError(
             f"{flags.objects} must mark from 1 to {_MAX_OBJECTS} objects, on the cube's "

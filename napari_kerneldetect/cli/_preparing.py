@@ -24,8 +24,8 @@ from ..core.internal import (
     with_quantity,
     with_scale,
 )
-from ..io.internal import files_of, is_vector, read_reflectance
-from ._console import note, noting
+from ..io.internal import cubes_in, expanded, files_of, is_vector, read_reflectance
+from ._console import note
 from ._flags import add_computing_flags, add_reading_flags
 
 
@@ -87,7 +87,6 @@ def repairs_of(flags: Namespace, saved: Sequence[str] = ()) -> tuple[str, ...]:
     return check_repairs([*kept, *[ALIGNMENT] * flags.align])
 
 
-@noting()
 def region_of(flags: Namespace, cube: core.Cube) -> Array | None:
     """Return the mask to work in, if any."""
     masks = [
@@ -112,13 +111,20 @@ def open_cube(flags: Namespace, path: str) -> core.Cube:
     """Read and calibrate a cube, and print its notes."""
     lazily = bool(flags.scheduler)
     cube = io.read_cube(path, variable=flags.variable, band_axis=flags.band_axis, as_dask=lazily)
+    with collecting_notes() as notes:
+        cube = prepared(flags, cube)
+    note(path, [*cube.notes, *notes])
+    return cube
+
+
+def prepared(flags: Namespace, cube: core.Cube) -> core.Cube:
+    """Calibrate and preprocess a cube as the flags ask."""
     cube = with_scale(with_quantity(cube, flags.quantity), flags.scale)
     if flags.white or flags.dark or flags.panel:
         if flags.scale is not None:
             raise ValueError("--scale is for reflectance, and references for raw values; give one.")
-        with noting():
-            white, dark = (_reference(name, cube) for name in (flags.white, flags.dark))
-            panels = [(io.read_mask(m, like=cube), read_reflectance(r)) for m, r in flags.panel]
+        white, dark = (_reference(name, cube) for name in (flags.white, flags.dark))
+        panels = [(io.read_mask(m, like=cube), read_reflectance(r)) for m, r in flags.panel]
         reflectance = read_reflectance(flags.white_reflectance)
         # Its warnings are among the cube's notes.
         with collecting_notes():
@@ -126,20 +132,23 @@ def open_cube(flags: Namespace, path: str) -> core.Cube:
             cube = core.calibrate(
                 raw, white=white, dark=dark, reflectance=reflectance, panels=panels
             )
-    said: list[str] = []
     if flags.preprocess:
         first = SCREEN, {"bands": flags.bands_before_steps, "repairs": repairs_of(flags)}
-        with collecting_notes() as said:
-            cube = core.preprocess(
-                with_nodata(cube, flags.nodata), [first, *as_steps(flags.preprocess)]
-            )
-    note(path, [*dict.fromkeys([*cube.notes, *said])])
+        steps = [first, *as_steps(flags.preprocess)]
+        cube = core.preprocess(with_nodata(cube, flags.nodata), steps)
     return cube
 
 
 def settle(flags: Namespace) -> None:
-    """Leave bands out before the preprocessing, whose result may number them otherwise."""
+    """Work out what several commands need of their flags."""
+    for name in {"files", "scores"} & set(vars(flags)):
+        vars(flags)[name] = expanded(vars(flags)[name])
+    if hasattr(flags, "cubes"):
+        # A wildcard or a folder is a run on many, even on a day when it stands for one.
+        given, flags.cubes = flags.cubes, cubes_in(flags.cubes)
+        flags.many = len(given) > 1 or given != flags.cubes or getattr(flags, "resume", False)
     if getattr(flags, "preprocess", None):
+        # Bands are left out before the preprocessing, whose result may number them otherwise.
         check_steps(flags.preprocess)
         flags.bands_before_steps, flags.exclude_bands = flags.exclude_bands or "", None
 

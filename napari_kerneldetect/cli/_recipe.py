@@ -21,7 +21,7 @@ from ..core.internal import (
     with_typed,
 )
 from ..io.internal import UNITS, read_samples
-from ._console import note, noting
+from ._console import note
 from ._preparing import add_preparing_flags, files_to_prepare, region_of, repairs_of
 
 
@@ -60,7 +60,6 @@ def recipe_from(flags: Namespace) -> tuple[core.Recipe, list[str]]:
     return with_options(flags, recipe), files
 
 
-@noting()
 def on_cube(flags: Namespace, recipe: core.Recipe, cube: core.Cube) -> core.Recipe:
     """Put the masks and the region that the flags name on one cube's pixels."""
     changes: dict[str, Any] = {"region": region_of(flags, cube)}
@@ -106,7 +105,11 @@ _SAMPLES = "a mask image, or a file of spectra"
 def add_run_flags(flags: argparse.ArgumentParser, *, several: bool = False) -> None:
     """Add the samples and settings of a detector, or those of `several` materials."""
     add = flags.add_argument_group("samples and settings").add_argument
-    add("--recipe", metavar="JSON", help="a saved run; other flags override it")
+    add(
+        "--recipe",
+        metavar="JSON",
+        help="a saved run; other flags override it" + "; or a folder of results" * several,
+    )
     action, again = ("append", "; may be repeated") if several else ("store", "")
     add("--target", metavar="FILE", action=action, help=f"{_SAMPLES}{again}")
     which = f"which spectrum or map, in a file of several{again}"

@@ -7,7 +7,7 @@ from pathlib import Path
 from .. import io
 from ..core.internal import TRANSFORMS, UNMIXING, Preparation, run_transform
 from ..io.internal import OutputSet, image_files, read_samples
-from ._console import computing, noting
+from ._console import computing
 from ._flags import Command, listing
 from ._preparing import add_preparing_flags, files_to_prepare, open_cube, region_of, repairs_of
 
@@ -28,10 +28,9 @@ def _add_flags(flags: argparse.ArgumentParser) -> None:
 
 def _run(flags: Namespace) -> int:
     cube, output = open_cube(flags, flags.cube), Path(flags.output)
-    with noting():
-        given, read = (
-            read_samples(flags.target, flags.target_name, cube) if flags.target else (None, ())
-        )
+    given, read = (
+        read_samples(flags.target, flags.target_name, cube) if flags.target else (None, ())
+    )
     extracted = flags.transform in UNMIXING and given is None
     library = output.with_name(f"{output.stem}-endmembers.csv")
     files = [*image_files(output), *[library] * extracted]

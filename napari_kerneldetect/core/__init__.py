@@ -7,7 +7,8 @@
 - Kernels: `Gaussian`, `InverseMultiquadric`, `Polynomial`, `Linear`, and their base `Kernel`.
 - Answers: `Threshold`, `find_objects`, `evaluate`, `ranking`.
 - Whole runs: `Recipe` and its `Result`; `compare`.
-- Classes: `classify`, its `Classification` and `ClassRecipe`; `extract_features`, `accuracy`.
+- Classes: `classify`, its `Classification` and `ClassRecipe`; `train`; `extract_features`,
+  `accuracy`.
 - Transforms: `mnf`, `mtmf`, `remove_continuum`, `endmembers`, `unmix`.
 - Stopping a run: `Cancelled`.
 """
@@ -29,7 +30,7 @@ from .analysis import (
     remove_continuum,
     unmix,
 )
-from .classification import Classification, ClassRecipe, classify, extract_features
+from .classification import Classification, ClassRecipe, classify, extract_features, train
 from .data import Cube, Georeference, Spectra, extract_spectra, match_spectra
 from .detection import DETECTORS, PRESETS, Detector
 from .engine import Cancelled
@@ -45,5 +46,5 @@ __all__ = [
     "Result", "Screening", "Spectra", "Threshold", "Tuning", "accuracy", "calibrate", "classify",
     "compare", "detect", "endmembers", "evaluate", "extract_features", "extract_spectra", "find",
     "find_objects", "fit", "identify", "match_spectra", "mnf", "mtmf", "preprocess", "ranking",
-    "remove_continuum", "screen", "tune", "unmix",
+    "remove_continuum", "screen", "train", "tune", "unmix",
 ]  # fmt: skip

@@ -63,9 +63,9 @@ def warn(notes: Iterable[str]) -> None:
 
 
 @contextmanager
-def collecting_notes() -> Iterator[list[str]]:
+def collecting_notes(into: list[str] | None = None) -> Iterator[list[str]]:
     """Gather this thread's notes in a list, for a caller that shows them itself."""
-    notes: list[str] = []
+    notes = [] if into is None else into
     token = _collector.set(notes)
     try:
         yield notes

@@ -20,7 +20,6 @@ from .analysis import (
     class_table,
     measure_level,
     paired_classes,
-    replayed,
     square_metres,
 )
 from .classification import (
@@ -31,6 +30,7 @@ from .classification import (
     UNSUPERVISED,
     Committee,
     Fence,
+    Learnt,
     Projection,
 )
 from .data import (
@@ -54,6 +54,7 @@ from .data import (
     selected,
     slopes,
     steps_text,
+    suited,
     with_nodata,
     with_quantity,
 )
@@ -70,8 +71,16 @@ from .detection import (
     parse_option,
     with_typed,
 )
-from .engine import Job, LazyArray, block_height
-from .finding import identify_each, least_confidence, object_spectra, outline_columns, sources_of
+from .engine import Job, LazyArray, block_height, current_cluster
+from .finding import (
+    identify_each,
+    least_confidence,
+    object_spectra,
+    outline_columns,
+    sources_of,
+    verdicts_for,
+    with_drawings,
+)
 from .preparation import ALIGNMENT, NOTHING_FOUND, REPAIRS, Preparation, check_repairs, with_scale
 from .runs import (
     QUESTIONS,
@@ -94,6 +103,7 @@ from .runs import (
     run_previewed,
     run_transform,
     run_tuned,
+    train_prepared,
     with_legend,
 )
 from .space import KERNELS
@@ -104,14 +114,15 @@ __all__ = [
     "MAX_WINDOW", "METHODS", "NOTHING_FOUND", "PAPER_COMPARISON", "QUANTITIES", "QUESTIONS",
     "REPAIRS", "RULES", "SAMPLE_ROLES", "SCREEN", "SENSITIVITIES", "TRANSFORMS", "UNMIXING",
     "UNSUPERVISED", "Array", "Committee", "Damage", "Decoder", "Fence", "Gas", "Job", "LazyArray",
-    "Legend", "Materials", "Pixels", "Preparation", "Preview", "Progress", "Projection", "Remark",
-    "Rows", "Selection", "Swath", "Verdict", "are_pixels", "area_table", "as_cube", "as_detector",
-    "as_labels", "as_scores", "as_steps", "as_wavenumbers", "block_height", "check_choice",
-    "check_integer", "check_number", "check_repairs", "check_steps", "check_window", "class_table",
-    "collecting_notes", "completed", "describe_bands", "draw", "identify_each",
-    "leading_components", "least_confidence", "level_of", "material_names", "measure_level",
-    "object_spectra", "outline_columns", "paired_classes", "parse_option", "replayed", "revised",
-    "run_all", "run_classifier", "run_previewed", "run_transform", "run_tuned", "runs", "selected",
-    "slopes", "sources_of", "square_metres", "steps_text", "warn", "with_legend", "with_nodata",
-    "with_quantity", "with_scale", "with_typed",
+    "Learnt", "Legend", "Materials", "Pixels", "Preparation", "Preview", "Progress", "Projection",
+    "Remark", "Rows", "Selection", "Swath", "Verdict", "are_pixels", "area_table", "as_cube",
+    "as_detector", "as_labels", "as_scores", "as_steps", "as_wavenumbers", "block_height",
+    "check_choice", "check_integer", "check_number", "check_repairs", "check_steps", "check_window",
+    "class_table", "collecting_notes", "completed", "current_cluster", "describe_bands", "draw",
+    "identify_each", "leading_components", "least_confidence", "level_of", "material_names",
+    "measure_level", "object_spectra", "outline_columns", "paired_classes", "parse_option",
+    "revised", "run_all", "run_classifier", "run_previewed", "run_transform", "run_tuned", "runs",
+    "selected", "slopes", "sources_of", "square_metres", "steps_text", "suited", "train_prepared",
+    "verdicts_for", "warn", "with_drawings", "with_legend", "with_nodata", "with_quantity",
+    "with_scale", "with_typed",
 ]  # fmt: skip

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from ..core import ClassRecipe, Spectra
-from ..core.internal import Array, Committee, Fence, Projection, check_repairs
+from ..core.internal import Array, Committee, Fence, Learnt, Projection, check_repairs, check_steps
 from ._pictures import rgb_of
 from ._provenance import CLASS_RECIPE, check_version
 from ._recipe import recipe_document, spectra_from_json, spectra_json
 from ._text import PathLike, blaming, existing
 from .output import write_bytes
 
-_VERSION = 1
-_PLAIN = ("clusters", "reject", "exclude_bands", "nodata", "repairs", "colours")
+_VERSION = 2
+_PLAIN = ("clusters", "reject", "exclude_bands", "nodata", "repairs", "colours", "steps", "notes")
 _TYPES = ("|b1", "<i8", "<f4", "<f8")
 
 
@@ -45,9 +45,11 @@ def write_class_recipe(path: PathLike, recipe: ClassRecipe) -> None:
     """
     plain = {"format": CLASS_RECIPE, "version": _VERSION} | {n: getattr(recipe, n) for n in _PLAIN}
     plain |= {"colours": dict(recipe.colours), "numbers": recipe._numbers}  # noqa: SLF001
+    plain["accuracies"] = [None if np.isnan(share) else share for share in recipe.accuracies]
     entries = [f" {json.dumps(name)}: {json.dumps(value)}" for name, value in plain.items()]
-    if recipe.training is not None:
-        entries.append(f' "training": {spectra_json(recipe.training)}')
+    for name in ("training", "scene"):
+        if (spectra := getattr(recipe, name)) is not None:
+            entries.append(f' "{name}": {spectra_json(spectra)}')
     if learnt := recipe._learnt:  # noqa: SLF001
         parts = [{f.name: _packed(getattr(part, f.name)) for f in fields(part)} for part in learnt]
         entries.append(f' "learnt": {json.dumps(parts)}')
@@ -99,6 +101,11 @@ def read_class_recipe(path: PathLike) -> ClassRecipe:
             plain["repairs"] = check_repairs(plain.get("repairs", ()))
             for colour in plain.get("colours", {}).values():
                 rgb_of(colour)
+            plain["steps"] = check_steps(plain.get("steps", ()))
+            plain["notes"] = tuple(map(str, plain.get("notes", ())))
+            plain["accuracies"] = tuple(np.array(plain.get("accuracies", ()), float).tolist())
+            if plain.get("scene") is not None:
+                plain["scene"] = spectra_from_json(plain["scene"], (str(file),))
             training = plain.pop("training", None)
             training = training and spectra_from_json(training, (str(file),))
             numbers, learnt = tuple(map(int, plain.pop("numbers", ()))), plain.pop("learnt", None)
@@ -106,7 +113,7 @@ def read_class_recipe(path: PathLike) -> ClassRecipe:
                 first, second, third = (
                     {n: _unpacked(v) for n, v in part.items()} for part in learnt
                 )
-                learnt = Projection(**first), Committee(**second), Fence(**third)
+                learnt = Learnt(Projection(**first), Committee(**second), Fence(**third))
                 _check(*learnt, training, numbers)
             return ClassRecipe(training, **plain, _numbers=numbers, _learnt=learnt)
         except (ValueError, TypeError, LookupError, AttributeError) as error:

@@ -100,6 +100,8 @@ def write_recipe(path: PathLike, recipe: Recipe) -> None:
             listed.append(f"[{json.dumps(name)}, {spectra_json(spectra, library=library)}]")
             inputs.extend(spectra.files)
         entries.append(f' "materials": [{", ".join(listed)}]')
+    if recipe.scene is not None:
+        entries.append(f' "scene": {spectra_json(recipe.scene)}')
     if recipe.verdicts:
         entries.append(f' "verdicts": [{", ".join(map(_verdict_json, recipe.verdicts))}]')
     write_bytes(path, ("{\n" + ",\n".join(entries) + "\n}\n").encode(), inputs)
@@ -142,6 +144,8 @@ def spectra_json(spectra: Spectra, *, library: int = 0) -> str:
     fields |= {"steps": json.dumps(spectra._steps)} if spectra._steps else {}  # noqa: SLF001
     if gas := spectra._gas:  # noqa: SLF001
         fields["gas"] = json.dumps([np.asarray(each).tolist() for each in gas])
+    if spectra.band_names:
+        fields["band_names"] = json.dumps(spectra.band_names)
     fields |= {"library": str(library)} if library else {}
     fields |= {name: _numbers(getattr(spectra, name)) for name in ("wavelengths", "widths")}
     fields["values"] = "[\n   " + ",\n   ".join(map(_numbers, spectra.values)) + "\n  ]"
@@ -181,6 +185,7 @@ def read_recipe(path: PathLike) -> Recipe:
             "threshold",
             "materials",
             "verdicts",
+            "scene",
             *_PLAIN,
             *SAMPLE_ROLES,
         }:
@@ -188,7 +193,7 @@ def read_recipe(path: PathLike) -> Recipe:
                 f"It has the unknown setting {min(unknown)[:40]!r}; correct or remove it."
             )
         try:
-            for role in SAMPLE_ROLES:
+            for role in (*SAMPLE_ROLES, "scene"):
                 if plain.get(role) is not None:
                     plain[role] = spectra_from_json(plain[role], (str(file),))
             if plain.get("materials") is not None:

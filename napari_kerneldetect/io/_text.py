@@ -2,7 +2,8 @@
 
 import codecs
 import os
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeAlias
@@ -41,6 +42,34 @@ def existing(path: PathLike) -> Path:
     if not found.exists():
         raise FileNotFoundError(f"{os.fspath(path)}: there is no such file; check the path.")
     return found
+
+
+def starting_with(folder: Path, start: str) -> list[Path]:
+    """Return a folder's entries whose names start so, in any case."""
+    # By name first, as a folder of results may hold thousands of files.
+    start = start.lower()
+    return [folder / name for name in os.listdir(folder) if name.lower().startswith(start)]
+
+
+def natural_order(names: Iterable[str]) -> list[str]:
+    """Sort names so that "band 9" comes before "band 10", and "402.5" before "402.75"."""
+    names = list(names)
+    # A point is a decimal mark, unless that would make "scan.1" and "scan.10" the same.
+    for number in (r"(\d+(?:\.\d+)?)", r"(\d+)"):
+        parts = (re.split(number, name.lower()) for name in names)
+        keys = [tuple(float(p) if at % 2 else p for at, p in enumerate(each)) for each in parts]
+        if len(set(keys)) == len(keys):
+            break
+    return [name for _, name in sorted(zip(keys, names, strict=True))]
+
+
+def error_text(error: BaseException) -> str:
+    """Return what went wrong, in a sentence for the user."""
+    if isinstance(error, MemoryError):
+        return "There is not enough memory; use fewer threads, or convert the cube to ENVI."
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}." if error.filename else error.strerror
+    return str(error) if isinstance(error, ValueError | OSError) else f"It failed with {error!r}."
 
 
 def read_text(path: Path, limit: int) -> str:

@@ -131,3 +131,24 @@ def looks_optical(values: Array) -> bool:
         counting = np.median(np.diff(values)) == 1 and len(values) < 100
         return bool(values.min() >= 300 and values.max() <= 15_000 and not counting)
     return bool(any(0.3 * k <= values.min() and values.max() <= 15 * k for k in (1, 1000)))
+
+
+def telling_names(names: Sequence[str]) -> tuple[str, ...] | None:
+    """Return band names that could pair the bands of two cubes, without what all of them share.
+
+    Names that only count the bands from the first say nothing, and give None.
+    """
+    words = [re.split(r"[\s_]+", name.strip()) for name in names]
+    if len(words) < 2:
+        return None
+    # A file's name often starts with its scene and date, and ends in its resolution.
+    for end in (0, -1):
+        while all(len(own) > 1 and own[end] == words[0][end] for own in words):
+            words = [own[1:] if end == 0 else own[:-1] for own in words]
+    short = tuple(" ".join(own) for own in words)
+    numbers = [re.fullmatch(r"(?:band|layer|channel|ch)?0*(\d+)", n, re.IGNORECASE) for n in short]
+    counted = [int(number[1]) for number in numbers if number]
+    if not all(short) or len(set(short)) < len(short):
+        return None
+    start = counted[0] if counted else 0
+    return None if counted == list(range(start, start + len(short))) else short

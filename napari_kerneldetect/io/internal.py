@@ -1,5 +1,6 @@
 """What `plugin` and `cli` use of `io` beyond its public names. It may change."""
 
+from ._archive import Archive, relative
 from ._describe import describe
 from ._gas import METHANE, read_library
 from ._lazy import Sliced, bands_last, permute
@@ -17,12 +18,32 @@ from ._pictures import (
     stretch,
 )
 from ._placing import same_grid
-from ._provenance import check_version
 from ._read import UNITS, read_reflectance
-from ._recipe import spectra_from_json, spectra_json
 from ._samples import Marks, mask_files, read_marks, read_samples
-from ._text import blaming, existing
+from ._text import error_text, existing
 from ._vectors import is_vector
+from .batch import (
+    DONE,
+    FAILED,
+    ClassTask,
+    FindTask,
+    Order,
+    Record,
+    Results,
+    Task,
+    attempt,
+    class_record,
+    cubes_in,
+    digest,
+    digest_of_files,
+    expanded,
+    fingerprint,
+    is_batch,
+    is_portable,
+    run_tasks,
+    stamps,
+    stems_for,
+)
 from .formats import files_of, guess_band_axis, is_ours
 from .output import (
     ACCEPTED,
@@ -44,12 +65,14 @@ from .output import (
 )
 
 __all__ = [
-    "ACCEPTED", "COLUMNS", "METHANE", "REJECTED", "UNITS", "Marks", "OutputSet", "Sliced",
-    "Summary", "band_limits", "bands_last", "blaming", "cell_text", "check_version", "chip",
-    "class_colours", "colour_bands", "describe", "existing", "files_of", "found_files", "glimpse",
-    "guess_band_axis", "image_files", "is_ours", "is_own", "is_vector", "limits", "mask_files",
-    "material_colours", "nearest_bands", "permute", "pixel_metres", "read_library", "read_marks",
-    "read_reflectance", "read_samples", "report", "rgb_of", "round_length", "same_grid",
-    "scene_bounds", "score_limits", "spectra_from_json", "spectra_json", "stored_values", "stretch",
-    "write_bytes", "write_drafts",
+    "ACCEPTED", "COLUMNS", "DONE", "FAILED", "METHANE", "REJECTED", "UNITS", "Archive", "ClassTask",
+    "FindTask", "Marks", "Order", "OutputSet", "Record", "Results", "Sliced", "Summary", "Task",
+    "attempt", "band_limits", "bands_last", "cell_text", "chip", "class_colours", "class_record",
+    "colour_bands", "cubes_in", "describe", "digest", "digest_of_files", "error_text", "existing",
+    "expanded", "files_of", "fingerprint", "found_files", "glimpse", "guess_band_axis",
+    "image_files", "is_batch", "is_ours", "is_own", "is_portable", "is_vector", "limits",
+    "mask_files", "material_colours", "nearest_bands", "permute", "pixel_metres", "read_library",
+    "read_marks", "read_reflectance", "read_samples", "relative", "report", "rgb_of",
+    "round_length", "run_tasks", "same_grid", "scene_bounds", "score_limits", "stamps", "stems_for",
+    "stored_values", "stretch", "write_bytes", "write_drafts",
 ]  # fmt: skip

@@ -100,6 +100,7 @@ def _described(source: Cube | Spectra, plan: _Plan) -> dict[str, Any]:
     return {
         "wavelengths": wavelengths,
         "widths": plan.after.widths,
+        "band_names": source.band_names,
         "reflectance": source.reflectance and same,
     }
 
@@ -147,7 +148,7 @@ def _for_library(source: Cube, scene: Brightness, steps: Sequence[Step], given: 
         used = np.where(source.good_bands, values, np.nan)
         factor, more = unit_factor(given, used, scene, None)
         notes += more
-    bands: dict[str, Any] = {"wavelengths": source.wavelengths, "widths": source.widths}
+    bands: dict[str, Any] = {n: getattr(source, n) for n in ("wavelengths", "widths", "band_names")}
     own = replace(given, values=values * factor, notes=tuple(notes), **bands)
     return _on_spectra(own, steps, _axis(source, source.good_bands), scene.full_scale)
 

@@ -1,5 +1,6 @@
 """Class maps: training pixels, features, class densities and spatial context."""
 
+from ._auto import Learnt
 from ._classify import (
     BETA,
     CLASSIFIERS,
@@ -12,9 +13,11 @@ from ._classify import (
 from ._committee import Committee
 from ._fence import Fence
 from ._results import Classification, ClassRecipe
+from ._train import train
 from ._views import Projection
 
 __all__ = [
     "BETA", "CLASSIFIERS", "DEFAULT_METHOD", "METHODS", "UNSUPERVISED", "ClassRecipe",
-    "Classification", "Committee", "Fence", "Projection", "classify", "extract_features",
+    "Classification", "Committee", "Fence", "Learnt", "Projection", "classify", "extract_features",
+    "train",
 ]  # fmt: skip

@@ -1,21 +1,21 @@
-"""The method "auto": from training pixels, from a recipe, from a library, or from nothing."""
+"""The method "auto": from training pixels, from what others taught, or from nothing."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array
-from ..data import SAMPLES, Pixels, spectra_of
+from .._types import Array, Remark
+from ..data import SAMPLES, Pixels, Spectra, paired_by_name, spectra_of
 from ..engine import Job, allocate, batches
 from ._class_densities import softmax
+from ._class_map import ClassMap
 from ._committee import MEMBERS, Committee, patches
 from ._estimate import TESTS, held_back_accuracy
 from ._feature_images import LANDMARKS
 from ._fence import Fence
-from ._library import by_library
-from ._results import Classification, ClassRecipe
 from ._training import balanced, training_pixels
 from ._views import PRINCIPAL, STRENGTHS, Projection, Views, squared_distances
 
@@ -25,6 +25,14 @@ _KEPT_PER_CLASS = 20
 _CLUSTERED = (PRINCIPAL, 3)
 # A cube that is this many times brighter or darker than a recipe's has other units.
 _SAME_UNITS = 3
+
+
+class Learnt(NamedTuple):
+    """What training pixels taught: the features, the classifier, and what is unlike every class."""
+
+    projection: Projection
+    committee: Committee
+    fence: Fence
 
 
 def _mapped(
@@ -55,101 +63,87 @@ def _mapped(
 
 def _by_committee(
     views: Views, committee: Committee, numbers: Array, fence: Fence | None, job: Job
-) -> Classification:
+) -> ClassMap:
     labels, chances = _mapped(
         views, numbers, committee.probabilities, fence.outside if fence else None, job
     )
     keys = MEMBERS[int(committee.weights.argmax())][0]
     kept = replace(views, images={key: views.images[key] for key in keys})
-    return Classification(
+    return ClassMap(
         labels,
         numbers,
         chances,
         kept.shown(keys[len(keys) // 2]),
         (committee.describe(),),
-        _points=lambda positions: kept.joined(keys, committee.spreads, positions),
+        features_at=lambda positions: kept.joined(keys, committee.spreads, positions),
     )
 
 
-def from_pixels(pixels: Pixels, given: Array, reject: bool, job: Job) -> Classification:
-    """Classify the box of `pixels` from a ``(rows, cols)`` map of training classes."""
-    projection = Projection.fit(pixels, job.part(0, 0.1))
+def from_pixels(
+    pixels: Pixels, given: Array, reject: bool, job: Job
+) -> tuple[ClassMap, Learnt, Spectra]:
+    """Classify a box from its map of training classes. Also return what a recipe needs."""
+    projection = Projection.fit([pixels], job.part(0, 0.1))
     numbers, positions, classes, spectra = training_pixels(
         pixels, given, projection.bands, LANDMARKS, job.part(0.1, 0.15)
     )
     views = Views.of(pixels, projection, range(len(STRENGTHS)), job.part(0.15, 0.6))
     groups, halved = patches(given, positions, classes)
-    committee = Committee.fit(views, positions, classes, groups, halved, job.part(0.6, 0.65))
-    fence = Fence.fit(views, committee.spreads, positions, classes, groups)
+    spreads, seen = views.spreads(), views.all_at(positions)
+    committee = Committee.fit(spreads, seen, classes, groups, halved, job.part(0.6, 0.65))
+    fence = Fence.fit(seen[PRINCIPAL], spreads, classes, groups, views.usual_residual(positions))
     found = _by_committee(views, committee, numbers, fence if reject else None, job.part(0.65, 1))
     right = job.call(
         partial(held_back_accuracy, committee, positions, views.sample(TESTS), pixels.shape[1]), 1
     )
+    caveat = "A class with only one patch has no estimated accuracy; mark a second elsewhere."
+    found = replace(
+        found,
+        notes=(*found.notes, caveat) if halved.any() else found.notes,
+        held_back=np.where(halved, np.nan, right),
+        training_positions=positions,
+    )
+    examples = examples_of(pixels, spectra, numbers, classes)
+    return found, Learnt(projection, committee, fence), examples
+
+
+def examples_of(pixels: Pixels, spectra: Array, numbers: Array, classes: Array) -> Spectra:
+    """Return a few training spectra of each class, for cubes that the committee cannot read."""
     few = balanced(classes, _KEPT_PER_CLASS * len(numbers))
     few = few[np.argsort(classes[few], kind="stable")]
-    examples = replace(
-        spectra_of(pixels, spectra[few]), names=[f"class {n}" for n in numbers[classes[few]]]
-    )
-    recipe = ClassRecipe(
-        examples,
-        reject=reject,
-        _numbers=tuple(numbers.tolist()),
-        _learnt=(projection, committee, fence),
-    )
-    caveat = "A class with only one patch has no estimated accuracy; mark a second elsewhere."
-    return replace(
-        found,
-        notes=(*found.notes, *[caveat] * bool(halved.any())),
-        held_back=np.where(halved, np.nan, right),
-        recipe=recipe,
-        _taught=positions,
-    )
+    names = [f"class {number}" for number in numbers[classes[few]]]
+    return replace(spectra_of(pixels, spectra[few]), names=names)
 
 
-def from_recipe(pixels: Pixels, recipe: ClassRecipe, job: Job) -> Classification:
-    """Classify the box of `pixels` with no training pixels of its own."""
-    if (training := recipe.training) is None:
-        assert recipe.clusters is not None
-        return replace(_clusters(pixels, recipe.clusters, job), recipe=recipe)
-    if recipe._learnt is None or not _suits(pixels, recipe):
-        found = by_library(pixels, training, recipe._numbers, recipe.reject, job)
-        other = "The recipe learnt on other bands or units, so only its spectra were used."
-        return replace(found, notes=(*[other] * bool(recipe._learnt), *found.notes), recipe=recipe)
-    projection, committee, fence = recipe._learnt
-    views = Views.of(pixels, projection, committee.needed, job.part(0, 0.6))
-    found = _by_committee(
-        views,
-        committee,
-        np.array(recipe._numbers),
-        fence if recipe.reject else None,
-        job.part(0.6, 1),
-    )
-    return replace(found, names=tuple(dict.fromkeys(training.names)), recipe=recipe)
+def from_learnt(pixels: Pixels, learnt: Learnt, numbers: Array, reject: bool, job: Job) -> ClassMap:
+    """Classify a box by what was learnt on other cubes of the same bands and units."""
+    views = Views.of(pixels, learnt.projection, learnt.committee.needed, job.part(0, 0.6))
+    fence = learnt.fence if reject else None
+    return _by_committee(views, learnt.committee, numbers, fence, job.part(0.6, 1))
 
 
-def _suits(pixels: Pixels, recipe: ClassRecipe) -> bool:
-    assert recipe.training is not None
-    assert recipe._learnt is not None
-    cube, bands, own = pixels.cube, recipe._learnt[0].bands, recipe.training.wavelengths
+def can_read(learnt: Learnt, examples: Spectra, pixels: Pixels) -> bool:
+    """Whether a cube has the bands and the units of the one that some `examples` came from."""
+    cube, bands, own = pixels.cube, learnt.projection.bands, examples.wavelengths
     if len(bands) != cube.shape[2] or not cube.good_bands[bands].all():
         return False
-    if (
-        own is not None
-        and cube.wavelengths is not None
-        and not np.allclose(own, cube.wavelengths, 0.002, 0)
-    ):
-        return False
-    ratio = (pixels.brightness.level or 1) / (recipe.training.scene_level or 1)
+    if own is not None and cube.wavelengths is not None:
+        same = np.allclose(own, cube.wavelengths, 0.002, 0)
+    else:
+        pairs = paired_by_name(examples.band_names, cube.band_names)
+        same = pairs is None or np.array_equal(pairs, np.arange(len(bands)))
+    ratio = (pixels.brightness.level or 1) / (examples.scene_level or 1)
     known = np.isfinite(pixels.sample(None, SAMPLES, 0, Job())[:, bands]).all(axis=1)
-    return bool(1 / _SAME_UNITS < ratio < _SAME_UNITS and known.mean() > 0.5)
+    return bool(same and 1 / _SAME_UNITS < ratio < _SAME_UNITS and known.mean() > 0.5)
 
 
-def _clusters(pixels: Pixels, count: int, job: Job) -> Classification:
+def clustered(pixels: Pixels, count: int, job: Job) -> ClassMap:
+    """Group the pixels of a box by k-means."""
     from sklearn.cluster import KMeans
     from threadpoolctl import threadpool_limits
 
     views = Views.of(
-        pixels, Projection.fit(pixels, job.part(0, 0.1)), _CLUSTERED, job.part(0.1, 0.6)
+        pixels, Projection.fit([pixels], job.part(0, 0.1)), _CLUSTERED, job.part(0.1, 0.6)
     )
     spreads = views.spreads()
     # The principal components lead, and the context only steadies them.
@@ -174,5 +168,5 @@ def _clusters(pixels: Pixels, count: int, job: Job) -> Classification:
 
     numbers = np.arange(1, count + 1)
     labels, found = _mapped(views, numbers, chances, None, job.part(0.7, 1))
-    note = f"auto grouped the scene into {count} clusters, the largest first."
-    return Classification(labels, numbers, found, views.shown(PRINCIPAL), (note,))
+    note = Remark(f"auto grouped the scene into {count} clusters, the largest first.")
+    return ClassMap(labels, numbers, found, views.shown(PRINCIPAL), (note,))

@@ -4,20 +4,18 @@ from collections.abc import Mapping
 from dataclasses import replace
 from types import MappingProxyType
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._types import Array, Progress, check_choice, check_integer, check_number, warn
-from ..data import SAMPLES, Cube, Pixels, Spectra, as_cube, as_labels, draw, inspected
+from ..data import Cube, Spectra, as_cube, draw, scene_sample
 from ..engine import Job, single_threaded_blas
-from ..preparation import Preparation, signs_of_damage
 from ..space import Gaussian, Kernel, checked_gram
-from ._auto import from_pixels, from_recipe
+from ._auto import from_pixels
+from ._class_map import on_whole_cube, open_marked, open_pixels
 from ._extraction import kernel_components, principal_components
 from ._feature_images import LANDMARKS, scene_mapper
 from ._named import COMPONENTS, by_named_method, has_kernel
-from ._results import Classification, ClassRecipe
-from ._training import MAX_CLASSES
+from ._results import TRAINING_OR_CLUSTERS, Classification, ClassRecipe, classification_of
 
 _AUTO = "auto"
 METHODS: Mapping[str, str] = MappingProxyType(
@@ -36,7 +34,6 @@ DEFAULT_METHOD = "mrf-kda"
 UNSUPERVISED = ("pca", "kpca")
 CLASSIFIERS = ("ml", "mrf", "nearest")
 BETA = 1.5
-_EITHER = "This needs classes to learn from, or a number of clusters; give one of the two."
 
 
 @single_threaded_blas()
@@ -79,7 +76,7 @@ def extract_features(
     job = Job(progress, threads)
     check_choice("method without training", method, UNSUPERVISED)
     count = _check_options(method, components, kernel) or COMPONENTS
-    pixels, notes = _opened(as_cube(cube), region, [], job.part(0, 0.1))
+    pixels, notes = open_pixels(as_cube(cube), region, [], job.part(0, 0.1))
     warn(notes)
     mapper, spectra = scene_mapper(pixels, job.part(0.1, 0.1), plain=method == "pca")
     scaled = mapper.scaler(spectra)
@@ -178,80 +175,26 @@ def classify(
             "for clusters or to reject."
         )
     if training is None or isinstance(training, Spectra):
-        recipe = ClassRecipe(training, clusters=clusters, reject=reject)
-        return run_recipe(recipe, cube, region, progress, threads)
+        recipe = ClassRecipe(training, clusters=clusters, reject=reject, steps=cube._steps)
+        return recipe.run(cube, region=region, progress=progress, threads=threads)
     if clusters is not None:
-        raise ValueError(_EITHER)
+        raise ValueError(TRAINING_OR_CLUSTERS)
     usual = "mrf" if method.startswith("mrf-") else "nearest" if method == "clle" else "ml"
     classifier = check_choice("classifier", classifier or usual, CLASSIFIERS)
-    marked = as_labels(training, cube.shape, "training")
-    pixels, notes = _opened(cube, region, [marked], job.part(0, 0.02))
-    given = pixels.crop(marked) if pixels.inside is None else pixels.crop(marked) * pixels.inside
-    if (lost := np.setdiff1d(marked[marked > 0], given[given > 0])).size:
-        notes.append(
-            f"Class {', '.join(map(str, lost))} is marked only outside the region: left out."
-        )
-    if method == _AUTO:
-        found = from_pixels(pixels, given, reject, job.part(0.02, 1))
-    else:
+    pixels, given, notes = open_marked(cube, training, region, job.part(0, 0.02))
+    if method != _AUTO:
         found = by_named_method(pixels, given, method, classifier, count, kernel, beta, job)
-    return _whole(found, pixels, notes, job)
-
-
-@single_threaded_blas()
-def run_recipe(
-    recipe: ClassRecipe,
-    cube: Cube | ArrayLike,
-    region: ArrayLike | None,
-    progress: Progress | None,
-    threads: int | None,
-) -> Classification:
-    """Do the work of `ClassRecipe.run`."""
-    if (recipe.training is None) == (recipe.clusters is None):
-        raise ValueError(_EITHER)
-    if recipe.clusters is not None:
-        check_integer("clusters", recipe.clusters, 2, MAX_CLASSES)
-        if recipe.reject:
-            raise ValueError("Clusters take in every pixel; give training to reject any.")
-    job, start = Job(progress, threads), 0.2 * bool(recipe.repairs)
-    how = Preparation(recipe.exclude_bands, recipe.nodata, recipe.repairs, region)
-    prepared, said = how.apply(as_cube(cube), [], job.part(0, start))
-    own = recipe.training.values if recipe.training and recipe._learnt else np.empty((0, 0))
-    marked = [own] if own.shape[1] == prepared.cube.shape[2] else []
-    pixels, notes = _opened(prepared.cube, region, marked, job.part(start, start + 0.02))
-    found = from_recipe(pixels, recipe, job.part(start + 0.02, 1))
-    return _whole(replace(found, colours=recipe.colours), pixels, said + notes, job)
-
-
-def _whole(found: Classification, pixels: Pixels, notes: list[str], job: Job) -> Classification:
-    """Return a classification of a region's box as one of the whole cube."""
-    job.report(1.0)
-    # What auto chose is no cause for a warning.
-    warn([*notes, *(note for note in found.notes if not note.startswith(_AUTO))])
-    found = replace(found, notes=(*notes, *found.notes))
-    if pixels.box is None:
-        return found
-    (top, left), cols, points = (
-        (part.start for part in pixels.box),
-        pixels.cube.shape[1],
-        found._points,
+        return classification_of(on_whole_cube(found, pixels, notes, job), None)
+    found, learnt, examples = from_pixels(pixels, given, reject, job.part(0.02, 1))
+    recipe = ClassRecipe(
+        examples,
+        reject=reject,
+        steps=cube._steps,
+        scene=scene_sample(pixels),
+        _numbers=tuple(found.classes.tolist()),
+        _learnt=learnt,
     )
-    down, across = np.divmod(found._taught, width := pixels.shape[1])
-    return replace(
-        found,
-        labels=pixels.paste(found.labels, 0),
-        probabilities=pixels.paste(found.probabilities),
-        features=pixels.paste(found.features),
-        _taught=(down + top) * cols + across + left,
-        _points=points and (lambda at: points((at // cols - top) * width + at % cols - left)),
-    )
-
-
-def _opened(
-    cube: Cube, region: ArrayLike | None, marked: list[Array], job: Job
-) -> tuple[Pixels, list[str]]:
-    pixels, notes = inspected(Pixels.within(cube, region), job, marked, SAMPLES)
-    return pixels, notes + signs_of_damage(pixels)
+    return classification_of(on_whole_cube(found, pixels, notes, job), recipe)
 
 
 def _check_options(method: str, components: int | None, kernel: Kernel | None) -> int | None:

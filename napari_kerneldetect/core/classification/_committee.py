@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._types import Array
+from .._types import Array, Remark
 from ..engine import Job
 from ._class_densities import softmax
 from ._views import PRINCIPAL, QUIET, Views, squared_distances
@@ -76,13 +76,11 @@ class Committee:
 
     @classmethod
     def fit(
-        cls, views: Views, positions: Array, classes: Array, groups: Array, halved: Array, job: Job
+        cls, spreads: Array, seen: Array, classes: Array, groups: Array, halved: Array, job: Job
     ) -> "Committee":
-        """Learn from pixels at flat `positions`, whose patches are the `groups`."""
-        spreads = views.spreads()
-        seen = np.array([views.at(key, positions) for key in sorted(views.images)])
+        """Learn from pixels whose patches are the `groups`. `halved` classes have only one."""
         draft = cls(spreads, seen, classes, np.ones(len(MEMBERS)), 1)
-        held = np.array([*job.map(lambda at: draft._held_back(at, groups), range(len(MEMBERS)))])
+        held = np.array([*job.map(lambda at: draft.held_back(at, groups), range(len(MEMBERS)))])
         rows = np.arange(len(classes))
         rivals = np.where(classes[:, None] == np.arange(held.shape[2]), -np.inf, held).max(axis=2)
         wrong = 0.5 - 0.5 * np.tanh((held[:, rows, classes] - rivals) / (2 * _SOFTNESS))
@@ -124,8 +122,8 @@ class Committee:
         count = self.classes.max() + 1
         return np.asarray(np.eye(count)[self.classes] - 1 / count)
 
-    def _held_back(self, member: int, groups: Array) -> Array:
-        """Return each pixel's scores from a fit without its patch, all from one inverse."""
+    def held_back(self, member: int, groups: Array) -> Array:
+        """Return each pixel's scores from a fit without its group, all from one inverse."""
         inverse, targets = self.inverse(member), self.targets
         duals = inverse @ targets
         errors = duals / np.diag(inverse)[:, None]
@@ -168,4 +166,4 @@ class Committee:
         """Say what was chosen."""
         order = [at for at in np.argsort(-self.weights) if self.weights[at]]
         listed = "; ".join(f"{self.weights[at]:.0%} on {MEMBERS[at][1]}" for at in order)
-        return f"auto put {listed}."
+        return Remark(f"auto put {listed}.")

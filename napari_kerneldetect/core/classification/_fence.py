@@ -24,10 +24,10 @@ class Fence:
 
     @classmethod
     def fit(
-        cls, views: Views, spreads: Array, positions: Array, classes: Array, groups: Array
+        cls, components: Array, spreads: Array, classes: Array, groups: Array, residual: float
     ) -> "Fence":
-        """Learn from pixels at flat `positions`, whose patches are the `groups`."""
-        seen, indices = views.at(PRINCIPAL, positions).astype(float), range(classes.max() + 1)
+        """Learn from pixels' principal `components`, whose patches are the `groups`."""
+        seen, indices = components.astype(float), range(classes.max() + 1)
         within = seen - np.array([seen[classes == at].mean(axis=0) for at in indices])[classes]
         variances, axes = np.linalg.eigh(within.T @ within / len(within))
         # Classes of one pixel show no spread, so a little of the scene's stands in.
@@ -41,11 +41,7 @@ class Fence:
             else 20
         )
         own = np.nan_to_num([np.median(nearest[classes == at]) for at in indices], posinf=0)
-        left = views.residual.ravel()
-        residual = max(np.median(left[views.sample(5000)]), np.percentile(left[positions], 95), 0.1)
-        return cls(
-            metric, points, _REACH * np.maximum(own, usual)[classes], _RESIDUAL * float(residual)
-        )
+        return cls(metric, points, _REACH * np.maximum(own, usual)[classes], _RESIDUAL * residual)
 
     def outside(self, views: Views, part: slice) -> Array:
         """Return which of a run of pixels are far from every class."""

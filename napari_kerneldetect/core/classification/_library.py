@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Array
+from .._types import Array, Remark
 from ..data import SAMPLES, Pixels, Rows, Spectra, are_pixels, matched, usable_bands, without_empty
 from ..engine import Job, allocate, batches
 from ._class_densities import softmax
-from ._results import Classification
+from ._class_map import ClassMap
 from ._training import MAX_CLASSES
 
 # Radians for each factor of e in brightness: enough to part grey panels, and little for shade.
@@ -47,7 +47,7 @@ class _Matcher:
 
 def by_library(
     pixels: Pixels, library: Spectra, numbers: tuple[int, ...], reject: bool, job: Job
-) -> Classification:
+) -> ClassMap:
     """Classify the box of `pixels`. The classes get these `numbers`, or else 1, 2 and so on."""
     if library.absorption:
         raise ValueError("A gas is no class of ground cover; look for it with find.")
@@ -81,5 +81,5 @@ def by_library(
         chances.reshape(flat.shape)[part] = softmax(-flat[part] / (_SOFTNESS * best + 1e-3))
         kept = (flat[part] <= limits).any(axis=1) if reject else np.isfinite(best[:, 0])
         labels.flat[part] = np.where(kept, known[flat[part].argmin(axis=1)], 0)
-    notes.append("auto gave each pixel the class of the nearest spectrum, by angle.")
-    return Classification(labels, known, chances, apart, tuple(notes), names=names)
+    notes.append(Remark("auto gave each pixel the class of the nearest spectrum, by angle."))
+    return ClassMap(labels, known, chances, apart, tuple(notes), names=names)

@@ -10,10 +10,10 @@ from ..data import Pixels
 from ..engine import Job
 from ..space import Gaussian, Kernel
 from ._class_densities import log_densities, potts_field, softmax
+from ._class_map import ClassMap
 from ._context import Context
 from ._extraction import best_kernel
 from ._feature_images import scene_mapper
-from ._results import Classification
 from ._training import choose_training, fit_extractor, spread_flat_classes
 
 COMPONENTS = 20
@@ -41,7 +41,7 @@ def by_named_method(
     kernel: Kernel | None,
     beta: float,
     job: Job,
-) -> Classification:
+) -> ClassMap:
     """Classify the box of `pixels` from a ``(rows, cols)`` map of training classes."""
     contextual = method.startswith("mrf-")
     mapper, _ = scene_mapper(pixels, job.part(0.02, 0.02), plain=method == "pca")
@@ -86,6 +86,6 @@ def by_named_method(
         labels, posteriors = logs.argmax(axis=2), softmax(logs)
     posteriors[~valid] = np.nan
     labels = np.where(valid, numbers[labels], 0)
-    return Classification(
-        labels, numbers, posteriors, features, _taught=train.positions[train.landmarks]
+    return ClassMap(
+        labels, numbers, posteriors, features, training_positions=train.positions[train.landmarks]
     )

@@ -1,19 +1,27 @@
 """What a classification gives: its map, and a recipe that repeats it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._types import Array, Progress, check_integer
-from ..data import Cube, Spectra, as_mask, draw
-from ._committee import Committee
-from ._fence import Fence
+from ..analysis import check_steps, replayed
+from ..data import Cube, Pixels, Spectra, Step, as_cube, as_mask, draw, on_bands_of, suited
+from ..engine import Job, single_threaded_blas
+from ..preparation import Preparation
+from ._auto import Learnt, can_read, clustered, from_learnt
+from ._class_map import ClassMap, on_whole_cube, open_pixels
+from ._library import by_library
 from ._suggesting import most_instructive
-from ._views import Projection, squared_distances
+from ._training import MAX_CLASSES
+from ._views import squared_distances
 
+TRAINING_OR_CLUSTERS = (
+    "This needs classes to learn from, or a number of clusters; give one of the two."
+)
 _CANDIDATES = 1500
 
 
@@ -33,6 +41,13 @@ class ClassRecipe:
         As in `Recipe`.
     colours : mapping of str to str
         Of the classes that have one, as ``"#rrggbb"``.
+    steps, scene : optional
+        As in `Recipe`. A run fills them in.
+    accuracies : tuple of float
+        From `train`: that on each cube's marks when the cube is left out, or NaN if no other
+        cube has its classes.
+    notes : tuple of str
+        What `train` assumed and found, in sentences for the user.
 
     Examples
     --------
@@ -49,10 +64,15 @@ class ClassRecipe:
     nodata: float | str | None = None
     repairs: tuple[str, ...] = ()
     colours: Mapping[str, str] = field(default_factory=dict)
+    steps: tuple[Step, ...] = field(default=(), repr=False)
+    scene: Spectra | None = field(default=None, repr=False)
+    accuracies: tuple[float, ...] = ()
+    notes: tuple[str, ...] = field(default=(), repr=False)
     # The classes' numbers, and what their pixels taught. Only cubes of the same bands can use it.
     _numbers: tuple[int, ...] = field(default=(), repr=False)
-    _learnt: tuple[Projection, Committee, Fence] | None = field(default=None, repr=False)
+    _learnt: Learnt | None = field(default=None, repr=False)
 
+    @single_threaded_blas()
     def run(
         self,
         cube: Cube | ArrayLike,
@@ -66,7 +86,8 @@ class ClassRecipe:
         Parameters
         ----------
         cube : Cube or array, shape (rows, cols, bands)
-            With other bands or units than the recipe's, it is matched to the training spectra.
+            Other bands are matched by wavelength or name, and a plain offset or scale is
+            corrected. If it lacks some bands, only the training's spectra are used.
         region, progress, threads : optional
             As in `classify`.
 
@@ -75,10 +96,45 @@ class ClassRecipe:
         Classification
             With the recipe's class numbers and names.
         """
-        # That module needs this one's classes.
-        from ._classify import run_recipe
+        if (self.training is None) == (self.clusters is None):
+            raise ValueError(TRAINING_OR_CLUSTERS)
+        if self.clusters is not None:
+            check_integer("clusters", self.clusters, 2, MAX_CLASSES)
+            if self.reject:
+                raise ValueError("Clusters take in every pixel; give training to reject any.")
+        job, start = Job(progress, threads), 0.2 * bool(self.repairs)
+        cube = replayed(as_cube(cube), check_steps(self.steps), self.nodata)
+        cube, notes = suited(cube, self.scene, self.nodata)
+        how = Preparation(self.exclude_bands, self.nodata, self.repairs, region)
+        prepared, repairs = how.apply(cube, [], job.part(0, start))
+        cube, matching = self._on_own_bands(prepared.cube)
+        # A class of one exact spectrum, such as a backdrop, is no area of no-data.
+        known = self.training.values if self.training and self._learnt else np.empty((0, 0))
+        marked = [known] if known.shape[1] == cube.shape[2] else []
+        pixels, opening = open_pixels(cube, region, marked, job.part(start, start + 0.02))
+        found = self._map(pixels, job.part(start + 0.02, 1))
+        found = on_whole_cube(found, pixels, [*notes, *repairs, *matching, *opening], job)
+        return replace(classification_of(found, self), colours=self.colours)
 
-        return run_recipe(self, cube, region, progress, threads)
+    def _on_own_bands(self, cube: Cube) -> tuple[Cube, list[str]]:
+        """Return a cube on the training's bands, if it has all of those, and notes."""
+        # A recipe of version 1 has no scene, and keeps the maps that it gave.
+        if self.training is None or self._learnt is None or self.scene is None:
+            return cube, []
+        matched, notes = on_bands_of(cube, self.training)
+        whole = matched.good_bands[self._learnt.projection.bands].all()
+        return (matched, notes) if whole else (cube, [])
+
+    def _map(self, pixels: Pixels, job: Job) -> ClassMap:
+        if self.training is None:
+            assert self.clusters is not None
+            return clustered(pixels, self.clusters, job)
+        if self._learnt is not None and can_read(self._learnt, self.training, pixels):
+            found = from_learnt(pixels, self._learnt, np.array(self._numbers), self.reject, job)
+            return replace(found, names=tuple(dict.fromkeys(self.training.names)))
+        found = by_library(pixels, self.training, self._numbers, self.reject, job)
+        other = "The recipe learnt on other bands or units, so only its spectra were used."
+        return found if self._learnt is None else replace(found, notes=(other, *found.notes))
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,11 +174,11 @@ class Classification:
     held_back: Array | None = field(default=None, repr=False)
     recipe: ClassRecipe | None = field(default=None, repr=False)
     # The training's flat positions, and the features at any, in which a typical distance is 1.
-    _taught: Array = field(default_factory=lambda: np.empty(0, int), repr=False)
-    _points: Callable[[Array], Array] | None = field(default=None, repr=False)
+    _training_positions: Array = field(default_factory=lambda: np.empty(0, int), repr=False)
+    _features_at: Callable[[Array], Array] | None = field(default=None, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_points": None}
+        return vars(self) | {"_features_at": None}
 
     @property
     def confidence(self) -> Array:
@@ -167,12 +223,12 @@ class Classification:
         """
         free = np.isfinite(self.probabilities[..., 0])
         free &= True if among is None else as_mask(among, free.shape, "among")
-        free.flat[self._taught] = False
+        free.flat[self._training_positions] = False
         where = np.flatnonzero(free)
-        where = where[draw(len(where), _CANDIDATES, len(self._taught))]
-        every = np.concatenate([where, self._taught])
-        if self._points is not None:
-            points = self._points(every).astype(float)
+        where = where[draw(len(where), _CANDIDATES, len(self._training_positions))]
+        every = np.concatenate([where, self._training_positions])
+        if self._features_at is not None:
+            points = self._features_at(every).astype(float)
         else:
             points = self.features[np.divmod(every, free.shape[1])].astype(float)
             points /= np.sqrt(squared_distances(points[:300], points[:300]).mean()) or 1
@@ -185,3 +241,19 @@ class Classification:
             check_integer("count", count, 1, 1000),
         )
         return np.column_stack(np.divmod(where[picks], free.shape[1]))
+
+
+def classification_of(found: ClassMap, recipe: ClassRecipe | None) -> Classification:
+    """Return a method's map as the public result."""
+    return Classification(
+        found.labels,
+        found.classes,
+        found.probabilities,
+        found.features,
+        found.notes,
+        names=found.names,
+        held_back=found.held_back,
+        recipe=recipe,
+        _training_positions=found.training_positions,
+        _features_at=found.features_at,
+    )

@@ -1,6 +1,6 @@
 """A scene seen in several ways: two sets of spectral features, and one of them ever smoother."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -42,15 +42,17 @@ class Projection:
     gains: Array
 
     @classmethod
-    def fit(cls, pixels: Pixels, job: Job) -> "Projection":
+    def fit(cls, readers: Sequence[Pixels], job: Job) -> "Projection":
         """Learn from a sample of neighbouring pixels, whose differences show the noise."""
         from scipy.linalg import eigh
 
-        sample = pixels.sample(None, SAMPLES, 0, job.part(0, 0))
-        bands = usable_bands(pixels.cube, sample, "cube")
-        sample = complete(sample, bands, "scene")
+        samples = [pixels.sample(None, SAMPLES, 0, job.part(0, 0)) for pixels in readers]
+        each = zip(readers, samples, strict=True)
+        bands = np.all([usable_bands(pixels.cube, own, "cube") for pixels, own in each], axis=0)
+        sample = complete(np.vstack([own[:: len(readers)] for own in samples]), bands, "scene")
         require_variation(Moments.of(sample), "cube")
-        first, second = _pairs(pixels, bands, job)
+        pairs = [_pairs(pixels, bands, _PAIRS // len(readers), job) for pixels in readers]
+        first, second = map(np.concatenate, zip(*pairs, strict=True))
         if len(first) < 10:
             first, second = sample, np.roll(sample, 1, axis=0)
         mean, deviation = first.mean(axis=0, dtype=float), first.std(axis=0, dtype=float)
@@ -80,9 +82,9 @@ class Projection:
         return found.reshape(*rows.shape, -1)
 
 
-def _pairs(pixels: Pixels, bands: Array, job: Job) -> tuple[Array, Array]:
+def _pairs(pixels: Pixels, bands: Array, count: int, job: Job) -> tuple[Array, Array]:
     rows, cols = pixels.shape
-    first = pixels.positions(None, _PAIRS, 1)
+    first = pixels.positions(None, count, 1)
     second = first + np.where(np.arange(len(first)) % 2 | (cols == 1), cols, 1)
     first, second = first[second < rows * cols], second[second < rows * cols]
     read, back = np.unique([first, second], return_inverse=True)
@@ -135,6 +137,17 @@ class Views:
         """Return a view's ``(n, components)`` values at flat positions."""
         image = self.images[key]
         return np.asarray(image.reshape(-1, image.shape[2])[positions])
+
+    def all_at(self, positions: Array) -> Array:
+        """Return the ``(views, n, components)`` values at flat positions."""
+        return np.array([self.at(key, positions) for key in sorted(self.images)])
+
+    def usual_residual(self, training: Array) -> float:
+        """Return how far the scene, or the training at flat positions, lies off the components."""
+        left = self.residual.ravel()
+        return float(
+            max(np.median(left[self.sample(5000)]), np.percentile(left[training], 95), 0.1)
+        )
 
     def sample(self, count: int) -> Array:
         """Return the sorted flat positions of up to `count` pixels that hold data."""

@@ -1,6 +1,7 @@
 """Choosing bands by number, wavelength or name."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -83,6 +84,21 @@ def _select_range(item: str, count: int, wavelengths: Array | None, widths: Arra
         reach = _REACH * np.maximum(band_widths(wavelengths, widths), band_spacing(wavelengths))
         return np.asarray((numbers == distance.argmin() + 1) & (distance <= reach))
     return (wavelengths >= low * unit) & (wavelengths <= high * unit)
+
+
+def paired_by_name(given: Sequence[str] | None, wanted: Sequence[str] | None) -> Array | None:
+    """Return the index in `given` of each `wanted` name or -1, or None if the names cannot tell."""
+    if not (given and wanted):
+        return None
+    # "B02", "b2" and "B_2" are one name.
+    ours, theirs = (
+        [re.sub(r"[\s_-]|(?<![\d.])0+(?=\d)", "", name.casefold()) for name in names]
+        for names in (given, wanted)
+    )
+    if len(set(ours)) < len(ours) or len(set(ours) & set(theirs)) < 2:
+        return None
+    places = {name: at for at, name in enumerate(ours)}
+    return np.array([places.get(name, -1) for name in theirs])
 
 
 def runs(indices: Array) -> list[tuple[int, int]]:

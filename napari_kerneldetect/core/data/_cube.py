@@ -1,6 +1,6 @@
 """A hyperspectral image and what is known about it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -71,6 +71,8 @@ class Cube:
         sliced by rows stays lazy. It is never changed.
     wavelengths, widths : array, shape (bands,), optional
         Band centres and full widths at half maximum, in nanometres.
+    band_names : sequence of str, optional
+        Such as "B04" or "red". They pair the bands of two cubes where one has no wavelengths.
     good_bands : bool array, shape (bands,), optional
         False for bands that must not be analysed. By default all are good.
     nodata : float, optional
@@ -112,6 +114,7 @@ class Cube:
     _: KW_ONLY
     wavelengths: Array | None = field(default=None, repr=False)
     widths: Array | None = field(default=None, repr=False)
+    band_names: tuple[str, ...] | None = field(default=None, repr=False)
     good_bands: Array = field(default=None, repr=False)  # type: ignore[arg-type]
     nodata: float | None = None
     scale: float | Array = field(default=1.0, repr=False)
@@ -135,7 +138,8 @@ class Cube:
         # The arguments may be of more kinds than the fields that they become.
         def __init__(
             self, data: Sliceable | ArrayLike, *, wavelengths: ArrayLike | None = None,
-            widths: ArrayLike | None = None, good_bands: ArrayLike | None = None,
+            widths: ArrayLike | None = None, band_names: Sequence[str] | None = None,
+            good_bands: ArrayLike | None = None,
             nodata: float | None = None, scale: ArrayLike = 1.0, offset: ArrayLike = 0.0,
             georeference: Georeference | None = None, default_bands: tuple[int, ...] | None = None,
             files: tuple[str, ...] = (), notes: tuple[str, ...] = (), guess_nodata: bool = True,
@@ -159,6 +163,7 @@ class Cube:
         for name in ("wavelengths", "widths"):
             if values[name] is not None:
                 values[name] = per_band(name, values[name], bands)
+        values["band_names"] = fitting_names(self.band_names, bands)
         for name in ("scale", "offset"):
             spread = np.full(bands, values[name]) if np.ndim(values[name]) == 0 else values[name]
             each = per_band(name, spread, bands)
@@ -227,6 +232,12 @@ def per_band(name: str, values: ArrayLike, bands: int) -> Array:
     if not np.isfinite(array).all():
         raise ValueError(f"{name} holds NaN or infinity; give a finite value for every band.")
     return array
+
+
+def fitting_names(names: Sequence[str] | None, bands: int) -> tuple[str, ...] | None:
+    """Return one name for each band, or None if the names are of other bands."""
+    # No error, as `dataclasses.replace` with fewer bands carries the old names along unasked.
+    return tuple(map(str, names)) if names is not None and len(names) == bands else None
 
 
 def _checked_data(data: Any) -> Any:

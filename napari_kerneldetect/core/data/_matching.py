@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._types import Array, check_number
 from ..engine import Job
 from ._absorption import slopes, unit_absorption
-from ._bands import describe_bands
+from ._bands import describe_bands, paired_by_name
 from ._cube import Cube, as_cube
 from ._masks import as_mask
 from ._nodata import inspected
@@ -82,7 +82,7 @@ def spectra_of(pixels: Pixels, values: Array) -> Spectra:
     """Return ``(n, bands)`` values in a cube's calibrated units, described as its own."""
     cube, level = pixels.cube, pixels.brightness.level
     own = Spectra(values, wavelengths=cube.wavelengths, widths=cube.widths, scene_level=level)
-    return replace(own, _steps=steps_text(cube._steps))
+    return replace(own, band_names=cube.band_names, _steps=steps_text(cube._steps))
 
 
 def match_spectra(
@@ -199,6 +199,8 @@ def on_bands(spectra: Spectra, cube: Cube) -> tuple[Array, list[str]]:
     spectra, notes = as_wavenumbers(spectra, cube)
     source, wanted, count = spectra.wavelengths, cube.wavelengths, spectra.values.shape[1]
     if source is None or wanted is None:
+        if (pairs := paired_by_name(spectra.band_names, cube.band_names)) is not None:
+            return _by_name(spectra, cube, pairs, notes), notes
         lacking = "the cube has" if wanted is None else "the spectra have"
         if count != cube.shape[2]:
             raise ValueError(
@@ -208,6 +210,8 @@ def on_bands(spectra: Spectra, cube: Cube) -> tuple[Array, list[str]]:
         values = spectra.values
         if source is not None or wanted is not None:
             notes.append(f"Bands were paired in order, because {lacking} no wavelengths.")
+        elif spectra.band_names and cube.band_names:
+            notes.append("Bands were paired in order, although their names differ.")
     else:
         values = resample(spectra.values, source, spectra.widths, wanted, cube.widths)
         if not np.isfinite(values[:, cube.good_bands]).any():
@@ -221,6 +225,16 @@ def on_bands(spectra: Spectra, cube: Cube) -> tuple[Array, list[str]]:
                 f"Bands that the spectra do not cover were left out: {describe_bands(missing)}."
             )
     return values, notes
+
+
+def _by_name(spectra: Spectra, cube: Cube, pairs: Array, notes: list[str]) -> Array:
+    assert cube.band_names is not None
+    if (missing := (pairs < 0) & cube.good_bands).any():
+        names = ", ".join(np.array(cube.band_names)[missing][:8])
+        notes.append(f"Bands were paired by name. The spectra do not cover {names}: left out.")
+    elif not np.array_equal(pairs, np.arange(spectra.values.shape[1])):
+        notes.append("Bands were paired by name.")
+    return np.where(pairs < 0, np.nan, spectra.values[:, pairs])
 
 
 def as_wavenumbers(spectra: Spectra, cube: Cube) -> tuple[Spectra, list[str]]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._types import Array, check_number
-from ._cube import per_band
+from ._cube import fitting_names, per_band
 
 
 class Gas(NamedTuple):
@@ -29,6 +29,8 @@ class Spectra:
         NaN marks a gap.
     wavelengths, widths : array, shape (bands,), optional
         Band centres and full widths at half maximum, in nanometres.
+    band_names : sequence of str, optional
+        As in `Cube`.
     names : sequence of str, optional
         One for each spectrum. By default they are numbered.
     reflectance : bool
@@ -65,6 +67,7 @@ class Spectra:
     _: KW_ONLY
     wavelengths: Array | None = field(default=None, repr=False)
     widths: Array | None = field(default=None, repr=False)
+    band_names: tuple[str, ...] | None = field(default=None, repr=False)
     names: Sequence[str] = ()
     reflectance: bool = False
     absorption: bool = False
@@ -85,7 +88,8 @@ class Spectra:
         # The arguments may be of more kinds than the fields that they become.
         def __init__(
             self, values: ArrayLike, *, wavelengths: ArrayLike | None = None,
-            widths: ArrayLike | None = None, names: Sequence[str] = (), reflectance: bool = False,
+            widths: ArrayLike | None = None, band_names: Sequence[str] | None = None,
+            names: Sequence[str] = (), reflectance: bool = False,
             absorption: bool = False, scene_level: float | None = None, files: tuple[str, ...] = (),
             notes: tuple[str, ...] = (), _unit_guessed: bool = False, _entries: bool = False,
             _library: int = 0, _steps: str = "", _gas: Gas | None = None,
@@ -101,6 +105,7 @@ class Spectra:
         for name in ("wavelengths", "widths"):
             if state[name] is not None:
                 state[name] = per_band(name, state[name], values.shape[1])
+        state["band_names"] = fitting_names(self.band_names, values.shape[1])
         if self.scene_level is not None:
             state["scene_level"] = check_number("scene_level", self.scene_level, 0, above=True)
         state["reflectance"], state["absorption"] = bool(self.reflectance), bool(self.absorption)

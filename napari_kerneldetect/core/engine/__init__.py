@@ -1,7 +1,16 @@
 """The loop over blocks of rows: threads, Dask, progress and cancelling."""
 
 from ._blas import single_threaded_blas
-from ._blocks import BATCH_PIXELS, LARGE_BATCH, Block, batches, block_height, loaded, map_blocks
+from ._blocks import (
+    BATCH_PIXELS,
+    LARGE_BATCH,
+    Block,
+    batches,
+    block_height,
+    current_cluster,
+    loaded,
+    map_blocks,
+)
 from ._job import Cancelled, Job, stop_if_unwanted
 from ._lazy import Box, LazyArray, cropped, derived
 from ._spill import allocate
@@ -9,6 +18,6 @@ from ._triangular import times_lower
 
 __all__ = [
     "BATCH_PIXELS", "LARGE_BATCH", "Block", "Box", "Cancelled", "Job", "LazyArray", "allocate",
-    "batches", "block_height", "cropped", "derived", "loaded", "map_blocks", "single_threaded_blas",
-    "stop_if_unwanted", "times_lower",
+    "batches", "block_height", "cropped", "current_cluster", "derived", "loaded", "map_blocks",
+    "single_threaded_blas", "stop_if_unwanted", "times_lower",
 ]  # fmt: skip

@@ -59,7 +59,7 @@ def map_blocks(
     blocks = _plan(data, span, step)
     if only_rows is not None:
         blocks = [b for b in blocks if np.ptp(np.searchsorted(only_rows, (b.start, b.stop)))]
-    client = _cluster(data)
+    client = current_cluster() if is_dask(data) else None
     if client is not None:
         job = replace(job, threads=min(max(2 * sum(client.nthreads().values()), 2), 1024))
     elif blocks:
@@ -118,8 +118,9 @@ def is_dask(data: Any) -> bool:
     return hasattr(data, "__dask_graph__")
 
 
-def _cluster(data: Any) -> Any:
-    if not is_dask(data) or "distributed" not in sys.modules:
+def current_cluster() -> Any:
+    """Return the open client of Dask's `distributed`, if any, without importing that."""
+    if "distributed" not in sys.modules:
         return None
     try:
         return sys.modules["distributed"].default_client()

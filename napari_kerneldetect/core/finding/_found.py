@@ -178,11 +178,10 @@ class Found:
         kept = [place for place, at in enumerate(self._judged.indices) if at + 1 not in verdicts]
         added = {int(n) - 1: bool(word) for n, word in verdicts.items() if word is not None}
         given = [self.recipe.verdicts[place] for place in kept]
-        for at, accepted in added.items():
-            row, col = (int(listing.columns[name][at]) for name in ("row", "col"))
-            spectrum = spectra_of(listing.search.pixels, candidates.spectra[at])
-            name, odds = self.names[candidates.material[at]], float(candidates.log_odds[at])
-            given.append(Verdict(name, accepted, odds, row, col, spectrum))
+        about = verdicts_for(self, [at + 1 for at in added])
+        given += [
+            own._replace(accepted=word) for own, word in zip(about, added.values(), strict=True)
+        ]
         judged = Judged(
             np.vstack([self._judged.spectra[kept], candidates.spectra[list(added)]]),
             [*(self._judged.indices[place] for place in kept), *added],
@@ -232,8 +231,19 @@ class Found:
         elif sources:
             materials = {str(n): as_spectra(pixels, given, str(n), SAMPLES) for n, given in sources}
         detector = replace(recipe.detector, weights=self._given_weights)
-        samples = portable_samples(recipe, pixels)
+        samples = portable_samples(recipe, pixels, self.cube)
         return replace(recipe, detector=detector, materials=materials, region=None, **samples)
+
+
+def verdicts_for(found: Found, ids: Sequence[int]) -> list[Verdict]:
+    """Return the verdict that would accept each of some candidates."""
+    listing, candidates, verdicts = found._listing, found._listing.candidates, []
+    for at in (number - 1 for number in ids):
+        row, col = (int(listing.columns[name][at]) for name in ("row", "col"))
+        spectrum = spectra_of(listing.search.pixels, candidates.spectra[at])
+        name, odds = found.names[candidates.material[at]], float(candidates.log_odds[at])
+        verdicts.append(Verdict(name, True, odds, row, col, spectrum))
+    return verdicts
 
 
 @single_threaded_blas()

@@ -7,7 +7,7 @@ from typing import TypeAlias, cast
 
 import numpy as np
 
-from .._types import Array
+from .._types import Array, warn
 from ..data import (
     Cube,
     Pixels,
@@ -16,13 +16,16 @@ from ..data import (
     are_pixels,
     describe_bands,
     empty_bands,
+    gathered,
     is_gas,
+    is_gathering,
     is_mask,
+    scene_sample,
     selected,
     usable_bands,
 )
 from ..engine import Job
-from ..runs import Materials, doubts_about, material_names
+from ..runs import Materials, Recipe, doubts_about, material_names
 
 #: A material's name and samples. With no name, the samples are a library with names of its own.
 Source: TypeAlias = tuple[str | None, Selection]
@@ -55,6 +58,24 @@ class Material:
     drawn: bool
     #: That of a gas whose amounts are in ppm m.
     molar_mass: float | None = None
+
+
+def with_gathered(given: Materials, cube: Cube, notes: list[str]) -> Materials:
+    """Return the materials, with one `Spectra` for each whose samples come from several places."""
+    if not isinstance(given, Mapping):
+        return given
+    return {
+        name: gathered(cast(list[object], own), cube, name, notes) if is_gathering(own) else own
+        for name, own in given.items()
+    }
+
+
+def with_drawings(recipe: Recipe, cube: Cube) -> Recipe:
+    """Return a portable recipe of materials that are gathered from cubes, on one of those."""
+    materials = with_gathered(recipe.materials, cube, notes := list[str]())
+    warn(notes)
+    scene = scene_sample(cube, recipe.nodata)
+    return replace(recipe, materials=materials, steps=cube._steps, scene=scene)
 
 
 def sources_of(given: Materials, cube: Cube) -> list[Source]:

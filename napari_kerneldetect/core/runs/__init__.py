@@ -3,7 +3,7 @@
 `detect`, `fit`, recipes, tuning and cross-validation enter it at different stages.
 """
 
-from ._classes import Legend, area_table, run_classifier, with_legend
+from ._classes import Legend, area_table, run_classifier, train_prepared, with_legend
 from ._detect import compare, detect, fit, run_all, run_tuned
 from ._implants import IMPLANTS, host_squares, smallest_fill, with_implants
 from ._model import Model, check_max_area, fit_samples, require_target
@@ -17,6 +17,7 @@ from ._recipe import (
     Recipe,
     Result,
     Verdict,
+    as_recipe_expects,
     level_of,
     portable_samples,
 )
@@ -28,9 +29,9 @@ from ._tuning import Tuning, tune
 __all__ = [
     "FIND_REVISION", "IMPLANTS", "QUESTIONS", "SAMPLE_ROLES", "SENSITIVITIES", "TRANSFORMS",
     "UNMIXING", "Legend", "Materials", "Model", "Preview", "Recipe", "Result", "Tuning", "Verdict",
-    "area_table", "check_max_area", "compare", "completed", "detect", "doubts_about", "fit",
-    "fit_samples", "host_squares", "leading_components", "learn_background", "level_of",
-    "material_names", "portable_samples", "rejected_samples", "require_target", "revised",
-    "run_all", "run_classifier", "run_previewed", "run_transform", "run_tuned", "samples_for",
-    "smallest_fill", "tune", "with_implants", "with_legend",
+    "area_table", "as_recipe_expects", "check_max_area", "compare", "completed", "detect",
+    "doubts_about", "fit", "fit_samples", "host_squares", "leading_components", "learn_background",
+    "level_of", "material_names", "portable_samples", "rejected_samples", "require_target",
+    "revised", "run_all", "run_classifier", "run_previewed", "run_transform", "run_tuned",
+    "samples_for", "smallest_fill", "train_prepared", "tune", "with_implants", "with_legend",
 ]  # fmt: skip

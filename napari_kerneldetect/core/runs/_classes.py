@@ -1,6 +1,6 @@
 """Classifying a cube as the workbench and the command line do: prepared, named and measured."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -9,7 +9,14 @@ from numpy.typing import ArrayLike
 
 from .._types import Array, Progress, warn
 from ..analysis import square_metres
-from ..classification import UNSUPERVISED, Classification, ClassRecipe, classify, extract_features
+from ..classification import (
+    UNSUPERVISED,
+    Classification,
+    ClassRecipe,
+    classify,
+    extract_features,
+    train,
+)
 from ..data import Cube, Spectra, as_labels
 from ..engine import Job
 from ..preparation import Preparation
@@ -28,11 +35,8 @@ def run_classifier(
     legend: Legend | None = None,
 ) -> Classification | Array:
     """Prepare a cube and classify it, or with no training and no clusters return its features."""
-    choices: dict[str, Any] = {n: getattr(how, n) for n in ("exclude_bands", "nodata", "repairs")}
     if isinstance(training, ClassRecipe):
-        recipe = replace(
-            training, **choices, reject=training.reject or options.get("reject", False)
-        )
+        recipe = with_choices(training, how, options.get("reject", False))
         return recipe.run(cube, region=how.region, progress=progress, threads=threads)
     job, painted = Job(progress, threads), not (training is None or isinstance(training, Spectra))
     marked = [as_labels(training, cube.shape, "training")] if painted else []
@@ -55,28 +59,66 @@ def run_classifier(
         raise ValueError(f"{options['method']} needs classes to learn from; give them as training.")
     found = classify(pixels.cube, training, **options)
     if found.recipe is not None:
-        found = replace(found, recipe=replace(found.recipe, **choices))
+        found = replace(found, recipe=replace(found.recipe, **_choices(how)))
     return with_legend(found, legend) if legend else found
+
+
+def with_choices(recipe: ClassRecipe, how: Preparation, reject: bool) -> ClassRecipe:
+    """Return a recipe with the user's present choices. Those not made stay the recipe's."""
+    return replace(
+        recipe,
+        exclude_bands=how.exclude_bands or recipe.exclude_bands,
+        nodata=recipe.nodata if how.nodata is None else how.nodata,
+        repairs=how.repairs or recipe.repairs,
+        reject=recipe.reject or reject,
+    )
 
 
 def with_legend(found: Classification, legend: Legend) -> Classification:
     """Return a classification and its recipe with these names and colours."""
-    numbers = found.classes.tolist()
-    names = [legend.get(number, (f"class {number}",))[0] for number in numbers]
-    names = [
-        f"{name} ({n})" if names.count(name) > 1 else name
-        for n, name in zip(numbers, names, strict=True)
-    ]
-    colours = {
-        name: own
-        for n, name in zip(numbers, names, strict=True)
-        if (own := legend.get(n, ("", None))[1])
-    }
-    if (recipe := found.recipe) is not None and (examples := recipe.training) is not None:
-        renamed = dict(zip(dict.fromkeys(examples.names), names, strict=True))
-        examples = replace(examples, names=[renamed[name] for name in examples.names])
-        recipe = replace(recipe, training=examples, colours=colours)
+    names, colours = _names_and_colours(found.classes.tolist(), legend)
+    recipe = found.recipe and _named(found.recipe, names, colours)
     return replace(found, names=tuple(names), colours=colours, recipe=recipe)
+
+
+def train_prepared(
+    marked: Sequence[tuple[Cube, Array, Preparation]],
+    legend: Legend,
+    progress: Progress | None = None,
+    threads: int | None = None,
+) -> ClassRecipe:
+    """Prepare each of some cubes, and `train` on them. The recipe has the first one's choices."""
+    job, pairs = Job(progress, threads), []
+    for cube, marks, how in marked:
+        marks = as_labels(marks, cube.shape, "training")
+        pixels, notes = how._replace(region=None).apply(cube, [marks], job.part(0, 0))
+        warn(notes)
+        pairs.append((pixels.cube, marks))
+    recipe = train(pairs, progress=job.report, threads=threads)
+    recipe = replace(recipe, **_choices(marked[0][2]))
+    return _named(recipe, *_names_and_colours(recipe._numbers, legend))
+
+
+def _choices(how: Preparation) -> dict[str, Any]:
+    return {name: getattr(how, name) for name in ("exclude_bands", "nodata", "repairs")}
+
+
+def _names_and_colours(numbers: Sequence[int], legend: Legend) -> tuple[list[str], dict[str, str]]:
+    entries = [legend.get(number, (f"class {number}", None)) for number in numbers]
+    given = [name for name, _ in entries]
+    names = [
+        f"{name} ({number})" if given.count(name) > 1 else name
+        for number, name in zip(numbers, given, strict=True)
+    ]
+    return names, {name: own for name, (_, own) in zip(names, entries, strict=True) if own}
+
+
+def _named(recipe: ClassRecipe, names: list[str], colours: dict[str, str]) -> ClassRecipe:
+    if (examples := recipe.training) is None:
+        return recipe
+    renamed = dict(zip(dict.fromkeys(examples.names), names, strict=True))
+    examples = replace(examples, names=[renamed[name] for name in examples.names])
+    return replace(recipe, training=examples, colours=colours)
 
 
 def area_table(found: Classification, cube: Cube) -> dict[str, list[Any]]:

@@ -11,7 +11,7 @@ from ..data import Cube, Selection, as_cube, marked_by
 from ..detection import Detector
 from ..engine import Job
 from ._model import Model
-from ._recipe import Recipe, Result
+from ._recipe import Recipe, Result, as_recipe_expects
 from ._tuning import Tuning, tune
 
 
@@ -225,10 +225,10 @@ def run_tuned(
     """Run a recipe with the options that `tune` finds for it."""
     if recipe.window is not None:
         raise ValueError("Tuning works on a global background; leave out the window.")
-    job = Job(progress)
-    marked = marked_by(cube, recipe.target, recipe.background)
+    job, expected = Job(progress), as_recipe_expects(cube, recipe)[0]
+    marked = marked_by(expected, recipe.target, recipe.background)
     tuning = tune(
-        recipe._preparation.apply(cube, marked, job.part(0, 0))[0].cube,
+        recipe._preparation.apply(expected, marked, job.part(0, 0))[0].cube,
         recipe.detector,
         region=recipe.region,
         target=recipe.target,

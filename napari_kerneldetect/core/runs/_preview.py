@@ -50,7 +50,7 @@ def run_previewed(
     recipe: Recipe, cube: Cube, reuse: Model | None, preview: Preview, progress: Progress
 ) -> Result:
     """Return what `Recipe.run` does, keeping the `preview` of a long run up to date."""
-    if math.prod(cube.shape) < _LONG_RUN:
+    if math.prod(cube.shape) < _LONG_RUN or recipe.scene is not None:
         return recipe.run(cube, reuse=reuse, progress=progress)
     job = Job(progress)
     check_max_area(recipe.max_area, cube)

@@ -17,11 +17,15 @@ from ..data import (
     Spectra,
     Step,
     Steps,
+    are_pixels,
     as_cube,
     as_spectra,
     describe_bands,
+    is_gas,
     is_mask,
     marked_by,
+    scene_sample,
+    suited,
 )
 from ..detection import MAX_WINDOW, Detector, Settings, as_detector, check_window
 from ..engine import Job
@@ -83,6 +87,9 @@ class Recipe:
         Those of `preprocess`, for a cube that has not had them. A run fills in its cube's.
     verdicts : tuple
         What `Found.with_verdicts` has learnt. Give ``()`` to forget it.
+    scene : Spectra, optional
+        A few pixels of the cube that it was made on, which `Result.portable` and `Found.portable`
+        fill in. Another cube's offset or scale is corrected by them, and other light is warned of.
     revision : int
         Of the rules by which `find` chooses bands and weights. Stored recipes keep their scores
         through it; leave it as it is.
@@ -122,6 +129,7 @@ class Recipe:
     question: str = "auto"
     steps: tuple[Step, ...] = field(default=(), repr=False)
     verdicts: tuple[Verdict, ...] = field(default=(), repr=False)
+    scene: Spectra | None = field(default=None, repr=False)
     revision: int = field(default=FIND_REVISION, repr=False)
 
     if TYPE_CHECKING:
@@ -134,7 +142,8 @@ class Recipe:
             object_area: tuple[int, int | None] = (1, None), region: ArrayLike | None = None,
             repairs: Collection[str] = (), nodata: float | str | None = None,
             materials: Materials = None, sensitivity: float = 1.0, question: str = "auto",
-            steps: Steps = (), verdicts: tuple[Verdict, ...] = (), revision: int = FIND_REVISION,
+            steps: Steps = (), verdicts: tuple[Verdict, ...] = (), scene: Spectra | None = None,
+            revision: int = FIND_REVISION,
         ) -> None: ...  # fmt: skip
 
     def __post_init__(self) -> None:
@@ -165,6 +174,8 @@ class Recipe:
         values["steps"] = check_steps(self.steps)
         check_choice("question", self.question, QUESTIONS)
         values["revision"] = check_integer("revision", self.revision, 1, FIND_REVISION)
+        if not isinstance(self.scene, Spectra | None):
+            raise ValueError("scene must be Spectra; leave it as a portable recipe has it.")
         if self.nodata not in (None, "off"):
             values["nodata"] = check_number("nodata, unless it is 'off',", self.nodata, -np.inf)
 
@@ -198,9 +209,11 @@ class Recipe:
         ValueError
             As `detect` does.
         """
-        cube, job = replayed(as_cube(cube), self.steps, self.nodata), Job(progress, threads)
+        (cube, notes), job = as_recipe_expects(as_cube(cube), self), Job(progress, threads)
         check_max_area(self.max_area, cube)
-        return self._scored(cube, self._fit(cube, job.part(0, 0.3), reuse), job.part(0.3, 1))
+        model = self._fit(cube, job.part(0, 0.3), reuse)
+        model = replace(model, notes=(*notes, *model.notes))
+        return self._scored(cube, model, job.part(0.3, 1))
 
     def _scored(self, cube: Cube, model: Model, job: Job) -> "Result":
         pixels = model._fitted.background.pixels
@@ -316,7 +329,7 @@ class Result:
         # With the cube's own bands, as leaving some out must not look like a change of units.
         pixels = self.model._fitted.background.pixels
         pixels = replace(pixels, cube=replace(pixels.cube, good_bands=self.cube.good_bands))
-        changes = portable_samples(recipe, pixels)
+        changes = portable_samples(recipe, pixels, self.cube)
         if recipe.threshold.by == "false-alarm-rate" and is_mask(recipe.background, self.cube):
             changes["threshold"] = Threshold("value", level_of(self)[0])
         return replace(recipe, region=None, **changes)
@@ -342,17 +355,35 @@ class Result:
         )
 
 
-def portable_samples(recipe: Recipe, pixels: Pixels) -> dict[str, Any]:
-    """Return a recipe's samples as spectra, by their roles."""
+def _samples_of(recipe: Recipe) -> list[Selection]:
+    """Return all the samples that depend on a cube's units. A gas is a ratio, and does not."""
+    named = recipe.materials
+    given = [*(named.values() if isinstance(named, Mapping) else [named])]
+    given += [getattr(recipe, role) for role in SAMPLE_ROLES]
+    return [own for own in given if own is not None and not is_gas(own)]
+
+
+def as_recipe_expects(cube: Cube, recipe: Recipe) -> tuple[Cube, list[str]]:
+    """Return a cube after a recipe's steps and in its units, and notes on how it differs."""
+    drawn = any(isinstance(own, Spectra) and are_pixels(own) for own in _samples_of(recipe))
+    cube = replayed(cube, recipe.steps, recipe.nodata)
+    return suited(cube, recipe.scene, recipe.nodata, drawn=drawn)
+
+
+def portable_samples(recipe: Recipe, pixels: Pixels, cube: Cube) -> dict[str, Any]:
+    """Return a recipe's samples as spectra by their roles, and a `scene` of its cube."""
     # Keep the very pixels that a run would draw, so that it repeats exactly.
     limits = {
         "background": (not recipe.detector.seed and recipe.detector.samples) or MAX_BACKGROUND
     }
-    return {
+    samples: dict[str, Any] = {
         role: as_spectra(pixels, given, role, limits.get(role, SAMPLES))
         for role in SAMPLE_ROLES
         if (given := getattr(recipe, role)) is not None
     }
+    if recipe.scene is None and _samples_of(recipe):
+        samples["scene"] = scene_sample(cube, recipe.nodata)
+    return samples
 
 
 def level_of(result: Result, progress: Progress | None = None) -> tuple[float, list[str]]:

@@ -23,6 +23,9 @@ def revised(saved: Recipe, changes: Mapping[str, Any]) -> tuple[Recipe, list[str
     if {"detector", "fill", "materials", *SAMPLE_ROLES} & set(changes):
         # They were chosen for the old samples.
         old = replace(old, weights=None)
+    if {"materials", "target"} & set(changes):
+        # It describes where the old ones came from.
+        recipe = replace(recipe, scene=None)
     asked = recipe.detector if "detector" in changes else Detector(old.name)
     if asked == Detector(old.name) and not {"window", "fill", "background"} & set(changes):
         return replace(recipe, detector=old), []

@@ -7,10 +7,10 @@ from ._envi_map import map_info_fields
 from ._folder import band_files
 from ._geotiff import tiff_tags
 from ._products import flag_names
-from ._table import FORMATS, TEXT_SUFFIXES, TIFF, format_of, is_ours
+from ._table import FORMATS, TEXT_SUFFIXES, TIFF, format_of, is_ours, is_product_folder
 
 __all__ = [
     "DATA_SUFFIXES", "ENVI_TYPES", "FORMATS", "MAX_HEADER_BYTES", "TEXT_SUFFIXES", "TIFF", "Header",
     "band_files", "data_beside", "describes_tiff", "files_of", "flag_names", "format_of",
-    "guess_band_axis", "is_header", "is_ours", "map_info_fields", "tiff_tags",
+    "guess_band_axis", "is_header", "is_ours", "is_product_folder", "map_info_fields", "tiff_tags",
 ]  # fmt: skip

@@ -21,7 +21,7 @@ from .._provenance import (
     read_level,
     read_settings,
 )
-from .._text import PathLike, blaming
+from .._text import PathLike, blaming, starting_with
 from ._envi_header import Header
 from ._envi_map import read_map_info
 
@@ -70,7 +70,7 @@ def header_beside(path: Path) -> Path | None:
     """Return the header that belongs to a data file."""
     plain = path.with_suffix("") if path.suffix.lower() == ".gz" else path
     wanted = [f"{name}.hdr" for name in (path.name, plain.name, plain.stem)]
-    present = {entry.name: entry for entry in path.parent.iterdir()}
+    present = {entry.name: entry for entry in starting_with(path.parent, plain.stem)}
     folded = {name.lower(): entry for name, entry in present.items()}
     return next(filter(None, (present.get(n) or folded.get(n.lower()) for n in wanted)), None)
 
@@ -85,7 +85,7 @@ def data_beside(path: Path, header: Header) -> Path:
     stem = path.stem.lower()
     preferred = _TIFFS if describes_tiff(header) else DATA_SUFFIXES
     ranked = []
-    for entry in path.parent.iterdir():
+    for entry in starting_with(path.parent, stem):
         name = entry.name.lower().removesuffix(".gz")
         suffix = name[len(stem) :]
         belongs = name == stem or (name.startswith(stem) and suffix == Path(name).suffix)

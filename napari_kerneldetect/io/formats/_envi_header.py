@@ -11,7 +11,7 @@ import numpy as np
 from ...core.internal import Array, as_steps
 from .._provenance import QUANTITY_KEY, REFLECTANCE_KEY, STEPS_KEY
 from .._text import read_text
-from .._wavelengths import from_names, to_nanometres
+from .._wavelengths import from_names, telling_names, to_nanometres
 
 MAX_HEADER_BYTES = 16 << 20
 _ESRI = re.compile(r"^\s*(nrows|ncols|nbands)\s+\d", re.IGNORECASE | re.MULTILINE)
@@ -101,6 +101,7 @@ class Header:
         if centres is None and len(names := self.items("band names")) == bands:
             centres = from_names(names, notes)
         found: dict[str, Any] = {"wavelengths": centres, "widths": widths}
+        found["band_names"] = telling_names(self.items("band names"))
         found |= {"good_bands": each("bbl", vital=True), "nodata": self.number("data ignore value")}
         plain = self.numbers("data gain values")
         unscaled = plain is None or (plain == 1).all()

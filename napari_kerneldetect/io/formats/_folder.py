@@ -9,8 +9,8 @@ import numpy as np
 from ...core import Cube
 from .._contents import Contents
 from .._lazy import Stacked, check_shape
-from .._text import blaming
-from .._wavelengths import from_names
+from .._text import blaming, natural_order
+from .._wavelengths import from_names, telling_names
 from ._arrays import choose_variable
 from ._geotiff import GdalArray, gdal_metadata
 
@@ -24,13 +24,8 @@ _SHARED = {"nodata": "no-data value", "georeference": "place on the map"}
 
 
 def _in_natural_order(files: list[Path]) -> list[Path]:
-    # A point is a decimal mark, unless that would make "scan.1" and "scan.10" the same.
-    for number in (r"(\d+(?:\.\d+)?)", r"(\d+)"):
-        parts = (re.split(number, file.stem.lower()) for file in files)
-        keys = [tuple(float(p) if at % 2 else p for at, p in enumerate(each)) for each in parts]
-        if len(set(keys)) == len(keys):
-            break
-    return [file for _, file in sorted(zip(keys, files, strict=True))]
+    by_name = {str(file.with_suffix("")) + f" {file.suffix}": file for file in files}
+    return [by_name[name] for name in natural_order(by_name)]
 
 
 def band_files(folder: Path) -> list[Path]:
@@ -117,6 +112,7 @@ def read_folder(path: Path, variable: str | None, band_axis: int | None) -> Cont
                     )
     metadata = {name: v for name, v in each[0].items() if name in _SHARED}
     metadata["wavelengths"] = from_names([file.stem for file in files], notes)
+    metadata["band_names"] = telling_names([file.stem for file in files])
     for name, usual in (("wavelengths", None), ("widths", None), ("scale", [1]), ("offset", [0])):
         values: list[Any] = [found.get(name, usual) for found in each]
         if all(value is not None for value in values):

@@ -14,7 +14,7 @@ from ...core.internal import Array, LazyArray
 from .._pictures import rgb_of
 from .._provenance import CLASSES_KEY, read_settings
 from .._text import blaming
-from .._wavelengths import from_names, to_nanometres
+from .._wavelengths import from_names, telling_names, to_nanometres
 from ._envi_header import Header
 from ._envi_map import UNRECTIFIED
 
@@ -103,8 +103,9 @@ def gdal_metadata(
             widths = [tags.get("FWHM_UM", "nan") for tags in imagery]
             bands = to_nanometres(centres, widths, "um", notes)
             found = dict(zip(("wavelengths", "widths"), bands, strict=True)) | found
+        names = [text or "" for text in file.descriptions[:count]]
+        found["band_names"] = telling_names(names) or found.get("band_names")
         if found.get("wavelengths") is None:
-            names = [text or "" for text in file.descriptions[:count]]
             found["wavelengths"] = from_names(names, notes)
         if set(file.scales) != {1} or any(file.offsets):
             found |= {"scale": file.scales[:count], "offset": file.offsets[:count]}

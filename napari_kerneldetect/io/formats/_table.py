@@ -105,3 +105,8 @@ def is_ours(path: PathLike) -> bool:
     if not file.is_file() or suffix in NEVER_DATA - {".hdr", *_BY_SUFFIX}:
         return False
     return suffix in (".hdr", ".bsq", ".bil", ".bip", *_BY_SUFFIX) or bool(header_beside(file))
+
+
+def is_product_folder(folder: Path) -> bool:
+    """Whether a folder is laid out as one product, or as one capture of a camera."""
+    return bool(capture_headers(folder))

@@ -9,7 +9,7 @@ import numpy as np
 from ...core.internal import Array
 from .._packed import parse_xml
 from .._text import blaming
-from .._wavelengths import from_names, to_nanometres
+from .._wavelengths import from_names, telling_names, to_nanometres
 
 _ENMAP = re.compile(r"(.*)SPECTRAL_IMAGE(?:_(VNIR|SWIR))?(?:_COG)?", re.IGNORECASE)
 _ENMAP_FIELDS = {
@@ -48,7 +48,7 @@ def page_bands(
     if centres is None and axis in "ZT":
         kind = "depths" if axis == "Z" else "times"
         notes.append(f"The file calls its {bands} pages {kind}; they were taken as the bands.")
-    return {} if centres is None else {"wavelengths": centres}
+    return {"band_names": telling_names(names)} if centres is None else {"wavelengths": centres}
 
 
 def _ome(root: Any, image: int, axis: str, bands: int, notes: list[str]) -> tuple[Any, list[str]]:

@@ -63,6 +63,7 @@ def write_cube(
     [450.0, 550.0]
     """
     files, cube = image_files(path), as_cube(cube)
+    names = names or cube.band_names or ()
     if len(names) not in (0, cube.shape[2]):
         raise ValueError(f"There are {len(names)} names for {cube.shape[2]} bands.")
     own = {

@@ -12,6 +12,7 @@ from .._pictures import picture, rgb_of
 from ._summary import CloseUp, Summary, pixel_metres, round_length
 
 _SIDE, _NUMBERED, _LEGEND_ROWS = 1000, 100, 24
+_THUMBNAIL = 200
 
 
 def _edges(labels: Array, width: int) -> Array:
@@ -29,6 +30,20 @@ def chip(close: CloseUp, colour: str, side: int) -> Array:
     image, mask = (part.repeat(zoom, 0).repeat(zoom, 1) for part in (close.picture, close.mask))
     image[_edges(mask.view(np.uint8), 1) > 0] = rgb_of(colour)
     return image
+
+
+def thumbnail(cube: Cube, labels: Array, colours: Sequence[str], *, filled: bool) -> Array:
+    """Return a small picture of a scene, with its labels from 1 `filled` in or else ringed."""
+    from skimage.measure import block_reduce
+
+    step, zoom = -(-max(labels.shape) // _THUMBNAIL), max(_THUMBNAIL // max(labels.shape), 1)
+    scene = picture(cube, (slice(None, None, step),) * 2)
+    # The maximum of each cell, so that an object of one pixel survives shrinking.
+    labels = labels[::step, ::step] if filled else block_reduce(labels, step, np.max)
+    scene, labels = (part.repeat(zoom, 0).repeat(zoom, 1) for part in (scene, labels))
+    shown = labels if filled else _edges(labels, 1)
+    scene[shown > 0] = np.array([*map(rgb_of, colours)], np.uint8)[shown[shown > 0] - 1]
+    return scene
 
 
 def _font(size: int) -> Any:

@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from .._provenance import VERSION_KEY
+from .._text import starting_with
 from ..formats import (
     DATA_SUFFIXES,
     FORMATS,
@@ -27,11 +28,7 @@ _PICTURE_BANDS = 4
 
 def _siblings(file: Path) -> list[Path]:
     stem = file.name.partition(".")[0].lower()
-    return [
-        other
-        for other in file.parent.iterdir()
-        if other.name.lower().startswith(stem) and other.is_file()
-    ]
+    return [other for other in starting_with(file.parent, stem) if other.is_file()]
 
 
 def _described(header: Path) -> Path | None:
@@ -68,7 +65,7 @@ def _follows(other: Path, start: str, ends: Collection[str]) -> bool:
 
 
 def is_own(file: Path) -> bool:
-    """Whether we wrote a header, a TIFF or a GeoJSON file."""
+    """Whether we wrote a header, a TIFF, a page, or a file of outlines."""
     with suppress(OSError, ValueError):
         if file.suffix.lower() in TIFF.suffixes:
             return VERSION_KEY in tiff_tags(file)

@@ -71,14 +71,14 @@ def write_detections(
         kind = "GeoPackage" if package else "GeoJSON"
         raise ValueError(f"{kind} needs a cube with a coordinate system; export as CSV instead.")
     shapes = (
-        _outlines(detections.labels, detections.table["id"].tolist(), place)
+        outlines_of(detections.labels, detections.table["id"].tolist(), place)
         if outlines
         else _peaks(detections)
     )
     arrays = {key: np.asarray(list(column) or column) for key, column in table.items()}
     if package:
         with OutputSet(path, inputs=inputs).writing() as draft:
-            _write_package(draft(path), shapes, arrays, place.crs, outlines)
+            write_package(draft(path), shapes, arrays, place.crs, outlines)
     else:
         write_bytes(path, _geojson(shapes, arrays, place.crs), inputs)
 
@@ -130,7 +130,7 @@ def write_samples(
         raise ValueError("The samples mark no pixel of the cube; draw some first.")
     if classes and numbers[-1] > len(classes):
         raise ValueError(f"The samples are not labels from 0 to {len(classes)}; name every class.")
-    shapes = _outlines(marks, numbers, place)
+    shapes = outlines_of(marks, numbers, place)
     table = {"class": np.array([classes[at - 1] for at in numbers] if classes else numbers)}
     files = [
         file,
@@ -140,7 +140,7 @@ def write_samples(
         if suffix == ".geojson":
             draft(file).write_bytes(_geojson(shapes, table, place.crs))
         else:
-            _write_package(draft(file), shapes, table, place.crs, outlines=True)
+            write_package(draft(file), shapes, table, place.crs, outlines=True)
     return files
 
 
@@ -149,7 +149,8 @@ def _peaks(detections: Detections) -> list[dict[str, Any]]:
     return [{"type": "Point", "coordinates": place} for place in places]
 
 
-def _outlines(labels: Array, numbers: list[int], place: Georeference) -> list[dict[str, Any]]:
+def outlines_of(labels: Array, numbers: list[int], place: Georeference) -> list[dict[str, Any]]:
+    """Return a multipolygon on the map for each of some numbers in an image of labels."""
     from rasterio import Affine
     from rasterio.features import shapes
 
@@ -191,15 +192,20 @@ def _on_globe(shape: Mapping[str, Any]) -> dict[str, Any]:
     return {"type": "MultiPolygon", "coordinates": polygons}
 
 
-def _geojson(shapes: list[dict[str, Any]], table: Mapping[str, Any], crs: str) -> bytes:
+def reprojected(shapes: list[dict[str, Any]], crs: str) -> list[dict[str, Any]]:
+    """Return shapes in longitude and latitude."""
     from rasterio.warp import transform_geom
 
     try:
-        shapes = [*map(_on_globe, transform_geom(crs, "EPSG:4326", shapes) if shapes else ())]
+        return [*map(_on_globe, transform_geom(crs, "EPSG:4326", shapes) if shapes else ())]
     except Exception as error:
         raise ValueError(
             f"The positions have no longitude and latitude ({error}); use CSV."
         ) from None
+
+
+def _geojson(shapes: list[dict[str, Any]], table: Mapping[str, Any], crs: str) -> bytes:
+    shapes = reprojected(shapes, crs)
 
     def plain(value: Any) -> Any:
         return None if isinstance(value, float) and not math.isfinite(value) else value
@@ -216,16 +222,18 @@ def _geojson(shapes: list[dict[str, Any]], table: Mapping[str, Any], crs: str) -
 def _well_known_binary(shape: Mapping[str, Any]) -> bytes:
     if shape["type"] == "Point":
         return struct.pack("<BIdd", 1, 1, *shape["coordinates"])
-    parts = [struct.pack("<BII", 1, 6, len(shape["coordinates"]))]
-    for rings in shape["coordinates"]:
+    polygons = [shape["coordinates"]] if shape["type"] == "Polygon" else shape["coordinates"]
+    parts = [struct.pack("<BII", 1, 6, len(polygons))]
+    for rings in polygons:
         parts.append(struct.pack("<BII", 1, 3, len(rings)))
         parts += [struct.pack("<I", len(ring)) + np.array(ring, "<f8").tobytes() for ring in rings]
     return b"".join(parts)
 
 
-def _write_package(
+def write_package(
     path: Path, shapes: list[dict[str, Any]], table: Mapping[str, Any], crs: str, outlines: bool
 ) -> None:
+    """Write a GeoPackage or a Shapefile, or add to the one that is there."""
     from pyogrio.errors import DataLayerError, DataSourceError
     from pyogrio.raw import write
 
@@ -241,6 +249,14 @@ def _write_package(
     if path.suffix.lower() == ".shp":
         options = {"driver": "ESRI Shapefile", "crs": crs, "encoding": "UTF-8"}
     try:
-        write(path, geometry, columns, list(table), geometry_type=kind, **options)
+        write(
+            path,
+            geometry,
+            columns,
+            list(table),
+            geometry_type=kind,
+            append=path.exists(),
+            **options,
+        )
     except (DataLayerError, DataSourceError) as error:
         raise OSError(f"{path.name} could not be written ({error}); try another folder.") from error

@@ -1,14 +1,22 @@
 """`OutputSet`: the files of one run, checked together and then put in place together."""
 
 import os
+import re
 import shutil
+import socket
+import time
+import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from .._text import PathLike
 from ._neighbours import check_owner, stale_sidecars
+
+# Which computer and process a folder of drafts belongs to, so that a killed run's can be told.
+_DRAFTS = re.compile(r"\.kerneldetect-(?P<host>[0-9a-f]{8})-(?P<process>\d+)-[0-9a-f]+")
+# A virus scanner or an indexer holds a new file for a moment, on Windows.
+_RETRY_SECONDS = (0.05, 0.2, 0.75)
 
 
 class OutputSet:
@@ -51,9 +59,7 @@ class OutputSet:
         try:
             with ExitStack() as stack:
                 folders = {
-                    parent: stack.enter_context(
-                        TemporaryDirectory(prefix=".kerneldetect-", dir=parent)
-                    )
+                    parent: stack.enter_context(_draft_folder(parent))
                     for parent in {file.parent for file in (*self.files, *self.stale)}
                 }
 
@@ -84,9 +90,51 @@ class OutputSet:
         moves += [(draft(file), file) for file in self.files]
         with ExitStack() as undo:
             for source, destination in moves:
-                os.replace(source, destination)
+                _move(source, destination)
                 undo.callback(os.replace, destination, source)
             undo.pop_all()
+
+
+def _move(source: Path, destination: Path) -> None:
+    for pause in (*_RETRY_SECONDS, None):
+        try:
+            os.replace(source, destination)
+            return
+        except PermissionError as error:
+            if pause is None:
+                name = (destination if _DRAFTS.fullmatch(source.parent.name) else source).name
+                raise PermissionError(
+                    error.errno,
+                    f"{name} cannot be replaced, as it is protected or open in a program such as "
+                    "Excel or napari; close it there, or choose another name.",
+                ) from error
+            time.sleep(pause)
+
+
+def _host() -> str:
+    return f"{zlib.crc32(socket.gethostname().encode()):08x}"
+
+
+@contextmanager
+def _draft_folder(parent: Path) -> Iterator[Path]:
+    # Not tempfile's: on Windows its files would keep an access list that shuts other users out.
+    folder = parent / f".kerneldetect-{_host()}-{os.getpid()}-{os.urandom(4).hex()}"
+    folder.mkdir()
+    try:
+        yield folder
+    finally:
+        # Windows cannot delete what is still mapped, which must not undo a finished run.
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def remove_abandoned_drafts(folder: Path) -> None:
+    """Delete the half-written files that killed runs on this computer have left in a folder."""
+    import psutil
+
+    for entry in folder.glob(".kerneldetect-*"):
+        owner = _DRAFTS.fullmatch(entry.name)
+        if owner and owner["host"] == _host() and not psutil.pid_exists(int(owner["process"])):
+            shutil.rmtree(entry, ignore_errors=True)
 
 
 def _full(path: PathLike) -> Path:

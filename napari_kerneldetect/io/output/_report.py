@@ -1,10 +1,8 @@
 """A report of a search, as one HTML page that needs no other file."""
 
-import base64
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
-from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +11,9 @@ import numpy as np
 from ... import __version__
 from ...core import Cube, Found
 from ...core.internal import Array
-from .._provenance import FORMAT_VERSION, VERSION_KEY
 from .._text import PathLike
 from ._figure import chip, figure
+from ._html import html_image, html_list, html_page, png
 from ._output_set import write_bytes
 from ._summary import Summary, scene_bounds
 
@@ -33,16 +31,6 @@ COLUMNS = {
     "col": ("column", "d"), "x": ("x", ".8g"), "y": ("y", ".8g"), "comment": ("comment", ""),
 }  # fmt: skip
 _OF_GASES = "For a gas they are transmittances, and the abundance is the peak amount."
-_STYLE = """
-body { font: 14px sans-serif; color: #111; max-width: 1500px; margin: 2em auto; padding: 0 1em }
-img { max-width: 100% }
-table { border-collapse: collapse }
-th, td { padding: 3px 8px; border-bottom: 1px solid #ddd; text-align: left }
-td { max-width: 22em; overflow-wrap: break-word }
-td img { max-width: none }
-tr { break-inside: avoid }
-.rejected { opacity: 0.45 }
-"""
 
 
 def write_report(path: PathLike, found: Found) -> None:
@@ -91,56 +79,33 @@ def _figure_alone(path: PathLike) -> bool:
 def report(path: PathLike, cube: Cube, summary: Summary, verdicts: Sequence[str]) -> None:
     """Do the work of `write_report`. Rejected objects are listed, but not drawn."""
     alone = _figure_alone(path)
-    scene = _png(figure(cube, summary, [verdict != REJECTED for verdict in verdicts]))
-    write_bytes(
-        path,
-        scene if alone else _page(cube, summary, verdicts, scene).encode(errors="replace"),
-        cube.files,
+    scene = figure(cube, summary, [verdict != REJECTED for verdict in verdicts])
+    content = (
+        png(scene) if alone else _page(cube, summary, verdicts, scene).encode(errors="replace")
     )
+    write_bytes(path, content, cube.files)
 
 
-def _png(image: Any) -> bytes:
-    image.save(buffer := BytesIO(), "PNG")
-    return buffer.getvalue()
-
-
-def _image(png: bytes, caption: str) -> str:
-    return f'<img alt="{caption}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
-
-
-def _list(lines: Iterable[str]) -> str:
-    return f"<ul>{''.join(f'<li>{escape(line)}</li>' for line in lines)}</ul>"
-
-
-def _page(cube: Cube, summary: Summary, verdicts: Sequence[str], scene: bytes) -> str:
-    name = escape(Path(cube.files[0]).name if cube.files else "the cube")
+def _page(cube: Cube, summary: Summary, verdicts: Sequence[str], scene: Any) -> str:
+    name = Path(cube.files[0]).name if cube.files else "the cube"
     count = sum(verdict != REJECTED for verdict in verdicts)
     settings = [f"{key}: {json.dumps(value)}" for key, value in summary.settings.items()]
     steps = [*dict.fromkeys([*cube.history, *summary.findings])]
     key = ", ".join(f'<b style="color: {ink}">{what}</b>' for what, ink in _INKS.items())
-    return f"""<!DOCTYPE html>
-<html lang="en"><head><meta charset="utf-8">
-<meta http-equiv="Content-Security-Policy"
- content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<meta name="{VERSION_KEY}" content="{FORMAT_VERSION}">
-<title>Objects in {name}</title><style>{_STYLE}</style></head><body>
-<h1>{count} object{"s" * (count != 1)} in {name}</h1>
-{_image(scene, "The scene, with each object outlined and numbered")}
+    body = f"""<h1>{count} object{"s" * (count != 1)} in {escape(name)}</h1>
+{html_image(scene, "The scene, with each object outlined and numbered")}
 <h2>Objects</h2>
 <p>The confidence is the probability that an object is right. The fit is the share of its difference
 from the background that its material explains. The spectra are of the {key}.
 {_OF_GASES * bool(summary.gases)}</p>
 {_table(cube, summary, verdicts)}
-<h2>Calibration, repairs and preprocessing</h2>{_list(steps or ["Nothing was repaired."])}
-<h2>Notes</h2>{_list([*cube.notes, *summary.notes])}
-<h2>Settings</h2>{_list([*settings, f"napari-kerneldetect {__version__}"])}
-</body></html>
-"""
+<h2>Calibration, repairs and preprocessing</h2>{html_list(steps or ["Nothing was repaired."])}
+<h2>Notes</h2>{html_list([*cube.notes, *summary.notes])}
+<h2>Settings</h2>{html_list([*settings, f"napari-kerneldetect {__version__}"])}"""
+    return html_page(f"Objects in {name}", body)
 
 
 def _table(cube: Cube, summary: Summary, verdicts: Sequence[str]) -> str:
-    from PIL import Image
-
     table, bounds = summary.objects.table, scene_bounds(cube)
     shown = [name for name in COLUMNS if name in table and (COLUMNS[name][1] or any(table[name]))]
     heading = [*(COLUMNS[name][0] for name in shown), *["verdict"] * any(verdicts)]
@@ -151,10 +116,9 @@ def _table(cube: Cube, summary: Summary, verdicts: Sequence[str]) -> str:
         cells[2:2] = "", ""
         if at < _ILLUSTRATED:
             close = summary.close_up(cube, at, bounds)
-            small = Image.fromarray(chip(close, summary.colours[summary.owners[at]], 96))
-            small.thumbnail((110, 110))
+            small = chip(close, summary.colours[summary.owners[at]], 96)
             cells[2:4] = (
-                _image(_png(small), f"Object {table['id'][at]}"),
+                html_image(small, f"Object {table['id'][at]}", 110),
                 _curves(cube, close.spectra),
             )
         cells += [escape(verdict)] * any(verdicts)

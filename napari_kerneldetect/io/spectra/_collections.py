@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ...core import Spectra
-from .._text import blaming
+from .._text import blaming, natural_order
 from ._asd import is_asd, read_asd
 from ._spectra_text import parse_spectra, read_text_spectra
 from ._workbook import WORKBOOK_SUFFIXES, sheets
@@ -27,7 +27,7 @@ def is_binary_spectra(path: Path) -> bool:
 def spectra_in(folder: Path, *, tables: bool) -> list[Path]:
     """Return a folder's spectrometer files, or if there is none, perhaps its `tables`."""
     files = [f for f in folder.iterdir() if f.is_file() and not f.name.startswith((".", "~$"))]
-    files.sort(key=lambda f: re.sub(r"\d+", lambda digits: digits[0].zfill(12), f.name.lower()))
+    files = [folder / name for name in natural_order(file.name for file in files)]
     measured = [
         f
         for f in files

@@ -23,6 +23,7 @@ from ._parts import (
     sentence,
 )
 from ._plots import PALETTE, Plot, SpectrumPlot
+from ._queue_table import QueueTable
 from ._recovery import Recovery
 from ._runner import Runner
 from ._scale_bar import ScaleBar
@@ -32,8 +33,8 @@ from ._views import ViewChoice
 
 __all__ = [
     "HOW_TO_DRAW", "LIBRARIES", "PALETTE", "RECIPES", "CalibrationInputs", "ChoiceBox", "Counter",
-    "CubeInputs", "ObjectTable", "OptionsForm", "Plot", "Recovery", "Runner", "ScaleBar", "Section",
-    "Sheet", "SpectrumPlot", "ThresholdControls", "ViewChoice", "align_captions", "ask_path",
-    "column", "combo", "folded", "form", "later", "narrow", "responsive", "role_row", "row",
-    "sentence",
+    "CubeInputs", "ObjectTable", "OptionsForm", "Plot", "QueueTable", "Recovery", "Runner",
+    "ScaleBar", "Section", "Sheet", "SpectrumPlot", "ThresholdControls", "ViewChoice",
+    "align_captions", "ask_path", "column", "combo", "folded", "form", "later", "narrow",
+    "responsive", "role_row", "row", "sentence",
 ]  # fmt: skip

@@ -59,12 +59,21 @@ from ._saving import (
     save_labels,
     warn_of_lost_georeference,
 )
-from ._scene import WORK_KEY, Scene, Source, is_cube, source_of, unwrapped, usual_band_axis
+from ._scene import (
+    SOURCE_KEY,
+    WORK_KEY,
+    Scene,
+    Source,
+    is_cube,
+    source_of,
+    unwrapped,
+    usual_band_axis,
+)
 
 __all__ = [
     "CLASSES_KEY", "COLOURS", "DRAWINGS", "OBJECTS", "PLACES", "SCORES", "SETTINGS_KEY",
-    "THRESHOLDED_KEY", "WORK_KEY", "LayerData", "PreviewLayer", "Scene", "ScoreMap", "Source",
-    "add_pixels", "adopt", "avoid_compiling", "breathe", "bring_to_view", "centre_on",
+    "SOURCE_KEY", "THRESHOLDED_KEY", "WORK_KEY", "LayerData", "PreviewLayer", "Scene", "ScoreMap",
+    "Source", "add_pixels", "adopt", "avoid_compiling", "breathe", "bring_to_view", "centre_on",
     "class_names", "clear_objects", "composite", "cube_layers", "cube_on_top", "drawing_look",
     "drawn", "export_samples", "export_spectra", "face", "find", "full_data", "guard_canvas",
     "images_of", "is_cube", "is_overlay", "is_scores", "is_search_layer", "keeping_selection",

@@ -191,6 +191,10 @@ class Objects:
         self._learn()
         return number
 
+    def forget_steps(self) -> None:
+        """Leave no remark to be taken back."""
+        self._undo.clear()
+
     def _learn(self) -> None:
         """Have the run rank its candidates again by the verdicts."""
         if self.found is None:

@@ -14,6 +14,7 @@ from napari.layers import Image
 
 from ... import core
 from ...core.internal import QUANTITIES, check_choice, warn
+from ...io.internal import relative
 from ..layers import (
     Scene,
     adopt,
@@ -36,7 +37,6 @@ from ._stored_layers import (
     fingerprint,
     not_kept,
     open_cube,
-    relative,
     restored_layer,
     stored_cube,
     stored_layer,

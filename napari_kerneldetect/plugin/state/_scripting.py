@@ -327,7 +327,7 @@ def find_in_viewer(
     work.read_layer()
     for name in ("materials", "detector", "sensitivity", "question", "fill", "by_column"):
         setattr(work, name, getattr(trial, name))
-    work.take(scene, found, work.summarise(found))
+    work.take(scene, found, work.summarise(found, scene.cube))
     work.label, work.files = label, work.files | trial.files
     warn_of_lost_georeference()
     avoid_compiling()

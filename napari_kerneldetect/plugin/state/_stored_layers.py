@@ -1,8 +1,6 @@
 """Layers as a project keeps them: drawings and results whole, and cubes by their files."""
 
-import os
 import zlib
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +10,7 @@ from napari.utils import DirectLabelColormap
 from napari.utils.colormaps import AVAILABLE_COLORMAPS
 
 from ... import io
+from ...io.internal import relative
 from ..layers import (
     CLASSES_KEY,
     SETTINGS_KEY,
@@ -109,14 +108,6 @@ def fingerprint(layer: Any) -> str:
     for row in rows:
         digest = zlib.crc32(np.ascontiguousarray(np.asarray(data[..., row, :]), "<f4").data, digest)
     return f"{'x'.join(map(str, data.shape))}:{digest:08x}"
-
-
-def relative(path: str, folder: Path) -> str:
-    """Return a path as seen from a project's folder."""
-    # Windows has no relative path to another drive.
-    with suppress(ValueError):
-        path = os.path.relpath(path, folder)
-    return Path(path).as_posix()
 
 
 def stored_cube(layer: Any, folder: Path, band_axis: int | None) -> dict[str, Any]:

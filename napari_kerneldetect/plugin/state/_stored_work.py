@@ -12,7 +12,7 @@ from ...io.internal import Summary
 from ._objects import Objects
 from ._work import Material, Work
 
-_PLAIN = ("sensitivity", "fill", "by_column", "question", "label", "current", "limits")
+_PLAIN = ("sensitivity", "fill", "by_column", "question", "label", "current", "limits", "gather")
 
 
 def stored_work(work: Work, layers: list[Any], scores: bool) -> dict[str, Any]:

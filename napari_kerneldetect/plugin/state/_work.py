@@ -1,6 +1,6 @@
 """The work on one cube: its materials, its settings, and its objects at each time point."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import Any
@@ -61,6 +61,8 @@ class Work:
     question: str = "auto"
     fill: float | None = None
     by_column: bool = False
+    #: Whether the drawings on the other open cubes count too.
+    gather: bool = False
     #: What a recipe that was loaded had learnt on other cubes.
     taught: tuple[Verdict, ...] = ()
     #: The other settings of that recipe.
@@ -118,6 +120,11 @@ class Work:
             self.files.update(getattr(samples, "files", ()))
         self.changed.emit()
 
+    @staticmethod
+    def free_colour(wanted: str, taken: Collection[str]) -> str:
+        """Return a colour, or another if it is taken."""
+        return next(own for own in (wanted, *material_colours(len(taken) + 1)) if own not in taken)
+
     def add_library(self, library: core.Spectra, source: str) -> None:
         """Add a material for each name in some spectra."""
         rows: dict[str, list[int]] = {}
@@ -158,10 +165,21 @@ class Work:
         options = own | {"verdicts": self.taught} | self.limits | options
         return core.Recipe(detector, materials=materials or None, **options)
 
-    def summarise(self, found: core.Found) -> Summary:
-        """Return all of a run's candidates. It may take a pass over the cube."""
-        colours = {material.name: material.colour for material in self.materials}
+    def summarise(
+        self, found: core.Found, cube: core.Cube, more: Mapping[str, str] | None = None
+    ) -> Summary:
+        """Return all of a run's candidates on a cube, given `more` materials' colours.
+
+        It may take a pass over the cube.
+        """
+        colours = {**(more or {}), **{own.name: own.colour for own in self.materials}}
         summary = Summary.of(found, [colours.get(name, _ANOMALY) for name in found.names])
+        if found.cube.data is cube.data:
+            # A recipe may have corrected the units, and plots show the cube's own.
+            stored = (summary.spectra - found.cube.offset) / found.cube.scale
+            spectra = stored * cube.scale + cube.offset
+            spectra[list(summary.gases)] = summary.spectra[list(summary.gases)]
+            summary = replace(summary, spectra=spectra)
         return replace(summary, objects=found.candidates)
 
     def take(self, scene: Scene, found: core.Found, summary: Summary) -> None:
@@ -269,6 +287,12 @@ class Work:
         objects.remark(kind, number, text)
         self._strokes_before.append(self._strokes())
         self._announce()
+
+    def forget_steps(self) -> None:
+        """Leave no remark to be taken back."""
+        self._strokes_before.clear()
+        for objects in self.objects.values():
+            objects.forget_steps()
 
     def _strokes(self) -> int:
         return len(getattr(self.shown, "_undo_history", ()))

@@ -17,13 +17,14 @@ from ...core.internal import (
     METHODS,
     UNSUPERVISED,
     Array,
-    Preparation,
+    Job,
     Progress,
     area_table,
     class_table,
     collecting_notes,
     paired_classes,
     run_classifier,
+    train_prepared,
     with_legend,
 )
 from ...io.internal import class_colours, is_vector, mask_files
@@ -64,7 +65,7 @@ from ..layers import (
     take_strokes,
     training_map,
 )
-from ..state import add_to_materials, library_of, seeds_of
+from ..state import add_to_materials, gathered_training, library_of, seeds_of
 
 _CLASSIFIERS = {
     "(suits the method)": None,
@@ -131,6 +132,8 @@ class Classify(Section):
         self.suggest_button = self.button("Where next?", tip, self.suggest, small=True)
         tip = "Save what auto learnt, to classify other cubes."
         self.recipe_button = self.button("Save recipe", tip, self._save_recipe, small=True)
+        tip = "Map every cube in a folder by what auto learnt."
+        self.folder_button = self.button("Run on folder", tip, self._run_folder, small=True)
         training = row(self.training, self.paint_button, self.file_button, label="Classes")
         options = (
             self.clusters,
@@ -150,7 +153,7 @@ class Classify(Section):
         self.lay_out(
             form(training),
             self.reason,
-            row(self.run_button, self.suggest_button),
+            row(self.run_button, self.suggest_button, self.folder_button),
             self.table,
             self.advanced,
         )
@@ -238,7 +241,7 @@ class Classify(Section):
         (mapped, strokes), layer, materials = taken, self._training.value, self.work.materials
         names = class_names(shown[-1], int(mapped.max()))
         drawn = layer is None and materials and all(m.drawing is not None for m in materials)
-        if drawn and not (self._file or self.clusters.count):
+        if self._gathering or (drawn and not (self._file or self.clusters.count)):
             add_to_materials(self.viewer, scene, self.work, strokes, names)
         else:
             painted = seeds_of(mapped, strokes) if layer is None else labels_on(scene.grid, layer)
@@ -306,6 +309,12 @@ class Classify(Section):
             else self.work.materials
         )
 
+    @property
+    def _gathering(self) -> bool:
+        """Whether the classes are the materials that are drawn on all the open cubes."""
+        other = self._training.value is not None or self._file or self.clusters.count
+        return self.work.gather and not other
+
     def _ask_file(self) -> None:
         if not (path := ask_path(self, "Open training", LIBRARIES)):
             return
@@ -337,6 +346,7 @@ class Classify(Section):
             method.startswith("mrf-") or self.classifier.value == "mrf"
         )
         untrained = method in UNSUPERVISED or (auto and (self._file or self.clusters.count))
+        untrained = untrained or self._gathering
         if self.session.cube.value is None:
             reason = "Open a hyperspectral image, or choose one as the cube."
         elif self._training.value is None and len(self._materials()) < 2 and not untrained:
@@ -345,7 +355,9 @@ class Classify(Section):
         self.run_button.enabled = not (reason or self.runner.busy)
         self.export_button.enabled = bool(self._columns)
         self.suggest_button.enabled = self.result is not None
-        self.recipe_button.enabled = bool(self.result and self.result.recipe)
+        self.recipe_button.enabled = self.folder_button.enabled = bool(
+            self.result and self.result.recipe
+        )
 
     def _settings(self, painted: bool) -> dict[str, Any]:
         settings = {"method": self.method.value}
@@ -360,7 +372,10 @@ class Classify(Section):
         """Start a run on the inputs as they are now."""
         scene = self.session.scene()
         learnt = self._learn_from_strokes(scene)
-        layers, materials = self._layers(), self._materials()
+        gathered = gathered_training(self.session, self.work) if self._gathering else None
+        if gathered and self.method.value != "auto":
+            raise ValueError("Only the method auto learns across cubes; choose that.")
+        layers, materials = ([], []) if gathered else (self._layers(), self._materials())
         how, settings = self.session.preparation(fresh=True), self._settings(bool(layers))
         training, truth = training_map(scene, layers) if layers else None, self._truth_map(scene)
         legend = None if training is None else legend_of(layers, training)
@@ -368,19 +383,13 @@ class Classify(Section):
         if materials:
             legend = {at: (each.name, each.colour) for at, each in enumerate(materials, 1)}
             source = source if layers else library_of(materials, scene)
-        if isinstance(source, core.ClassRecipe):
-            how = Preparation(
-                how.exclude_bands or source.exclude_bands,
-                source.nodata if how.nodata is None else how.nodata,
-                how.repairs or source.repairs,
-                how.region,
-            )
 
         def work(progress: Progress) -> tuple[core.Classification | Array, list[str]]:
             with collecting_notes() as notes:
-                return run_classifier(
-                    scene.cube, source, how, settings, progress, legend=legend
-                ), notes
+                job, start = Job(progress), 0.7 * bool(gathered)
+                given = train_prepared(*gathered, job.part(0, start).report) if gathered else source
+                rest = job.part(start, 1).report
+                return run_classifier(scene.cube, given, how, settings, rest, legend=legend), notes
 
         def done(outcome: tuple[core.Classification | Array, list[str]]) -> None:
             result, notes = outcome
@@ -452,6 +461,10 @@ class Classify(Section):
         centre_on(self.viewer, self._scene.grid, down, across)
         more = "Press again for the next" if self._places else "Run again"
         self.say(f"Paint the class of the ringed pixel at row {down}, column {across}. {more}.")
+
+    def _run_folder(self) -> None:
+        assert self.result is not None
+        self.bench.folder.run(self.result.recipe)
 
     def _save_recipe(self) -> None:
         assert self.result is not None

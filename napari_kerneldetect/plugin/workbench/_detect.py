@@ -21,6 +21,7 @@ from ...core.internal import (
     level_of,
     run_previewed,
     run_tuned,
+    suited,
 )
 from ..controls import (
     RECIPES,
@@ -301,7 +302,19 @@ class Detect(Section):
             self.work.add([(Path(path).stem, recipe.target)], Path(path).name)
             self.work.current = self.work.materials[-1].name
         self.session.take_up(recipe, Path(path).name, ("background", "false_alarms"))
-        self.say(f"Loaded {Path(path).name}.")
+        # This tab runs exactly what its controls show, so nothing is corrected here.
+        cube, loaded = self.session.scene().cube, f"Loaded {Path(path).name}."
+        unsuited = (
+            "The cube's light, scale or offset is unlike that of the recipe's cube, so the scores "
+            "may be wrong. The Find tab and the command correct what is certain."
+        )
+        self.say(loaded)
+        self.start(
+            self.work.layer,
+            lambda _: suited(cube, recipe.scene, recipe.nodata)[1],
+            lambda notes: self.say(f"{loaded} {unsuited}" if notes else loaded),
+            quiet=True,
+        )
 
     def _copy(self) -> None:
         self._result()

@@ -18,7 +18,7 @@ from ...core.internal import are_pixels
 from ...io.internal import METHANE, REJECTED, UNITS, read_library
 from ..controls import HOW_TO_DRAW, LIBRARIES, Section, ask_path, combo, form, later, row
 from ..layers import face, new_drawing, origin_of, source_of
-from ..state import Material, Work
+from ..state import Material, Work, drawn_elsewhere
 
 _SCALES = {"guess scale": None, "0 to 1": 1, "percent": 100, "x10000": 10_000}
 # A library of no more entries is added whole.
@@ -80,7 +80,11 @@ class MaterialList(Section):
         self.scale = combo(_SCALES, tooltip="How the library stores reflectance.")
         stated = row(self.unit, self.scale, self.gas)
         self.picker = form(row(self.search, self.add_button, close), self.entries, stated)
-        self.lay_out(form(row(*self.buttons, label="Materials")), self.table, self.picker)
+        tip = "Find and Map then learn from them too. Materials of one name are one material."
+        self.gather = CheckBox(text="add the other cubes' drawings", tooltip=tip)
+        self.gather.changed.connect(self._on_gather)
+        top = form(row(*self.buttons, label="Materials"))
+        self.lay_out(top, self.table, self.gather, self.picker)
         for box in (self.unit, self.scale, self.gas):
             box.changed.connect(lambda: self.attempt(self._restate))
         self._adopt = later(self, 0, self.adopt)
@@ -101,6 +105,10 @@ class MaterialList(Section):
             (m for m in materials if m.name == self.work.current),
             materials[0] if materials else None,
         )
+
+    def _on_gather(self) -> None:
+        self.work.gather = self.gather.value
+        self.work.changed.emit()
 
     def _rows(self) -> list[int]:
         return sorted({index.row() for index in self.table.selectedIndexes()})
@@ -325,6 +333,9 @@ class MaterialList(Section):
             table.verticalHeader().defaultSectionSize() * min(len(materials), 6) + 6
         )
         table.setVisible(bool(materials))
+        self.gather.visible = bool(self.work.gather or drawn_elsewhere(self.viewer, self.work))
+        with self.gather.changed.blocked():
+            self.gather.value = self.work.gather
         self._enable()
 
 

@@ -1,0 +1,77 @@
+"""Several cubes as one source of samples: on the same bands, and in the same units."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+from ._cube import Cube, as_cube
+from ._matching import extract_spectra, match_spectra, on_bands
+from ._pixels import SAMPLES, Pixels
+from ._spectra import Spectra
+from ._suiting import scene_sample, suited
+
+
+def on_bands_of(cube: Cube, like: Cube | Spectra) -> tuple[Cube, list[str]]:
+    """Return a cube, lazily, on another's bands, and notes. Those that it lacks are bad."""
+    count = like.shape[2] if isinstance(like, Cube) else like.values.shape[1]
+    bands: dict[str, Any] = {n: getattr(like, n) for n in ("wavelengths", "widths", "band_names")}
+    own: dict[str, Any] = {name: getattr(cube, name) for name in bands}
+    # Resampling is linear, so what it makes of each lone band is a row of its matrix.
+    impulses = np.where(cube.good_bands, np.eye(cube.shape[2])[cube.good_bands], np.nan)
+    matrix, notes = on_bands(Spectra(impulses, **own), Cube(np.empty((1, 1, count)), **bands))
+    covered = np.asarray(np.isfinite(matrix).all(axis=0))
+    matrix = np.nan_to_num(matrix)
+    if count == cube.shape[2] and np.allclose(matrix, np.eye(count)[cube.good_bands], atol=1e-9):
+        return cube, [note for note in notes if "in order" in note]
+    data = Pixels(cube).lazily(_Product(matrix), cube.good_bands, count)
+    plain: dict[str, Any] = {"nodata": None, "scale": 1.0, "offset": 0.0, "default_bands": None}
+    by = "name" if cube.wavelengths is None or like.wavelengths is None else "wavelength"
+    resampled = replace(cube, data=data, **bands, good_bands=covered, **plain)
+    return resampled, [f"The bands differ from the training's, and were matched to them by {by}."]
+
+
+class _Product:
+    """A matrix product that can be sent to a cluster."""
+
+    def __init__(self, matrix: Array) -> None:
+        self.matrix = matrix
+
+    def __call__(self, spectra: Array) -> Array:
+        return np.asarray(spectra @ self.matrix)
+
+
+def is_gathering(given: object) -> bool:
+    """Whether samples are a list that holds `Spectra`, or pairs of a cube and a mask."""
+    return isinstance(given, list | tuple) and any(
+        isinstance(part, Spectra) or _is_pair(part) for part in given
+    )
+
+
+def _is_pair(part: Any) -> bool:
+    paired = isinstance(part, tuple) and len(part) == 2
+    return paired and len(getattr(part[0], "shape", ())) == 3
+
+
+def gathered(parts: Sequence[Any], cube: Cube, name: str, notes: list[str]) -> Spectra:
+    """Join masks on a cube, `Spectra` and pairs of another cube and a mask, on the cube's bands."""
+    joined, own = [], scene_sample(cube)
+    for part in parts:
+        if not isinstance(part, Spectra):
+            other, mask = (as_cube(part[0]), part[1]) if _is_pair(part) else (cube, part)
+            # Samples in other light are the point of gathering, and no cause for a warning.
+            other, said = suited(other, own, None, drawn=False)
+            notes += [f"For {name} on another cube: {note}" for note in said]
+            # An equal share for each, so that one large drawing does not drown the others.
+            part = extract_spectra(other, mask, name=name, limit=SAMPLES // len(parts))
+        if part.absorption:
+            raise ValueError(f"{name} is a gas, which is one spectrum; give it alone.")
+        joined.append(match_spectra(part, cube))
+        notes += joined[-1].notes
+    values = np.vstack([each.values for each in joined])
+    files = tuple(dict.fromkeys(file for each in joined for file in each.files))
+    names = [f"{name} {at}" for at in range(1, len(values) + 1)]
+    entries = all(each._entries for each in joined)
+    return replace(joined[0], values=values, names=names, files=files, notes=(), _entries=entries)

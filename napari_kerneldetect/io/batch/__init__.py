@@ -1,0 +1,22 @@
+"""One recipe on many cubes.
+
+1. `_cubes` lists the cubes, and `_changes` tells whether one must be run again.
+2. `_tasks` runs one cube. What is kept of it is a `_record`.
+3. `_run` goes through them all, here or on a cluster.
+4. `_results` is their folder, whose joint files `_tables` and `_index` write.
+5. `_batch` is what scripts see of that.
+"""
+
+from ._batch import Batch, read_batch
+from ._changes import digest, digest_of_files, fingerprint, stamps
+from ._cubes import cubes_in, expanded, stems_for
+from ._record import DONE, FAILED, Record
+from ._results import Results, is_batch, is_portable
+from ._run import attempt, run_batch, run_tasks
+from ._tasks import ClassTask, FindTask, Order, Task, class_record
+
+__all__ = [
+    "DONE", "FAILED", "Batch", "ClassTask", "FindTask", "Order", "Record", "Results", "Task",
+    "attempt", "class_record", "cubes_in", "digest", "digest_of_files", "expanded", "fingerprint",
+    "is_batch", "is_portable", "read_batch", "run_batch", "run_tasks", "stamps", "stems_for",
+]  # fmt: skip

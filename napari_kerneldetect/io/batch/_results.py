@@ -1,0 +1,230 @@
+"""A folder of results: which cubes it has, each one's record, and the recipe."""
+
+import json
+import os
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import count
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ... import core
+from ...core.internal import SAMPLE_ROLES
+from .._archive import relative
+from .._class_recipe import read_class_recipe, write_class_recipe
+from .._provenance import check_version
+from .._recipe import read_recipe, recipe_document, write_recipe
+from .._text import PathLike, blaming, existing
+from ..output import OutputSet, is_own, remove_abandoned_drafts
+from ._cubes import stems_for
+from ._index import write_index
+from ._record import DONE, FAILED, LARGE, Record
+from ._tables import write_cubes, write_objects, write_outlines
+
+_FORMAT, _VERSION = "napari-kerneldetect batch", 1
+_RECORDS, _LIST, _RECIPE = "records", "batch.json", "recipe.json"
+_JOINT = ("cubes.csv", "objects.csv", "objects.gpkg", "index.html")
+
+
+class Member(NamedTuple):
+    """A cube as it was `given`, where it is now, and the `stem` of its files."""
+
+    given: str
+    path: Path
+    stem: str
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """A run's `members`. The names and verdicts of `earlier` runs' cubes stay reserved."""
+
+    folder: Path
+    members: list[Member]
+    earlier: list[Member]
+    #: Whether they are class maps, and not searches.
+    classes: bool
+    #: The digest of the settings. A record with another is left from an earlier run.
+    settings: str
+    report: bool
+
+    @classmethod
+    def planned(
+        cls, folder: Path, paths: Sequence[str], ending: str, settings: str, report: bool
+    ) -> "Results":
+        """Return the results that a run will have. Nothing is written yet."""
+        if not paths:
+            raise ValueError("No cube was given; give files, a wildcard or a folder.")
+        folder, known = Path(os.path.abspath(folder.expanduser())), list[Member]()
+        if is_batch(folder):
+            before = cls.read(folder)
+            if before.classes != bool(ending):
+                kind = "class maps" if before.classes else "a search"
+                raise ValueError(
+                    f"{folder.name} holds the results of {kind}; choose another folder."
+                )
+            known = [*before.members, *before.earlier]
+        stems = stems_for(paths, ending, {member.path: member.stem for member in known})
+        members = [Member(path, Path(os.path.abspath(path)), stem) for path, stem in stems.items()]
+        used = set(stems.values())
+        earlier = [member for member in known if member.stem not in used]
+        return cls(folder, members, earlier, bool(ending), settings, report)
+
+    @classmethod
+    def read(cls, path: PathLike) -> "Results":
+        """Open a folder of results, or the folder of any file at its top."""
+        folder = existing(path) if Path(path).is_dir() else existing(path).parent
+        if not is_batch(folder):
+            raise ValueError(f"{folder.name} holds no run on many cubes; choose a run's output.")
+        with blaming(file := folder / _RECORDS / _LIST):
+            plain = recipe_document(file)
+            if plain.get("format") != _FORMAT:
+                raise ValueError("It is not the list of a run; choose another folder.")
+            check_version(plain.get("version"), _VERSION)
+            members, earlier = (
+                [_member(folder, *each) for each in plain[name]] for name in ("cubes", "earlier")
+            )
+            flags = bool(plain["classes"]), str(plain["settings"]), bool(plain["report"])
+            return cls(folder, members, earlier, *flags)
+
+    def begin(self, recipe: core.Recipe | core.ClassRecipe | None, inputs: Sequence[str]) -> None:
+        """Write the list of cubes and the recipe, so that a run that is killed can be opened."""
+        (records := self.folder / _RECORDS).mkdir(parents=True, exist_ok=True)
+        remove_abandoned_drafts(self.folder)
+        remove_abandoned_drafts(records)
+        joint = [self.folder / name for name in _JOINT]
+        OutputSet(*joint, inputs=inputs)
+        plain: dict[str, Any] = {"format": _FORMAT, "version": _VERSION, "classes": self.classes}
+        plain |= {"settings": self.settings, "report": self.report}
+        for name, members in (("cubes", self.members), ("earlier", self.earlier)):
+            plain[name] = [
+                [own.given, relative(own.path, self.folder), str(own.path), own.stem]
+                for own in members
+            ]
+        with OutputSet(
+            records / _LIST,
+            *[records / _RECIPE] * (recipe is not None),
+            outdated=[records / _RECIPE],
+        ).writing() as draft:
+            draft(records / _LIST).write_text(json.dumps(plain, indent=1), "utf-8")
+            if isinstance(recipe, core.ClassRecipe):
+                write_class_recipe(draft(records / _RECIPE), recipe)
+            elif recipe is not None:
+                write_recipe(draft(records / _RECIPE), recipe)
+        if joint[0].exists():
+            # Should this run be killed, the last one's tables must not pass for its own.
+            self.write_tables()
+
+    def record_file(self, at: int) -> Path:
+        """Return where a cube's record is kept."""
+        return self.folder / _RECORDS / f"{self.members[at].stem}.zip"
+
+    def record(self, at: int, also: Collection[str] = LARGE) -> Record:
+        """Return a cube's record in this run, with `also` these of its large members."""
+        failure = self._failure_file(at)
+        record = self._readable(failure if failure.exists() else self.record_file(at), also)
+        return record if record.settings == self.settings else Record()
+
+    def records(self, also: Collection[str] = ()) -> Iterator[tuple[Member, Record]]:
+        """Yield each cube with its record, one at a time."""
+        for at, member in enumerate(self.members):
+            yield member, self.record(at, also)
+
+    def has_corrections(self, at: int) -> bool:
+        """Whether the user has corrected a cube's objects, in this run or an earlier one."""
+        return bool(self._readable(self.record_file(at), ()).corrected.any())
+
+    def keep(self, at: int, record: Record) -> Record:
+        """Store a cube's new record, and lose none of the corrections in its old one."""
+        record, file = replace(record, settings=self.settings), self.record_file(at)
+        if record.status == FAILED:
+            record.write(self._failure_file(at))
+            return record
+        old = self._readable(file, ())
+        if old.corrected.any() and old.fingerprint != record.fingerprint:
+            names = (file.with_suffix(f".earlier-{number}.zip") for number in count(1))
+            aside = file.replace(next(name for name in names if not name.exists()))
+            note = f"The cube is not the one that was reviewed. Those verdicts are in {aside.name}."
+            record = replace(record, warnings=[*record.warnings, note])
+        record.write(file)
+        self._failure_file(at).unlink(missing_ok=True)
+        return record
+
+    def _failure_file(self, at: int) -> Path:
+        # Apart from the record, whose verdicts must outlast a disk that was not there one day.
+        return self.record_file(at).with_suffix(".failed.zip")
+
+    @staticmethod
+    def _readable(file: Path, also: Collection[str]) -> Record:
+        try:
+            return Record.read(file, also=also)
+        except ValueError as error:
+            if "format version" in str(error):
+                raise
+            # It is run again, as if it had never been.
+            return Record()
+
+    def write_tables(self) -> None:
+        """Write the joint files from the records, all or none."""
+        cubes, objects, outlines, index = (self.folder / name for name in _JOINT)
+        systems = {record.crs for _, record in self.records() if record.crs}
+        wanted = [cubes, *[objects] * (not self.classes), *[outlines] * bool(systems)]
+        wanted += [index] * self.report
+        outdated = [file for file in (outlines, index) if is_own(file)]
+        with OutputSet(*wanted, outdated=outdated).writing() as draft:
+            write_cubes(draft(cubes), self.records())
+            if objects in wanted:
+                write_objects(draft(objects), self.records)
+            if systems:
+                write_outlines(draft(outlines), self.records, systems)
+            if self.report:
+                write_index(draft(index), self.records(["thumbnail", "close_ups"]))
+
+    def problems(self) -> list[str]:
+        """Return a sentence on the cubes that failed, and one on those with warnings."""
+        failed, warned = [], 0
+        for member, record in self.records():
+            failed += [f"{Path(member.given).name} ({record.error})"] * (record.status == FAILED)
+            warned += record.status == DONE and bool(record.warnings)
+        total, sentences = len(self.members), []
+        if failed:
+            sentences.append(f"{len(failed)} of {total} cubes failed, first {failed[0]}.")
+        if warned:
+            sentences.append(f"{warned} of {total} cubes have warnings; see cubes.csv.")
+        return sentences
+
+    def recipe(self) -> core.Recipe | core.ClassRecipe:
+        """Return the run's recipe, with what the verdicts on all its cubes teach."""
+        file = self.folder / _RECORDS / _RECIPE
+        if not file.exists():
+            raise ValueError(f"{self.folder.name} was made from masks; run it with a saved recipe.")
+        if self.classes:
+            return read_class_recipe(file)
+        recipe = read_recipe(file)
+        given = (verdict for _, own in self.records(["samples"]) for verdict in own.verdicts())
+        # The recipe may have learnt from this very object before, and the later word counts.
+        once = {
+            (v.material, v.row, v.col, v.spectrum.values.astype("f4").tobytes()): v
+            for v in (*recipe.verdicts, *given)
+        }
+        return replace(recipe, verdicts=tuple(once.values()))
+
+
+def is_batch(folder: Path) -> bool:
+    """Whether a folder holds a run on many cubes."""
+    return (folder / _RECORDS / _LIST).is_file()
+
+
+def is_portable(recipe: core.Recipe) -> bool:
+    """Whether a recipe holds no mask, so that it can be saved."""
+    named = recipe.materials
+    samples = [*(named.values() if isinstance(named, Mapping) else [named])]
+    samples += [getattr(recipe, role) for role in SAMPLE_ROLES]
+    return recipe.region is None and all(isinstance(own, core.Spectra | None) for own in samples)
+
+
+def _member(folder: Path, given: str, beside: str, absolute: str, stem: str) -> Member:
+    """Find a cube, whether it has moved along with the results or they have moved alone."""
+    if Path(stem).name != stem:
+        raise ValueError(f"{stem!r} is no name for a cube's files; run into another folder.")
+    path = Path(os.path.normpath(folder / beside))
+    return Member(given, path if path.exists() else Path(absolute), stem)

@@ -1,0 +1,175 @@
+"""The work on one cube: open it, run the recipe, and write its own files."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+import numpy as np
+
+from ... import core
+from ...core.internal import Job, area_table, verdicts_for, warn
+from .._pictures import class_colours, material_colours
+from .._read import read_cube
+from .._recipe import write_recipe
+from ..output import (
+    OutputSet,
+    Summary,
+    chip,
+    found_files,
+    image_files,
+    scene_bounds,
+    thumbnail,
+    write_drafts,
+    write_image,
+    write_report,
+    write_spectra,
+)
+from ._changes import fingerprint, stamps
+from ._record import DONE, Record, samples_of, with_corrections
+
+# The index shows the likeliest hundred objects of all, and seldom more than these are of one cube.
+_CLOSE_UPS, _CLOSE_UP_SIDE = 20, 72
+
+
+class Order(NamedTuple):
+    """One cube's `path`, and the `stem` that its files start with.
+
+    `inputs` are never overwritten. An `earlier` record holds corrections that must be kept. A cube
+    that is opened `lazily` is a Dask array.
+    """
+
+    path: str
+    stem: Path
+    inputs: Sequence[str] = ()
+    earlier: Path | None = None
+    lazily: bool = False
+
+
+class Task(Protocol):
+    """What is done to each cube. It must pickle, to run on a cluster."""
+
+    #: What follows the cube's name in its files' stem.
+    ending: ClassVar[str]
+
+    def __call__(self, order: Order, job: Job) -> Record:
+        """Do the work, with `warn` for its notes."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Opening:
+    """The options of `io.read`; what is done to the cube next; and whether to keep pictures."""
+
+    reading: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
+    prepare: Callable[[core.Cube], core.Cube] | None = field(default=None, kw_only=True)
+    report: bool = field(default=False, kw_only=True)
+
+    def open(self, order: Order) -> tuple[core.Cube, Record]:
+        """Return the prepared cube, and the beginning of its record."""
+        stored = read_cube(order.path, **self.reading, as_dask=order.lazily)
+        read = stamps([order.path, *stored.files], order.stem.parent)
+        cube = self.prepare(stored) if self.prepare else stored
+        warn(cube.notes)
+        reading, known = dict(self.reading), fingerprint(stored)
+        return cube, Record(DONE, inputs=read, reading=reading, fingerprint=known)
+
+
+@dataclass(frozen=True, eq=False)
+class FindTask(_Opening):
+    """A search. `place` puts a recipe's masks on one cube's pixels."""
+
+    ending: ClassVar[str] = ""
+    recipe: core.Recipe
+    place: Callable[[core.Recipe, core.Cube], core.Recipe] | None = None
+    #: The suffixes of images and of outlines.
+    formats: tuple[str, str] = (".tif", ".geojson")
+    spectra: bool = False
+    save_recipe: str | None = None
+
+    def __call__(self, order: Order, job: Job) -> Record:
+        """Find the objects in one cube."""
+        cube, record = self.open(order)
+        more: dict[str, Callable[[Path, core.Found], None]] = {}
+        if self.save_recipe:
+            more[self.save_recipe] = lambda path, found: write_recipe(path, found.portable())
+        if self.report:
+            more |= {f"{order.stem}-{end}": write_report for end in ("report.html", "figure.png")}
+        if self.spectra:
+            more[f"{order.stem}-spectra.csv"] = _write_spectra
+        files, outputs = found_files(order.stem, cube, *self.formats, *more, inputs=order.inputs)
+        recipe = self.place(self.recipe, cube) if self.place else self.recipe
+        found = core.find(cube, recipe, progress=job.report, threads=job.threads)
+        with outputs.writing() as draft:
+            write_drafts({role: draft(file) for role, file in files.items()}, found)
+            for file, write in more.items():
+                write(draft(file), found)
+        record = replace(record, outputs=stamps(outputs.files, order.stem.parent))
+        return self._listed(record, found, order.earlier)
+
+    def _listed(self, record: Record, found: core.Found, earlier: Path | None) -> Record:
+        cube, objects = found.cube, found.detections
+        record = replace(
+            record.with_objects(objects, cube),
+            names=list(found.names),
+            sensitivity=found.recipe.sensitivity,
+            samples=samples_of(objects, verdicts_for(found, objects.table["id"].tolist())),
+        )
+        if earlier is not None and (old := Record.read(earlier)).fingerprint == record.fingerprint:
+            record = with_corrections(record, old, cube)
+        summary = Summary.of(found, maps=False)
+        if not cube.history and len(record.names) == len(found.names):
+            record = replace(record, materials=summary.spectra.astype(np.float32))
+        if not self.report:
+            return record
+        bounds, close_ups = scene_bounds(cube), []
+        for at, number in enumerate(objects.table["id"][:_CLOSE_UPS].tolist()):
+            close, colour = summary.close_up(cube, at, bounds), summary.colours[summary.owners[at]]
+            close_ups.append([number, chip(close, colour, _CLOSE_UP_SIDE)])
+        picture = thumbnail(cube, summary.labels(), summary.colours, filled=False)
+        return replace(record, thumbnail=picture, close_ups=close_ups)
+
+
+def _write_spectra(path: Path, found: core.Found) -> None:
+    """Write the objects' spectra. With none, an empty one replaces those of an earlier run."""
+    cube = found.cube
+    blank = np.full(cube.shape[2], np.nan)
+    nothing = core.Spectra(blank, wavelengths=cube.wavelengths, names=["no object"])
+    write_spectra(path, found.spectra() if len(found.detections) else nothing)
+
+
+@dataclass(frozen=True, eq=False)
+class ClassTask(_Opening):
+    """A class map from a recipe."""
+
+    ending: ClassVar[str] = "-classes"
+    recipe: core.ClassRecipe | None
+
+    def __call__(self, order: Order, job: Job) -> Record:
+        """Classify one cube."""
+        assert self.recipe is not None
+        (cube, record), file = self.open(order), f"{order.stem}.tif"
+        outputs = OutputSet(*image_files(file), inputs=[*order.inputs, *cube.files])
+        result = self.recipe.run(cube, progress=job.report, threads=job.threads)
+        with outputs.writing() as draft:
+            colours, settings = class_colours(result), {"method": "auto"}
+            write_image(draft(file), result.labels, like=cube, settings=settings, classes=colours)
+        record = replace(record, outputs=stamps(outputs.files, order.stem.parent))
+        return class_record(record, result, cube, self.report)
+
+
+def class_record(
+    record: Record, result: core.Classification, cube: core.Cube, report: bool
+) -> Record:
+    """Return a record with the area of each class, and for a `report` a small picture."""
+    table, areas = area_table(result, cube), dict[str, float]()
+    names = table.get("name") or [f"class {number}" for number in table["class"]]
+    for unit, column in (("pixels", "pixels"), ("share", "share"), ("m2", "area (m2)")):
+        if column in table:
+            areas |= {f"{name} {unit}": own for name, own in zip(names, table[column], strict=True)}
+    record = replace(record, areas=areas, names=names)
+    if not report:
+        return record
+    usual = material_colours(len(names))
+    colours = [class_colours(result).get(name, own) for name, own in zip(names, usual, strict=True)]
+    places = np.searchsorted(result.classes, result.labels, side="right")
+    return replace(record, thumbnail=thumbnail(cube, places, colours, filled=True))

@@ -1,0 +1,136 @@
+"""Many cubes in the workbench: gathering drawings, Run on folder, and the review queue."""
+
+import csv
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFileDialog
+from support import yard
+
+from napari_kerneldetect import core, io
+from napari_kerneldetect.cli import main
+
+PLUGIN = "napari-kerneldetect"
+
+
+@pytest.fixture
+def folders(tmp_path, monkeypatch):
+    """Two cubes in a folder. The dialogs answer with that, and then with the results' folder."""
+    (cubes := tmp_path / "cubes").mkdir()
+    cube = yard()[0]
+    io.write_cube(cubes / "a.tif", cube)
+    io.write_cube(cubes / "b.tif", replace(cube, data=cube.data[::-1]))
+    answers = [cubes, tmp_path / "out"]
+    monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(answers.pop(0)))
+    return answers
+
+
+def rows(path):
+    with open(path, encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_a_folder_is_run_and_reviewed_as_one_list(found, folders, click, qtbot, answer, tmp_path):
+    find, _ = found
+    folder, viewer, layers = find.bench.folder, find.viewer, len(find.viewer.layers)
+    click(folder, find.buttons["folder"])
+    queue = folder.queue.rows
+    confidences = [row.cells["confidence"] for row in queue]
+    assert len(queue) == 8
+    assert confidences == sorted(confidences, reverse=True)
+
+    folder.table.selectRow(0)
+    seen = []
+    for key in (Qt.Key.Key_Y, Qt.Key.Key_N, *[Qt.Key.Key_Y] * 6):
+        work = find.work
+        seen.append((f"{work.layer.name[0]}.tif", work.selected))
+        centre = work.listed.boxes[0][work.listed.row_of(work.selected)]
+        assert np.allclose(viewer.scene.camera.center[-2:], centre)
+        folder.table.setFocus()
+        find.bench.review.buttons["accept" if key == Qt.Key.Key_Y else "reject"].clicked.emit()
+    assert seen == [(row.cells["cube"], row.id) for row in queue]
+    assert "Every object in the folder has a verdict" in find.status.value
+    assert len(viewer.layers) <= layers + 3
+
+    find.bench.review.undo()
+    qtbot.waitUntil(lambda: not folder.runner.busy)
+    verdicts = {
+        (r["cube"][-5:], int(r["id"])): r["verdict"] for r in rows(tmp_path / "out/objects.csv")
+    }
+    assert [verdicts[key] for key in seen] == ["accepted", "rejected", *["accepted"] * 5, ""]
+    answer(tmp_path / "better.json")
+    click(folder, folder.save_button)
+    learnt = [verdict.accepted for verdict in io.read_recipe(tmp_path / "better.json").verdicts]
+    assert sorted(learnt) == [False, *[True] * 6]
+
+
+def test_the_command_s_folder_opens_and_takes_edits(panel, folders, click, qtbot, tmp_path):
+    io.write_spectra(tmp_path / "library.sli", yard()[1])
+    cubes, out = map(str, folders)
+    (tmp_path / "cubes/c.tif").write_bytes(b"II*\0 cut short")
+    assert main(["find", cubes, "--target", str(tmp_path / "library.sli"), "-o", out]) == 1
+    find = panel("Find")
+    folder = find.bench.folder
+    del folders[0]
+    click(folder, find.buttons["results"])
+    assert "1 of 3 cubes failed" in find.status.value
+    chosen = next(row for row in folder.queue.rows if row.cells.get("area") == 9)
+    folder.go_to(chosen)
+    find.work.remark("comments", chosen.id, "=torn")
+    find.work.shown.data_setitem(tuple(np.argwhere(find.work.shown.data == chosen.id)[:2].T), 0)
+    folder.go_to(next(row for row in folder.queue.rows if row.cube != chosen.cube))
+    folder.go_to(chosen)
+    assert (find.work.shown.data == chosen.id).sum() == 7
+    find.bench.review.judge("accepted")
+    folder.close()
+    assert not find.viewer.layers
+    (edited,) = (row for row in rows(tmp_path / "out/objects.csv") if row["edited"] == "True")
+    assert (edited["area"], edited["comment"], edited["verdict"]) == ("7", "'=torn", "accepted")
+
+
+def test_drawings_on_every_open_cube_are_used(viewer, panel, folders, click, tmp_path):
+    truth, find = yard()[2], panel("Find")
+    boxes = {"a": {"roof": [(9.6, 9.6), (13.4, 13.4)]}, "b": {"tarp": [(26.6, 19.6), (29.4, 22.4)]}}
+    boxes["b"]["ground"] = [(0, 30), (15, 79)]
+    for name, drawn in boxes.items():
+        viewer.open(tmp_path / f"cubes/{name}.tif", plugin=PLUGIN)
+        for material, box in drawn.items():
+            find.bench.materials.add_layer(
+                viewer.add_shapes([box], shape_type="rectangle", name=material)
+            )
+    assert find.bench.materials.gather.visible
+    find.bench.materials.gather.value = True
+    classify = panel("Classify")
+    click(classify, classify.run_button)
+    assert classify.result.names == ("tarp", "ground", "roof")
+    assert (classify.result.labels[truth[::-1] == 1] == 3).mean() > 0.9
+    click(find.bench.folder, classify.folder_button)
+    assert [int(row["roof pixels"]) >= 16 for row in rows(tmp_path / "out/cubes.csv")] == [True] * 2
+
+    del find.work.materials[1]
+    find = panel("Find")
+    click(find, find.run_button)
+    assert np.array_equal(find.work.listed.labels() == 2, truth[::-1] == 1)
+    assert len(set(find.work.listed.colours)) == 2
+    find.bench.folder.table.selectRow(0)
+    assert viewer.layers[-1].name == "a-classes"
+
+
+def test_cancel_keeps_the_finished_cubes(found, folders, qtbot, tmp_path, monkeypatch):
+    find, plain, calls = found[0], core.find, []
+
+    def slow(cube, recipe, progress, **options):
+        calls.append(cube)
+        while len(calls) == 2:
+            progress(0)
+        return plain(cube, recipe)
+
+    monkeypatch.setattr(core, "find", slow)
+    find.buttons["folder"].clicked.emit()
+    qtbot.waitUntil(lambda: len(calls) == 2, timeout=60_000)
+    find.bench.folder.runner.cancel_button.clicked.emit()
+    assert "finished cubes are kept" in find.status.value
+    qtbot.waitUntil((tmp_path / "out/index.html").exists)
+    assert [row["status"] for row in rows(tmp_path / "out/cubes.csv")] == ["done", "not run"]

@@ -3,8 +3,8 @@
 import subprocess
 import sys
 import tempfile
-import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 from napari_kerneldetect import core, io
 
 from . import scenes
-from .speed import tiled
+from .speed import seconds, tiled
 from .tables import show
 
 CUBES, SIDE, BANDS = 200, 256, 100
@@ -61,14 +61,7 @@ def flight(folder: Path, work: Path) -> tuple[list[str], core.Recipe]:
     for at, path in enumerate(paths[8:]):
         for end in (".hdr", ".img"):
             path.with_suffix(end).hardlink_to(paths[at % 8].with_suffix(end))
-    spectrum = np.atleast_2d(target)[:, :BANDS]
-    return [*map(str, paths)], core.find(io.read_cube(paths[0]), spectrum).portable()
-
-
-def seconds(work, *arguments) -> float:
-    start = time.perf_counter()
-    work(*arguments)
-    return time.perf_counter() - start
+    return [*map(str, paths)], core.find(io.read_cube(paths[0]), target[:SIDE, :SIDE]).portable()
 
 
 def costs(folder: Path, work: Path) -> list[list[object]]:
@@ -77,7 +70,7 @@ def costs(folder: Path, work: Path) -> list[list[object]]:
     paths, recipe = flight(folder, work)
     io.write_recipe(work / "recipe.json", recipe)
     alone = seconds(lambda: [len(core.find(io.read_cube(own), recipe).detections) for own in paths])
-    together = seconds(io.run_batch, paths, recipe, work / "all")
+    together = seconds(lambda: io.run_batch(paths, recipe, work / "all"))
     peaks, clusters = [], []
     for count in (CUBES // 10, CUBES):
         words = ["find", *paths[:count], "--recipe", work / "recipe.json", "-qo", work / f"{count}"]
@@ -88,7 +81,7 @@ def costs(folder: Path, work: Path) -> list[list[object]]:
         with LocalCluster(**options) as cluster, Client(cluster):
             io.run_batch(paths[:4], recipe, work / "warm")
             clusters.append(
-                seconds(io.run_batch, paths[: CUBES // 2], recipe, work / f"w{workers}")
+                seconds(partial(io.run_batch, paths[: CUBES // 2], recipe, work / f"w{workers}"))
             )
     return [
         [f"time of {CUBES} cubes, over as many single searches", together / alone],

@@ -13,6 +13,7 @@ import napari
 import numpy as np
 from PIL import Image
 from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QFileDialog
 
 from napari_kerneldetect import io
 
@@ -38,7 +39,7 @@ def save(name: str, dialog=None) -> None:
     QTest.qWait(600)
     picture = Image.fromarray(viewer.window.screenshot(flash=False)).convert("RGB")
     if dialog is not None:
-        picture.paste(Image.fromqpixmap(dialog.grab()), (1440 - dialog.width(), 22))
+        picture.paste(Image.fromqpixmap(dialog.grab()), (0, 22))
     picture.save(folder / f"{name}.png", optimize=True)
 
 
@@ -108,4 +109,20 @@ click(prepare, prepare.check_button)
 click(prepare, prepare.show_buttons[-1])
 viewer.reset_view()
 save("prepare", prepare.bench.dialog)
+
+prepare.bench.dialog.hide()
+viewer.layers.clear()
+(flight := Path(spare.name, "flight")).mkdir()
+for number, turns in enumerate((0, 1, 2), 1):
+    io.write_cube(flight / f"line{number}.tif", replace(sample, data=np.rot90(sample.data, turns)))
+viewer.open_sample(PLUGIN, "simulated")
+find = panel("Find")
+click(find, find.run_button)
+answers = [str(flight), str(flight / "results")]
+QFileDialog.getExistingDirectory = lambda *_: answers.pop(0)
+click(find.bench.folder, find.buttons["folder"])
+find.bench.folder.table.selectRow(0)
+for verdict in ("accept", "accept", "reject", "accept"):
+    click(find.bench.folder, find.bench.review.buttons[verdict])
+save("folder")
 viewer.close()

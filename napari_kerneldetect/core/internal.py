@@ -71,7 +71,7 @@ from .detection import (
     parse_option,
     with_typed,
 )
-from .engine import Job, LazyArray, block_height, current_cluster
+from .engine import Job, LazyArray, block_height, current_cluster, stop_if_unwanted
 from .finding import (
     identify_each,
     least_confidence,
@@ -122,7 +122,7 @@ __all__ = [
     "identify_each", "leading_components", "least_confidence", "level_of", "material_names",
     "measure_level", "object_spectra", "outline_columns", "paired_classes", "parse_option",
     "revised", "run_all", "run_classifier", "run_previewed", "run_transform", "run_tuned", "runs",
-    "selected", "slopes", "sources_of", "square_metres", "steps_text", "suited", "train_prepared",
-    "verdicts_for", "warn", "with_drawings", "with_legend", "with_nodata", "with_quantity",
-    "with_scale", "with_typed",
+    "selected", "slopes", "sources_of", "square_metres", "steps_text", "stop_if_unwanted", "suited",
+    "train_prepared", "verdicts_for", "warn", "with_drawings", "with_legend", "with_nodata",
+    "with_quantity", "with_scale", "with_typed",
 ]  # fmt: skip

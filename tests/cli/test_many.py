@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pyogrio.raw
 import pytest
+from rasterio.crs import CRS
 from support import yard
 
 from napari_kerneldetect import core, io
@@ -67,7 +68,7 @@ def test_the_joint_files_hold_what_each_cube_s_own_do(flights):
         joint = [each for each in objects if each["cube"] == row["cube"]]
         assert [{name: each[name] for name in own[0]} for each in joint] == own
     meta, _, shapes, columns = pyogrio.raw.read("out/objects.gpkg")
-    assert (meta["crs"], len(shapes)) == ("EPSG:32633", 12)
+    assert (CRS.from_user_input(meta["crs"]).to_epsg(), len(shapes)) == (32633, 12)
     assert columns[0].tolist() == [row["cube"] for row in objects]
     page = Path("out/index.html").read_text("utf-8")
     assert page.count("<img") == 3 + 12
@@ -134,12 +135,12 @@ def test_a_run_that_was_killed_goes_on(flights):
 
 def test_a_script_gives_the_command_s_tables_and_a_stop_keeps_what_was_done(flights):
     def stop(share):
-        if share > 0.5:
+        if share > 0.3:
             raise core.Cancelled
 
     recipe = io.read_recipe("r.json")
     with pytest.raises(core.Cancelled):
-        io.run_batch("flights", recipe, "script", progress=stop)
+        io.run_batch("flights", recipe, "script", progress=stop, threads=1)
     assert [row["status"] for row in table("script/cubes.csv")] == ["done", "not run", "not run"]
     batch = io.run_batch("flights/line*", recipe, "script", resume=True)
     assert run(FIND) == 0

@@ -95,6 +95,11 @@ class ClassRecipe:
         -------
         Classification
             With the recipe's class numbers and names.
+
+        Raises
+        ------
+        ValueError
+            If the cube's bands cannot be matched to the training's, or a setting is wrong.
         """
         if (self.training is None) == (self.clusters is None):
             raise ValueError(TRAINING_OR_CLUSTERS)

@@ -20,14 +20,19 @@ from ._spectra import Spectra
 from ._steps import steps_text
 
 #: The pixels that are kept of each cube.
-SCENE_PIXELS = 128
+SCENE_PIXELS = 200
 _FEWEST_PIXELS, _GLANCE = 30, 500
-# Mismatches. Between the halves of thirteen real scenes, eleven were below the first.
-_UNLIKE, _SAME_GROUND = 1.45, 2.0
-# A correction must cut the mismatch by the first factor, and beat its rival by the second.
-_GAIN_OVER_NONE, _GAIN_OVER_RIVAL = 1.5, 1.2
-# A round number is taken for the true one if its mismatch is within this factor of the fit's.
-_ROUNDING = 1.1
+# Mismatches. The halves of most real scenes are below the first, and those of very different ground
+# about the second. The third is that of the pixels that fit worst.
+_UNLIKE, _PLAINLY_UNLIKE, _ALL_COVERS = 1.45, 2.0, 2.5
+# Between the first two, the light is in doubt if typical brightness differs by this factor too.
+_OTHER_BRIGHTNESS = 1.15
+# A scene that is brighter or darker by the first factor passes only below the second mismatch.
+_FAR_BRIGHTER, _ALIKE = 1.6, 1.15
+# The factors by which a correction's mismatch must beat none, its rival, or else both.
+_OVER_NONE, _OVER_RIVAL, _DECISIVE = 1.5, 1.2, 2.0
+# A round number within this share of a fit is the true one, if it fits within this factor as well.
+_NEAR_ROUND, _ROUNDING = 0.15, 1.1
 _FITTING_ROUNDS = 12
 # Recipes are text, and more digits would only make them larger.
 _STORED_DIGITS = 5
@@ -39,6 +44,7 @@ class _Correction(NamedTuple):
     mismatch: float
     gain: float
     offset: float
+    round: bool = False
 
 
 def scene_sample(source: Cube | Pixels, nodata: float | str | None = None) -> Spectra | None:
@@ -73,13 +79,17 @@ def suited(
         return cube, []
     sample = scene_sample(cube, nodata)
     pairs = [] if sample is None else _on_shared_bands(source, sample, cube)
-    if not pairs or (mismatch := min(_mismatch(old, new) for old, new in pairs)) < _UNLIKE:
+    if not pairs:
         return cube, []
-    certain = [each for old, new in pairs if (each := _certain_correction(old, new, mismatch))]
+    old, new = min(pairs, key=lambda pair: _mismatch(*pair))
+    mismatch, brighter = _mismatch(old, new), np.abs(new).mean() / np.abs(old).mean()
+    # In a scene with much shade, twice the light moves the pixels mostly onto each other.
+    if mismatch < (_UNLIKE if 1 / _FAR_BRIGHTER < brighter < _FAR_BRIGHTER else _ALIKE):
+        return cube, []
+    certain = [each for pair in pairs if (each := _certain_correction(*pair, mismatch))]
     if certain:
         return _corrected(cube, min(certain))
-    old, new = min(pairs, key=lambda pair: _mismatch(*pair))
-    return cube, [_on_difference(old, new)] if drawn else []
+    return cube, _on_difference(old, new, mismatch) if drawn else []
 
 
 def _on_shared_bands(source: Spectra, sample: Spectra, cube: Cube) -> list[tuple[Array, Array]]:
@@ -125,12 +135,12 @@ def _mismatch(old: Array, new: Array) -> float:
     return max(min(_excess(old, new, 50)), sizes / 10, 1 / sizes / 10)
 
 
-def _fitted(old: Array, new: Array, gain: float | None, offset: float | None) -> _Correction:
-    """Fit whichever of the two is None, by pairing nearest pixels over and over."""
+def _fitted(old: Array, new: Array, gain: float | None) -> _Correction:
+    """Fit a gain alone, or the offset at a given one, by pairing nearest pixels over and over."""
 
     def estimate(wanted: Array, given: Array) -> tuple[float, float]:
         if gain is None:
-            return float(np.abs(wanted).mean() / max(np.abs(given).mean(), 1e-300)), offset or 0.0
+            return float(np.abs(wanted).mean() / np.abs(given).mean()), 0.0
         return gain, float(wanted.mean() - gain * given.mean())
 
     factor, shift = estimate(old, new)
@@ -141,32 +151,32 @@ def _fitted(old: Array, new: Array, gain: float | None, offset: float | None) ->
         # The farther pairs are of covers that only one scene has.
         near = apart[rows, cols] <= np.median(apart[rows, cols])
         factor, shift = estimate(old[rows[near]], new[cols[near]])
-    if not factor:
-        return _Correction(np.inf, 1, 0)
-    # Providers and cameras use round numbers: 1000 added, or 10000 or twice the exposure.
     fitted = _Correction(_mismatch(old, factor * new + shift), factor, shift)
-    power = 10.0 ** np.round(np.log10(factor))
+    # Providers and cameras use round numbers: 1000 added, or 10000 or twice the exposure.
+    power, rounded = 10.0 ** np.round(np.log10(factor)), float(f"{shift:.0e}")
     whole = float(f"{factor:.0e}") if factor > 1 else 1 / float(f"{1 / factor:.0e}")
-    for own in (power, whole) if gain is None else (gain,):
-        mismatch = _mismatch(old, own * new + (rounded := float(f"{shift:.0e}")))
-        if mismatch < _ROUNDING * fitted.mismatch and abs(np.log(own / factor)) < 0.15:
-            return _Correction(mismatch, float(own), rounded)
+    for own in (own for own in (power, whole) if abs(np.log(own / factor)) < _NEAR_ROUND):
+        mismatch = _mismatch(old, own * new + rounded)
+        if mismatch < _ROUNDING * fitted.mismatch:
+            return _Correction(mismatch, float(own), rounded, True)
     return fitted
 
 
 def _certain_correction(old: Array, new: Array, mismatch: float) -> _Correction | None:
     """Return the one offset, gain or change of units that makes the ground the same, if any."""
-    power = float(10.0 ** np.round(np.log10(old.std() / new.std())))
-    by_gain, by_offset = _fitted(old, new, None, 0.0), _fitted(old, new, power, None)
+    units = float(10.0 ** np.round(np.log10(old.std() / new.std())))
+    by_gain, by_offset = _fitted(old, new, None), _fitted(old, new, units)
     best, rival = sorted([by_gain, by_offset])
-    if power != 1 and by_gain.mismatch < _GAIN_OVER_RIVAL * by_offset.mismatch:
+    if units != 1 and by_gain.round and by_gain.mismatch < _OVER_RIVAL * by_offset.mismatch:
         # Other units are certain even where a small offset cannot be ruled out.
         best, rival = by_gain, _Correction(np.inf, 1, 0)
-    certain = (
-        best.mismatch < min(_UNLIKE, mismatch / _GAIN_OVER_NONE, rival.mismatch / _GAIN_OVER_RIVAL)
-        and max(_excess(old, best.gain * new + best.offset, 80)) < _SAME_GROUND
-    )
-    return best if certain else None
+    if best.mismatch > min(_PLAINLY_UNLIKE, mismatch / _OVER_NONE, rival.mismatch / _OVER_RIVAL):
+        return None
+    # One cover alone, such as the sea, can fit by chance. So either all the covers must fit, or
+    # the correction must be a round number and far better than anything else.
+    all_covers = max(_excess(old, best.gain * new + best.offset, 80)) < _ALL_COVERS
+    decisive = best.round and min(mismatch, rival.mismatch) > _DECISIVE * best.mismatch
+    return best if all_covers or decisive else None
 
 
 def _corrected(cube: Cube, by: _Correction) -> tuple[Cube, list[str]]:
@@ -186,12 +196,16 @@ def _corrected(cube: Cube, by: _Correction) -> tuple[Cube, list[str]]:
     return corrected, [note]
 
 
-def _on_difference(old: Array, new: Array) -> str:
-    """Say how two scenes differ."""
+def _on_difference(old: Array, new: Array, mismatch: float) -> list[str]:
+    """Say how two scenes differ, unless that is slight."""
     before, now = (np.median(np.abs(each), axis=0) for each in (old, new))
-    low, high = np.percentile(now / np.maximum(before, 1e-3 * before.mean() + 1e-300), (10, 90))
-    return (
+    # Ratios of bands that are nearly dark say nothing.
+    dark = 0.05 * min(before.mean(), now.mean()) + 1e-300
+    low, high = np.percentile((now + dark) / (before + dark), (10, 90))
+    if mismatch < _PLAINLY_UNLIKE and 1 / _OTHER_BRIGHTNESS < low <= high < _OTHER_BRIGHTNESS:
+        return []
+    return [
         f"The cube is unlike the one that the recipe was made on: its bands are {low:.2g} to "
         f"{high:.2g} times as bright. If that is other light, units or an offset, and not other "
         "ground, the result may be wrong; calibrate both alike, or mark samples on this cube too."
-    )
+    ]

@@ -28,6 +28,8 @@ class Record:
     status: str = NOT_RUN
     error: str = ""
     warnings: list[str] = field(default_factory=list)
+    #: Those of the warnings that say what screening found.
+    findings: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     #: The digest of the settings, and the `stamps` of the files that were read and written.
     settings: str = ""

@@ -2,12 +2,22 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ... import core
-from ...core.internal import Job, Progress, Remark, collecting_notes, current_cluster, warn
+from ...core.internal import (
+    Damage,
+    Job,
+    Progress,
+    Remark,
+    collecting_notes,
+    current_cluster,
+    stop_if_unwanted,
+    warn,
+)
 from .._text import PathLike, error_text
 from ..formats import files_of
 from ._batch import Batch
@@ -18,7 +28,9 @@ from ._results import Results, is_portable
 from ._tasks import ClassTask, FindTask, Order, Task
 
 # A smaller cube goes to one worker whole. A larger one is shared among them by blocks.
-_SMALL_BYTES = 256 << 20
+_SMALL_BYTES = 128 << 20
+# Each cube in hand takes its own memory.
+_SIDE_BY_SIDE = 4
 _POLL_SECONDS = 0.1
 #: Is told each cube's path, its record, and whether that was left from an earlier run.
 Listener = Callable[[str, Record, bool], None]
@@ -100,7 +112,9 @@ def attempt(task: Task, order: Order, job: Job) -> Record:
             record = Record(FAILED, error_text(error))
     notes = list(dict.fromkeys(notes))
     warnings = [note for note in notes if not isinstance(note, Remark)]
-    return replace(record, warnings=warnings, remarks=[n for n in notes if n not in warnings])
+    findings = [str(note) for note in notes if isinstance(note, Damage)]
+    remarks = [note for note in notes if note not in warnings]
+    return replace(record, warnings=warnings, findings=findings, remarks=remarks)
 
 
 def run_tasks(
@@ -146,9 +160,12 @@ def _is_current(record: Record, folder: Path) -> bool:
 def _records(task: Task, orders: dict[int, Order], job: Job) -> Iterator[tuple[int, Record]]:
     """Yield each cube's index and record, as it is finished."""
     client, total = current_cluster(), max(len(orders), 1)
-    small = {at: own for at, own in orders.items() if client and _size(own.path) < _SMALL_BYTES}
-    if small:
-        yield from _on_cluster(client, task, small, job.part(0, len(small) / total))
+    small = {at: own for at, own in orders.items() if _size(own.path) < _SMALL_BYTES}
+    first = job.part(0, len(small) / total)
+    if small and client is not None:
+        yield from _on_cluster(client, task, small, first)
+    elif small:
+        yield from _on_threads(task, small, first)
     rest = [at for at in orders if at not in small]
     for done, at in enumerate(rest, len(small)):
         part = job.part(done / total, (done + 1) / total)
@@ -160,6 +177,16 @@ def _records(task: Task, orders: dict[int, Order], job: Job) -> Iterator[tuple[i
 def _size(path: str) -> int:
     files: Sequence[Path] = [*Path(path).rglob("*")] or [*map(Path, files_of(path))]
     return sum(file.stat().st_size for file in files if file.is_file())
+
+
+def _on_threads(task: Task, orders: dict[int, Order], job: Job) -> Iterator[tuple[int, Record]]:
+    """Run a few cubes side by side, as much of a small cube's work can use only one thread."""
+    count = min(job.workers, len(orders), _SIDE_BY_SIDE)
+    each = Job(lambda _: stop_if_unwanted(), job.workers // count)
+    records = replace(job, threads=count).map(lambda at: attempt(task, orders[at], each), [*orders])
+    with closing(records):  # type: ignore[type-var]
+        for record, at in zip(records, orders, strict=False):
+            yield at, record
 
 
 def _on_cluster(

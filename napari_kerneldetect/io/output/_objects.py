@@ -3,7 +3,7 @@
 import json
 import math
 import struct
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,9 @@ from .._provenance import FORMAT_VERSION, VERSION_KEY
 from .._text import PathLike
 from ._output_set import OutputSet, write_bytes
 from ._tables import write_table
+
+# In degrees. No object is wide enough to reach across from here.
+_CLEAR_OF_ANTIMERIDIAN = 170
 
 
 def write_detections(
@@ -194,10 +197,26 @@ def _on_globe(shape: Mapping[str, Any]) -> dict[str, Any]:
 
 def reprojected(shapes: list[dict[str, Any]], crs: str) -> list[dict[str, Any]]:
     """Return shapes in longitude and latitude."""
-    from rasterio.warp import transform_geom
+    from rasterio.warp import transform, transform_geom
+
+    def points(nested: Any) -> list[Any]:
+        return [nested] if np.isscalar(nested[0]) else [p for part in nested for p in points(part)]
+
+    def rebuilt(nested: Any, moved: Iterator[Any]) -> Any:
+        return next(moved) if np.isscalar(nested[0]) else [rebuilt(part, moved) for part in nested]
 
     try:
-        return [*map(_on_globe, transform_geom(crs, "EPSG:4326", shapes) if shapes else ())]
+        every = [point for shape in shapes for point in points(shape["coordinates"])]
+        if not every:
+            return shapes
+        east, north = transform(crs, "EPSG:4326", *zip(*every, strict=True))
+        # GDAL cuts shapes at the antimeridian, but takes a hundred times as long for each.
+        if not np.abs(east).max() < _CLEAR_OF_ANTIMERIDIAN:
+            return [*map(_on_globe, transform_geom(crs, "EPSG:4326", shapes))]
+        moved = zip(east, north, strict=True)
+        return [
+            _on_globe(own | {"coordinates": rebuilt(own["coordinates"], moved)}) for own in shapes
+        ]
     except Exception as error:
         raise ValueError(
             f"The positions have no longitude and latitude ({error}); use CSV."

@@ -68,6 +68,9 @@ class QueueTable(QTableView):
             model.endResetModel()
             self.resizeColumnsToContents()
             self.setColumnWidth(0, min(self.columnWidth(0), _WIDEST))
+            self.setColumnWidth(
+                _NAMES.index("verdict"), self.fontMetrics().horizontalAdvance("  accepted  ")
+            )
         self.viewport().update()
         if selected is not None:
             self.selectRow(next(at for at, row in enumerate(rows) if row is selected))

@@ -115,8 +115,11 @@ class Queue:
         plain = table | {"confidence": record.confidence_before_verdicts()}
         found = core.Detections(record.labels.astype(np.int32), plain, cube.georeference)
         names, colours = tuple(record.names), tuple(material_colours(count))
-        notes = (*record.warnings, *record.remarks)
-        summary = Summary(names, colours, np.full(count, np.nan), spectra, found, {}, (), notes, {})
+        findings = tuple(record.findings)
+        notes = tuple(own for own in (*record.warnings, *record.remarks) if own not in findings)
+        summary = Summary(
+            names, colours, np.full(count, np.nan), spectra, found, {}, findings, notes, {}
+        )
         objects = Objects.of(summary, None)
         for kind, column in (("verdicts", "verdict"), ("comments", "comment")):
             for number, text in zip(table["id"].tolist(), table[column], strict=True):

@@ -101,7 +101,7 @@ class Folder(Section):
         self._running, self.queue = False, Queue(self.viewer, results)
         self.queue.saved.connect(self._write_tables)
         self.bench.refresh()
-        self.bench.results.setSizes([1000] * self.bench.results.count())
+        self.bench.results.setSizes([380, 180, 480])
         self.say(" ".join(results.problems()) or "Select a row to open its cube.")
 
     def close(self) -> None:

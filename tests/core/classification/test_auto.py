@@ -49,7 +49,7 @@ def test_holding_back_a_patch_equals_fitting_without_it():
     groups, gram = np.arange(24) // 3, fitted._gram(2)
     kept, out = groups != 5, groups == 5
     expected = gram[out][:, kept] @ np.linalg.solve(gram[kept][:, kept], fitted.targets[kept])
-    assert_allclose(fitted._held_back(2, groups)[out], expected, atol=1e-6)
+    assert_allclose(fitted.held_back(2, groups)[out], expected, atol=1e-6)
 
 
 def test_a_painted_clump_is_one_patch():
@@ -169,11 +169,11 @@ def test_a_recipe_repeats_a_run_and_travels(tmp_path):
         io.read_recipe(tmp_path / "r.json")
 
 
-def test_the_first_version_of_recipes_still_classifies():
+@pytest.mark.parametrize("version", [1, 2])
+def test_each_version_of_recipes_still_classifies(version):
     cube, truth, _ = fields()
-    assert (
-        io.read_class_recipe(STORED / "class-recipe-1.json").run(cube).labels == truth
-    ).mean() > 0.9
+    recipe = io.read_class_recipe(STORED / f"class-recipe-{version}.json")
+    assert (recipe.run(cube).labels == truth).mean() > 0.9
 
 
 def test_units_and_a_large_offset_change_nothing():

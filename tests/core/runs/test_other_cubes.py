@@ -70,11 +70,13 @@ def test_other_light_is_warned_of_and_left_alone(recipe):
     assert "taken out" not in notes
 
 
-def test_one_cover_alone_is_neither_corrected_nor_warned_of(recipe):
+def test_one_cover_alone_is_not_corrected_into_another(recipe):
     cube, truth = fields(2)
     for number in range(1, 5):
         part = replace(cube, data=cube.data[truth == number][:300].reshape(15, 20, 10))
-        assert "recipe" not in said(recipe.run, part)[1]
+        found, notes = said(recipe.run, part)
+        assert "taken out" not in notes
+        assert (found.labels == number).mean() > 0.85
 
 
 def test_bands_in_another_order_are_matched_by_name(recipe, tmp_path):
@@ -161,8 +163,8 @@ def test_a_material_gathers_drawings_from_other_cubes():
     other = replace(cube, data=cube.data[::-1] * 10_000)
     drawings = [(other, truth[::-1] == 1), core.extract_spectra(cube, truth == 2)]
     found = said(core.find, cube, {"either": drawings})[0]
-    assert (found.labels[truth > 0] > 0).mean() > 0.9
-    assert not found.labels[truth == 0].any()
+    assert found.labels[truth > 0].all()
+    assert np.array_equal(found.labels, core.find(cube, truth > 0).labels)
     assert len(found.portable().materials["either"]) == (truth > 0).sum()
 
 

@@ -119,17 +119,16 @@ def test_drawings_on_every_open_cube_are_used(viewer, panel, folders, click, tmp
 
 
 def test_cancel_keeps_the_finished_cubes(found, folders, qtbot, tmp_path, monkeypatch):
-    find, plain, calls = found[0], core.find, []
+    find, plain = found[0], core.find
 
     def slow(cube, recipe, progress, **options):
-        calls.append(cube)
-        while len(calls) == 2:
+        while cube.files[0].endswith("b.tif"):
             progress(0)
         return plain(cube, recipe)
 
     monkeypatch.setattr(core, "find", slow)
     find.buttons["folder"].clicked.emit()
-    qtbot.waitUntil(lambda: len(calls) == 2, timeout=60_000)
+    qtbot.waitUntil((tmp_path / "out/records/a.zip").exists, timeout=60_000)
     find.bench.folder.runner.cancel_button.clicked.emit()
     assert "finished cubes are kept" in find.status.value
     qtbot.waitUntil((tmp_path / "out/index.html").exists)

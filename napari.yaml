@@ -56,7 +56,8 @@ contributions:
           "*.hdr", "*.img", "*.dat", "*.raw", "*.bsq", "*.bil", "*.bip", "*.bin", "*.envi", "*.rfl",
           "*.gz", "*.tif", "*.tiff", "*.mat", "*.npy", "*.npz", "*.h5", "*.hdf5", "*.he5", "*.nc",
           "*.nc4", "*.lsm", "*.czi", "*.lif", "*.nd2", "*.kdproj", "*.geojson", "*.shp", "*.gpkg",
-          "*.xml",
+          "*.xml", "*_MTL.txt", "*_MTL.json", "*.vrt", "*.jp2", "*.cub", "*.lbl", "*.ntf", "*.pix",
+          "*.ers", "*.bmp",
           # ENVI data with no extension. A bare "*" would make napari ask about every file.
           "*[!.][!.][!.][!.][!.][!.][!.][!.]", "[!.][!.][!.][!.][!.][!.][!.]",
           "[!.][!.][!.][!.][!.][!.]", "[!.][!.][!.][!.][!.]", "[!.][!.][!.][!.]", "[!.][!.][!.]",

@@ -24,7 +24,7 @@ from ..core.internal import (
     with_quantity,
     with_scale,
 )
-from ..io.internal import cubes_in, expanded, files_of, is_vector, read_reflectance
+from ..io.internal import QUALITY_MASKS, cubes_in, expanded, files_of, is_vector, read_reflectance
 from ._console import note
 from ._flags import add_computing_flags, add_reading_flags
 
@@ -54,7 +54,7 @@ def add_preparing_flags(flags: argparse.ArgumentParser, *, always: bool = False)
         help=f"as in 'smooth window=9, snv', of {', '.join(FILTERS)}",
     )
     add("--region", metavar="MASK", help="work only inside this")
-    add("--outside", metavar="MASK", help="work only outside this, such as a mask of clouds")
+    add("--outside", metavar="MASK", help="work only outside this; 'clouds' is the product's own")
     add = flags.add_argument_group("calibration").add_argument
     add("--scale", type=float, metavar="VALUE", help="a reflectance of 1 in the cube, as 10000")
     add("--white", metavar="FILE", help="a white reference, or a mask of a panel in the scene")
@@ -87,10 +87,17 @@ def repairs_of(flags: Namespace, saved: Sequence[str] = ()) -> tuple[str, ...]:
     return check_repairs([*kept, *[ALIGNMENT] * flags.align])
 
 
+def _mask(path: str, cube: core.Cube) -> Array:
+    """Read a mask from a file, or by such a name as "clouds" from the cube's own product."""
+    if path in QUALITY_MASKS and not Path(path).exists():
+        return io.read_mask(cube.files[0], variable=path, like=cube)
+    return io.read_mask(path, like=cube)
+
+
 def region_of(flags: Namespace, cube: core.Cube) -> Array | None:
     """Return the mask to work in, if any."""
     masks = [
-        io.read_mask(path, like=cube) ^ turned
+        _mask(path, cube) ^ turned
         for path, turned in ((flags.region, False), (flags.outside, True))
         if path
     ]

@@ -16,7 +16,7 @@ class Contents:
     cube : Cube or None
         A single image is a cube of one band.
     maps : mapping of str to int array, shape (rows, cols)
-        Truth or class maps.
+        Truth or class maps, or a product's masks of "clouds", "snow" and "bad pixels".
     spectra : Spectra or None
         A library, or a scene's own target.
     variables : tuple of str

@@ -11,7 +11,7 @@ from ..core.internal import Job, Pixels, check_choice, check_integer, check_numb
 from ._contents import Contents
 from ._lazy import Mapped, to_dask
 from ._text import PathLike, blaming, existing, is_text
-from .formats import TEXT_SUFFIXES, band_files, format_of, is_ours
+from .formats import TEXT_SUFFIXES, band_files, format_of, is_ours, is_product_folder, read_image
 from .spectra import is_binary_spectra, read_collection, spectra_in
 
 UNITS = ("nm", "um", "cm-1")
@@ -22,6 +22,8 @@ def _holds_spectra(path: Path) -> bool:
     """Whether it is a workbook, a spectrometer's file, or a folder of spectra."""
     if not path.is_dir():
         return is_binary_spectra(path)
+    if is_product_folder(path):
+        return False
     # Photographs often lie beside field spectra.
     images = len(band_files(path)) > 1 or (is_ours(path) and not band_files(path))
     return bool(spectra_in(path, tables=not images))
@@ -30,8 +32,7 @@ def _holds_spectra(path: Path) -> bool:
 def _contents(path: Path, variable: str | None, band_axis: int | None) -> Contents | None:
     if _holds_spectra(path) and not (path.is_dir() and is_ours(path)):
         return Contents(spectra=read_collection(path, None, None))
-    found = format_of(path)
-    return found.read(path, variable, band_axis) if found else None
+    return read_image(path, variable, band_axis)
 
 
 def read(
@@ -107,7 +108,8 @@ def read_cube(
     ----------
     path : str or Path
         An ENVI header or data file; a TIFF; a folder of one-band images; a MATLAB, HDF5, netCDF
-        or NumPy file; or a Zeiss, Leica or Nikon file.
+        or NumPy file; a Zeiss, Leica or Nikon file; a satellite product's folder or metadata; or a
+        VRT, JPEG 2000 or planetary image.
     variable : str, optional
         Which array or image to take from a file that holds several. By default, the largest array.
     band_axis : int, optional
@@ -215,7 +217,7 @@ def is_image(path: PathLike) -> bool:
     """Whether a file is for `read`, and not text for `read_spectra`."""
     file = existing(path)
     if file.is_file() and file.suffix.lower() in TEXT_SUFFIXES:
-        return False
+        return is_ours(file)
     with blaming(file):
         if _holds_spectra(file):
             return False

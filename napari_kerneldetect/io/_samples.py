@@ -16,7 +16,7 @@ from ._placing import placed
 from ._read import is_image, read
 from ._text import PathLike, blaming, existing
 from ._vectors import is_vector, rasterised, vector_files
-from .formats import flag_names
+from .formats import CLOUDS, MAX_COLOURS, QualityMasks, flag_names, is_quality_image
 
 
 class Marks(NamedTuple):
@@ -70,7 +70,8 @@ def read_marks(path: PathLike, variable: str | None, like: Cube | None) -> Marks
 def _classes(contents: Contents) -> Array:
     cube, maps = contents.cube, contents.maps
     if len(maps) != 1 and (cube is None or cube.shape[2] > 1):
-        remedy = f"name one of {', '.join(maps)}" if maps else "give a one-band image"
+        painted = f"give a one-band image, or one of at most {MAX_COLOURS} flat colours"
+        remedy = f"name one of {', '.join(maps)}" if maps else painted
         raise ValueError(f"It holds {len(maps) or 'no'} maps of whole numbers; {remedy}.")
     values = np.asarray(cube.data[:, :, 0]) if cube and cube.shape[2] == 1 else None
     if len(maps) == 1:
@@ -99,7 +100,7 @@ def read_labels(path: PathLike, *, variable: str | None = None, like: Cube | Non
     Parameters
     ----------
     path : str or Path
-        A one-band image, or a file that holds a map beside its cube. With `like`, also GeoJSON,
+        A one-band or painted image, or a map in a cube's file. With `like`, also GeoJSON,
         a Shapefile, a GeoPackage or ENVI's ROI XML.
     variable : str, optional
         Which map to take from a file that holds several, which attribute holds the class, or
@@ -138,9 +139,11 @@ def read_mask(path: PathLike, *, variable: str | None = None, like: Cube | None 
     Parameters
     ----------
     path : str or Path
-        A one-band image, or a stack of flags such as EMIT's mask file.
+        A one-band or painted image; a stack of flags such as EMIT's mask file; or an EnMAP, DESIS,
+        Landsat or Sentinel-2 product, or one of its quality images.
     variable : str, optional
-        Which array to take from a file that holds several. By default, one called "mask".
+        Which array to take from a file that holds several. By default, one called "mask". Of a
+        product: "clouds", which is the default, "snow" or "bad pixels".
     like : Cube, optional
         As in `read_labels`.
 
@@ -165,7 +168,11 @@ def read_mask(path: PathLike, *, variable: str | None = None, like: Cube | None 
     """
     if is_vector(Path(path)):
         return read_labels(path, variable=variable, like=like) > 0
+    if is_quality_image(file := existing(path)):
+        return _flagged(file, variable, like)
     contents = read(path, variable=variable)
+    if variable is None and isinstance(contents.maps, QualityMasks):
+        return read_labels(path, variable=CLOUDS, like=like) > 0
     if variable is None and "mask" in contents.variables[1:]:
         contents = read(path, variable="mask")
     cube = contents.cube
@@ -186,6 +193,17 @@ def read_mask(path: PathLike, *, variable: str | None = None, like: Cube | None 
         )
     warn(f"{Path(path).name}: {note}" for note in notes)
     return flagged > 0
+
+
+def _flagged(file: Path, name: str | None, like: Cube | None) -> Array:
+    """Read one of a product's quality images, whose clear pixels need not be 0."""
+    masks, cube, notes = QualityMasks([file]), read(file).cube, list[str]()
+    with blaming(file):
+        if name is not None and name not in masks:
+            raise ValueError(f"It has no mask of {name}; choose from {', '.join(masks)}.")
+        flags = placed(masks[name or next(iter(masks))], cube and cube.georeference, like, notes)  # type: ignore[arg-type]
+    warn(f"{file.name}: {note}" for note in notes)
+    return flags > 0
 
 
 def mask_files(path: PathLike, name: str | None) -> Sequence[str]:

@@ -102,6 +102,8 @@ def decode(raw: bytes) -> str:
         high, low = raw[start:400:2], raw[1 - start : 400 : 2]
         if high.count(0) > 0.8 * len(high) and not low.count(0):
             return raw.decode(encoding, "replace")
+    # Avantes pads the spectrometer's name to the end of its line.
+    raw = re.sub(rb"(?<=[ -~])\0{1,100}(?=\r?\n)", b"", raw)
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:

@@ -1,7 +1,8 @@
 """Points, lines and polygons from a geographic information system, as pixels of a cube."""
 
-import json
+import re
 import struct
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +10,14 @@ import numpy as np
 
 from ..core import Cube
 from ..core.internal import Array, Swath
+from ._geojson import checked_geojson
 from ._pictures import colour_in
 from ._placing import map_grid
 from ._regions import read_regions
 
 VECTOR_SUFFIXES = (".geojson", ".shp", ".gpkg")
 # GDAL would follow whatever a file of another format points to, so the first bytes must fit.
-_STARTS = {".geojson": b"{", ".json": b"{", ".shp": b"\0\0\x27\x0a", ".gpkg": b"SQLite format 3"}
+_STARTS = {".shp": b"\0\0\x27\x0a", ".gpkg": b"SQLite format 3"}
 _MARKS = {".xml": b"<RegionsOfInterest", ".json": b'"FeatureCollection"'}
 _LIKELY = ("class", "material", "classname", "class_name", "label", "class_id", "classid", "name")
 _KINDS = ("Point", "LineString", "Polygon")
@@ -100,11 +102,11 @@ def _classes(
     if values.dtype.kind in "uif" and all(0 <= v < 2**31 - 1 and v % 1 == 0 for v in values[known]):
         return np.where(known, values, -1).astype(int), {}
     names = sorted({str(value) for value in values[known]})
-    plain = [" ".join(name.casefold().split()) for name in names]
+    plain = [re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold()) for name in names]
     if alike := [name for name, own in zip(names, plain, strict=True) if plain.count(own) > 1]:
         notes.append(
-            f"The classes {', '.join(map(repr, alike))} differ only in case or spaces, and were "
-            "kept apart. If they are one, give them one spelling."
+            f"The classes {', '.join(map(repr, alike))} differ only in case, spaces or "
+            "punctuation, and were kept apart. If they are one, give them one spelling."
         )
     numbers = [names.index(str(v)) + 1 if ok else -1 for v, ok in zip(values, known, strict=True)]
     return np.array(numbers, int), dict(enumerate(names, 1))
@@ -129,7 +131,7 @@ def rasterised(
         for crs in dict.fromkeys(region.crs for region, _ in marked):
             own = [(region.shape, number) for region, number in marked if region.crs == crs]
             if crs is None:
-                _burn(labels, own, (1, 0, 0, 0, 1, 0))
+                _burn(labels, own, (1, 0, 0, 0, 1, 0), notes)
             else:
                 _place(labels, own, crs, like, notes)
         numbers, colours = set(names), {n: region.colour for region, n in marked if region.colour}
@@ -149,13 +151,16 @@ def _features(
     """Return the geometries with their classes, their system, and names and colours."""
     import pyogrio
 
-    with path.open("rb") as file:
-        start = file.read(4096).removeprefix(b"\xef\xbb\xbf").lstrip()
-    if not start.startswith(_STARTS[path.suffix.lower()]):
-        raise ValueError(f"It is not what its ending {path.suffix} says; export it again.")
-    if len(layers := pyogrio.list_layers(path)) > 1:
-        notes.append(f"Of its {len(layers)} layers, {layers[0][0]} was taken.")
-    facts, _, geometry, columns = pyogrio.raw.read(path, layer=0, force_2d=True)
+    source: Path | bytes = path
+    if path.suffix.lower().endswith("json"):
+        source = checked_geojson(path, notes)
+    else:
+        with path.open("rb") as file:
+            if not file.read(32).startswith(_STARTS[path.suffix.lower()]):
+                raise ValueError(f"It is not what its ending {path.suffix} says; export it again.")
+        if len(layers := pyogrio.list_layers(path)) > 1:
+            notes.append(f"Of its {len(layers)} layers, {layers[0][0]} was taken.")
+    facts, _, geometry, columns = pyogrio.raw.read(source, layer=0, force_2d=True)
     if geometry is None or not len(geometry):
         raise ValueError("It holds no feature; draw some, and export it again.")
     numbers, names = _classes(
@@ -167,14 +172,8 @@ def _features(
         if binary and n >= 0
         for part in _parts(binary)[0]
     ]
-    unread = sum(not binary for binary in geometry)
-    if path.suffix.lower().endswith("json"):
-        # GDAL passes over a malformed feature without a word.
-        listed = json.loads(path.read_bytes().decode("utf-8-sig", "replace")).get("features", ())
-        unread += max(len(listed) - len(geometry), 0)
-        unread += sum(bool(binary) and not _parts(binary)[0] for binary in geometry)
-    if unread:
-        notes.append(f"{unread} of its features are malformed or have no geometry: left out.")
+    if unread := sum(not (binary and _parts(binary)[0]) for binary in geometry):
+        notes.append(f"{unread} of its features have malformed coordinates or none: left out.")
     fields = zip(facts["fields"], columns, strict=True)
     tints = next((own for name, own in fields if name.lower() in ("color", "colour")), ())
     colours = {
@@ -201,7 +200,7 @@ def _place(labels: Array, marked: _Marked, crs: str | None, like: Cube, notes: l
         marked = [(shape, number) for shape, (_, number) in zip(shapes, marked, strict=True)]
     grid, size = map_grid(place, like.shape)
     cells = np.full(size, -1, np.int32) if isinstance(place, Swath) else labels
-    _burn(cells, marked, grid.transform)
+    _burn(cells, marked, grid.transform, notes)
     if isinstance(place, Swath):
         # A cell marks the pixel that it shows, and pixels that no cell shows follow a neighbour.
         shown = (cells >= 0) & (place.lookup >= 0)
@@ -211,18 +210,37 @@ def _place(labels: Array, marked: _Marked, crs: str | None, like: Cube, notes: l
             labels[hidden] = labels.flat[place.lookup.flat[place.cells[hidden]]]
 
 
-def _burn(labels: Array, marked: _Marked, transform: tuple[float, ...]) -> None:
+def _burn(labels: Array, marked: _Marked, transform: tuple[float, ...], notes: list[str]) -> None:
     from rasterio import Affine
     from rasterio.features import bounds, rasterize
 
     grid = Affine(*transform)
     # A polygon that holds no pixel's centre still selects the pixel under it, as a drawing does.
-    boxes = [(np.reshape(bounds(shape), (2, 2)), number) for shape, number in marked]
+    shapes = [shape for shape, _ in marked]
+    boxes = [np.reshape(bounds(shape), (2, 2)) for shape in shapes]
     side = abs(grid.determinant) ** 0.5
     tiny = [
-        ({"type": "Point", "coordinates": b.mean(axis=0).tolist()}, n)
-        for b, n in boxes
-        if np.ptp(b, axis=0).max() < side
+        ({"type": "Point", "coordinates": box.mean(axis=0).tolist()}, at)
+        for at, box in enumerate(boxes)
+        if np.ptp(box, axis=0).max() < side
     ]
-    if marked:
-        rasterize([*tiny, *marked], out=labels, transform=grid)
+    if not marked:
+        return
+    # The last and the first shape at each pixel.
+    every = [*tiny, *zip(shapes, range(len(shapes)), strict=True)]
+    last, first = (
+        rasterize(own, labels.shape, -1, transform=grid, dtype="int32")
+        for own in (every, every[::-1])
+    )
+    covered, numbers = last >= 0, np.array([number for _, number in marked])
+    labels[covered] = numbers[last[covered]]
+    if shared := np.count_nonzero(numbers[first[covered]] != labels[covered]):
+        notes.append(
+            f"{shared} pixels lie in shapes of different classes: each got the later one's."
+        )
+    unused = len(shapes) - len(np.union1d(first[covered], last[covered]))
+    if unused and covered.any():
+        notes.append(
+            f"{unused} of its {len(shapes)} shapes add no pixel: they lie off the cube, between "
+            "the pixels' centres, or under others."
+        )

@@ -44,7 +44,7 @@ from .batch import (
     stamps,
     stems_for,
 )
-from .formats import files_of, guess_band_axis, is_ours
+from .formats import QUALITY_MASKS, QualityMasks, files_of, guess_band_axis, is_ours
 from .output import (
     ACCEPTED,
     COLUMNS,
@@ -65,14 +65,15 @@ from .output import (
 )
 
 __all__ = [
-    "ACCEPTED", "COLUMNS", "DONE", "FAILED", "METHANE", "REJECTED", "UNITS", "Archive", "ClassTask",
-    "FindTask", "Marks", "Order", "OutputSet", "Record", "Results", "Sliced", "Summary", "Task",
-    "attempt", "band_limits", "bands_last", "cell_text", "chip", "class_colours", "class_record",
-    "colour_bands", "cubes_in", "describe", "digest", "digest_of_files", "error_text", "existing",
-    "expanded", "files_of", "fingerprint", "found_files", "glimpse", "guess_band_axis",
-    "image_files", "is_batch", "is_ours", "is_own", "is_portable", "is_vector", "limits",
-    "mask_files", "material_colours", "nearest_bands", "permute", "pixel_metres", "read_library",
-    "read_marks", "read_reflectance", "read_samples", "relative", "report", "rgb_of",
-    "round_length", "run_tasks", "same_grid", "scene_bounds", "score_limits", "stamps", "stems_for",
-    "stored_values", "stretch", "write_bytes", "write_drafts",
+    "ACCEPTED", "COLUMNS", "DONE", "FAILED", "METHANE", "QUALITY_MASKS", "REJECTED", "UNITS",
+    "Archive", "ClassTask", "FindTask", "Marks", "Order", "OutputSet", "QualityMasks", "Record",
+    "Results", "Sliced", "Summary", "Task", "attempt", "band_limits", "bands_last", "cell_text",
+    "chip", "class_colours", "class_record", "colour_bands", "cubes_in", "describe", "digest",
+    "digest_of_files", "error_text", "existing", "expanded", "files_of", "fingerprint",
+    "found_files", "glimpse", "guess_band_axis", "image_files", "is_batch", "is_ours", "is_own",
+    "is_portable", "is_vector", "limits", "mask_files", "material_colours", "nearest_bands",
+    "permute", "pixel_metres", "read_library", "read_marks", "read_reflectance", "read_samples",
+    "relative", "report", "rgb_of", "round_length", "run_tasks", "same_grid", "scene_bounds",
+    "score_limits", "stamps", "stems_for", "stored_values", "stretch", "write_bytes",
+    "write_drafts",
 ]  # fmt: skip

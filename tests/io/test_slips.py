@@ -49,3 +49,57 @@ def test_areas_are_those_on_the_ground(crs, share):
         900 * share, 0.005
     )
     assert square_metres(place, np.empty(0), np.empty(0)).size == 0
+
+
+def polygons(path, *features):
+    def feature(name, left, kind="Polygon", number=float):
+        ring = [(left, 0), (left + 4, 0), (left + 4, 4), (left, 4), (left, 0)]
+        ring = [[number(15 + x / 1000), number(52 - y / 1000)] for x, y in ring]
+        geometry = {"type": kind, "coordinates": [ring]}
+        return {"type": "Feature", "properties": {"class": name}, "geometry": geometry}
+
+    listed = [feature(*each) for each in features]
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": listed}), "utf-16")
+    place = core.Georeference((0.001, 0, 15, 0, -0.001, 52), "EPSG:4326")
+    with pytest.warns(UserWarning, match="attribute") as said:
+        labels = io.read_labels(path, like=core.Cube(np.ones((9, 20, 3)), georeference=place))
+    return np.bincount(labels.ravel())[1:].tolist(), " ".join(str(own.message) for own in said)
+
+
+@pytest.mark.parametrize(
+    ("second", "areas", "words"),
+    [
+        (("b", 8, " polygon.", str), [16, 16], "attribute 'class'"),
+        (("b", 2), [8, 16], "8 pixels lie in shapes of different classes"),
+        (("a", 50), [16], "1 of its 2 shapes add no pixel"),
+        (("b", 8, "Circle"), [16], "feature 2 has the unknown type 'Circle'"),
+        (("b", 8, "Polygon", lambda _: "n/a"), [16], "feature 2 has 'n/a' where a coordinate"),
+    ],
+)
+def test_what_becomes_of_each_polygon_is_said(second, areas, words, tmp_path):
+    found, said = polygons(tmp_path / "a.geojson", ("a", 0), second)
+    assert found == areas
+    assert words in said
+
+
+@pytest.mark.parametrize("names", ["soil", "soil,red tarp"])
+def test_a_word_before_the_first_wavelength_is_refused(names, tmp_path):
+    values = ",0.5" * len(names.split(","))
+    rows = "".join(f"{at}{values}\n" for at in ("about 400.5", 500.5, 600.5, 700.5))
+    (tmp_path / "a.csv").write_text(f"wavelength (nm),{names}\n{rows}")
+    with pytest.raises(ValueError, match="about"):
+        io.read_spectra(tmp_path / "a.csv")
+
+
+def test_a_spectrometer_s_export_gives_what_it_measured(data):
+    folder = data / "formats/spectra"
+    reflectance = io.read_spectra(folder / "avantes-reflectance.txt")
+    assert (len(reflectance), reflectance.reflectance) == (1, True)
+    assert reflectance.values[0, 200] == pytest.approx(0.0920137)
+    assert "Sample, Dark, Reference" in reflectance.notes[0]
+    passed = io.read_spectra(folder / "avantes-transmittance.ttt")
+    assert (passed.reflectance, passed.values[0, 200]) == (False, 6.3877)
+    assert "not reflectance" in passed.notes[0]
+    assert not io.read_spectra(folder / "asd-no-reference.asd").reflectance
+    arctic = io.read_spectra(folder / "ecosis-arctic.csv")
+    assert (arctic.names[0], arctic.wavelengths[0]) == ("Meter34", 330)

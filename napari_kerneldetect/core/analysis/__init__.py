@@ -1,5 +1,6 @@
 """From scores to answers: thresholds, objects and evaluation against the truth."""
 
+from ._areas import square_metres
 from ._continuum import remove_continuum
 from ._evaluation import (
     Accuracy,
@@ -13,7 +14,7 @@ from ._evaluation import (
 from ._filters import FILTERS
 from ._identification import Ground, Identification, ranked
 from ._mnf import components_of, mnf, mtmf
-from ._objects import Detections, find_objects, square_metres
+from ._objects import Detections, find_objects
 from ._preprocess import check_steps, preprocess, replayed
 from ._threshold import DEFAULT_RATE, RULES, Threshold, as_scores, measure_level
 from ._unmixing import endmembers, unmix

@@ -10,7 +10,6 @@ from ..data import Georeference
 from ._threshold import as_scores
 
 EIGHT_CONNECTED = np.ones((3, 3), bool)
-_METRES_PER_DEGREE = 111_195
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,44 +93,3 @@ def find_objects(
     mean = (np.bincount(owners, ranked, count + 1)[kept] / area[kept]).astype(values.dtype)
     table |= {"area": area[kept], "peak": ranked[peaks], "mean": mean}
     return Detections(numbers[regions], table, georeference)
-
-
-def _true_share(place: Georeference, rows: Array, cols: Array, area: Array) -> Array:
-    """Return the pixels' areas on the ground over their `area` on a map that stretches it."""
-    from rasterio.warp import transform
-
-    # The scale changes slowly, so one measurement serves a square of so many pixels.
-    cells, back = np.unique(
-        np.round(np.array([np.ravel(rows), np.ravel(cols)]) / 16), axis=1, return_inverse=True
-    )
-    x, y = place.to_map(16 * cells[0] + [[0], [1], [0]], 16 * cells[1] + [[0], [0], [1]])
-    try:
-        # Geocentric metres have no seam and no pole.
-        points = transform(place.crs, "EPSG:4978", x.ravel(), y.ravel(), np.zeros(x.size))
-    except Exception:
-        # GDAL has no public class for its errors. The map may be of another planet.
-        return np.ones(np.shape(rows))
-    corner, down, across = np.reshape(np.transpose(points), (3, -1, 3))
-    true = np.linalg.norm(np.cross(down - corner, across - corner), axis=1)
-    share = true[back.ravel()].reshape(np.shape(rows)) / area
-    # Within a UTM zone, the grid's own area is the one that surveyors quote.
-    return np.where(np.isfinite(share) & (np.abs(share - 1) > 0.005), share, 1)
-
-
-def square_metres(place: Georeference | None, rows: Array, cols: Array) -> Array | None:
-    """Return the ground area of each of these pixels, if the map's unit is known."""
-    if place is None or place.crs is None:
-        return None
-    from rasterio.crs import CRS
-    from rasterio.errors import CRSError
-
-    a, b, _, d, e, _ = place.transform
-    area, north = np.full(np.shape(rows), abs(a * e - b * d)), place.to_map(rows, cols)[1]
-    try:
-        crs = CRS.from_user_input(place.crs)
-        if crs.is_geographic:
-            return np.asarray(area * _METRES_PER_DEGREE**2 * np.cos(np.radians(north)))
-        area = area * crs.units_factor[1] ** 2
-        return np.asarray(area * _true_share(place, rows, cols, area)) if crs.is_projected else area
-    except CRSError:
-        return None

@@ -46,6 +46,8 @@ class _Marked(NamedTuple):
     spectra: Array
     seen: Array
     patches: Array
+    #: Whether each pixel's class has only one patch on this cube.
+    lone: Array
     spreads: Array
     usual_residual: float
 
@@ -190,8 +192,10 @@ def _from_maps(
     groups = np.unique([owners, own_patches], axis=1, return_inverse=True)[1].ravel()
     seen = np.concatenate([part.seen for part in parts], axis=1)
     spreads = np.sqrt(np.mean([part.spreads**2 for part in parts], axis=0))
-    # A class on one cube alone cannot show that its context would hold on another.
-    untested = np.array([not np.ptp(owners[classes == at]) for at in range(len(numbers))])
+    # A class with one patch in all cannot show that its context would hold elsewhere.
+    lone = np.concatenate([part.lone for part in parts])
+    members = (classes == at for at in range(len(numbers)))
+    untested = np.array([lone[own].all() and not np.ptp(owners[own]) for own in members])
     committee = Committee.fit(spreads, seen, classes, groups, untested, job.part(0.9, 0.95))
     accuracies = _left_out(committee, owners, len(owners)) if len(cubes) > 1 else ()
     if np.isfinite(accuracies).any():
@@ -232,10 +236,11 @@ def _marked_on(
         raise ValueError(f"No marked pixel of {title} holds data; mark some, or leave it out.")
     positions, numbers = positions[whole], given.flat[positions[whole]]
     views = Views.of(pixels, projection, range(len(STRENGTHS)), job.part(0.1, 1))
-    groups = patches(given, positions, np.unique(numbers, return_inverse=True)[1])[0]
-    residual = views.usual_residual(positions)
+    classes = np.unique(numbers, return_inverse=True)[1]
+    groups, halved = patches(given, positions, classes)
+    seen, residual = views.all_at(positions), views.usual_residual(positions)
     return _Marked(
-        numbers, spectra[whole], views.all_at(positions), groups, views.spreads(), residual
+        numbers, spectra[whole], seen, groups, halved[classes], views.spreads(), residual
     )
 
 

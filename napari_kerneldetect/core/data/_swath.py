@@ -56,6 +56,23 @@ class Swath(Georeference):
         down, across = np.subtract(rows, row), np.subtract(cols, col)
         return x + a * across + b * down, y + d * across + e * down
 
+    def mapped_labels(self, labels: Array, fill: int) -> tuple[Array, int]:
+        """Return labels on the map's grid, and the number of objects that found no room there.
+
+        The table skips some pixels. An object of those alone is drawn on the nearest cells,
+        where they show no other object.
+        """
+        from skimage.measure import label
+
+        objects = label(np.where(labels == fill, 0, labels), connectivity=2)
+        shown, mapped = self.mapped(objects, 0), self.mapped(labels, fill)
+        hidden = (objects > 0) & ~np.isin(objects, shown)
+        cells = self.cells[hidden]
+        free = shown.flat[cells] == 0
+        mapped.flat[cells[free]] = labels[hidden][free]
+        shown.flat[cells[free]] = objects[hidden][free]
+        return mapped, len(np.setdiff1d(objects[hidden], shown))
+
     def mapped(self, image: Any, fill: float, rows: slice = slice(None)) -> Array:
         """Return an image on these `rows` of the map's grid, with `fill` outside the swath."""
         lookup = self.lookup[rows]

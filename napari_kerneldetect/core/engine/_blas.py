@@ -1,10 +1,15 @@
 """Holding BLAS to one thread: a thread per block is faster, and repeats exactly."""
 
+import ctypes
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
+
+_ACCELERATE = "/System/Library/Frameworks/Accelerate.framework/Accelerate"
+_ACCELERATE_SINGLE_THREADED = 1
 
 
 @cache
@@ -60,5 +65,19 @@ def single_threaded_blas() -> Iterator[None]:
 
 
 def limit_this_thread() -> None:
-    """Limit the builds of BLAS whose setting belongs to each thread, such as MKL."""
+    """Limit the builds of BLAS whose setting belongs to each thread, such as MKL and Accelerate."""
     _libraries().select(threading_layer=["openmp", "intel", "gnu"]).limit(limits=1)
+    if (switch := _accelerate_switch()) is not None:
+        switch(_ACCELERATE_SINGLE_THREADED)
+
+
+@cache
+def _accelerate_switch() -> Any:
+    """Return Apple's setter for this thread's BLAS, which threadpoolctl does not know."""
+    if sys.platform != "darwin":
+        return None
+    try:
+        return ctypes.CDLL(_ACCELERATE).BLASSetThreading
+    except (OSError, AttributeError):
+        # It came with macOS 15. Before that, only VECLIB_MAXIMUM_THREADS sets a limit.
+        return None

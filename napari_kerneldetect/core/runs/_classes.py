@@ -18,9 +18,10 @@ from ..classification import (
     train,
 )
 from ..data import Cube, Spectra, as_labels
-from ..engine import Job
+from ..engine import Job, batches
 from ..preparation import Preparation
 
+_AREA_STRIPS = 32
 #: Each class's name and perhaps its colour, by its number.
 Legend: TypeAlias = Mapping[int, tuple[str, str | None]]
 
@@ -132,8 +133,12 @@ def area_table(found: Classification, cube: Cube) -> dict[str, list[Any]]:
     table["share"] = (
         counts.sum(axis=1) / max(np.isfinite(found.probabilities[..., 0]).sum(), 1)
     ).tolist()
-    if (
-        each := square_metres(cube.georeference, rows, np.full_like(rows, cube.shape[1] // 2))
-    ) is not None:
-        table["area (m2)"] = (counts @ each).tolist()
+    # The scale of a map changes along its rows too, so it is taken in several strips of columns.
+    strips = batches(cube.shape[1], -(-cube.shape[1] // _AREA_STRIPS))
+    middles = np.array([(strip.start + strip.stop - 1) / 2 for strip in strips])
+    each = square_metres(cube.georeference, *np.meshgrid(rows, middles, indexing="ij"))
+    if each is not None:
+        starts = [strip.start for strip in strips]
+        inside = (np.add.reduceat(found.labels == n, starts, axis=1, dtype=int) for n in numbers)
+        table["area (m2)"] = [float((own * each).sum()) for own in inside]
     return table | ({} if found.held_back is None else {"held back": found.held_back.tolist()})

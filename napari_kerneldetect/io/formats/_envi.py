@@ -3,6 +3,7 @@
 import gzip
 import tempfile
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -173,14 +174,42 @@ def _values(path: Path, mapped: Mapped, packed: bool, notes: list[str]) -> Any:
         check(size)
         return mapped
     check(min(size * _MAX_GZIP_RATIO, needed), " at most when unpacked,")
+    unpacked = _Gzipped(mapped.path, mapped.dtype, mapped.offset, mapped.stored, mapped.axes)
+    unpacked.whole = _unpacked(mapped.path, needed)
+    check(len(unpacked.whole), " when unpacked")
+    return unpacked
+
+
+def _unpacked(path: str, most: int, changed: float = 0) -> Array:
+    """Return a gzip file's bytes, and stop soon after the `most`. `changed` is for the cache."""
     # An unnamed file keeps the image out of memory, and vanishes with the last view of it.
     with gzip.open(path) as source, tempfile.TemporaryFile() as plain:
-        while plain.tell() <= needed and (piece := source.read(1 << 22)):
+        while plain.tell() <= most and (piece := source.read(1 << 22)):
             plain.write(piece)
         plain.flush()
-        check(plain.tell(), " when unpacked")
-        values = np.memmap(plain, mapped.dtype, "r", mapped.offset, mapped.stored)
-    return values.transpose(mapped.axes)
+        return np.memmap(plain, np.uint8, "r") if plain.tell() else np.empty(0, np.uint8)
+
+
+# A worker gets the array anew with every block, and should unpack it only once.
+_unpacked_on_worker = lru_cache(2)(_unpacked)
+
+
+class _Gzipped(Mapped):
+    """Raw values in a gzip file, which each process unpacks for itself."""
+
+    whole: Array | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"whole": None}
+
+    def memmap(self) -> Array:
+        """Map the unpacked file."""
+        end = self.offset + self.size * self.dtype.itemsize
+        if self.whole is None:
+            self.whole = _unpacked_on_worker(self.path, end, Path(self.path).stat().st_mtime)
+        return (
+            self.whole[self.offset : end].view(self.dtype).reshape(self.stored).transpose(self.axes)
+        )
 
 
 def _library(

@@ -10,12 +10,7 @@ _TO_CSV = "export the spectra as CSV"
 _STARTS = {
     b"\x0e\x03\x13\x01": ("HDF4", "convert it, as with 'h4toh5'"),
     b"CDF\x05": ("netCDF's CDF-5", "convert it, as with 'nccopy -4'"),
-    b"\0\0\0\x0cjP  ": ("JPEG 2000", _TO_TIFF),
-    b"EHFA_HEADER": ("ERDAS Imagine", _TO_TIFF),
-    b"NITF": ("NITF", _TO_TIFF),
-    b"PCIDSK": ("PCIDSK", _TO_TIFF),
     b"SIMPLE  =": ("FITS", _TO_TIFF),
-    b"PDS_VERSION_ID": ("a planetary (PDS) product", _TO_TIFF),
     b"GRIB": ("GRIB", _TO_TIFF),
     b"OLYMPUSRAW": ("Olympus OIR", _TO_OME),
     b"WDF1": ("Renishaw WiRE", _TO_CSV),

@@ -1,6 +1,7 @@
-"""TIFFs as GDAL reads them: by window, with their georeference and metadata."""
+"""Images as GDAL reads them: by window, with their georeference and metadata."""
 
 import json
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,24 +16,35 @@ from .._pictures import rgb_of
 from .._provenance import CLASSES_KEY, read_settings
 from .._text import blaming
 from .._wavelengths import from_names, telling_names, to_nanometres
+from ._drivers import PICTURES, driver_of
 from ._envi_header import Header
 from ._envi_map import UNRECTIFIED
 
-# GDAL otherwise keeps decoded blocks in up to 5% of the machine's memory.
-_CACHE_MEGABYTES = 64
-_PICTURES = {b"\x89P": "PNG", b"\xff\xd8": "JPEG"}
+_opening = threading.Lock()
+
+
+@contextmanager
+def without_georeference_warning() -> Iterator[None]:
+    """Open files inside this. An image with no place on a map is nothing unusual here."""
+    from rasterio.errors import NotGeoreferencedWarning
+
+    # The filters are the whole process's, and two threads would restore each other's.
+    with _opening, warnings.catch_warnings():
+        warnings.simplefilter("ignore", NotGeoreferencedWarning)
+        yield
 
 
 @contextmanager
 def _opened(path: str) -> Iterator[Any]:
+    """Open a file for one read. Closing it frees its blocks in GDAL's cache, which all share."""
     import rasterio
 
-    warnings.filterwarnings("ignore", category=rasterio.errors.NotGeoreferencedWarning, append=True)
-    # Only these drivers: others would follow what a disguised file points to.
-    with Path(path).open("rb") as stream:
-        driver = _PICTURES.get(stream.read(2), "GTiff")
-    with rasterio.Env(GDAL_CACHEMAX=_CACHE_MEGABYTES), rasterio.open(path, driver=driver) as file:
-        yield file
+    driver = driver_of(Path(path)) or "GTiff"
+    with rasterio.Env():
+        with without_georeference_warning():
+            file = rasterio.open(path, driver=driver)
+        with file:
+            yield file
 
 
 def tiff_tags(path: Path) -> dict[str, str]:
@@ -51,29 +63,55 @@ def tiff_classes(path: Path) -> dict[int, tuple[str, tuple[int, ...] | None]]:
 
 
 class GdalArray(LazyArray):
-    """The first image of a TIFF, PNG or JPEG, with samples as bands and NaN where it is masked."""
+    """A file's first image, with its samples as bands and NaN where it is masked.
 
-    def __init__(self, path: Path) -> None:
-        self.path = str(path)
+    Given the `shape` of a finer or coarser image of the same ground, it is resampled to that:
+    by the mean, or for `flags` by the nearest pixel.
+    """
+
+    def __init__(
+        self, path: Path, shape: tuple[int, ...] | None = None, *, flags: bool = False
+    ) -> None:
+        self.path, self.flags = str(path), flags
         with _opened(self.path) as file:
-            self.alpha = _has_alpha(file)
+            if not file.count or "complex" in file.dtypes[0]:
+                raise ValueError(
+                    "It holds complex values or several images; convert one to GeoTIFF, as with "
+                    "'gdal_translate'."
+                )
+            self.alpha = not flags and _has_alpha(file)
             self.masked = self.alpha or [f.name for f in file.mask_flag_enums[0]] == ["per_dataset"]
-            self.shape = (*file.shape, file.count - self.alpha)
-            if file.driver != "GTiff" and self.shape[2] == 3 and _is_grey(file):
-                self.shape = (*file.shape, 1)
-            self.dtype = np.result_type(file.dtypes[0], *[np.float32] * self.masked)
+            self.stored_shape, self.bounds, self.files = file.shape, tuple(file.bounds), file.files
+            grey = file.driver in PICTURES and file.count - self.alpha == 3 and _is_grey(file)
+            self.shape = (*(shape or file.shape)[:2], 1 if grey else file.count - self.alpha)
+            self.dtype = np.result_type(*file.dtypes, *[np.float32] * self.masked)
             self.chunks = (*file.block_shapes[0], self.shape[2])
             self.costly = file.compression is not None or file.driver != "GTiff"
 
+    def covers(self, other: "GdalArray") -> bool:
+        """Whether it shows the same ground as another, within a pixel of the coarser."""
+        pixel = abs(self.bounds[2] - self.bounds[0]) / min(self.stored_shape[1], other.shape[1])
+        return bool(np.allclose(self.bounds, other.bounds, 0, pixel))
+
     def read(self, rows: slice, cols: slice, bands: slice) -> Array:
         """Return a box."""
-        window = ((rows.start, rows.stop), (cols.start, cols.stop))
+        from rasterio.enums import Resampling
+
+        down, across = np.divide(self.stored_shape, self.shape[:2])
+        window = (rows.start * down, rows.stop * down), (cols.start * across, cols.stop * across)
+        how = Resampling.average if down > 1 and not self.flags else Resampling.nearest
+        size = rows.stop - rows.start, cols.stop - cols.start
+        box = {"window": window, "out_shape": size, "resampling": how}
         with blaming(self.path), _opened(self.path) as file:
-            box = file.read(list(range(bands.start + 1, bands.stop + 1)), window=window)
+            indexes = list(range(bands.start + 1, bands.stop + 1))
+            if len(set(file.dtypes)) == 1:
+                values = file.read(indexes, **box)
+            else:
+                values = np.array([file.read(index, **box) for index in indexes], self.dtype)
             if self.masked:
                 read, band = (file.read, file.count) if self.alpha else (file.read_masks, 1)
-                box = np.where(read(band, window=window), box.astype(self.dtype), np.nan)
-        return np.asarray(np.moveaxis(box, 0, 2))
+                values = np.where(read(band, **box), values.astype(self.dtype), np.nan)
+        return np.asarray(np.moveaxis(values, 0, 2))
 
 
 def _is_grey(file: Any) -> bool:
@@ -132,7 +170,10 @@ def _as_header(file: Any, count: int) -> Header:
     for name in ("wavelength", "fwhm", "bbl"):
         if all(band.text(name) for band in bands):
             fields[name] = ",".join(band.text(name) for band in bands)
-    units = {band.text("wavelength units") for band in bands}
+    # ISIS has other names for two of these.
+    if all(band.text("bandwidth") for band in bands):
+        fields.setdefault("fwhm", ",".join(band.text("bandwidth") for band in bands))
+    units = {band.text("wavelength units") or band.text("wavelength unit") for band in bands}
     if len(units) == 1 and all(units):
         fields["wavelength units"] = units.pop()
     return Header(fields)

@@ -185,7 +185,7 @@ class _Tiles(LazyArray):
             for at, band, top, left, height, width in self.tiles.tolist():
                 low, high = max(top, rows.start), min(top + height, rows.stop)
                 if first <= band < last and low < high:
-                    tile = _decoded(file.filtered_subblock_directory[at]).reshape(height, width, -1)
+                    tile = _decoded(file, at).reshape(height, width, -1)
                     box[low - rows.start : high - rows.start, left : left + width, band - first] = (
                         tile[low - top : high - top]
                     )
@@ -195,9 +195,25 @@ class _Tiles(LazyArray):
         ]
 
 
-def _decoded(entry: Any) -> Array:
+def _extents(entry: Any) -> tuple[dict[str, int], dict[str, int]]:
+    """Return a block's start and size along each axis, with "S" the scene and "0" the samples."""
+    if hasattr(entry, "axes"):
+        return dict(zip(entry.axes, entry.start, strict=True)), dict(
+            zip(entry.axes, entry.shape, strict=True)
+        )
+    # Since 2026, czifile calls the samples "S", and keeps the scene apart.
+    axes = ["0" if axis == "S" else axis for axis in entry.dims]
+    start, size = (dict(zip(axes, own, strict=True)) for own in (entry.start, entry.shape))
+    return start | {"S": max(entry.scene_index, 0)}, size
+
+
+def _decoded(file: Any, at: int) -> Array:
     from imagecodecs import zstd_decode
 
+    entry = file.filtered_subblock_directory[at]
+    if hasattr(entry, "read_segment_data"):
+        return np.asarray(entry.read_segment_data(file).data())
+    # The rest is for czifile of 2019, the last for Python 3.11, which lacks Zstandard.
     segment = entry.data_segment()
     if entry.compression not in (_ZSTANDARD, _ZSTANDARD_WITH_HEADER):
         return np.asarray(segment.data())
@@ -221,14 +237,12 @@ def read_czi(path: Path, variable: str | None, band_axis: int | None) -> Content
     with czifile.CziFile(path) as file:
         root = parse_xml(file.metadata())
         blocks = {
-            at: (
-                dict(zip(entry.axes, entry.start, strict=True)),
-                dict(zip(entry.axes, entry.shape, strict=True)),
-            )
+            at: _extents(entry)
             for at, entry in enumerate(file.filtered_subblock_directory)
             if entry.shape == entry.stored_shape
         }
-        dtype = np.dtype(file.dtype).base
+        first = file.filtered_subblock_directory[0]
+        dtype = np.dtype(file.dtype if hasattr(first, "axes") else first.pixel_type.dtype).base
     scenes = sorted({start.get("S", 0) for start, _ in blocks.values()})
     titles = {scene.get("Index"): scene.get("Name") for scene in root.iterfind(".//Scenes/Scene")}
     listed = distinct([titles.get(str(scene)) for scene in scenes])

@@ -1,12 +1,15 @@
 """The table of image formats, and choosing among them: by first bytes before names."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .._contents import Contents
 from .._text import PathLike, blaming
+from ._arrays import choose_variable
 from ._capture import capture_headers, read_capture
+from ._dlr import product_of, spectral_images, with_metadata
+from ._drivers import PICTURES, driver_of
 from ._envi import DATA_SUFFIXES, NEVER_DATA, data_beside, header_beside, is_header, read_envi
 from ._envi_header import Header
 from ._folder import band_files, read_folder
@@ -14,9 +17,12 @@ from ._foreign import refuse_foreign
 from ._hdf5 import CLASSIC
 from ._matlab import read_matlab
 from ._microscopes import read_czi, read_lif, read_nd2
+from ._multispectral import is_landsat, is_sentinel, read_landsat, read_sentinel
 from ._numpy import read_npy, read_npz
+from ._other_rasters import read_raster
 from ._products import read_product
-from ._tiff import read_picture, read_tiff
+from ._quality import QUALITY_MASKS
+from ._tiff import read_tiff
 
 Reader = Callable[[Path, str | None, int | None], Contents]
 
@@ -50,15 +56,38 @@ def _read_envi(path: Path, variable: str | None, band_axis: int | None) -> Conte
     return read_envi(header_path, header, path)
 
 
+def _read_spectral_image(path: Path, variable: str | None, band_axis: int | None) -> Contents:
+    """Read an EnMAP or DESIS product by its folder or its XML. The variable picks an image."""
+    images, notes = {image.stem: image for image in spectral_images(path)}, list[str]()
+    name = choose_variable(list(images), variable, notes)
+    contents = read_image(images[name], None, band_axis)
+    assert contents is not None and contents.cube is not None  # noqa: PT018
+    cube = replace(contents.cube, notes=(*notes, *contents.cube.notes))
+    others = [other for other in images if other != name]
+    return replace(contents, cube=cube, variables=(name, *others) if others else ())
+
+
 ENVI = Format("ENVI", (".hdr", ".gz", *DATA_SUFFIXES[1:]), (), _read_envi)
 TIFF = Format("TIFF", (".tif", ".tiff"), (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), read_tiff)
 FOLDER = Format("folder", (), (), read_folder)
 CAPTURE = Format("capture folder", (), (), read_capture)
+PICTURE = Format("PNG, JPEG, BMP", (".bmp",), (), read_raster)
+RASTER = Format(
+    "other rasters", (".vrt", ".jp2", ".cub", ".lbl", ".ntf", ".pix", ".ers"), (), read_raster
+)
+#: Each kind of product, after the test of whether a folder or a metadata file is one.
+_PRODUCTS = (
+    (spectral_images, Format("EnMAP, DESIS", (), (), _read_spectral_image)),
+    (is_landsat, Format("Landsat", (), (), read_landsat)),
+    (is_sentinel, Format("Sentinel-2", (), (), read_sentinel)),
+)
 FORMATS = (
     ENVI,
     TIFF,
     FOLDER,
     CAPTURE,
+    *(product for _, product in _PRODUCTS),
+    RASTER,
     Format("MATLAB", (".mat",), (b"MATLAB",), read_matlab),
     Format(
         "HDF5, netCDF",
@@ -70,17 +99,38 @@ FORMATS = (
     Format("Zeiss CZI", (".czi",), (b"ZISRAWFILE",), read_czi),
     Format("Leica LIF", (".lif",), (), read_lif),
     Format("Nikon ND2", (".nd2",), (b"\xda\xce\xbe\x0a",), read_nd2),
-    Format("PNG, JPEG", (), (b"\x89PNG", b"\xff\xd8\xff"), read_picture),
+    PICTURE,
     Format("NumPy", (".npy",), (b"\x93NUMPY",), read_npy),
     Format("NumPy archive", (".npz",), (b"PK\x03\x04",), read_npz),
 )
 _BY_SUFFIX = {suffix: each for each in FORMATS if each is not ENVI for suffix in each.suffixes}
-TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".sig", ".sed", ".asc", ".spc")
+TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".sig", ".sed", ".asc", ".spc", ".ttt", ".trt", ".tat")
+
+
+def _product_at(path: Path) -> Format | None:
+    return next((product for fits, product in _PRODUCTS if fits(path)), None)
+
+
+def read_image(path: Path, variable: str | None, band_axis: int | None) -> Contents | None:
+    """Read a file of any format in the table, or return None for another."""
+    if (found := format_of(path)) is None:
+        return None
+    mask = (
+        variable if variable in QUALITY_MASKS and (_product_at(path) or product_of(path)) else None
+    )
+    contents = with_metadata(found.read(path, None if mask else variable, band_axis), path)
+    if mask is None:
+        return contents
+    if mask not in contents.maps:
+        raise ValueError(f"It has no mask of {mask}; put the product's quality images beside it.")
+    return replace(contents, maps={mask: contents.maps[mask]})
 
 
 def format_of(path: Path) -> Format | None:
     """Return the format of an image file or an ENVI library, or None for any other file."""
     suffix = path.suffix.lower()
+    if product := _product_at(path):
+        return product
     if path.is_dir():
         return CAPTURE if capture_headers(path) else FOLDER
     # Raw values may begin with anything, so a header outranks a chance signature.
@@ -90,16 +140,23 @@ def format_of(path: Path) -> Format | None:
         start = file.read(32)
     if not start:
         raise ValueError("It is empty; copy it again.")
+    # An old Nikon file begins as JPEG 2000 does.
     if suffix != ".nd2":
-        # An old one begins as JPEG 2000 does.
+        driver = None if suffix in TEXT_SUFFIXES else driver_of(path)
+        if driver not in (None, "GTiff"):
+            return PICTURE if driver in PICTURES else RASTER
         refuse_foreign(path, start)
     return next((f for f in FORMATS if start.startswith(f.signatures)), _BY_SUFFIX.get(suffix))
 
 
 def is_ours(path: PathLike) -> bool:
-    """Whether a path looks like an image that we open, judging by names alone."""
+    """Whether a path looks like an image that we open, judging mostly by names."""
     file = Path(path)
     suffix = file.suffix.lower()
+    if file.exists() and _product_at(file):
+        return True
+    if file.is_file() and suffix in (".xml", ".img") and driver_of(file):
+        return True
     if file.is_dir():
         return bool(band_files(file) or capture_headers(file))
     if not file.is_file() or suffix in NEVER_DATA - {".hdr", *_BY_SUFFIX}:
@@ -109,4 +166,6 @@ def is_ours(path: PathLike) -> bool:
 
 def is_product_folder(folder: Path) -> bool:
     """Whether a folder is laid out as one product, or as one capture of a camera."""
-    return bool(capture_headers(folder))
+    if len(set(map(product_of, spectral_images(folder)))) > 1:
+        return False
+    return bool(capture_headers(folder) or _product_at(folder))

@@ -1,30 +1,25 @@
 """One TIFF: a GeoTIFF or a stack of pages, with any ENVI header beside it."""
 
-import logging
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...core import Cube
-from ...core.internal import Array
 from .._contents import Contents
 from .._lazy import Mapped, bands_last, check_shape, permute
 from .._text import blaming
-from ._arrays import choose_variable, distinct, is_class_map
+from ._arrays import choose_variable, distinct
 from ._envi import data_beside, describes_tiff, header_beside
 from ._envi_header import Header
 from ._envi_map import read_map_info
 from ._geotiff import GdalArray, gdal_metadata, tiff_classes
-from ._tiff_bands import enmap_bands, page_bands
+from ._maps import maps_in
+from ._tiff_bands import page_bands
 from ._tiff_pages import Interleaved, opened, read_pages
 
 # The bits that mark a page as an overview or a mask.
 _AUXILIARY = 0b101
-_MAX_MAP_PIXELS = 1 << 26
-
-# tifffile misjudges GDAL's no-data tag, which is read through GDAL here.
-logging.getLogger("tifffile").addFilter(lambda record: "GDAL_NODATA" not in record.getMessage())
 
 
 def read_tiff(path: Path, variable: str | None, band_axis: int | None) -> Contents:
@@ -76,9 +71,7 @@ def read_tiff(path: Path, variable: str | None, band_axis: int | None) -> Conten
             data = permute(permute(data, np.argsort(_with_last(stored_axis)).tolist()), axes)
             metadata = {}
     check_shape(data.shape)
-    stated, beside = enmap_bands(path, data.shape[2], notes)
-    kept = {"nodata": metadata["nodata"]} if "nodata" in metadata else {}
-    metadata, files = metadata | stated | kept, [str(path), *beside]
+    files = [str(path)]
     if sidecar := header_beside(path):
         with blaming(sidecar):
             if extra := _sidecar(sidecar, data.shape, notes):
@@ -86,17 +79,9 @@ def read_tiff(path: Path, variable: str | None, band_axis: int | None) -> Conten
                 metadata = metadata | extra | kept
                 files.append(str(sidecar))
     cube = Cube(data, **metadata, files=tuple(files), notes=tuple(notes))
-    maps = _as_map(path, cube, settings)
-    classes = tiff_classes(path) if maps else {}
+    maps, classes = maps_in(path, cube, settings)
+    classes = classes or (tiff_classes(path) if maps else {})
     return Contents(cube, maps, None, names, band_axis, classes, settings)
-
-
-def read_picture(path: Path, variable: str | None, band_axis: int | None) -> Contents:
-    """Read a PNG or a JPEG, such as a painted mask."""
-    notes: list[str] = []
-    check_shape((data := GdalArray(path)).shape)
-    cube = Cube(data, **gdal_metadata(data, notes)[0], files=(str(path),), notes=tuple(notes))
-    return Contents(cube, _as_map(path, cube, None))
 
 
 def _with_last(axis: int) -> list[int]:
@@ -151,13 +136,3 @@ def _sidecar(path: Path, shape: tuple[int, ...], notes: list[str]) -> dict[str, 
             )
         return {}
     return header.band_metadata(shape[2], notes) | {"georeference": read_map_info(header, notes)}
-
-
-def _as_map(path: Path, cube: Cube, settings: object) -> dict[str, Array]:
-    if cube.shape[2] > 1 or np.prod(cube.shape) > _MAX_MAP_PIXELS:
-        return {}
-    values = np.asarray(cube.data[:, :, 0])
-    if settings is not None and values.dtype.kind == "f":
-        return {}
-    values = np.where(values == cube.nodata, 0, np.nan_to_num(values))
-    return {path.stem: values.astype(np.int32)} if is_class_map(values) else {}

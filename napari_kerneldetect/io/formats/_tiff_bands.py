@@ -1,23 +1,13 @@
-"""The wavelengths that microscopes and satellites keep in or beside a TIFF."""
+"""The wavelengths that microscopes keep in a TIFF."""
 
 import re
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...core.internal import Array
 from .._packed import parse_xml
-from .._text import blaming
 from .._wavelengths import from_names, telling_names, to_nanometres
-
-_ENMAP = re.compile(r"(.*)SPECTRAL_IMAGE(?:_(VNIR|SWIR))?(?:_COG)?", re.IGNORECASE)
-_ENMAP_FIELDS = {
-    "wavelengths": "wavelengthCenterOfBand",
-    "widths": "FWHMOfBand",
-    "scale": "GainOfBand",
-    "offset": "OffsetOfBand",
-}
 
 
 def page_bands(
@@ -76,38 +66,3 @@ def _ome(root: Any, image: int, axis: str, bands: int, notes: list[str]) -> tupl
     lasers = [channel.get("ExcitationWavelength", "").partition(".")[0] for channel in channels]
     named_so = all(laser and laser in name for laser, name in zip(lasers, names, strict=True))
     return None, [] if named_so else names
-
-
-def enmap_bands(path: Path, bands: int, notes: list[str]) -> tuple[dict[str, Any], list[str]]:
-    """Return the arguments of `Cube` in the XML beside an EnMAP image, and that file."""
-    if not (named := _ENMAP.fullmatch(path.stem)):
-        return {}, []
-    wanted = f"{named[1]}METADATA.XML".lower()
-    if not (beside := [file for file in path.parent.iterdir() if file.name.lower() == wanted]):
-        notes.append("EnMAP's METADATA.XML is not beside it, so its gains may be missing.")
-        return {}, []
-    with blaming(beside[0]):
-        root = parse_xml(beside[0])
-        listed = root.findall(".//{*}bandCharacterisation/{*}bandID")
-        # Level 1B keeps each spectrometer in its own image, and lists the bands of both.
-        part = (named[2] or "").upper()
-        listed = listed[:bands] if part == "VNIR" else listed[-bands:] if part else listed
-        if len(listed) != bands:
-            raise ValueError(
-                f"It lists {len(listed)} bands and the image has {bands}; correct or remove it."
-            )
-        found: dict[str, Any] = {}
-        for name, tag in _ENMAP_FIELDS.items():
-            texts = [band.findtext(f"{{*}}{tag}") for band in listed]
-            if any(texts):
-                found[name] = _numbers(texts, tag)
-        if background := root.findtext(".//{*}backgroundValue"):
-            found["nodata"] = float(_numbers([background], "backgroundValue")[0])
-    return found, [str(beside[0])]
-
-
-def _numbers(texts: list[str], tag: str) -> Array:
-    try:
-        return np.asarray_chkfinite([float(text) for text in texts])
-    except (ValueError, TypeError):
-        raise ValueError(f"A {tag} in it is no number; copy it again.") from None

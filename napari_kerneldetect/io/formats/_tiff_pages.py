@@ -1,5 +1,8 @@
 """TIFFs with a page for each band, as microscopes write them."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +19,24 @@ _SPECTRAL_AXES = "ECSQIZT"
 _LOSSLESS = (5, 8, 32946, 50000)
 
 
-def opened(path: Path) -> Any:
-    """Return the `TiffFile`, in which like pages that were written one by one are one series."""
+@contextmanager
+def opened(path: Path) -> Iterator[Any]:
+    """Yield the `TiffFile`, in which like pages that were written one by one are one series."""
     import tifffile
 
-    with tifffile.TiffFile(path) as file:
-        shapes = [tuple(each["shape"]) for each in file.shaped_metadata or ()]
-    joined = len(shapes) > 1 and len(set(shapes)) == 1 and len(shapes[0]) == 2
-    return tifffile.TiffFile(path, is_shaped=False) if joined else tifffile.TiffFile(path)
+    # tifffile misjudges GDAL's no-data tag, which is read through GDAL here.
+    def wanted(record: logging.LogRecord) -> bool:
+        return "GDAL_NODATA" not in record.getMessage()
+
+    (logger := logging.getLogger("tifffile")).addFilter(wanted)
+    try:
+        with tifffile.TiffFile(path) as file:
+            shapes = [tuple(each["shape"]) for each in file.shaped_metadata or ()]
+        joined = len(shapes) > 1 and len(set(shapes)) == 1 and len(shapes[0]) == 2
+        with tifffile.TiffFile(path, **({"is_shaped": False} if joined else {})) as file:
+            yield file
+    finally:
+        logger.removeFilter(wanted)
 
 
 class _Pages(LazyArray):

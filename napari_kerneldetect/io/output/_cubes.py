@@ -3,7 +3,6 @@
 import errno
 import math
 import os
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ from ...core import Cube
 from ...core.internal import Array, Job, Pixels, Progress, Rows, Swath, as_cube, steps_text
 from .._provenance import QUANTITY_KEY, REFLECTANCE_KEY, STEPS_KEY, settings_fields
 from .._text import PathLike
-from ..formats import map_info_fields
+from ..formats import map_info_fields, without_georeference_warning
 from ._envi import header_text
 from ._images import geotiff_profile, image_files
 from ._output_set import OutputSet
@@ -130,22 +129,32 @@ def _write_geotiff(
     bands: Mapping[str, Any],
     names: Sequence[str],
 ) -> None:
-    import rasterio
+    """Have GDAL lay out the file, and fill in the values directly.
 
-    profile, top = geotiff_profile(cube.shape, "float32", np.nan, cube.georeference), 0
-    with warnings.catch_warnings(), rasterio.Env(GDAL_CACHEMAX=64):
-        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-        with rasterio.open(path, "w", interleave="pixel", **profile) as file:
-            file.update_tags(**tags)
-            for at in range(cube.shape[2]):
-                file.update_tags(at + 1, **{name: values[at] for name, values in bands.items()})
-            for at, name in enumerate(names, 1):
-                file.set_band_description(at, name)
-            for block in blocks:
-                file.write(
-                    np.moveaxis(block, 2, 0), window=((top, top + len(block)), (0, cube.shape[1]))
-                )
-                top += len(block)
-    # GDAL can hide a full disk.
-    if path.stat().st_size < 4 * math.prod(cube.shape):
+    GDAL would hold them in its cache, whose size is the whole process's, and can hide a full disk.
+    """
+    import rasterio
+    import tifffile
+
+    # With no no-data value yet, GDAL only reserves the room for the values.
+    profile = geotiff_profile(cube.shape, "float32", None, cube.georeference)
+    layout = {"interleave": "pixel", "endianness": "little", "blockysize": 1}
+    with without_georeference_warning():
+        rasterio.open(path, "w", **layout, **profile).close()
+        file = rasterio.open(path, "r+")
+    with file:
+        file.nodata = np.nan
+        file.update_tags(**tags)
+        for at in range(cube.shape[2]):
+            file.update_tags(at + 1, **{name: values[at] for name, values in bands.items()})
+        for at, name in enumerate(names, 1):
+            file.set_band_description(at, name)
+    with tifffile.TiffFile(path) as laid_out:
+        page = laid_out.pages[0]
+        starts, sizes = np.array(page.dataoffsets), np.array(page.databytecounts)
+        whole = "GDAL_NODATA" in page.tags and sizes.sum() == 4 * math.prod(cube.shape)
+    if not (whole and np.array_equal(starts[1:], (starts + sizes)[:-1])):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+    with path.open("rb+") as stream:
+        stream.seek(int(starts[0]))
+        stream.writelines(np.ascontiguousarray(block, "<f4").data for block in blocks)

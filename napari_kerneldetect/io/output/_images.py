@@ -1,7 +1,6 @@
 """Writing score maps, masks and class maps."""
 
 import json
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core import Cube, Georeference
-from ...core.internal import Array, Swath
+from ...core.internal import Array, Swath, warn
 from .._pictures import material_colours, rgb_of
 from .._provenance import CLASSES_KEY, settings_fields
 from .._text import PathLike
-from ..formats import DATA_SUFFIXES, map_info_fields
+from ..formats import DATA_SUFFIXES, map_info_fields, without_georeference_warning
 from ._envi import envi_pair, write_envi
 from ._output_set import write_bytes
 
@@ -79,7 +78,7 @@ def write_image(
         )
     place, inputs = (like.georeference, like.files) if like is not None else (None, ())
     if isinstance(place, Swath):
-        values, place = place.mapped(values, nodata or 0), place.grid
+        values, place = _on_map(values, nodata, place, Path(path).name), place.grid
     tags = settings_fields(settings)
     if classes and (
         values.dtype.kind == "f" or values[values != nodata].max(initial=0) > len(classes)
@@ -100,6 +99,15 @@ def write_image(
             fields |= {"class lookup": lookup, "class names": ["Unclassified", *legend]}
         write_envi((files[0], files[1]), values, fields | tags, inputs)
     return files
+
+
+def _on_map(values: Array, nodata: float | None, swath: Swath, name: str) -> Array:
+    if values.dtype.kind == "f" or values.shape[2] > 1:
+        return swath.mapped(values, nodata or 0)
+    labels, lost = swath.mapped_labels(values[..., 0], int(nodata or 0))
+    if lost:
+        warn([f"{name}: {lost} small patches are missing, as no cell of the lookup table is free."])
+    return labels[..., None]
 
 
 def _envi_fields(values: Array, nodata: float | None) -> dict[str, Any]:
@@ -150,10 +158,11 @@ def _geotiff_bytes(
     import rasterio
 
     profile = geotiff_profile(values.shape, values.dtype.name, nodata, georeference)
-    with warnings.catch_warnings(), rasterio.MemoryFile() as memory:
-        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+    with rasterio.MemoryFile() as memory:
         profile |= {"photometric": "palette"} if colours else {}
-        with memory.open(compress="deflate", zlevel=1, **profile) as file:
+        with without_georeference_warning():
+            file = memory.open(compress="deflate", zlevel=1, **profile)
+        with file:
             if colours:
                 file.write_colormap(1, dict(enumerate([(0, 0, 0, 0), *colours])))
             file.write(np.moveaxis(values, 2, 0))

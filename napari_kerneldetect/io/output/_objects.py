@@ -159,15 +159,20 @@ def outlines_of(labels: Array, numbers: list[int], place: Georeference) -> list[
 
     labels = labels.astype(np.int32, copy=False)
     parts: dict[int, list[Any]] = {number: [] for number in numbers}
-    own = labels
+    grid, cells = place, labels
     if isinstance(place, Swath):
-        labels = place.mapped(own, 0)
-        # An object that no cell of the map shows is drawn on the nearest one.
-        hidden = (own > 0) & ~np.isin(own, labels)
-        labels.flat[place.cells[hidden]], place = own[hidden], place.grid
+        grid, cells = place.grid, place.mapped(labels, 0)
     # Pixels that touch only at a corner become separate parts, which keeps each polygon valid.
-    for shape, number in shapes(labels, labels > 0, transform=Affine(*place.transform)):
+    for shape, number in shapes(cells, cells > 0, transform=Affine(*grid.transform)):
         parts.get(int(number), []).append(shape["coordinates"])
+    # An object that no cell of a swath's map shows is outlined by the nearest one.
+    for number in (number for number, own in parts.items() if not own and isinstance(place, Swath)):
+        assert isinstance(place, Swath)
+        row, col = np.divmod(place.cells.flat[(labels == number).argmax()], cells.shape[1])
+        ring = grid.to_map(
+            row + np.array([-1, 1, 1, -1, -1]) / 2, col + np.array([-1, -1, 1, 1, -1]) / 2
+        )
+        parts[number].append([np.transpose(ring).tolist()])
     return [{"type": "MultiPolygon", "coordinates": own} for own in parts.values()]
 
 

@@ -44,9 +44,10 @@ def read_asd(path: Path) -> Spectra:
 
     values, reflectance, end = spectrum(_HEADER), raw[186] == _REFLECTANCE, _HEADER + size
     if raw[:3] not in (b"ASD", b"asd"):
-        described = _REFERENCE.unpack_from(raw.ljust(end + _REFERENCE.size, b"\0"), end)[3]
+        taken, *_, described = _REFERENCE.unpack_from(raw.ljust(end + _REFERENCE.size, b"\0"), end)
         white = spectrum(end + _REFERENCE.size + described)
-        if reflectance := bool(np.mean(white > 0) > 0.5):
+        # Without the flag, what stands there is left from another measurement.
+        if reflectance := bool(taken and np.mean(white > 0) > 0.5):
             values = values / np.where(np.abs(white) > 1e-30, white, np.nan)
     return Spectra(
         values[None],

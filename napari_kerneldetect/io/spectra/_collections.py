@@ -14,7 +14,7 @@ from ._asd import is_asd, read_asd
 from ._spectra_text import parse_spectra, read_text_spectra
 from ._workbook import WORKBOOK_SUFFIXES, sheets
 
-_INSTRUMENTS = (".asd", ".sig", ".sed")
+_INSTRUMENTS = (".asd", ".sig", ".sed", ".ttt", ".trt", ".tat")
 _TABLES = (".txt", ".csv", ".tsv", ".asc", *WORKBOOK_SUFFIXES)
 _MOST_FILES = 10_000
 
@@ -61,7 +61,7 @@ def _blamed(file: Path, wavelengths: Path | None, unit: str | None) -> Spectra:
         spectra = read_collection(file, wavelengths, unit)
     # Every export of one program calls its column the same, such as "Reflectance".
     generic = len(spectra) == 1 and re.match(
-        "refl|value|intens|y$", spectra.names[0], re.IGNORECASE
+        "refl|transm|absorb|value|intens|y$", spectra.names[0], re.IGNORECASE
     )
     return replace(spectra, names=[file.stem]) if generic else spectra
 

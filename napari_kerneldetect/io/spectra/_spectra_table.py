@@ -32,6 +32,10 @@ _STATISTIC = re.compile(
     rf"{_DEVIATION.pattern}|^((grand )?totals?|sum|count|sigma|sem|err(or)?)\W*$", re.IGNORECASE
 )
 _SIZE = re.compile(r"(?<![-\d.])(?<!to )\d+(\.\d+)? ?[a-z\u00b5\u03bc]?m\b(?!\^?-1)")
+_MEASURED = re.compile(
+    r"reflectance|transmittance|transmission|absorbance|irradiance", re.IGNORECASE
+)
+_RAW = re.compile(r"(sample|dark|ref(erence)?|white|scope|target|raw)( .*)?", re.IGNORECASE)
 _PERCENT = re.compile(r"reflect.*(%|percent)", re.IGNORECASE)
 
 
@@ -46,11 +50,14 @@ class Found:
     widths: Array | None = None
     #: What divides the values into reflectance from 0 to 1, where the file says.
     full_scale: float | None = None
+    #: What a line under the names says of each spectrum, such as "[%]".
+    value_units: list[str] = field(default_factory=list)
 
 
 def table_spectra(table: Table, notes: list[str]) -> Found:
     """Read spectra in rows or in columns, adding any assumption to `notes`."""
     found = _layout(table, notes)
+    found = _measured_alone(found, notes)
     names = found.names
     if len(found.values) == 2 and not any(names) and _DEVIATION.search(" ".join(table.above[-2:])):
         names = ["", "standard deviation"]
@@ -60,6 +67,28 @@ def table_spectra(table: Table, notes: list[str]) -> Found:
         notes.append(f"These are no spectra, and were left out: {left}.")
         return replace(found, values=found.values[kept], names=[names[at] for at in kept])
     return found
+
+
+def _measured_alone(found: Found, notes: list[str]) -> Found:
+    """Leave out the counts that a spectrometer exports beside what it made of them."""
+    names, raw = found.names, [bool(_RAW.fullmatch(name)) for name in found.names]
+    made = [at for at, name in enumerate(names) if _MEASURED.match(name)]
+    referred = any(
+        re.match("dark|ref|white", n, re.IGNORECASE) for n, r in zip(names, raw, strict=True) if r
+    )
+    if len(made) != 1 or sum(raw) != len(names) - 1 or (any(raw) and not referred):
+        return found
+    name = names[made[0]]
+    if any(raw):
+        left = ", ".join(own for own in names if own != name)
+        notes.append(f"Its {name} was read, and not the counts that it came from: {left}.")
+    if not name.lower().startswith("refl"):
+        notes.append(f"It holds {name.lower()}, and not reflectance.")
+    stated = f"{name} {found.value_units[made[0]]}" if found.value_units else name
+    scale = 100 if _PERCENT.search(stated) else found.full_scale
+    return replace(
+        found, values=found.values[made], names=["" if any(raw) else name], full_scale=scale
+    )
 
 
 def _caption(above: list[str]) -> str:
@@ -122,7 +151,9 @@ def _layout(table: Table, notes: list[str]) -> Found:
             corner and any(labels[1:])
         )
         shown = labels[1:] if any(labels[1:]) else _as_names(values[1:, 0]) * corner
-        unit = unit_in(f"{_SIZE.sub('', labels[0])} {title}")
+        # The title of another column, such as "Grain size (um)", is not the axis's.
+        first = labels[0] if _AXIS.search(labels[0]) or len(labels[0].strip("[]() ")) <= 4 else ""
+        unit = unit_in(f"{_SIZE.sub('', first)} {title}")
         return Found(values[1:, corner:], values[0, corner:], shown, unit)
     if not (down or titled):
         notes.append("No wavelengths were found, so the values were taken as one for each band.")
@@ -135,7 +166,7 @@ def _layout(table: Table, notes: list[str]) -> Found:
         raise ValueError("A row has values but no wavelength; fill it in or remove the row.")
     caption = " ".join(cells[column] for cells in (table.heading, table.units) if cells)
     unit = axis_unit(caption or (title if _AXIS.search(title) else ""), values[:, column])
-    return _unstacked(replace(_columns(values, names, column), unit=unit), labels)
+    return _unstacked(replace(_columns(values, names, table.units, column), unit=unit), labels)
 
 
 def axis_unit(caption: str, axis: Array) -> str | None:
@@ -200,7 +231,7 @@ def _rows_under_heading(
     return Found(table.values[:, run], centres[run], names, unit)
 
 
-def _columns(values: Array, names: list[str], column: int) -> Found:
+def _columns(values: Array, names: list[str], units: list[str], column: int) -> Found:
     """Read spectra in columns, beside a `column` of wavelengths."""
     axis, titles = values[:, column], names or [""] * values.shape[1]
     paired = values.shape[1] > 2 and values.shape[1] % 2 == 0 and column == 0
@@ -223,8 +254,9 @@ def _columns(values: Array, names: list[str], column: int) -> Found:
         raise ValueError("It holds wavelengths but no values; check how it was exported.")
     shown = [titles[at] for at in kept]
     scale = 100 if all(map(_PERCENT.search, shown)) else None
+    stated = values[:, widths[0]] if widths else None
     return Found(
-        values[:, kept].T, axis, shown, None, values[:, widths[0]] if widths else None, scale
+        values[:, kept].T, axis, shown, None, stated, scale, [units[at] for at in kept if units]
     )
 
 

@@ -23,6 +23,8 @@ _DIALECTS += (("\t", ","), (";", ","), ("|", ","), (None, ","), (",", ","))  # t
 _QUOTED = re.compile(r'(?:^|(?<=[,;\t]))"(?:[^"]|""){0,500}"(?=[,;\t]|$)', re.MULTILINE)
 _TOTAL = re.compile(r"(grand )?totals?|sum", re.IGNORECASE)
 _PROBED_LINES = 60
+# More leading columns than these are facts about a spectrum, and not the parts of its name.
+_MOST_NAME_COLUMNS = 4
 _NAMES = (
     r"((file|sample|spectrum|spectra) ?)?name",
     r"(sample|spectrum|spectra|unique) ?(id)?",
@@ -204,6 +206,8 @@ def parse_table(text: str) -> Table:
     if len(titles) - values.shape[1] > 2 and (key := _naming(titles)):
         places = (0 if _TOTAL.fullmatch(row.cells[0]) else titles.index(key) for row in body)
         labels = ["".join(row.cells[at : at + 1]) for at, row in zip(places, body, strict=True)]
+    elif columns.start > _MOST_NAME_COLUMNS:
+        labels = _telling_column(body, columns.start) or labels
     numbers = [dialect.number(cell) for cell in heading]
     left = [row.line for row in rows[last + 1 :] if row.span and row.span[1] - row.span[0] > 1]
     blank = not any(any(row.cells[columns.stop :]) for row in body)
@@ -211,6 +215,17 @@ def parse_table(text: str) -> Table:
     return Table(
         lines[:first], heading, np.array(numbers, float), units, labels, values, left, empty
     )
+
+
+def _telling_column(body: list[_Row], count: int) -> list[str]:
+    """Return the first of some columns of facts whose text tells the most rows apart."""
+    texts = [at for at in range(count) if all(row.numbers[at] is None for row in body)]
+    best = max(texts, key=lambda at: len({row.cells[at] for row in body}), default=None)
+    if best is None:
+        return []
+    names = [row.cells[best] for row in body]
+    # Spectra of one name would be taken for one material.
+    return names if len(set(names)) == len(names) else [f"{n} {at}" for at, n in enumerate(names)]
 
 
 def _naming(titles: list[str]) -> str:
@@ -264,12 +279,13 @@ def _check_ends(above: list[_Row], body: list[_Row], below: list[_Row], columns:
         before, after = np.diff(np.array(steps, float))
         if abs(before - after) < 0.3 * abs(after):
             above[-1].check(columns, whole=False)
-    if len(above) > 1 and columns.start == 0 and columns.stop > 2:
+    if len(above) > 1 and columns.start == 0 and columns.stop > 1:
         # Under a heading of wavelengths and names, a word before numbers is a spoilt first row.
         titles, row = above[-2:]
-        spoilt = row.numbers[0] is None and all(map(_real, row.numbers[1:]))
+        values = row.numbers[1 - columns.stop :]
+        spoilt = row.numbers[0] is None and all(map(_real, values)) and not row.comment
         named = titles.cells[0].lower().startswith("wavel") and not any(map(_real, titles.numbers))
-        if spoilt and named and len(titles.cells) == len(row.cells) == columns.stop:
+        if spoilt and named and len(row.cells) >= columns.stop:
             raise ValueError(
                 f"Line {row.line} has {row.cells[0][:30]!r} where a wavelength belongs; correct it."
             )

@@ -6,7 +6,7 @@ from typing import Any
 
 from ...core.internal import collecting_notes
 from ...io.internal import is_ours, is_vector
-from ..layers import LayerData, read_layers, warn_of_lost_georeference
+from ..layers import LayerData, read_layers
 from ..state import PROJECT_SUFFIX, open_project
 
 
@@ -19,7 +19,6 @@ def get_reader(path: str | Sequence[str]) -> Callable[[Any], list[LayerData]] | 
 
 
 def _read(path: Any) -> list[LayerData]:
-    warn_of_lost_georeference()
     return read_layers(path if isinstance(path, str | Path) else path[0])
 
 

@@ -1,11 +1,13 @@
 """The scenes under File > Open Sample."""
 
+from contextlib import ExitStack
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ..layers import LayerData, drawing_look, read_layers
+from ..layers import LayerData, draw_plainly, drawing_look, plain_drawing, read_layers, unwrapped
 
 MUUFL_URL = (
     "https://raw.githubusercontent.com/GatorSense/hsi_toolkit_py/"
@@ -34,7 +36,29 @@ def simulated() -> list[LayerData]:
     for name, corners in _MORE_MATERIALS.items():
         more = {"name": name, "shape_type": "rectangle", "metadata": {"material": name}}
         layers.append(([np.array(corners) - 0.5], look | more, "shapes"))
+    _draw_plainly_until_added(len(layers))
     return layers
+
+
+def _draw_plainly_until_added(count: int) -> None:
+    """Keep napari from compiling while it makes the sample's layers, just after this returns."""
+    import napari
+    from qtpy.QtCore import QTimer
+
+    if (viewer := napari.current_viewer()) is None:
+        return
+    inserted, stack, added = unwrapped(viewer).layers.events.inserted, ExitStack(), []
+
+    def on_inserted(event: Any) -> None:
+        added.append(draw_plainly(event.value))
+        if len(added) == count:
+            stack.close()
+
+    stack.enter_context(plain_drawing())
+    inserted.connect(on_inserted, position="last")
+    stack.callback(inserted.disconnect, on_inserted)
+    # In case they go to another viewer, or one of them fails.
+    QTimer.singleShot(0, stack.close)
 
 
 def muufl() -> list[LayerData]:

@@ -1,7 +1,7 @@
 """From layers to arrays and back: reading drawings, and adding and styling results."""
 
 from ._band_label import watch
-from ._canvas import avoid_compiling, guard_canvas
+from ._canvas import guard_canvas
 from ._class_maps import adopt, name_classes, show_classes, take_strokes
 from ._drawing import COLOURS, add_pixels, drawing_look, face, new_drawing
 from ._grid import full_data
@@ -28,6 +28,7 @@ from ._opening import (
     show_cube,
     show_view,
 )
+from ._plain_drawing import add_plainly, draw_plainly, follow_selection, plain_drawing
 from ._preview import PreviewLayer
 from ._results import (
     CLASSES_KEY,
@@ -73,14 +74,14 @@ from ._scene import (
 __all__ = [
     "CLASSES_KEY", "COLOURS", "DRAWINGS", "OBJECTS", "PLACES", "SCORES", "SETTINGS_KEY",
     "SOURCE_KEY", "THRESHOLDED_KEY", "WORK_KEY", "LayerData", "PreviewLayer", "Scene", "ScoreMap",
-    "Source", "add_pixels", "adopt", "avoid_compiling", "breathe", "bring_to_view", "centre_on",
-    "class_names", "clear_objects", "composite", "cube_layers", "cube_on_top", "drawing_look",
-    "drawn", "export_samples", "export_spectra", "face", "find", "full_data", "guard_canvas",
-    "images_of", "is_cube", "is_overlay", "is_scores", "is_search_layer", "keeping_selection",
-    "labels_on", "legend_of", "mask_on", "name_classes", "new_drawing", "open_files", "origin_of",
-    "pausing", "read_layers", "reopen", "result_of", "save_image", "save_labels", "show",
-    "show_classes", "show_cube", "show_dyes", "show_features", "show_material_scores",
-    "show_numbers", "show_objects", "show_overlay", "show_places", "show_scores", "show_view",
-    "source_of", "take_strokes", "title", "training_map", "unwrapped", "usual_band_axis",
-    "warn_of_lost_georeference", "watch",
+    "Source", "add_pixels", "add_plainly", "adopt", "breathe", "bring_to_view", "centre_on",
+    "class_names", "clear_objects", "composite", "cube_layers", "cube_on_top", "draw_plainly",
+    "drawing_look", "drawn", "export_samples", "export_spectra", "face", "find", "follow_selection",
+    "full_data", "guard_canvas", "images_of", "is_cube", "is_overlay", "is_scores",
+    "is_search_layer", "keeping_selection", "labels_on", "legend_of", "mask_on", "name_classes",
+    "new_drawing", "open_files", "origin_of", "pausing", "plain_drawing", "read_layers", "reopen",
+    "result_of", "save_image", "save_labels", "show", "show_classes", "show_cube", "show_dyes",
+    "show_features", "show_material_scores", "show_numbers", "show_objects", "show_overlay",
+    "show_places", "show_scores", "show_view", "source_of", "take_strokes", "title", "training_map",
+    "unwrapped", "usual_band_axis", "warn_of_lost_georeference", "watch",
 ]  # fmt: skip

@@ -7,6 +7,7 @@ from napari.layers import Image, Labels, Points
 
 from ...core.internal import Array, runs
 from ._grid import Grid
+from ._plain_drawing import add_plainly
 from ._results import is_overlay, origin_of
 from ._scene import Scene, source_of
 
@@ -48,7 +49,7 @@ def face(viewer: Any, scene: Scene) -> Grid:
 def new_drawing(viewer: Any, grid: Grid, role: str) -> Any:
     """Add an empty Shapes layer whose shapes stay in view on every band."""
     look = drawing_look(role, grid.shape)
-    layer = viewer.add_shapes(ndim=len(grid.shown), **look, **grid.placement())
+    layer = add_plainly(viewer, "shapes", ndim=len(grid.shown), **look, **grid.placement())
     layer.current_edge_width = look["edge_width"]
     return layer
 

@@ -24,7 +24,6 @@ from ...io.internal import (
     stretch,
 )
 from ._band_label import watch_current_viewer
-from ._canvas import avoid_compiling
 from ._results import SCORE_COLORMAP, SETTINGS_KEY, Origin, find, keeping_selection, origin_of
 from ._scene import ORIGIN_KEY, SOURCE_KEY, Scene, Source, is_cube, source_of, unwrapped
 
@@ -53,11 +52,11 @@ def read_layers(path: str | Path, name: str | None = None, **options: Any) -> li
             f"{Path(path).name} is a spectral library; load it with Library in the workbench."
         )
     watch_current_viewer()
-    avoid_compiling()
     if cube.notes:
         show_info(f"{Path(path).name}: {' '.join(cube.notes)}")
     source = Source(str(Path(path).absolute()), contents, options)
-    several = cube.shape[2] > 1
+    # A map that was painted in colours is only a map.
+    several = cube.shape[2] > 1 and not (contents.maps and contents.classes)
     if under is not None and not same_grid(cube.shape, cube.georeference, under.cube):
         if not several and len(contents.maps) == 1:
             return [_placed_map(path, under)]
@@ -71,8 +70,13 @@ def read_layers(path: str | Path, name: str | None = None, **options: Any) -> li
     for title, labels in contents.maps.items():
         look = {"name": f"{name} {title}" if several else name, "visible": not several}
         look |= {"metadata": {SOURCE_KEY: source}, **_class_look(contents)}
-        layers.append((labels, look, "labels"))
+        layers.append((_narrow(labels), look, "labels"))
     return layers
+
+
+def _narrow(labels: Array) -> Array:
+    """Return labels in 16 bits if they fit, which napari can draw without compiling."""
+    return labels.astype(np.int16) if labels.itemsize > 2 and labels.max() < 2**15 else labels
 
 
 def _top_scene() -> Scene | None:
@@ -103,7 +107,7 @@ def _placed_map(path: str | Path, scene: Scene) -> LayerData:
         look["features"] = {"index": list(marks.names), "class": list(marks.names.values())}
     if marks.colours and set(marks.names) <= set(marks.colours):
         look["colormap"] = {**marks.colours, 0: "transparent", None: "white"}
-    return marks.labels(), look, "labels"
+    return _narrow(marks.labels()), look, "labels"
 
 
 def reopen(viewer: Any, layer: Any, **options: Any) -> Any:

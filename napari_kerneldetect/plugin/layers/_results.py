@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from ...core import PRESETS, Cube, Recipe, Result
 from ...core.internal import Array
 from ...io.internal import limits, score_limits
 from ._grid import Grid, full_data
+from ._plain_drawing import add_plainly, draw_plainly, plain_drawing
 from ._scene import ORIGIN_KEY, Scene, source_of
 
 SCORE_COLORMAP = "inferno"
@@ -89,7 +91,8 @@ def show_overlay(viewer: Any, grid: Grid, mask: Array) -> Any:
             if layer is not None:
                 viewer.layers.remove(layer)
             look = {"name": "detections", "colormap": _OVERLAY_COLOURS, "opacity": 0.6}
-            layer = Labels(data, **look, **grid.placement())
+            with plain_drawing():
+                layer = draw_plainly(Labels(data, **look, **grid.placement()))
             layer.metadata[_OVERLAY_KEY] = layer.unique_id
             layer.events.paint.connect(lambda event: event.source.metadata.pop(_OVERLAY_KEY, None))
             viewer.add_layer(layer)
@@ -161,7 +164,7 @@ def show(
         origin = {ORIGIN_KEY: Origin(scene, role, None)}
         extra = {"rgb": False} if kind == "image" else {}
         with keeping_selection(viewer):
-            add = getattr(viewer, f"add_{kind}")
+            add = partial(add_plainly, viewer, kind)
             layer = add(data, name=role, metadata=metadata | origin, **place, **look, **extra)
     else:
         layer.metadata.update(metadata)

@@ -100,16 +100,22 @@ def _write(
 
 def warn_of_lost_georeference() -> None:
     """Have napari's Save say so when another writer drops the place of one of our layers."""
-    import napari.plugins.io as saving
     from napari.utils.notifications import show_warning
 
-    # napari announces no saving, so its one function for that is wrapped.
-    if getattr(plain := saving.save_layers, "watched", False):
+    # napari announces no saving, so its one function for that is wrapped, where it has one.
+    # The wrapper changes nothing that is written, and speaks only of our layers.
+    try:
+        import napari.plugins.io as saving
+
+        plain = saving.save_layers
+    except (ImportError, AttributeError):
+        return
+    if getattr(plain, "watched", False):
         return
 
     @wraps(plain)
-    def save_layers(path: str, layers: list[Any], **options: Any) -> Any:
-        written = plain(path, layers, **options)
+    def save_layers(path: str, layers: list[Any], *more: Any, **options: Any) -> Any:
+        written = plain(path, layers, *more, **options)
         placed = [
             layer.name
             for layer in layers

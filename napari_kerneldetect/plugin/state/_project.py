@@ -18,12 +18,13 @@ from ...io.internal import relative
 from ..layers import (
     Scene,
     adopt,
-    avoid_compiling,
+    draw_plainly,
     is_cube,
     is_overlay,
     is_search_layer,
     keeping_selection,
     origin_of,
+    plain_drawing,
     result_of,
     show_numbers,
     source_of,
@@ -190,8 +191,7 @@ def open_project(
     >>> open_project(ViewerModel(), "work.kdproj")
     """
     viewer, content, file = unwrapped(viewer), read_archive(path), Path(path).absolute()
-    avoid_compiling()
-    with _whole_or_not_at_all(viewer, file):
+    with _whole_or_not_at_all(viewer, file), plain_drawing():
         notes = _restore(viewer, content, file.parent, cubes or {})
     warn(notes)
 
@@ -200,7 +200,7 @@ def _restore(
     viewer: Any, content: dict[str, Any], folder: Path, moved: Mapping[str, str | Path]
 ) -> list[str]:
     """Do the work of `open_project`, and return notes. All is read before the viewer changes."""
-    layers = [restored_layer(stored) for stored in content["layers"]]
+    layers = [draw_plainly(restored_layer(stored)) for stored in content["layers"]]
     stored = [_located(cube, folder) for cube in content["cubes"]]
     works = [restored_work(c["work"], layers, _image_shape(c)) for c in content["cubes"]]
     settings = [_restored_settings(cube["settings"]) for cube in content["cubes"]]

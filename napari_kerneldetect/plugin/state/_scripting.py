@@ -25,7 +25,6 @@ from ...core.internal import (
 )
 from ..layers import (
     Scene,
-    avoid_compiling,
     drawn,
     is_cube,
     legend_of,
@@ -330,7 +329,6 @@ def find_in_viewer(
     work.take(scene, found, work.summarise(found, scene.cube))
     work.label, work.files = label, work.files | trial.files
     warn_of_lost_georeference()
-    avoid_compiling()
     layer = work.show(viewer, scene)
     work.changed.emit()
     return layer

@@ -17,10 +17,10 @@ from ...core.internal import REPAIRS, SAMPLE_ROLES, Array, Preparation, with_qua
 from ..layers import (
     DRAWINGS,
     Scene,
-    avoid_compiling,
     bring_to_view,
     drawn,
     face,
+    follow_selection,
     guard_canvas,
     is_cube,
     is_overlay,
@@ -107,7 +107,7 @@ class Session:
         self._on_cube()
         watch(viewer)
         guard_canvas(viewer)
-        avoid_compiling()
+        follow_selection(viewer)
         warn_of_lost_georeference()
 
     @classmethod

@@ -47,6 +47,7 @@ from ..layers import (
     CLASSES_KEY,
     Scene,
     add_pixels,
+    add_plainly,
     centre_on,
     class_names,
     face,
@@ -248,8 +249,13 @@ class Classify(Section):
             # A file's own map is not changed, so the training goes on in a copy.
             if layer is None or source_of(layer) or origin_of(layer):
                 data = scene.grid.lay_out(painted.astype(np.int32))
-                layer = self.viewer.add_labels(
-                    data, name="training", visible=False, **scene.grid.placement()
+                layer = add_plainly(
+                    self.viewer,
+                    "labels",
+                    data,
+                    name="training",
+                    visible=False,
+                    **scene.grid.placement(),
                 )
                 name_classes(layer, shown[-1].metadata.get(CLASSES_KEY) or {})
                 self._training.value, self.clusters.value = layer, 0
@@ -288,7 +294,7 @@ class Classify(Section):
         # A file's own map, or a result, is not for painting on.
         if layer is None or source_of(layer) or origin_of(layer):
             empty = grid.lay_out(np.zeros(grid.shape, np.uint8))
-            layer = self.viewer.add_labels(empty, name="training", **grid.placement())
+            layer = add_plainly(self.viewer, "labels", empty, name="training", **grid.placement())
             self._training.value, layer.brush_size = layer, max(max(grid.shape) // 50, 1)
         layers.move(layers.index(layer), len(layers))
         layers.selection.active = layer

@@ -14,6 +14,7 @@ def test_the_manifest_claims_exactly_our_suffixes():
     claimed = {pattern[1:] for pattern in reader["filename_patterns"] if "[" not in pattern}
     # A library is no image, and opens from the panel.
     claimed -= {".kdproj", ".geojson", ".shp", ".gpkg", ".xml"}
+    claimed -= {"_MTL.txt", "_MTL.json"}
     assert claimed == {suffix for each in FORMATS for suffix in each.suffixes} - {".sli"}
 
 

@@ -1,0 +1,86 @@
+"""Checking GeoJSON before GDAL reads it, which passes over a malformed feature without a word."""
+
+import json
+import math
+import re
+import unicodedata
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from ._text import read_text
+
+_MAX_BYTES = 256 << 20
+_GEOMETRIES = (
+    "Point", "LineString", "Polygon", "MultiPoint", "MultiLineString", "MultiPolygon",
+    "GeometryCollection",
+)  # fmt: skip
+
+
+def checked_geojson(path: Path, notes: list[str]) -> bytes:
+    """Return a file's features as a well-formed collection, and note each that is left out."""
+    # Text that was copied from a page may bring its code fence and comments along.
+    text = re.sub(r"(?m)^[ \t]*(```|//).*", "", read_text(path, _MAX_BYTES))
+    if not text.strip():
+        raise ValueError("It is empty; export it again.")
+    if not text.lstrip().startswith("{"):
+        raise ValueError(f"It is not what its ending {path.suffix} says; export it again.")
+    try:
+        document = json.loads(text)
+    except json.JSONDecodeError as error:
+        raise ValueError(
+            f"Line {error.lineno} is not valid JSON ({error.msg}); correct it."
+        ) from None
+    if _kind(document, _GEOMETRIES):
+        document = {"features": [{"geometry": document}]}
+    listed = [document] if "geometry" in document else document.get("features")
+    if not isinstance(listed, list):
+        raise ValueError('It has no list called "features"; export it again as GeoJSON.')
+    features, faults = [], []
+    for number, feature in enumerate(listed, 1):
+        try:
+            if isinstance(feature, dict) and "type" in feature and not _kind(feature, ("Feature",)):
+                raise ValueError(f"the unknown type {str(feature['type'])[:30]!r}")
+            geometry = _geometry(feature.get("geometry") if isinstance(feature, dict) else None)
+            features.append(feature | {"type": "Feature", "geometry": geometry})
+        except ValueError as error:
+            faults.append(f"feature {number} has {error}")
+    if faults and not features:
+        raise ValueError(f"It holds no usable feature ({faults[0]}); correct it.")
+    if faults:
+        notes.append(
+            f"{len(faults)} of its features are malformed, and were left out: {faults[0]}."
+        )
+    collection = {"type": "FeatureCollection", "features": features}
+    # Any other kind is a link, which GDAL would follow.
+    if isinstance(crs := document.get("crs"), dict) and _kind(crs, ("name", "EPSG")):
+        collection["crs"] = crs | {"type": _kind(crs, ("name", "EPSG"))}  # type: ignore[assignment]
+    elif crs is not None:
+        raise ValueError("Its crs is not stated by name; export it in longitude and latitude.")
+    return json.dumps(collection).encode()
+
+
+def _geometry(given: Any) -> dict[str, Any]:
+    if not isinstance(given, dict):
+        raise ValueError("no geometry")
+    if (kind := _kind(given, _GEOMETRIES)) is None:
+        raise ValueError(f"the unknown type {str(given.get('type'))[:30]!r}")
+    if kind == "GeometryCollection":
+        return {"type": kind, "geometries": [*map(_geometry, given.get("geometries") or ())]}
+    return {"type": kind, "coordinates": _numbers(given.get("coordinates"))}
+
+
+def _numbers(nested: Any) -> Any:
+    if isinstance(nested, list):
+        return [_numbers(part) for part in nested]
+    with suppress(ValueError, TypeError):
+        if math.isfinite(number := float(nested)):
+            return number
+    raise ValueError(f"{str(nested)[:30]!r} where a coordinate belongs")
+
+
+def _kind(member: Any, known: tuple[str, ...]) -> str | None:
+    """Return which of some types an object has, whatever its case, spaces or accents."""
+    stated = member.get("type") if isinstance(member, dict) else None
+    letters = re.sub(r"[^a-z]", "", unicodedata.normalize("NFKD", str(stated)).lower())
+    return next((kind for kind in known if kind.lower() == letters), None)

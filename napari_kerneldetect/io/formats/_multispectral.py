@@ -1,0 +1,233 @@
+"""Landsat and Sentinel-2 products, which have an image for each band and several of quality."""
+
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...core import Cube
+from .._contents import Contents
+from .._lazy import Stacked, check_shape
+from .._packed import MAX_XML_BYTES, parse_xml
+from .._text import blaming, read_text, starting_with
+from ._arrays import choose_variable
+from ._geotiff import GdalArray, gdal_metadata
+from ._quality import QualityMasks
+
+_IMAGES = (".tif", ".tiff", ".jp2")
+_LANDSAT = re.compile(r"(L[COET]0[4-9]_\w+?)_((?:SR_)?B(\d+)|MTL)", re.IGNORECASE)
+# Each reflective band's edges in nanometres, from the USGS. The panchromatic one is left out.
+_OLI = {
+    1: (435, 451), 2: (452, 512), 3: (533, 590), 4: (636, 673), 5: (851, 879), 9: (1363, 1384),
+    6: (1566, 1651), 7: (2107, 2294),
+}  # fmt: skip
+_TM = {1: (450, 520), 2: (520, 600), 3: (630, 690), 4: (760, 900), 5: (1550, 1750), 7: (2080, 2350)}
+# The same in every product of collection 2 at level 2.
+_SURFACE_GAIN, _SURFACE_OFFSET = 2.75e-5, -0.2
+
+_SENTINEL = re.compile(r"(.*?)_?(B0[1-9]|B1[0-2]|B8A|SCL)(?:_(\d0m))?", re.IGNORECASE)
+_TILE = re.compile(r"T\d\d[A-Z]{3}_\d{8}T\d{6}|S2[A-D]_", re.IGNORECASE)
+# Centres and widths in nanometres of Sentinel-2A, from ESA, in the order of the metadata's ids.
+_MSI = {
+    "B01": (442.7, 21), "B02": (492.4, 66), "B03": (559.8, 36), "B04": (664.6, 31),
+    "B05": (704.1, 15), "B06": (740.5, 15), "B07": (782.8, 20), "B08": (832.8, 106),
+    "B8A": (864.7, 21), "B09": (945.1, 20), "B10": (1373.5, 31), "B11": (1613.7, 91),
+    "B12": (2202.4, 175),
+}  # fmt: skip
+_USUAL_METRES = 20
+# From the product's top to a resolution's folder: GRANULE, the tile, IMG_DATA and R20m.
+_DEPTH = 4
+
+
+def _landsat_scenes(path: Path) -> dict[str, dict[int, Path]]:
+    """Return the reflective bands of each scene in a folder, or of the one whose MTL this is."""
+    named = _LANDSAT.fullmatch(path.stem)
+    if path.is_dir():
+        files = list(path.iterdir())
+    else:
+        files = starting_with(path.parent, named[1]) if named and not named[3] else []
+    scenes: dict[str, dict[int, Path]] = {}
+    for file in sorted(files):
+        band = _LANDSAT.fullmatch(file.stem) if file.suffix.lower() in _IMAGES else None
+        if band and band[3] and int(band[3]) in _edges(band[1]):
+            scenes.setdefault(band[1], {})[int(band[3])] = file
+    return {name: bands for name, bands in scenes.items() if len(bands) > 1}
+
+
+def _edges(scene: str) -> dict[int, tuple[int, int]]:
+    return _OLI if int(scene[3]) >= 8 else _TM
+
+
+def is_landsat(path: Path) -> bool:
+    """Whether a path is a Landsat scene's folder or metadata file."""
+    return bool(_landsat_scenes(path))
+
+
+def read_landsat(path: Path, variable: str | None, band_axis: int | None) -> Contents:
+    """Read the reflective bands as reflectance, at the surface or at the top of the atmosphere."""
+    scenes, notes = _landsat_scenes(path), list[str]()
+    scene = choose_variable(list(scenes), variable, notes)
+    edges = {number: own for number, own in _edges(scene).items() if number in scenes[scene]}
+    files = [scenes[scene][number] for number in edges]
+    beside = starting_with(files[0].parent, scene)
+    documents = sorted(file for file in beside if file.stem.upper().endswith("_MTL"))
+    surface = "_SR_" in files[0].name.upper()
+    stated: dict[str, Any] = {}
+    if documents:
+        with blaming(documents[0]):
+            stated = _landsat_gains(read_text(documents[0], MAX_XML_BYTES), list(edges), surface)
+    elif surface and "_02_" in scene:
+        stated = {"scale": _SURFACE_GAIN, "offset": _SURFACE_OFFSET, "reflectance": True}
+    else:
+        notes.append("The scene's MTL file is not beside it, so its values are as stored.")
+    limits = np.array(list(edges.values()), float)
+    stated |= {"wavelengths": limits.mean(axis=1), "widths": np.ptp(limits, axis=1)}
+    stated["band_names"] = [f"B{number}" for number in edges]
+    names = (scene, *(other for other in scenes if other != scene))
+    return _stacked(
+        documents or [files[0].parent],
+        files,
+        files[0],
+        beside,
+        stated,
+        notes,
+        names if names[1:] else (),
+    )
+
+
+def _landsat_gains(text: str, bands: list[int], surface: bool) -> dict[str, Any]:
+    def number(key: str) -> float:
+        # The text, XML and JSON forms alike. Level 2 lists its own gains before those of level 1.
+        found = re.search(rf'{key}["\s=:>]+([-+.\deE]+)', text)
+        if found is None:
+            raise ValueError(f"It lacks {key}; copy it again, or remove it.")
+        return float(found[1])
+
+    sun = 1 if surface else math.sin(math.radians(number("SUN_ELEVATION")))
+    if sun <= 0:
+        return {}
+    scale, offset = (
+        [number(f"REFLECTANCE_{part}_BAND_{band}") / sun for band in bands]
+        for part in ("MULT", "ADD")
+    )
+    return {"scale": scale, "offset": offset, "reflectance": True}
+
+
+def _sentinel_files(path: Path) -> list[tuple[str, Path]]:
+    """Return the bands and the scene classes under a product's folder or beside its XML."""
+    if not path.is_dir():
+        return _sentinel_files(path.parent) if re.fullmatch(r"MTD_\w+\.xml", path.name) else []
+    inner = ("R?0m/*", "IMG_DATA/*", "IMG_DATA/R?0m/*", "GRANULE/*/IMG_DATA/*")
+    files = (
+        f for own in ("*", *inner, "GRANULE/*/IMG_DATA/R?0m/*") for f in sorted(path.glob(own))
+    )
+    named = [
+        (m, f) for f in files if f.suffix.lower() in _IMAGES if (m := _SENTINEL.fullmatch(f.stem))
+    ]
+    bands = {match[2].upper() for match, _ in named}
+    # Other sensors have a B02 too, and several dates in one folder are captures.
+    known = "B8A" in bands or any(_TILE.match(match[1]) for match, _ in named)
+    if not known or len(bands - {"SCL"}) < 2 or len({match[1] for match, _ in named}) > 1:
+        return []
+    return [(match[2].upper(), file) for match, file in named]
+
+
+def is_sentinel(path: Path) -> bool:
+    """Whether a path is a Sentinel-2 product, one of its folders, or its metadata file."""
+    return bool(_sentinel_files(path))
+
+
+def read_sentinel(path: Path, variable: str | None, band_axis: int | None) -> Contents:
+    """Read all the bands on the grid of one resolution, which the `variable` names."""
+    named, notes = _sentinel_files(path), list[str]()
+    metres = {file: _pixel_size(file) for _, file in named}
+    sizes = {metres[file] for band, file in named if band != "SCL"}
+    names = [f"{size:g}m" for size in sorted(sizes, key=lambda size: abs(size - _USUAL_METRES))]
+    wanted = float(choose_variable(names, variable, notes)[:-1])
+    # Of each band, the image that is nearest that resolution, and the finer of two.
+    nearest = dict(sorted(named, key=lambda own: -abs(math.log(metres[own[1]] / wanted) + 0.01)))
+    files = [nearest[band] for band in _MSI if band in nearest]
+    if other := [band for band in _MSI if band in nearest and metres[nearest[band]] != wanted]:
+        notes.append(f"The bands {', '.join(other)} were resampled to {wanted:g} m.")
+    bands = [band for band in _MSI if band in nearest]
+    centres, widths = np.transpose([_MSI[band] for band in bands])
+    stated: dict[str, Any] = {"wavelengths": centres, "widths": widths, "band_names": bands}
+    folders = files[0].parents[: _DEPTH + 1]
+    document = next((file for own in folders for file in own.glob("MTD_MSIL*.xml")), None)
+    if document is None:
+        notes.append(
+            "The product's MTD_MSIL*.xml was not found, so the values are as stored: reflectance "
+            "x10000, to which products since January 2022 add 1000."
+        )
+    else:
+        with blaming(document):
+            stated |= _sentinel_gains(parse_xml(document), bands)
+    grid = next(file for file in files if metres[file] == wanted)
+    first, masks = (
+        path if path.is_dir() else path.parent,
+        [nearest["SCL"]] if "SCL" in nearest else [],
+    )
+    names.sort(key=lambda name: float(name[:-1]) != wanted)
+    others = [first, *([document] if document else [])]
+    return _stacked(others, files, grid, masks, stated, notes, tuple(names) if names[1:] else ())
+
+
+def _pixel_size(file: Path) -> float:
+    with blaming(file):
+        place = gdal_metadata(GdalArray(file), [])[0].get("georeference")
+    stated = re.search(r"_(\d0)m$", file.stem)
+    return float(stated[1]) if stated else round(abs(place.transform[0]), 6) if place else 20.0
+
+
+def _sentinel_gains(root: Any, bands: list[str]) -> dict[str, Any]:
+    def values(*tags: str) -> list[Any]:
+        return [element for tag in tags for element in root.iterfind(f".//{{*}}{tag}")]
+
+    divisors = values("BOA_QUANTIFICATION_VALUE", "QUANTIFICATION_VALUE")
+    if not divisors or not float(divisors[0].text) > 0:
+        raise ValueError("It states no QUANTIFICATION_VALUE; copy it again, or remove it.")
+    scale, order = 1 / float(divisors[0].text), list(_MSI)
+    added = {
+        int(own.get("band_id")): float(own.text)
+        for own in values("BOA_ADD_OFFSET", "RADIO_ADD_OFFSET")
+    }
+    centres = {
+        int(own.get("bandId")): float(text)
+        for own in values("Spectral_Information")
+        if (text := own.findtext(".//{*}CENTRAL"))
+    }
+    return {
+        "scale": scale,
+        "offset": [added.get(order.index(band), 0) * scale for band in bands],
+        "wavelengths": [centres.get(order.index(band), _MSI[band][0]) for band in bands],
+        "reflectance": True,
+    }
+
+
+def _stacked(
+    others: list[Path],
+    files: list[Path],
+    grid: Path,
+    beside: list[Path],
+    stated: dict[str, Any],
+    notes: list[str],
+    variables: tuple[str, ...],
+) -> Contents:
+    """Join the bands on the pixels of the file `grid`. The first of the `others` opens it again."""
+    with blaming(grid):
+        check_shape((model := GdalArray(grid)).shape)
+        place = gdal_metadata(model, notes)[0].get("georeference")
+    parts = []
+    for file in files:
+        with blaming(file):
+            parts.append(GdalArray(file, model.shape))
+            if parts[-1].shape[2] != 1 or not parts[-1].covers(model):
+                raise ValueError(f"It is not one band of the ground of {grid.name}; move it away.")
+    masks = QualityMasks(beside, model.shape)
+    read = tuple(map(str, (*others, *files, *masks.files)))
+    cube = Cube(
+        Stacked(parts), **stated, nodata=0, georeference=place, files=read, notes=tuple(notes)
+    )
+    return Contents(cube, masks, variables=variables)

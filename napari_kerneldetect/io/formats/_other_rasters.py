@@ -1,0 +1,53 @@
+"""Pictures, and what only GDAL reads: VRT, planetary products, JPEG 2000 and others."""
+
+from pathlib import Path
+from typing import Any
+
+from ...core import Cube
+from .._contents import Contents
+from .._lazy import check_shape
+from .._packed import parse_xml
+from .._wavelengths import to_nanometres
+from ._drivers import PICTURES, check_sources, driver_of
+from ._geotiff import GdalArray, gdal_metadata
+from ._maps import maps_in
+
+_TITLES = {"JP2OpenJPEG": "JPEG 2000", "HFA": "ERDAS Imagine"}
+
+
+def read_raster(path: Path, variable: str | None, band_axis: int | None) -> Contents:
+    """Read a file through the one driver that its first bytes name."""
+    from rasterio.errors import RasterioError
+
+    notes: list[str] = []
+    if (driver := driver_of(path)) is None:
+        raise ValueError(f"It does not begin as a {path.suffix} file does; copy it again.")
+    if driver not in PICTURES:
+        check_sources(path)
+    try:
+        data = GdalArray(path)
+    except RasterioError as error:
+        raise ValueError(
+            f"It begins as {_TITLES.get(driver, driver)} does, but cannot be read ({error}); copy "
+            "it again, with any files that belong to it."
+        ) from None
+    check_shape(data.shape)
+    metadata = gdal_metadata(data, notes)[0]
+    if driver == "PDS4" and "wavelengths" not in metadata:
+        metadata |= _pds4_bands(parse_xml(path), data.shape[2], notes)
+    files = tuple(dict.fromkeys([str(path), *data.files]))
+    cube = Cube(data, **metadata, files=files, notes=tuple(notes))
+    maps, classes = maps_in(path, cube, None)
+    return Contents(cube, maps, classes=classes)
+
+
+def _pds4_bands(label: Any, count: int, notes: list[str]) -> dict[str, Any]:
+    """Return the bins of the spectral dictionary, which GDAL does not pass on."""
+    centres, widths = (
+        label.findall(f".//{{*}}{tag}") for tag in ("center_wavelength", "bin_width_wavelength")
+    )
+    if len(centres) != count:
+        return {}
+    stated = [own.text for own in widths] if len(widths) == count else None
+    found = to_nanometres([own.text for own in centres], stated, centres[0].get("unit"), notes)
+    return dict(zip(("wavelengths", "widths"), found, strict=True))

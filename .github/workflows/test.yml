@@ -57,4 +57,4 @@ jobs:
       - run: python -m pip install "$(ls dist/*.whl)[dev]"
       # So that the tests import the wheel, and not the checkout.
       - run: rm -r napari_kerneldetect
-      - run: python -m pytest -n 2 -m "not window" tests/core tests/io tests/cli tests/test_platforms.py
+      - run: python -m pytest -n 2 -k "not (viewer or drawings_are_saved)" tests/core tests/io tests/cli tests/test_platforms.py

@@ -203,7 +203,7 @@ def test_the_viewer_places_maps_and_vectors_on_the_open_cube(site, qtbot):
         viewer.close()
 
 
-@pytest.mark.parametrize("fault", [('"Feature"', '"feature."'), ("[[[", "[[[null,1],[")])
+@pytest.mark.parametrize("fault", [('"Feature"', '"Fixture"'), ("[[[", "[[[null,1],[")])
 def test_a_malformed_feature_is_not_dropped_in_silence(site, tmp_path, fault):
     path = tmp_path / vectors("v.geojson", ((0, 0, 2, 2), {}), ((5, 5, 8, 8), {}))
     path.write_text(path.read_text().replace(*fault, 1))

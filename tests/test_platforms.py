@@ -57,9 +57,10 @@ def test_a_file_that_is_open_elsewhere(refusals, monkeypatch):
 
 def test_a_path_on_another_drive_stays_whole(monkeypatch):
     monkeypatch.setattr(_archive, "os", SimpleNamespace(path=ntpath))
-    assert _archive.relative("D:/scans/a.tif", Path("C:/work")) == "D:/scans/a.tif"
+    assert _archive.relative_path("D:/scans/a.tif", Path("C:/work")) == "D:/scans/a.tif"
     assert (
-        ntpath.normpath(_archive.relative("C:/scans/a.tif", Path("C:/work"))) == "..\\scans\\a.tif"
+        ntpath.normpath(_archive.relative_path("C:/scans/a.tif", Path("C:/work")))
+        == "..\\scans\\a.tif"
     )
 
 

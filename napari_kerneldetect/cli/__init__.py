@@ -18,7 +18,7 @@ from ._evaluate import EVALUATE
 from ._find import FIND
 from ._identify import IDENTIFY
 from ._info import INFO
-from ._preparing import settle
+from ._preparing import resolve_flags
 from ._transform import TRANSFORM
 
 __all__ = ["main"]
@@ -91,7 +91,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             if getattr(flags, "scheduler", None):
                 stack.enter_context(connect(flags.scheduler))
             stack.enter_context(collecting_notes(PrintedNotes()))
-            settle(flags)
+            resolve_flags(flags)
             return int(flags.run(flags))
     except USER_ERRORS as error:
         complain(error)

@@ -7,15 +7,13 @@ from .. import io
 from ..core.internal import NOTHING_FOUND, Job, Preparation
 from ..io.internal import OutputSet, image_files
 from ._console import computing, for_each
-from ._flags import Command
+from ._flags import Command, add_cube_flags, add_output_flags
 from ._preparing import add_preparing_flags, files_to_prepare, open_cube, region_of, repairs_of
 
 
 def _add_flags(flags: argparse.ArgumentParser) -> None:
-    flags.add_argument("cubes", nargs="+", metavar="CUBE")
-    flags.add_argument(
-        "-o", "--output", metavar="FILE", help="save the prepared cube (.tif or .hdr)"
-    )
+    add_cube_flags(flags, several=True)
+    add_output_flags(flags, "FILE", "save the prepared cube (.tif or .hdr)")
     add_preparing_flags(flags, always=True)
 
 

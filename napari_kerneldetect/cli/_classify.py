@@ -15,9 +15,8 @@ from ..core.internal import (
     METHODS,
     UNSUPERVISED,
     Array,
+    Information,
     Job,
-    Preparation,
-    Remark,
     area_table,
     class_table,
     run_classifier,
@@ -26,38 +25,50 @@ from ..core.internal import (
 )
 from ..io.internal import (
     ClassTask,
+    CubeRequest,
     Marks,
-    Order,
     OutputSet,
     Record,
     class_colours,
     class_record,
+    file_stamps,
     files_of,
     image_files,
     is_vector,
     mask_files,
     read_marks,
-    stamps,
 )
 from ._console import IMAGE_SUFFIXES, computing, names_a_file, note, table_lines
-from ._flags import Command, add_truth_flags, listing
-from ._many import add_many_flags, opening, run_cubes
-from ._preparing import add_preparing_flags, files_to_prepare, open_cube, region_of, repairs_of
+from ._flags import (
+    Command,
+    add_cube_flags,
+    add_output_flags,
+    add_recipe_flag,
+    add_save_recipe_flag,
+    add_truth_flags,
+    help_list,
+)
+from ._many import add_many_flags, run_cubes, task_options
+from ._preparing import (
+    add_preparing_flags,
+    files_to_prepare,
+    open_cube,
+    preparation_from,
+)
 
 _ONE_CUBE = ("features", "confidence", "table", "save_recipe")
 
 
 def _add_flags(flags: argparse.ArgumentParser) -> None:
     add = flags.add_argument
-    add("cubes", nargs="+", metavar="CUBE")
-    add(
-        "-o",
-        "--output",
+    add_cube_flags(flags, several=True)
+    add_output_flags(
+        flags,
+        "PATH",
+        "the class map (.tif or .hdr), or a folder for any number of cubes",
         required=True,
-        metavar="PATH",
-        help="the class map (.tif or .hdr), or a folder for any number of cubes",
+        images="the maps in a folder",
     )
-    add("--format", choices=("tif", "envi"), default="tif", help="of the maps in a folder")
     source = flags.add_mutually_exclusive_group().add_argument
     source(
         "--training",
@@ -65,7 +76,7 @@ def _add_flags(flags: argparse.ArgumentParser) -> None:
         help="a map of classes, vectors or a library; without it, pca and kpca write features",
     )
     source("--clusters", type=int, metavar="N", help="group the scene, with no training")
-    source("--recipe", metavar="JSON", help="repeat a saved run of auto")
+    add_recipe_flag(source, "repeat a saved run of auto")
     add("--training-name", metavar="NAME", help="which map in a file, or attribute of vectors")
     add(
         "--method",
@@ -80,7 +91,7 @@ def _add_flags(flags: argparse.ArgumentParser) -> None:
     add("--confidence", metavar="FILE", help="save the highest class probability too")
     add("--table", metavar="CSV", help="save each class's area too")
     add("--suggest", type=int, metavar="N", help="print the pixels whose labels would help most")
-    add("--save-recipe", metavar="JSON", help="save a run of auto, to repeat it on other cubes")
+    add_save_recipe_flag(add)
     add_many_flags(flags)
     add_truth_flags(flags, halo=False)
     add_preparing_flags(flags)
@@ -121,14 +132,9 @@ def _run(flags: Namespace) -> int:
         saved = io.read_spectra(flags.training)
         note(flags.training, saved.notes)
     output = Path(flags.output)
-    task = _Task(None, flags, saved, output.suffix if named else "", **opening(flags))
+    task = _Task(None, flags, saved, output.suffix if named else "", **task_options(flags))
     recipe = saved if isinstance(saved, core.ClassRecipe) else None
     return run_cubes(flags, task, recipe, inputs, output.with_suffix("") if named else None)
-
-
-def _preparation(flags: Namespace, cube: core.Cube, saved: object) -> Preparation:
-    repairs = repairs_of(flags, getattr(saved, "repairs", ()))
-    return Preparation(flags.exclude_bands or "", flags.nodata, repairs, region_of(flags, cube))
 
 
 def _trained(flags: Namespace, inputs: list[str]) -> core.ClassRecipe:
@@ -149,7 +155,7 @@ def _trained(flags: Namespace, inputs: list[str]) -> core.ClassRecipe:
     zero = 1 + max(int(marks.classes.max()) for marks in maps)
     legend = {**known.legend, zero: (known.names.get(0, "class 0"), known.colours.get(0))}
     marked = [
-        (cube, marks.labels(zero), _preparation(flags, cube, None))
+        (cube, marks.labels(zero), preparation_from(flags, cube))
         for cube, marks in zip(cubes, maps, strict=True)
     ]
     with computing(flags, "kerneldetect") as common:
@@ -176,11 +182,11 @@ class _Task(ClassTask):
     saved: core.Spectra | core.ClassRecipe | None
     suffix: str
 
-    def __call__(self, order: Order, job: Job) -> Record:
+    def __call__(self, order: CubeRequest, job: Job) -> Record:
         cube, record = self.open(order)
         output = Path(f"{order.stem}{self.suffix or IMAGE_SUFFIXES[self.flags.format]}")
         result, files, lines = _one(self.flags, cube, output, self.saved, order.inputs, job)
-        record = replace(record, outputs=stamps(files, order.stem.parent), printed=lines)
+        record = replace(record, outputs=file_stamps(files, order.stem.parent), printed=lines)
         if isinstance(result, core.Classification):
             return class_record(record, result, cube, self.report)
         return record
@@ -214,7 +220,10 @@ def _one(
     # The classifier takes 0 for no class, so a class 0 goes by the next free number until the end.
     zero = 1 + max((int(marks.classes.max()) for marks in (taught, known) if marks), default=0)
     training = taught.labels(zero) if taught else None
-    how, legend = _preparation(flags, cube, saved), taught.legend if taught else None
+    how, legend = (
+        preparation_from(flags, cube, getattr(saved, "repairs", ())),
+        taught.legend if taught else None,
+    )
     # The flags have had their say on the recipe's repairs, and may have left none.
     source = replace(saved, repairs=()) if isinstance(saved, core.ClassRecipe) else saved
     result = run_classifier(
@@ -272,7 +281,7 @@ def _measures(
         lines.append(f"overall accuracy {measured.overall:.4f}, kappa {measured.kappa:.4f}")
         lines += table_lines(class_table(measured))
     if flags.method == "auto" and not flags.quiet:
-        lines += [said for said in result.notes if isinstance(said, Remark)]
+        lines += [said for said in result.notes if isinstance(said, Information)]
         if truth is None:
             if (estimate := result.estimated_accuracy) is not None:
                 lines.append(f"estimated accuracy {estimate:.2f}, from held-back patches")
@@ -289,5 +298,5 @@ CLASSIFY = Command(
     "scene.hdr --training fields.tif --method auto -o classes.tif",
     _add_flags,
     _run,
-    listing("methods", METHODS),
+    help_list("methods", METHODS),
 )

@@ -11,15 +11,15 @@ from .. import core, io
 from ..core.internal import PAPER_COMPARISON, run_all
 from ..io.internal import OutputSet, files_of
 from ._console import computing, note, print_table
-from ._flags import DETECTOR_LIST, Command, add_truth_flags
+from ._flags import DETECTOR_LIST, Command, add_cube_flags, add_output_flags, add_truth_flags
 from ._preparing import open_cube
 from ._recipe import add_run_flags, on_cube, recipe_from, revise
 
 
 def _add_flags(flags: argparse.ArgumentParser) -> None:
     add = flags.add_argument
-    add("cube", metavar="CUBE")
-    add("-o", "--output", metavar="FOLDER", help="for the scores and ranking.csv")
+    add_cube_flags(flags, several=False)
+    add_output_flags(flags, "FOLDER", "for the scores and ranking.csv")
     add(
         "-d",
         "--detectors",

@@ -8,42 +8,37 @@ from ..core import Threshold
 from ..core.internal import DEFAULT_ANOMALY_DETECTOR, DEFAULT_DETECTOR, KERNELS, run_tuned, warn
 from ..io.internal import OutputSet, files_of, image_files, is_own
 from ._console import computing, for_each, images_for, note
-from ._flags import DETECTOR_LIST, Command
+from ._flags import (
+    DETECTOR_LIST,
+    Command,
+    add_cube_flags,
+    add_detector_flags,
+    add_object_size_flags,
+    add_output_flags,
+    add_save_recipe_flag,
+)
 from ._preparing import open_cube
 from ._recipe import add_run_flags, on_cube, recipe_from
 
 
 def _add_flags(flags: argparse.ArgumentParser) -> None:
     add = flags.add_argument
-    add("cubes", nargs="+", metavar="CUBE")
-    add(
-        "-o",
-        "--output",
-        required=True,
-        metavar="PATH",
-        help="the scores (.tif or .hdr), or a folder for any number of cubes; NAME-detections.csv, "
+    add_cube_flags(flags, several=True)
+    add_output_flags(
+        flags,
+        "PATH",
+        "the scores (.tif or .hdr), or a folder for any number of cubes; NAME-detections.csv, "
         "NAME-quicklook.png and, with a coordinate system, NAME-detections.geojson go beside them",
+        required=True,
+        images="the scores in a folder",
     )
-    add("--format", choices=("tif", "envi"), default="tif", help="of the scores in a folder")
-    add(
-        "-d",
-        "--detector",
-        metavar="NAME",
-        help=f"try auto first; default: {DEFAULT_DETECTOR} with a target, "
-        f"{DEFAULT_ANOMALY_DETECTOR} without",
-    )
+    usual = f"{DEFAULT_DETECTOR} with a target, {DEFAULT_ANOMALY_DETECTOR} without"
+    add_detector_flags(flags, f"try auto first; default: {usual}")
     add("--kernel", choices=KERNELS)
-    add(
-        "--set",
-        action="append",
-        default=[],
-        metavar="OPTION=VALUE",
-        help="an option of the detector or its kernel, such as ridge=1e-3 or c=4; may be repeated",
-    )
     add(
         "--tune", action="store_true", help="choose width, ridge and ranks by implanting the target"
     )
-    add("--save-recipe", metavar="JSON", help="save the run on one cube, to repeat it on others")
+    add_save_recipe_flag(add)
     add_run_flags(flags)
     objects = flags.add_argument_group(
         f"detections (default: the top {Threshold().amount} percent)"
@@ -53,8 +48,7 @@ def _add_flags(flags: argparse.ArgumentParser) -> None:
     rule("--top-percent", type=float, metavar="P", help="the highest P percent of the pixels")
     rule("--false-alarm-rate", type=float, metavar="R", help="measured on the background")
     rule("--analytic-rate", type=float, metavar="R", help="for a Gaussian background")
-    objects.add_argument("--min-object", type=int, metavar="PIXELS", help="list no smaller object")
-    objects.add_argument("--max-object", type=int, metavar="PIXELS", help="list no larger object")
+    add_object_size_flags(objects.add_argument)
 
 
 def _run(flags: Namespace) -> int:

@@ -4,20 +4,20 @@ import argparse
 from argparse import Namespace
 
 from .. import core, io
-from ..io.internal import OutputSet, existing, files_of, stored_values
+from ..io.internal import OutputSet, existing_path, files_of, stored_values
 from ._console import for_each, print_table
-from ._flags import Command, add_truth_flags
+from ._flags import Command, add_output_flags, add_truth_flags
 
 
 def _add_flags(flags: argparse.ArgumentParser) -> None:
     flags.add_argument("scores", nargs="+", metavar="SCORES")
     flags.add_argument("--exclude", metavar="MASK", help="pixels to leave out, such as samples")
-    flags.add_argument("-o", "--output", metavar="CSV", help="save the table too")
+    add_output_flags(flags, "CSV", "save the table too")
     add_truth_flags(flags, required=True)
 
 
 def _run(flags: Namespace) -> int:
-    existing(flags.truth)
+    existing_path(flags.truth)
     found = {}
 
     def measure(path: str) -> None:

@@ -10,39 +10,44 @@ from typing import Any
 import numpy as np
 
 from .. import core, io
-from ..core.internal import AUTO, QUESTIONS, material_names, warn, with_drawings
+from ..core.internal import AUTO, QUESTIONS, is_portable, material_names, warn, with_drawings
 from ..io.internal import (
     METHANE,
     FindTask,
     OutputSet,
     files_of,
-    is_portable,
     mask_files,
     read_marks,
     read_samples,
 )
 from ._console import IMAGE_SUFFIXES
-from ._flags import DETECTOR_LIST, Command
-from ._many import add_many_flags, opening, run_cubes
+from ._flags import (
+    DETECTOR_LIST,
+    Command,
+    add_cube_flags,
+    add_detector_flags,
+    add_object_size_flags,
+    add_output_flags,
+    add_save_recipe_flag,
+)
+from ._many import add_many_flags, run_cubes, task_options
 from ._preparing import files_to_prepare, open_cube, repairs_of
 from ._recipe import add_run_flags, as_gas, on_cube, revise, with_options
 
 
 def _add_flags(flags: argparse.ArgumentParser) -> None:
     add = flags.add_argument
-    add("cubes", nargs="+", metavar="CUBE")
-    add(
-        "-o",
-        "--output",
-        required=True,
-        metavar="FOLDER",
-        help="for NAME-labels, NAME-scores, NAME-objects.csv and, with a coordinate system, the "
+    add_cube_flags(flags, several=True)
+    add_output_flags(
+        flags,
+        "FOLDER",
+        "for NAME-labels, NAME-scores, NAME-objects.csv and, with a coordinate system, the "
         "outlines as NAME-objects.geojson; many cubes add cubes.csv, objects.csv and objects.gpkg",
+        required=True,
+        images="the labels and the scores",
     )
-    add("--format", choices=("tif", "envi"), default="tif", help="of the labels and the scores")
     add("--outlines", choices=("geojson", "gpkg"), default="geojson", help="their format")
-    add("-d", "--detector", metavar="NAME", help=f"default: {AUTO}")
-    add("--set", action="append", metavar="OPTION=VALUE", help="an option of the detector")
+    add_detector_flags(flags, f"default: {AUTO}")
     add("--sensitivity", type=float, metavar="S", help="0.1 to 10; higher lists more; default: 1")
     add(
         "--question",
@@ -50,9 +55,8 @@ def _add_flags(flags: argparse.ArgumentParser) -> None:
         help="whether the materials are rare, common, or dyes in photon counts; default: auto",
     )
     add("--spectra", action="store_true", help="add each object's mean as NAME-spectra.csv")
-    add("--min-object", type=int, metavar="PIXELS", help="list no smaller object")
-    add("--max-object", type=int, metavar="PIXELS", help="list no larger object")
-    add("--save-recipe", metavar="JSON", help="save the run on one cube, to repeat it on others")
+    add_object_size_flags(add)
+    add_save_recipe_flag(add)
     add_many_flags(flags)
     add_run_flags(flags, several=True)
 
@@ -188,7 +192,7 @@ def _run(flags: Namespace) -> int:
         (IMAGE_SUFFIXES[flags.format], f".{flags.outlines}"),
         flags.spectra,
         None if flags.marked else flags.save_recipe and str(Path(flags.save_recipe).absolute()),
-        **opening(flags),
+        **task_options(flags),
     )
     return run_cubes(flags, task, recipe if is_portable(recipe) and not masked else None, inputs)
 

@@ -7,6 +7,9 @@ from typing import NamedTuple
 
 from ..core import DETECTORS, PRESETS
 
+#: The `add_argument` of a parser or of a group of flags.
+AddFlag = Callable[..., object]
+
 
 class Command(NamedTuple):
     """A subcommand. `run` returns the exit code, and `more` is added to the help."""
@@ -19,14 +22,14 @@ class Command(NamedTuple):
     more: str = ""
 
 
-def listing(title: str, summaries: Mapping[str, str]) -> str:
+def help_list(title: str, summaries: Mapping[str, str]) -> str:
     """Return named lines for a command's help."""
     lines = (f"  {name:10}{text}".rstrip() for name, text in summaries.items())
     return "\n".join([f"{title}:", *lines, "", ""])
 
 
-DETECTOR_LIST = listing("detectors", {name: info.summary for name, info in DETECTORS.items()})
-DETECTOR_LIST += listing("the papers' presets", dict.fromkeys(PRESETS, ""))
+DETECTOR_LIST = help_list("detectors", {name: info.summary for name, info in DETECTORS.items()})
+DETECTOR_LIST += help_list("the papers' presets", dict.fromkeys(PRESETS, ""))
 
 
 def add_truth_flags(
@@ -53,3 +56,62 @@ def add_computing_flags(flags: argparse.ArgumentParser) -> None:
     add("--threads", type=int, metavar="N", help="default: one per core")
     add("--scheduler", metavar="ADDRESS", help="of a Dask cluster whose workers see the same files")
     add("-q", "--quiet", action="store_true", help="print only errors, notes and tables")
+
+
+def add_cube_flags(flags: argparse.ArgumentParser, *, several: bool) -> None:
+    """Add the cube, or `several` of them."""
+    if several:
+        flags.add_argument("cubes", nargs="+", metavar="CUBE", help="files, wildcards or folders")
+    else:
+        flags.add_argument("cube", metavar="CUBE")
+
+
+def add_output_flags(
+    flags: argparse.ArgumentParser,
+    metavar: str,
+    what: str,
+    *,
+    required: bool = False,
+    images: str | None = None,
+) -> None:
+    """Add where the results go, and the format of any `images` that are written to a folder."""
+    flags.add_argument("-o", "--output", required=required, metavar=metavar, help=what)
+    if images:
+        flags.add_argument("--format", choices=("tif", "envi"), default="tif", help=f"of {images}")
+
+
+def add_detector_flags(flags: argparse.ArgumentParser, default: str) -> None:
+    """Add the detector, with a text on its `default`, and its options."""
+    flags.add_argument("-d", "--detector", metavar="NAME", help=default)
+    flags.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="OPTION=VALUE",
+        help="an option of the detector or its kernel, such as ridge=1e-3 or c=4; may be repeated",
+    )
+
+
+def add_object_size_flags(add: AddFlag) -> None:
+    """Add the sizes of the objects to list."""
+    add("--min-object", type=int, metavar="PIXELS", help="list no smaller object")
+    add("--max-object", type=int, metavar="PIXELS", help="list no larger object")
+
+
+def add_recipe_flag(add: AddFlag, what: str) -> None:
+    """Add a saved run to repeat."""
+    add("--recipe", metavar="JSON", help=what)
+
+
+def add_save_recipe_flag(add: AddFlag) -> None:
+    """Add a file to save the run in."""
+    add("--save-recipe", metavar="JSON", help="save the run, to repeat it on other cubes")
+
+
+def add_target_flags(add: AddFlag, what: str, *, several: bool = False) -> None:
+    """Add a file of samples, or `several`, and the choice of what is in it."""
+    action = "append" if several else "store"
+    again = "; may be repeated" if several else ""
+    add("--target", metavar="FILE", action=action, help=f"{what}{again}")
+    which = f"which spectrum or map, in a file of several{again}"
+    add("--target-name", metavar="NAME", action=action, help=which)

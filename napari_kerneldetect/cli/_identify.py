@@ -8,22 +8,27 @@ from typing import Any
 import numpy as np
 
 from .. import io
-from ..core.internal import Job, Preparation, check_integer, identify_each, warn
+from ..core.internal import Job, check_integer, identify_each, warn
 from ..io.internal import OutputSet, files_of
 from ._console import computing, print_table
-from ._flags import Command
-from ._preparing import add_preparing_flags, files_to_prepare, open_cube, region_of, repairs_of
+from ._flags import Command, add_cube_flags, add_output_flags
+from ._preparing import (
+    add_preparing_flags,
+    files_to_prepare,
+    open_cube,
+    preparation_from,
+)
 
 _MAX_OBJECTS = 2000
 
 
 def _add_flags(flags: argparse.ArgumentParser) -> None:
     add = flags.add_argument
-    add("cube", metavar="CUBE")
+    add_cube_flags(flags, several=False)
     add("--objects", required=True, metavar="MASK", help="each connected patch is one object")
     add("--library", required=True, metavar="FILE", help="the candidates")
     add("--best", type=int, default=3, metavar="N", help="entries to list for each; default: 3")
-    add("-o", "--output", metavar="CSV", help="save the table too")
+    add_output_flags(flags, "CSV", "save the table too")
     add_preparing_flags(flags, always=True)
 
 
@@ -42,9 +47,7 @@ def _run(flags: Namespace) -> int:
         )
     inputs = [*cube.files, *library.files, *files_of(flags.objects), *files_to_prepare(flags)]
     OutputSet(*[flags.output] * bool(flags.output), inputs=inputs)
-    how = Preparation(
-        flags.exclude_bands or "", flags.nodata, repairs_of(flags), region_of(flags, cube)
-    )
+    how = preparation_from(flags, cube)
     with computing(flags, flags.cube) as common:
         pixels, notes = how.apply(cube, [objects > 0], (job := Job(**common)).part(0, 0.8))
         ranks = identify_each(pixels, objects, library, None, job.part(0.8, 0.8))

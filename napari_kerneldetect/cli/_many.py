@@ -12,19 +12,19 @@ from .. import core
 from ..core.internal import Job
 from ..io.internal import (
     FAILED,
-    Order,
+    CubeRequest,
     Record,
     Results,
     Task,
-    attempt,
     digest,
     digest_of_files,
     files_of,
+    run_one_cube,
     run_tasks,
     stems_for,
 )
 from ._console import complain, note, progress_bar
-from ._preparing import prepared
+from ._preparing import prepare_cube
 
 # These change how a run goes, and not what it gives.
 _NO_SETTING = ("cubes", "output", "resume", "quiet", "threads", "scheduler", "run", "many")
@@ -56,7 +56,7 @@ def _each_path(value: Any, change: Any) -> Any:
     return change(value) if isinstance(value, str) and Path(value).exists() else value
 
 
-def opening(flags: Namespace) -> dict[str, Any]:
+def task_options(flags: Namespace) -> dict[str, Any]:
     """Return the options of a task that open each cube as the flags ask."""
     if flags.scheduler:
         # A worker has another working folder.
@@ -66,7 +66,7 @@ def opening(flags: Namespace) -> dict[str, Any]:
             )
     reading = {"variable": flags.variable, "band_axis": flags.band_axis}
     reading = {name: value for name, value in reading.items() if value is not None}
-    return {"reading": reading, "prepare": partial(prepared, flags), "report": flags.report}
+    return {"reading": reading, "prepare": partial(prepare_cube, flags), "report": flags.report}
 
 
 def run_cubes(
@@ -91,8 +91,8 @@ def run_cubes(
                 folder.mkdir(parents=True, exist_ok=True)
             (path,) = flags.cubes
             own = stem or folder / stems_for([path], task.ending)[path]
-            order = Order(path, own, files_of(*inputs, path), lazily=bool(flags.scheduler))
-            tell(path, attempt(task, order, job), False)
+            order = CubeRequest(path, own, files_of(*inputs, path), lazily=bool(flags.scheduler))
+            tell(path, run_one_cube(task, order, job), False)
             return len(failed)
         plain = {
             name: _each_path(value, lambda path: Path(path).name) if name in _FILES else value

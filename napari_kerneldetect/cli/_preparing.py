@@ -15,6 +15,7 @@ from ..core.internal import (
     REPAIRS,
     SCREEN,
     Array,
+    Preparation,
     as_steps,
     check_repairs,
     check_steps,
@@ -24,7 +25,14 @@ from ..core.internal import (
     with_quantity,
     with_scale,
 )
-from ..io.internal import QUALITY_MASKS, cubes_in, expanded, files_of, is_vector, read_reflectance
+from ..io.internal import (
+    QUALITY_MASKS,
+    cubes_in,
+    expand_wildcards,
+    files_of,
+    is_vector,
+    read_reflectance,
+)
 from ._console import note
 from ._flags import add_computing_flags, add_reading_flags
 
@@ -119,12 +127,12 @@ def open_cube(flags: Namespace, path: str) -> core.Cube:
     lazily = bool(flags.scheduler)
     cube = io.read_cube(path, variable=flags.variable, band_axis=flags.band_axis, as_dask=lazily)
     with collecting_notes() as notes:
-        cube = prepared(flags, cube)
+        cube = prepare_cube(flags, cube)
     note(path, [*cube.notes, *notes])
     return cube
 
 
-def prepared(flags: Namespace, cube: core.Cube) -> core.Cube:
+def prepare_cube(flags: Namespace, cube: core.Cube) -> core.Cube:
     """Calibrate and preprocess a cube as the flags ask."""
     cube = with_scale(with_quantity(cube, flags.quantity), flags.scale)
     if flags.white or flags.dark or flags.panel:
@@ -146,10 +154,10 @@ def prepared(flags: Namespace, cube: core.Cube) -> core.Cube:
     return cube
 
 
-def settle(flags: Namespace) -> None:
+def resolve_flags(flags: Namespace) -> None:
     """Work out what several commands need of their flags."""
     for name in {"files", "scores"} & set(vars(flags)):
-        vars(flags)[name] = expanded(vars(flags)[name])
+        vars(flags)[name] = expand_wildcards(vars(flags)[name])
     if hasattr(flags, "cubes"):
         # A wildcard or a folder is a run on many, even on a day when it stands for one.
         given, flags.cubes = flags.cubes, cubes_in(flags.cubes)
@@ -166,3 +174,9 @@ def _reference(path: str | None, cube: core.Cube) -> core.Cube | Array | None:
     found = None if is_vector(Path(path)) else io.read_cube(path)
     masked = found is None or found.shape[2] == 1 < cube.shape[2]
     return io.read_mask(path, like=cube) if masked else found
+
+
+def preparation_from(flags: Namespace, cube: core.Cube, saved: Sequence[str] = ()) -> Preparation:
+    """Return the bands, no-data, repairs and region that the flags choose for a cube."""
+    repairs = repairs_of(flags, saved)
+    return Preparation(flags.exclude_bands or "", flags.nodata, repairs, region_of(flags, cube))

@@ -15,13 +15,14 @@ from ..core.internal import (
     RULES,
     SAMPLE_ROLES,
     collecting_notes,
-    completed,
+    complete_detector,
     parse_option,
-    revised,
+    revise_recipe,
     with_typed,
 )
 from ..io.internal import UNITS, read_samples
 from ._console import note
+from ._flags import add_recipe_flag, add_target_flags
 from ._preparing import add_preparing_flags, files_to_prepare, region_of, repairs_of
 
 
@@ -87,14 +88,14 @@ def with_options(flags: Namespace, recipe: core.Recipe) -> core.Recipe:
         if not equals:
             raise ValueError(f"--set takes OPTION=VALUE, such as ridge=1e-3, not {pair!r}.")
         typed[name.strip().replace("-", "_")] = parse_option(text)
-    return replace(recipe, detector=with_typed(recipe.detector, completed(recipe), typed))
+    return replace(recipe, detector=with_typed(recipe.detector, complete_detector(recipe), typed))
 
 
 def revise(flags: Namespace, recipe: core.Recipe, changes: dict[str, Any]) -> core.Recipe:
     """Change a recipe's fields, and say what a saved one loses by that."""
     if not flags.recipe:
         return replace(recipe, **changes)
-    recipe, notes = revised(recipe, changes)
+    recipe, notes = revise_recipe(recipe, changes)
     note(flags.recipe, notes)
     return recipe
 
@@ -105,15 +106,9 @@ _SAMPLES = "a mask image, or a file of spectra"
 def add_run_flags(flags: argparse.ArgumentParser, *, several: bool = False) -> None:
     """Add the samples and settings of a detector, or those of `several` materials."""
     add = flags.add_argument_group("samples and settings").add_argument
-    add(
-        "--recipe",
-        metavar="JSON",
-        help="a saved run; other flags override it" + "; or a folder of results" * several,
-    )
-    action, again = ("append", "; may be repeated") if several else ("store", "")
-    add("--target", metavar="FILE", action=action, help=f"{_SAMPLES}{again}")
-    which = f"which spectrum or map, in a file of several{again}"
-    add("--target-name", metavar="NAME", action=action, help=which)
+    folder = "; or a folder of results" if several else ""
+    add_recipe_flag(add, f"a saved run; other flags override it{folder}")
+    add_target_flags(add, _SAMPLES, several=several)
     add("--absorption", action="store_true", help="the spectra are a gas's, such as methane's")
     add("--by-column", action="store_true", help="for a gas: take statistics for each column")
     add("--target-unit", choices=UNITS, help="of the wavelengths in a text file; default: a guess")

@@ -5,22 +5,26 @@ from argparse import Namespace
 from pathlib import Path
 
 from .. import io
-from ..core.internal import TRANSFORMS, UNMIXING, Preparation, run_transform
+from ..core.internal import TRANSFORMS, UNMIXING, run_transform
 from ..io.internal import OutputSet, image_files, read_samples
 from ._console import computing
-from ._flags import Command, listing
-from ._preparing import add_preparing_flags, files_to_prepare, open_cube, region_of, repairs_of
+from ._flags import Command, add_cube_flags, add_output_flags, add_target_flags, help_list
+from ._preparing import (
+    add_preparing_flags,
+    files_to_prepare,
+    open_cube,
+    preparation_from,
+)
 
 
 def _add_flags(flags: argparse.ArgumentParser) -> None:
     add = flags.add_argument
     add("transform", choices=TRANSFORMS)
-    add("cube", metavar="CUBE")
+    add_cube_flags(flags, several=False)
     where = "a .tif or .hdr; extracted endmembers go beside it as NAME-endmembers.csv"
-    add("-o", "--output", required=True, metavar="PATH", help=where)
+    add_output_flags(flags, "PATH", where, required=True)
     add("--count", type=int, metavar="N", help="of components, or of endmembers to extract")
-    add("--target", metavar="FILE", help="MTMF's target, or the endmembers")
-    add("--target-name", metavar="NAME", help="which spectrum or map, in a file of several")
+    add_target_flags(add, "MTMF's target, or the endmembers")
     add_preparing_flags(flags)
     # As in find, the cube is screened unless that is switched off.
     flags.set_defaults(repair=True)
@@ -35,9 +39,7 @@ def _run(flags: Namespace) -> int:
     library = output.with_name(f"{output.stem}-endmembers.csv")
     files = [*image_files(output), *[library] * extracted]
     outputs = OutputSet(*files, inputs=[*cube.files, *read, *files_to_prepare(flags)])
-    how = Preparation(
-        flags.exclude_bands or "", flags.nodata, repairs_of(flags), region_of(flags, cube)
-    )
+    how = preparation_from(flags, cube)
     with computing(flags, flags.cube) as common:
         result, names, members = run_transform(
             cube, flags.transform, given, flags.count, how, **common
@@ -57,5 +59,5 @@ TRANSFORM = Command(
     "unmix scene.hdr --count 4 -o abundances.tif",
     _add_flags,
     _run,
-    listing("transforms", TRANSFORMS),
+    help_list("transforms", TRANSFORMS),
 )

@@ -1,11 +1,7 @@
 """Type aliases and argument checks shared across the package."""
 
-import inspect
 import math
-import warnings
-from collections.abc import Callable, Collection, Iterable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable, Collection
 from numbers import Integral, Real
 from typing import Any, Protocol, TypeAlias
 
@@ -34,43 +30,6 @@ class Distribution(Protocol):
     def sf(self, x: ArrayLike, /) -> Any: ...
 
     def isf(self, q: ArrayLike, /) -> Any: ...
-
-
-class Remark(str):
-    """A note that reports a choice and no fault, so that a script is not warned of it."""
-
-
-class Damage(str):
-    """A note on what screening found."""
-
-
-_collector: ContextVar[list[str] | None] = ContextVar("notes", default=None)
-
-
-def warn(notes: Iterable[str]) -> None:
-    """Show notes to a script, at the line that called the public function."""
-    if (collected := _collector.get()) is not None:
-        collected.extend(notes)
-        return
-    level, frame = 1, inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").startswith(
-        ("napari_kerneldetect", "contextlib")
-    ):
-        level, frame = level + 1, frame.f_back
-    for note in dict.fromkeys(notes):
-        if not isinstance(note, Remark):
-            warnings.warn(note, stacklevel=level)
-
-
-@contextmanager
-def collecting_notes(into: list[str] | None = None) -> Iterator[list[str]]:
-    """Gather this thread's notes in a list, for a caller that shows them itself."""
-    notes = [] if into is None else into
-    token = _collector.set(notes)
-    try:
-        yield notes
-    finally:
-        _collector.reset(token)
 
 
 def check_integer(name: str, value: object, low: int, high: float = math.inf) -> int:

@@ -14,7 +14,7 @@ import numpy as np
 from ..core import Spectra
 from ._provenance import check_version
 from ._recipe import spectra_from_json, spectra_json
-from ._text import PathLike, blaming, existing
+from ._text import PathLike, existing_path, naming_file
 from .output import OutputSet
 
 _MAX_DOCUMENT, _MAX_UNPACKED = 256 << 20, 8 << 30
@@ -52,7 +52,7 @@ class Archive:
 
     def read(self, path: PathLike, *, without: Collection[str] = ()) -> dict[str, Any]:
         """Undo `write`, but for the members that the caller can do `without`."""
-        with blaming(file := existing(path)):
+        with naming_file(file := existing_path(path)):
             if not zipfile.is_zipfile(file):
                 raise ValueError(f"It is not a {self.kind}, or is cut short; copy it again.")
             with zipfile.ZipFile(file) as archive:
@@ -86,7 +86,7 @@ def _loaded(value: Any, archive: zipfile.ZipFile) -> Any:
     return {name: _loaded(member, archive) for name, member in value.items()}
 
 
-def relative(path: PathLike, folder: Path) -> str:
+def relative_path(path: PathLike, folder: Path) -> str:
     """Return a path as seen from a folder, with forward slashes, so that both can move together."""
     # Windows has no relative path to another drive.
     with suppress(ValueError):

@@ -8,12 +8,21 @@ from typing import Any
 import numpy as np
 
 from ..core import ClassRecipe, Spectra
-from ..core.internal import Array, Committee, Fence, Learnt, Projection, check_repairs, check_steps
+from ..core.internal import (
+    ClassBounds,
+    Ensemble,
+    TrainedModel,
+    ViewProjection,
+    check_repairs,
+    check_steps,
+    class_numbers,
+    trained_model,
+)
+from ._json_arrays import array_from_json, array_json
 from ._pictures import rgb_of
 from ._provenance import CLASS_RECIPE, check_version
-from ._recipe import recipe_document, spectra_from_json, spectra_json
-from ._text import PathLike, blaming, existing
-from .output import write_bytes
+from ._recipe import recipe_document, spectra_from_json, spectra_json, write_document
+from ._text import PathLike, existing_path, naming_file
 
 _VERSION = 2
 _PLAIN = ("clusters", "reject", "exclude_bands", "nodata", "repairs", "colours", "steps", "notes")
@@ -44,32 +53,40 @@ def write_class_recipe(path: PathLike, recipe: ClassRecipe) -> None:
     4
     """
     plain = {"format": CLASS_RECIPE, "version": _VERSION} | {n: getattr(recipe, n) for n in _PLAIN}
-    plain |= {"colours": dict(recipe.colours), "numbers": recipe._numbers}  # noqa: SLF001
+    plain |= {"colours": dict(recipe.colours), "numbers": class_numbers(recipe)}
     plain["accuracies"] = [None if np.isnan(share) else share for share in recipe.accuracies]
-    entries = [f" {json.dumps(name)}: {json.dumps(value)}" for name, value in plain.items()]
+    members = {name: json.dumps(value) for name, value in plain.items()}
     for name in ("training", "scene"):
-        if (spectra := getattr(recipe, name)) is not None:
-            entries.append(f' "{name}": {spectra_json(spectra)}')
-    if learnt := recipe._learnt:  # noqa: SLF001
-        parts = [{f.name: _packed(getattr(part, f.name)) for f in fields(part)} for part in learnt]
-        entries.append(f' "learnt": {json.dumps(parts)}')
-    inputs = recipe.training.files if recipe.training else ()
-    write_bytes(path, ("{\n" + ",\n".join(entries) + "\n}\n").encode(), inputs)
+        if getattr(recipe, name) is not None:
+            members[name] = spectra_json(getattr(recipe, name))
+    if model := trained_model(recipe):
+        members["learnt"] = f"[{', '.join(map(_part_json, model))}]"
+    write_document(path, members, recipe.training.files if recipe.training else ())
 
 
-def _packed(value: Array | float) -> Any:
-    if not isinstance(value, np.ndarray):
-        return value
-    value = value.astype("<i8" if value.dtype.kind == "i" else value.dtype.newbyteorder("<"))
-    return [value.dtype.str, value.shape, base64.b64encode(value.tobytes()).decode()]
+def _part_json(part: Any) -> str:
+    """Return a part of a trained model. Each array is its type, its shape and its values."""
+    members = []
+    for item in fields(part):
+        value = getattr(part, item.name)
+        text = array_json(value)
+        if isinstance(value, np.ndarray):
+            kind = "<i8" if value.dtype.kind == "i" else value.dtype.newbyteorder("<").str
+            text = f'["{kind}", {list(value.shape)}, {text}]'
+        members.append(f'"{item.name}": {text}')
+    return f"{{{', '.join(members)}}}"
 
 
-def _unpacked(value: Any) -> Any:
-    if not isinstance(value, list):
-        return float(value)
-    if value[0] not in _TYPES:
+def _member(plain: Any) -> Any:
+    if not isinstance(plain, list):
+        return float(plain)
+    kind, shape, values = plain
+    if kind not in _TYPES:
         raise ValueError("an array has an unknown type")
-    return np.frombuffer(base64.b64decode(value[2]), value[0]).reshape(value[1])
+    if isinstance(values, str):
+        # Version 1 has the bytes in Base64.
+        return np.frombuffer(base64.b64decode(values), kind).reshape(shape)
+    return array_from_json(values, kind).reshape(shape)
 
 
 def read_class_recipe(path: PathLike) -> ClassRecipe:
@@ -92,7 +109,7 @@ def read_class_recipe(path: PathLike) -> ClassRecipe:
     OSError
         If it cannot be opened.
     """
-    with blaming(file := existing(path)):
+    with naming_file(file := existing_path(path)):
         plain = recipe_document(file)
         if plain.pop("format", None) != CLASS_RECIPE:
             raise ValueError("It is not a recipe for classes; save one from the Map tab.")
@@ -110,10 +127,10 @@ def read_class_recipe(path: PathLike) -> ClassRecipe:
             training = training and spectra_from_json(training, (str(file),))
             numbers, learnt = tuple(map(int, plain.pop("numbers", ()))), plain.pop("learnt", None)
             if learnt:
-                first, second, third = (
-                    {n: _unpacked(v) for n, v in part.items()} for part in learnt
+                first, second, third = ({n: _member(v) for n, v in part.items()} for part in learnt)
+                learnt = TrainedModel(
+                    ViewProjection(**first), Ensemble(**second), ClassBounds(**third)
                 )
-                learnt = Learnt(Projection(**first), Committee(**second), Fence(**third))
                 _check(*learnt, training, numbers)
             return ClassRecipe(training, **plain, _numbers=numbers, _learnt=learnt)
         except (ValueError, TypeError, LookupError, AttributeError) as error:
@@ -123,7 +140,11 @@ def read_class_recipe(path: PathLike) -> ClassRecipe:
 
 
 def _check(
-    view: Projection, fit: Committee, fence: Fence, training: Spectra, numbers: tuple[int, ...]
+    view: ViewProjection,
+    fit: Ensemble,
+    bounds: ClassBounds,
+    training: Spectra,
+    numbers: tuple[int, ...],
 ) -> None:
     count, bands = len(view.gains), int(view.bands.sum())
     fits = (
@@ -131,7 +152,7 @@ def _check(
         and view.mean.shape == view.deviation.shape == (bands,)
         and fit.seen.shape == (len(fit.spreads), len(fit.classes), count)
         and len(numbers) == len(set(training.names)) == fit.classes.max() + 1
-        and fence.points.shape == (len(fence.reach), count)
+        and bounds.points.shape == (len(bounds.reach), count)
         and len(fit.classes) <= 5000
     )
     if not fits:

@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from ..core import Cube, Spectra
-from ..core.internal import Swath, describe_bands
+from ..core.internal import describe_bands, map_grid
 from ._read import is_image, read, read_spectra
 from ._text import PathLike
 
@@ -56,13 +56,10 @@ def _cube_facts(cube: Cube) -> list[tuple[str, str]]:
     if (place := cube.georeference) is not None:
         import rasterio
 
-        a, _, x, d, _, y = place.transform
         system = (
             rasterio.CRS.from_user_input(place.crs).to_string()[:60] if place.crs else "unnamed"
         )
-        where = f"corner {x:.10g}, {y:.10g}; pixel {np.hypot(a, d):g}"
-        if isinstance(place, Swath):
-            where = "by a lookup table of {} x {} cells".format(*place.lookup.shape)
+        where = map_grid(place, cube.shape).describe()
         facts.append(("map position", f"{where}; {system}"))
     return facts + [("note", note) for note in cube.notes]
 

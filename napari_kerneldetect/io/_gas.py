@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core import Spectra
-from ..core.internal import Array, Gas, check_number, slopes
+from ..core.internal import Array, Gas, absorption_slopes, check_number
 from ._read import read, read_spectra
-from ._text import PathLike, existing, read_text
+from ._text import PathLike, existing_path, read_text
 
 METHANE = "methane"
 _METHANE_MASS, _METHANE_AMOUNTS = 16.04, (0, 500, 1000, 2000, 4000, 8000, 16000)
@@ -67,7 +67,7 @@ def read_gas(
     """
     if fetched := str(source).lower() == METHANE:
         source, amounts = _fetch(), _METHANE_AMOUNTS
-    file = existing(source)
+    file = existing_path(source)
     methane = bool(re.search("ch4|methane", file.stem, re.I))
     mass = _METHANE_MASS if methane else None
     mass = mass if molar_mass is None else check_number("molar_mass", molar_mass, 0, above=True)
@@ -146,6 +146,6 @@ def _from_table(table: Spectra, amounts: ArrayLike | None, mass: float | None) -
     _, bins, counts = np.unique(places // _STEP, return_inverse=True, return_counts=True)
     places, *rows = (np.bincount(bins, each) / counts for each in (places, *table.values))
     gas = Gas(mass, amounts, np.array(rows))
-    if not np.nansum(values := slopes(amounts, np.array(rows))) < 0:
+    if not np.nansum(values := absorption_slopes(amounts, np.array(rows))) < 0:
         raise ValueError("The table's light does not fall with the amount; check their order.")
     return Spectra(values, wavelengths=places, files=table.files, notes=table.notes, _gas=gas)

@@ -26,7 +26,7 @@ def rgb_of(colour: str) -> tuple[int, ...]:
     return tuple(bytes.fromhex(colour[1:7]))
 
 
-def limits(values: Array, low: float, high: float) -> tuple[float, float]:
+def percentile_limits(values: Array, low: float, high: float) -> tuple[float, float]:
     """Return two percentiles of the finite values, widened until they differ."""
     known = values[np.isfinite(values)]
     if not known.size:
@@ -41,7 +41,7 @@ def limits(values: Array, low: float, high: float) -> tuple[float, float]:
 def score_limits(scores: Array) -> tuple[float, float]:
     """Return contrast limits that leave the background dark and detections bright."""
     step = max(int((scores.size / 250_000) ** 0.5), 1)
-    return limits(scores[::step, ::step], 50, 99.9)
+    return percentile_limits(scores[::step, ::step], 50, 99.9)
 
 
 def band_limits(values: Array) -> tuple[float, float]:
@@ -49,14 +49,14 @@ def band_limits(values: Array) -> tuple[float, float]:
     known = values[np.isfinite(values)]
     for _ in range(2):
         edge = (
-            [end for end in limits(known, 0, 100) if 0.01 < (known == end).mean() < 1]
+            [end for end in percentile_limits(known, 0, 100) if 0.01 < (known == end).mean() < 1]
             if known.size
             else []
         )
         if not edge or len(np.unique(known[:: known.size // 2000 + 1])) < 12:
             break
         known = known[known != edge[0]]
-    return limits(known, 1, 99)
+    return percentile_limits(known, 1, 99)
 
 
 def nearest_bands(cube: Cube, wanted: ArrayLike) -> tuple[int, ...]:
@@ -101,7 +101,7 @@ def stored_values(cube: Cube, stored: ArrayLike) -> Array:
     return Decoder(cube.nodata)(np.reshape(stored, (-1, 1))).reshape(np.shape(stored))
 
 
-def glimpse(cube: Cube) -> Array:
+def sample_rows(cube: Cube) -> Array:
     """Return a few rows from across the cube, as `stored_values`, for setting the contrast."""
     rows, cols, _ = cube.shape
     picked = np.unique(np.linspace(0, rows - 1, 10).astype(int)[1:-1])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..core import Cube, Georeference
-from ..core.internal import Array, Swath
+from ..core.internal import Array, map_grid
 
 # A shift of less than this share of a pixel is rounding in the files.
 _ROUNDING = 0.01
@@ -15,7 +15,7 @@ def same_grid(shape: tuple[int, ...], place: Georeference | None, like: Cube) ->
 
     if place is None or (own := like.georeference) is None:
         return True
-    if isinstance(place, Swath) != isinstance(own, Swath):
+    if map_grid(place, shape).resampled != map_grid(own, like.shape).resampled:
         return False
     rows, cols = [0, 0, shape[0]], [0, shape[1], 0]
     shift = np.abs(np.subtract(place.to_map(rows, cols), own.to_map(rows, cols))).max()
@@ -29,12 +29,9 @@ def same_grid(shape: tuple[int, ...], place: Georeference | None, like: Cube) ->
     return bool(shape[:2] == like.shape[:2] and near and alike)
 
 
-def map_grid(place: Georeference, shape: tuple[int, ...]) -> tuple[Georeference, tuple[int, ...]]:
-    """Return the regular grid of an image of `shape`, and that grid's rows and columns."""
-    return (place.grid, place.lookup.shape) if isinstance(place, Swath) else (place, shape[:2])
-
-
-def placed(labels: Array, place: Georeference | None, like: Cube | None, notes: list[str]) -> Array:
+def place_labels(
+    labels: Array, place: Georeference | None, like: Cube | None, notes: list[str]
+) -> Array:
     """Return ``(rows, cols)`` labels on the cube's pixels, with -1 where they do not reach."""
     from rasterio import Affine
     from rasterio.warp import reproject
@@ -43,15 +40,14 @@ def placed(labels: Array, place: Georeference | None, like: Cube | None, notes: 
         return labels
     assert place is not None
     assert like.georeference is not None
-    if isinstance(place, Swath):
-        labels, place = place.mapped(labels.astype(np.int32), -1), place.grid
-    own, shape = map_grid(like.georeference, like.shape)
-    moved = np.full(shape, -2, np.int32)
+    source, target = map_grid(place, labels.shape), map_grid(like.georeference, like.shape)
+    place, own = source.place, target.place
+    moved = np.full(target.size, -2, np.int32)
     shared = place.crs or own.crs or "EPSG:3857"
     if not (place.crs and own.crs):
         notes.append("It or the cube states no coordinate system, so they were taken to share one.")
     reproject(
-        labels.astype(np.int32),
+        source.values_on_cells(labels.astype(np.int32), -1),
         moved,
         src_transform=Affine(*place.transform),
         src_crs=place.crs or shared,
@@ -60,8 +56,7 @@ def placed(labels: Array, place: Georeference | None, like: Cube | None, notes: 
         dst_nodata=-2,
         init_dest_nodata=False,
     )
-    if isinstance(like.georeference, Swath):
-        moved = moved.ravel()[like.georeference.cells]
+    moved = target.on_pixels(moved)
     if (moved == -2).all():
         raise ValueError("By its georeference it does not overlap the cube; check that of both.")
     notes.append(

@@ -10,7 +10,7 @@ from ..core import Cube, Spectra
 from ..core.internal import Job, Pixels, check_choice, check_integer, check_number
 from ._contents import Contents
 from ._lazy import Mapped, to_dask
-from ._text import PathLike, blaming, existing, is_text
+from ._text import PathLike, existing_path, is_text, naming_file
 from .formats import TEXT_SUFFIXES, band_files, format_of, is_ours, is_product_folder, read_image
 from .spectra import is_binary_spectra, read_collection, spectra_in
 
@@ -69,10 +69,10 @@ def read(
     >>> list(read("scene.npz").maps)
     ['truth']
     """
-    file = existing(path)
+    file = existing_path(path)
     if band_axis is not None:
         band_axis = check_integer("band_axis", band_axis, -3, 2) % 3
-    with blaming(file):
+    with naming_file(file):
         contents = _contents(file, variable, band_axis)
         if contents is None and file.suffix.lower() in (
             *TEXT_SUFFIXES,
@@ -137,7 +137,7 @@ def read_cube(
     """
     cube = read(path, variable=variable, band_axis=band_axis, as_dask=as_dask).cube
     if cube is None:
-        with blaming(path):
+        with naming_file(path):
             raise ValueError("It is a spectral library, not an image; use it as a target instead.")
     return cube
 
@@ -183,7 +183,7 @@ def read_spectra(
     >>> read_spectra("soil.csv").values.tolist()
     [[0.1, 0.2, 0.4]]
     """
-    spectra = _spectra(existing(path), wavelengths, unit and check_choice("unit", unit, UNITS))
+    spectra = _spectra(existing_path(path), wavelengths, unit and check_choice("unit", unit, UNITS))
     if scale is None or spectra.reflectance:
         return spectra
     values = spectra.values / check_number("scale", scale, 0, above=True)
@@ -191,11 +191,11 @@ def read_spectra(
 
 
 def _spectra(file: Path, wavelengths: PathLike | None, unit: str | None) -> Spectra:
-    with blaming(file):
+    with naming_file(file):
         contents = None if _holds_spectra(file) else _contents(file, None, None)
         if contents is None:
             return read_collection(
-                file, None if wavelengths is None else existing(wavelengths), unit
+                file, None if wavelengths is None else existing_path(wavelengths), unit
             )
         if unit is not None:
             raise ValueError(
@@ -215,10 +215,10 @@ def _spectra(file: Path, wavelengths: PathLike | None, unit: str | None) -> Spec
 
 def is_image(path: PathLike) -> bool:
     """Whether a file is for `read`, and not text for `read_spectra`."""
-    file = existing(path)
+    file = existing_path(path)
     if file.is_file() and file.suffix.lower() in TEXT_SUFFIXES:
         return is_ours(file)
-    with blaming(file):
+    with naming_file(file):
         if _holds_spectra(file):
             return False
         if format_of(file):

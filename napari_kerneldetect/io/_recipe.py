@@ -1,7 +1,7 @@
 """Recipes as JSON."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -11,33 +11,28 @@ import numpy as np
 from ..core import Detector, InverseMultiquadric, Recipe, Spectra, Threshold
 from ..core.internal import (
     SAMPLE_ROLES,
+    SETTINGS,
     Gas,
+    StoredRecipe,
     Verdict,
     are_pixels,
     check_integer,
     check_number,
-    completed,
+    complete_detector,
+    gas_of,
+    has_guessed_unit,
+    library_number,
+    spectra_steps,
 )
+from ._json_arrays import array_from_json, array_json
 from ._provenance import CLASS_RECIPE, check_version
-from ._text import PathLike, blaming, existing, read_text
+from ._text import PathLike, existing_path, naming_file, read_text
 from .output import write_bytes
 
 MAX_RECIPE_BYTES = 256 << 20
 _VERSION = 3
 _FORMAT = "napari-kerneldetect recipe"
-_PLAIN = (
-    "window",
-    "fill",
-    "max_area",
-    "exclude_bands",
-    "object_area",
-    "repairs",
-    "nodata",
-    "sensitivity",
-    "question",
-    "steps",
-    "revision",
-)
+_SPECTRA = (*SAMPLE_ROLES, "scene")
 # Version 1's kernel constant, other options, gain and shift. These never follow the defaults.
 _WHOLE_PIXELS_1: dict[str, tuple[float, dict[str, Any], float, float]] = {
     "ksmf": (1, {"ridge": 1e-2}, 1.5, 0),
@@ -57,7 +52,7 @@ def write_recipe(path: PathLike, recipe: Recipe) -> None:
         The file to write.
     recipe : Recipe
         Its samples must be `Spectra`. `Result.portable` gives such a recipe for a finished
-        run, with every option stated.
+        run. The file states every option, so no later default can alter it.
 
     Raises
     ------
@@ -72,48 +67,37 @@ def write_recipe(path: PathLike, recipe: Recipe) -> None:
     >>> read_recipe("rx.json").window
     (5, 13)
     """
-    if recipe.region is not None:
-        raise ValueError("A region belongs to one cube; save result.portable() instead.")
-    plain = {"format": _FORMAT, "version": _VERSION, "detector": recipe.detector.to_dict()}
-    Detector.from_dict(recipe.detector.to_dict())
-    plain |= {name: getattr(recipe, name) for name in _PLAIN} | {
-        "threshold": asdict(recipe.threshold)
-    }
-    entries = [f" {json.dumps(name)}: {json.dumps(value)}" for name, value in plain.items()]
-    inputs: list[str] = []
-    for role in SAMPLE_ROLES:
-        spectra = getattr(recipe, role)
-        if isinstance(spectra, Spectra):
-            entries.append(f' "{role}": {spectra_json(spectra)}')
-            inputs.extend(spectra.files)
-        elif spectra is not None:
-            raise ValueError(f"The {role} is not Spectra; save result.portable() instead.")
-    if (materials := recipe.materials) is not None:
-        named = materials if isinstance(materials, Mapping) else {None: materials}
-        listed, libraries = list[str](), dict[object, int]()
-        for name, spectra in named.items():
-            if not isinstance(spectra, Spectra):
-                raise ValueError("A material is not Spectra; save found.portable() instead.")
-            # Entries of one file share their units, and no others do.
-            source = (spectra.files, spectra._library) if spectra.files else len(listed)  # noqa: SLF001
-            library = libraries.setdefault(source, len(libraries) + 1)
-            listed.append(f"[{json.dumps(name)}, {spectra_json(spectra, library=library)}]")
-            inputs.extend(spectra.files)
-        entries.append(f' "materials": [{", ".join(listed)}]')
-    if recipe.scene is not None:
-        entries.append(f' "scene": {spectra_json(recipe.scene)}')
-    if recipe.verdicts:
-        entries.append(f' "verdicts": [{", ".join(map(_verdict_json, recipe.verdicts))}]')
-    write_bytes(path, ("{\n" + ",\n".join(entries) + "\n}\n").encode(), inputs)
+    stored = StoredRecipe.of(recipe)
+    # A user's own kernel would be written, but could not be read.
+    Detector.from_dict(stored.detector.to_dict())
+    plain = {"format": _FORMAT, "version": _VERSION, "detector": stored.detector.to_dict()}
+    plain |= {"defaults": stored.defaults, **stored.settings, "threshold": asdict(recipe.threshold)}
+    members = {name: json.dumps(value) for name, value in plain.items()}
+    members |= {role: spectra_json(spectra) for role, spectra in stored.spectra.items()}
+    if stored.materials is not None:
+        members["materials"] = _materials_json(stored.materials)
+    if stored.verdicts:
+        members["verdicts"] = f"[{', '.join(map(_verdict_json, stored.verdicts))}]"
+    # The scene of a recipe that was read names that recipe's file, which may be saved again.
+    samples = [own for role, own in stored.spectra.items() if role != "scene"]
+    samples += (stored.materials or {}).values()
+    write_document(path, members, [file for spectra in samples for file in spectra.files])
 
 
-def _numbers(values: Any) -> str:
-    if values is None:
-        return "null"
-    items = (
-        "null" if np.isnan(value) else repr(value).removesuffix(".0") for value in values.tolist()
-    )
-    return f"[{','.join(items)}]"
+def write_document(path: PathLike, members: Mapping[str, str], inputs: Iterable[str]) -> None:
+    """Write a JSON object whose members are JSON already, each starting a line."""
+    lines = (f' "{name}": {text}' for name, text in members.items())
+    write_bytes(path, ("{\n" + ",\n".join(lines) + "\n}\n").encode(), inputs)
+
+
+def _materials_json(materials: Mapping[str | None, Spectra]) -> str:
+    entries, libraries = list[str](), dict[object, int]()
+    for name, spectra in materials.items():
+        # Entries of one file share their units, and no others do.
+        source = (spectra.files, library_number(spectra)) if spectra.files else len(entries)
+        library = libraries.setdefault(source, len(libraries) + 1)
+        entries.append(f"[{json.dumps(name)}, {spectra_json(spectra, library=library)}]")
+    return f"[{', '.join(entries)}]"
 
 
 def _verdict_json(verdict: Verdict) -> str:
@@ -140,15 +124,15 @@ def spectra_json(spectra: Spectra, *, library: int = 0) -> str:
         for name in ("names", "reflectance", "absorption", "scene_level")
     }
     fields |= {"entries": "true"} if spectra.scene_level and not are_pixels(spectra) else {}
-    fields |= {"unit_guessed": "true"} if spectra._unit_guessed else {}  # noqa: SLF001
-    fields |= {"steps": json.dumps(spectra._steps)} if spectra._steps else {}  # noqa: SLF001
-    if gas := spectra._gas:  # noqa: SLF001
-        fields["gas"] = json.dumps([np.asarray(each).tolist() for each in gas])
+    fields |= {"unit_guessed": "true"} if has_guessed_unit(spectra) else {}
+    fields |= {"steps": json.dumps(spectra_steps(spectra))} if spectra_steps(spectra) else {}
+    if gas := gas_of(spectra):
+        fields["gas"] = f"[{', '.join(map(array_json, gas))}]"
     if spectra.band_names:
         fields["band_names"] = json.dumps(spectra.band_names)
     fields |= {"library": str(library)} if library else {}
-    fields |= {name: _numbers(getattr(spectra, name)) for name in ("wavelengths", "widths")}
-    fields["values"] = "[\n   " + ",\n   ".join(map(_numbers, spectra.values)) + "\n  ]"
+    for name in ("wavelengths", "widths", "values"):
+        fields[name] = array_json(getattr(spectra, name))
     return "{\n" + ",\n".join(f'  "{name}": {text}' for name, text in fields.items()) + "\n }"
 
 
@@ -172,48 +156,46 @@ def read_recipe(path: PathLike) -> Recipe:
     OSError
         If it cannot be opened.
     """
-    file = existing(path)
-    with blaming(file):
+    file = existing_path(path)
+    with naming_file(file):
         plain = recipe_document(file)
         if (kind := plain.pop("format", None)) == CLASS_RECIPE:
             raise ValueError("It is a recipe for classes; use it with classify.")
         if kind != _FORMAT:
             raise ValueError("It is not a recipe; save one from the workbench.")
         check_version(version := plain.pop("version", None), _VERSION)
-        if unknown := set(plain) - {
-            "detector",
-            "threshold",
-            "materials",
-            "verdicts",
-            "scene",
-            *_PLAIN,
-            *SAMPLE_ROLES,
-        }:
+        known = {"detector", "defaults", "materials", "verdicts", *_SPECTRA, *SETTINGS}
+        if unknown := set(plain) - known:
             raise ValueError(
                 f"It has the unknown setting {min(unknown)[:40]!r}; correct or remove it."
             )
         try:
-            for role in (*SAMPLE_ROLES, "scene"):
-                if plain.get(role) is not None:
-                    plain[role] = spectra_from_json(plain[role], (str(file),))
-            if plain.get("materials") is not None:
-                named = {
-                    name: spectra_from_json(own, (str(file),)) for name, own in plain["materials"]
-                }
-                plain["materials"] = named.get(None, named)
-            plain["verdicts"] = tuple(
-                _verdict({**own}, str(file)) for own in plain.get("verdicts") or ()
-            )
-            if float(version) < 3:
-                plain["revision"] = 1
-            if "threshold" in plain:
-                plain["threshold"] = Threshold(**plain["threshold"])
-            recipe = Recipe(Detector.from_dict(plain.pop("detector", {})), **plain)
+            recipe = _stored_recipe(plain, float(version), str(file)).live()
             return _from_version_1(recipe) if float(version) == 1 else recipe
         except (ValueError, TypeError) as error:
             raise ValueError(
                 f"A setting is wrong ({str(error).rstrip('.')}); correct it."
             ) from None
+
+
+def _stored_recipe(plain: Mapping[str, Any], version: float, file: str) -> StoredRecipe:
+    settings = {name: plain[name] for name in SETTINGS if name in plain}
+    if version < 3:
+        settings["revision"] = 1
+    if "threshold" in settings:
+        settings["threshold"] = Threshold(**settings["threshold"])
+    roles = [role for role in _SPECTRA if plain.get(role) is not None]
+    materials = None
+    if plain.get("materials") is not None:
+        materials = {name: spectra_from_json(own, (file,)) for name, own in plain["materials"]}
+    return StoredRecipe(
+        Detector.from_dict(plain.get("detector", {})),
+        tuple(plain.get("defaults") or ()),
+        settings,
+        {role: spectra_from_json(plain[role], (file,)) for role in roles},
+        materials,
+        tuple(_verdict({**own}, file) for own in plain.get("verdicts") or ()),
+    )
 
 
 def recipe_document(file: Path) -> dict[str, Any]:
@@ -240,7 +222,7 @@ def spectra_from_json(plain: Mapping[str, Any], files: tuple[str, ...]) -> Spect
         mass, *table = gas
         mass = mass and check_number("A gas's molar mass", mass, 0)
         fields["_gas"] = Gas(
-            mass, *(None if own is None else np.array(own, float) for own in table)
+            mass, *(None if own is None else array_from_json(own) for own in table)
         )
     return Spectra(
         **fields, files=files, _entries=bool(entries), _library=library, _unit_guessed=guessed
@@ -250,7 +232,7 @@ def spectra_from_json(plain: Mapping[str, Any], files: tuple[str, ...]) -> Spect
 def _from_version_1(recipe: Recipe) -> Recipe:
     """State the detector of whole pixels, which version 1 left to that release's defaults."""
     name = recipe.detector.name
-    if completed(recipe).whole_pixels is None or name not in _WHOLE_PIXELS_1:
+    if complete_detector(recipe).whole_pixels is None or name not in _WHOLE_PIXELS_1:
         return recipe
     c, options, *scale = _WHOLE_PIXELS_1[name]
     options = {

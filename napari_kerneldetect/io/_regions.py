@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._packed import parse_xml
 from ._pictures import colour_in
+from ._safe_unpacking import parse_xml
 
 
 class Region(NamedTuple):

@@ -12,10 +12,10 @@ from ..core.internal import Array, Legend, as_labels, warn
 from ._contents import Contents
 from ._gas import METHANE, read_library
 from ._pictures import stored_values
-from ._placing import placed
+from ._placing import place_labels
 from ._read import is_image, read
-from ._text import PathLike, blaming, existing
-from ._vectors import is_vector, rasterised, vector_files
+from ._text import PathLike, existing_path, naming_file
+from ._vectors import is_vector, rasterise, vector_files
 from .formats import CLOUDS, MAX_COLOURS, QualityMasks, flag_names, is_quality_image
 
 
@@ -48,21 +48,21 @@ class Marks(NamedTuple):
 
 def read_marks(path: PathLike, variable: str | None, like: Cube | None) -> Marks:
     """Read a map as `read_labels` does, but keep a class 0 and the names."""
-    file, notes = existing(path), list[str]()
+    file, notes = existing_path(path), list[str]()
     if is_vector(file):
-        with blaming(file):
+        with naming_file(file):
             if like is None:
                 raise ValueError("Vectors need a cube to be placed on; give that as like=.")
-            marks = Marks(*rasterised(file, like, variable, notes))
+            marks = Marks(*rasterise(file, like, variable, notes))
             if marks.classes.max() < 0:
                 raise ValueError("None of its features lies on the cube; check where both are.")
     else:
         contents = read(file, variable=variable)
-        with blaming(file):
+        with naming_file(file):
             place = contents.cube and contents.cube.georeference
             names = {number: name for number, (name, _) in contents.classes.items()}
             colours = {n: "#" + bytes(rgb).hex() for n, (_, rgb) in contents.classes.items() if rgb}
-            marks = Marks(placed(_classes(contents), place, like, notes), names, colours)  # type: ignore[arg-type]
+            marks = Marks(place_labels(_classes(contents), place, like, notes), names, colours)  # type: ignore[arg-type]
     warn(f"{file.name}: {note}" for note in notes)
     return marks
 
@@ -168,7 +168,7 @@ def read_mask(path: PathLike, *, variable: str | None = None, like: Cube | None 
     """
     if is_vector(Path(path)):
         return read_labels(path, variable=variable, like=like) > 0
-    if is_quality_image(file := existing(path)):
+    if is_quality_image(file := existing_path(path)):
         return _flagged(file, variable, like)
     contents = read(path, variable=variable)
     if variable is None and isinstance(contents.maps, QualityMasks):
@@ -180,7 +180,7 @@ def read_mask(path: PathLike, *, variable: str | None = None, like: Cube | None 
     if cube is None or cube.shape[2] == 1 or (contents.maps and not named):
         return read_labels(path, variable=variable, like=like) > 0
     names, flags = flag_names(Path(path)), []
-    with blaming(path):
+    with naming_file(path):
         for band in range(cube.shape[2]):
             values = np.nan_to_num(stored_values(cube, cube.data[:, :, band]))
             water = len(names) == cube.shape[2] and "water" in names[band].lower()
@@ -188,7 +188,7 @@ def read_mask(path: PathLike, *, variable: str | None = None, like: Cube | None 
                 flags.append(values > 0)
         if not flags:
             raise ValueError("None of its bands is a flag of 0 and 1; give a one-band mask.")
-        flagged = placed(
+        flagged = place_labels(
             np.asarray(np.any(flags, axis=0)), cube.georeference, like, notes := list[str]()
         )
     warn(f"{Path(path).name}: {note}" for note in notes)
@@ -198,17 +198,18 @@ def read_mask(path: PathLike, *, variable: str | None = None, like: Cube | None 
 def _flagged(file: Path, name: str | None, like: Cube | None) -> Array:
     """Read one of a product's quality images, whose clear pixels need not be 0."""
     masks, cube, notes = QualityMasks([file]), read(file).cube, list[str]()
-    with blaming(file):
+    with naming_file(file):
         if name is not None and name not in masks:
             raise ValueError(f"It has no mask of {name}; choose from {', '.join(masks)}.")
-        flags = placed(masks[name or next(iter(masks))], cube and cube.georeference, like, notes)  # type: ignore[arg-type]
+        place = cube.georeference if cube else None
+        flags = place_labels(masks[name or next(iter(masks))], place, like, notes)
     warn(f"{file.name}: {note}" for note in notes)
     return flags > 0
 
 
 def mask_files(path: PathLike, name: str | None) -> Sequence[str]:
     """Return the files of a mask, or none if the path holds spectra."""
-    if is_vector(file := existing(path)):
+    if is_vector(file := existing_path(path)):
         return vector_files(file)
     contents = read(path) if is_image(path) else Contents()
     cube, spectra = contents.cube, contents.spectra
@@ -217,7 +218,7 @@ def mask_files(path: PathLike, name: str | None) -> Sequence[str]:
             return cube.files
         if name is None:
             names = ", ".join([*contents.maps, *spectra.names])
-            with blaming(path):
+            with naming_file(path):
                 raise ValueError(
                     f"It holds a map and a spectrum; name one of {names}, as with --target-name."
                 )

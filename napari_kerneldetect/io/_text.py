@@ -16,7 +16,7 @@ class FormatError(ValueError):
 
 
 @contextmanager
-def blaming(path: PathLike) -> Iterator[None]:
+def naming_file(path: PathLike) -> Iterator[None]:
     """Put the file's name on whatever goes wrong while it is read."""
     name = Path(path).name
     try:
@@ -36,7 +36,7 @@ def blaming(path: PathLike) -> Iterator[None]:
         ) from error
 
 
-def existing(path: PathLike) -> Path:
+def existing_path(path: PathLike) -> Path:
     """Return the absolute path of a file or folder that exists."""
     found = Path(path).expanduser().absolute()
     if not found.exists():

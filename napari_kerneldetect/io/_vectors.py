@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..core import Cube
-from ..core.internal import Array, Swath
+from ..core.internal import Array, map_grid
 from ._geojson import checked_geojson
 from ._pictures import colour_in
-from ._placing import map_grid
 from ._regions import read_regions
 
 VECTOR_SUFFIXES = (".geojson", ".shp", ".gpkg")
@@ -112,7 +111,7 @@ def _classes(
     return np.array(numbers, int), dict(enumerate(names, 1))
 
 
-def rasterised(
+def rasterise(
     path: Path, like: Cube, attribute: str | None, notes: list[str]
 ) -> tuple[Array, dict[int, str], dict[int, str]]:
     """Return the class at each pixel's centre, or -1, and the classes' names and colours."""
@@ -198,16 +197,11 @@ def _place(labels: Array, marked: _Marked, crs: str | None, like: Cube, notes: l
                 f"It cannot be put on the cube's map ({error}); check its coordinate system."
             ) from None
         marked = [(shape, number) for shape, (_, number) in zip(shapes, marked, strict=True)]
-    grid, size = map_grid(place, like.shape)
-    cells = np.full(size, -1, np.int32) if isinstance(place, Swath) else labels
-    _burn(cells, marked, grid.transform, notes)
-    if isinstance(place, Swath):
-        # A cell marks the pixel that it shows, and pixels that no cell shows follow a neighbour.
-        shown = (cells >= 0) & (place.lookup >= 0)
-        labels.flat[place.lookup[shown]] = cells[shown]
-        hidden = place.lookup.flat[place.cells] != np.arange(labels.size).reshape(labels.shape)
-        if any(shape["type"].endswith("Polygon") for shape, _ in marked):
-            labels[hidden] = labels.flat[place.lookup.flat[place.cells[hidden]]]
+    grid = map_grid(place, like.shape)
+    cells = np.full(grid.size, -1, np.int32)
+    _burn(cells, marked, grid.place.transform, notes)
+    areas = any(shape["type"].endswith("Polygon") for shape, _ in marked)
+    labels[:] = grid.marks_on_pixels(cells, areas=areas)
 
 
 def _burn(labels: Array, marked: _Marked, transform: tuple[float, ...], notes: list[str]) -> None:

@@ -1,6 +1,6 @@
 """What `plugin` and `cli` use of `io` beyond its public names. It may change."""
 
-from ._archive import Archive, relative
+from ._archive import Archive, relative_path
 from ._describe import describe
 from ._gas import METHANE, read_library
 from ._lazy import Sliced, bands_last, permute
@@ -8,11 +8,11 @@ from ._pictures import (
     band_limits,
     class_colours,
     colour_bands,
-    glimpse,
-    limits,
     material_colours,
     nearest_bands,
+    percentile_limits,
     rgb_of,
+    sample_rows,
     score_limits,
     stored_values,
     stretch,
@@ -20,28 +20,27 @@ from ._pictures import (
 from ._placing import same_grid
 from ._read import UNITS, read_reflectance
 from ._samples import Marks, mask_files, read_marks, read_samples
-from ._text import error_text, existing
+from ._text import error_text, existing_path
 from ._vectors import is_vector
 from .batch import (
     DONE,
     FAILED,
     ClassTask,
+    CubeRequest,
     FindTask,
-    Order,
     Record,
     Results,
     Task,
-    attempt,
     class_record,
     cubes_in,
     digest,
     digest_of_files,
-    expanded,
+    expand_wildcards,
+    file_stamps,
     fingerprint,
     is_batch,
-    is_portable,
+    run_one_cube,
     run_tasks,
-    stamps,
     stems_for,
 )
 from .formats import QUALITY_MASKS, QualityMasks, files_of, guess_band_axis, is_ours
@@ -66,14 +65,14 @@ from .output import (
 
 __all__ = [
     "ACCEPTED", "COLUMNS", "DONE", "FAILED", "METHANE", "QUALITY_MASKS", "REJECTED", "UNITS",
-    "Archive", "ClassTask", "FindTask", "Marks", "Order", "OutputSet", "QualityMasks", "Record",
-    "Results", "Sliced", "Summary", "Task", "attempt", "band_limits", "bands_last", "cell_text",
+    "Archive", "ClassTask", "CubeRequest", "FindTask", "Marks", "OutputSet", "QualityMasks",
+    "Record", "Results", "Sliced", "Summary", "Task", "band_limits", "bands_last", "cell_text",
     "chip", "class_colours", "class_record", "colour_bands", "cubes_in", "describe", "digest",
-    "digest_of_files", "error_text", "existing", "expanded", "files_of", "fingerprint",
-    "found_files", "glimpse", "guess_band_axis", "image_files", "is_batch", "is_ours", "is_own",
-    "is_portable", "is_vector", "limits", "mask_files", "material_colours", "nearest_bands",
-    "permute", "pixel_metres", "read_library", "read_marks", "read_reflectance", "read_samples",
-    "relative", "report", "rgb_of", "round_length", "run_tasks", "same_grid", "scene_bounds",
-    "score_limits", "stamps", "stems_for", "stored_values", "stretch", "write_bytes",
-    "write_drafts",
+    "digest_of_files", "error_text", "existing_path", "expand_wildcards", "file_stamps", "files_of",
+    "fingerprint", "found_files", "guess_band_axis", "image_files", "is_batch", "is_ours", "is_own",
+    "is_vector", "mask_files", "material_colours", "nearest_bands", "percentile_limits", "permute",
+    "pixel_metres", "read_library", "read_marks", "read_reflectance", "read_samples",
+    "relative_path", "report", "rgb_of", "round_length", "run_one_cube", "run_tasks", "same_grid",
+    "sample_rows", "scene_bounds", "score_limits", "stems_for", "stored_values", "stretch",
+    "write_bytes", "write_drafts",
 ]  # fmt: skip

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from .._notes import PoorFit
 from .._types import Array
 from ..data import Moments, principal_axes, require_variation
 from ..space import without_outliers
@@ -44,7 +45,7 @@ class Identification:
 
 
 @dataclass(frozen=True, eq=False)
-class Ground:
+class BackgroundAxes:
     """The background's mean, and its principal axes and their variances."""
 
     mean: Array
@@ -52,7 +53,7 @@ class Ground:
     variances: Array
 
     @classmethod
-    def of(cls, samples: Array) -> "Ground":
+    def of(cls, samples: Array) -> "BackgroundAxes":
         """Learn from ``(n, bands)`` samples."""
         moments = require_variation(Moments.of(without_outliers(samples, _TRIM)))
         gains = 1 / moments.spread
@@ -111,8 +112,12 @@ class Ground:
         return np.asarray(np.argsort(np.argsort(seen))[groups] + 1)
 
 
-def ranked(
-    ground: Ground, spectrum: Array, entries: Array, names: Sequence[str], notes: Sequence[str]
+def rank_entries(
+    ground: BackgroundAxes,
+    spectrum: Array,
+    entries: Array,
+    names: Sequence[str],
+    notes: Sequence[str],
 ) -> Identification:
     """Rank ``(m, bands)`` entries for one ``(bands,)`` spectrum."""
     (fit,), (share,) = ground.explain(spectrum[None], entries)
@@ -120,8 +125,10 @@ def ranked(
     if fit.max() < POOR_FIT:
         notes = [
             *notes,
-            f"Nothing in the library fits: the best, {names[order[0]]}, explains only "
-            f"{fit.max():.0%} of what sets these pixels apart.",
+            PoorFit(
+                f"Nothing in the library fits: the best, {names[order[0]]}, explains only "
+                f"{fit.max():.0%} of what sets these pixels apart."
+            ),
         ]
     ranking = tuple(names[at] for at in order)
     return Identification(ranking, share[order].clip(0, 1), fit[order], tuple(dict.fromkeys(notes)))

@@ -5,10 +5,11 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Array, Progress, Remark, check_integer, warn
-from ..data import Cube, Moments, Rows, Selection, complete, principal_axes
+from .._notes import Information, warn
+from .._types import Array, Progress, check_integer
+from ..data import Cube, Moments, Rows, Selection, complete_spectra, principal_axes
 from ..engine import single_threaded_blas
-from ._scene import Scene, projected
+from ._scene import Scene, project
 
 _COMPONENTS = 20
 # Noise along lines is measured on a few stretches of so many pixels. It counts where its
@@ -72,7 +73,7 @@ def transform_of(
         values, vectors = principal_axes(steps.covariance / 2 * np.outer(gains, gains))
         whitening = gains[:, None] * vectors / np.sqrt(np.maximum(values, 1e-12 * values[0]))
         if (shared := _noise_along_lines(scene, whitening)) is not None:
-            warn([Remark("Noise runs along the lines, and was counted with the rest.")])
+            warn([Information("Noise runs along the lines, and was counted with the rest.")])
             values, vectors = principal_axes(shared + np.eye(most))
             whitening = whitening @ vectors / np.sqrt(values)
     variances, axes = principal_axes(whitening.T @ moments.covariance @ whitening)
@@ -141,11 +142,11 @@ def components_of(
     """Return the lazy MNF components, or without the `noise`, the principal ones."""
     scene = Scene.of(cube, None, region, progress)
     mean, matrix, variances = transform_of(scene, count, noise)
-    return scene.result(partial(projected, mean, matrix), len(variances))
+    return scene.result(partial(project, mean, matrix), len(variances))
 
 
 def _tuned(mean: Array, matrix: Array, spread: Array, target: Array, spectra: Array) -> Array:
-    values = projected(mean, matrix, spectra)
+    values = project(mean, matrix, spectra)
     weights = target / spread**2
     fill = values @ weights / (target @ weights)
     # The background's spread gives way to the noise's, which is 1, as the target fills the pixel.
@@ -204,8 +205,8 @@ def mtmf(
         raise ValueError("MTMF needs a target; give a mask or spectra.")
     scene = Scene.of(cube, target, region, progress)
     mean, matrix, variances = transform_of(scene, components)
-    whole = complete(scene.spectra, np.ones(len(mean), bool), "target")
-    if not (sought := projected(mean, matrix, whole.mean(axis=0))).any():
+    whole = complete_spectra(scene.spectra, np.ones(len(mean), bool), "target")
+    if not (sought := project(mean, matrix, whole.mean(axis=0))).any():
         raise ValueError("The target equals the scene's mean; choose another.")
     spread = np.sqrt(np.maximum(variances, 1e-12))
     return scene.result(partial(_tuned, mean, matrix, spread, sought), 2)

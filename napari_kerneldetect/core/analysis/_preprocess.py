@@ -8,7 +8,8 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Array, Damage, Remark, check_choice, warn
+from .._notes import Damage, Information, warn
+from .._types import Array, check_choice
 from ..data import (
     SCREEN,
     Brightness,
@@ -20,8 +21,12 @@ from ..data import (
     as_steps,
     describe_bands,
     full_scale,
+    library_treatment,
     match_spectra,
     on_bands,
+    repairs_made,
+    spectra_steps,
+    steps_of,
     steps_text,
     unit_factor,
     with_nodata,
@@ -131,7 +136,7 @@ def _on_spectra(spectra: Spectra, steps: Sequence[Step], axis: Axis, scale: floa
         rows = (known == used).all(axis=1)
         own = _Plan.of(plan.steps, replace(axis, used=used), scale, given[rows][:, used])
         values[rows] = own(given[rows][:, used], float)
-    text = ", ".join(filter(None, [spectra._steps, steps_text(plan.steps)]))
+    text = ", ".join(filter(None, [spectra_steps(spectra), steps_text(plan.steps)]))
     return replace(
         spectra, values=values, scene_level=None, _steps=text, **_described(spectra, plan)
     )
@@ -139,12 +144,13 @@ def _on_spectra(spectra: Spectra, steps: Sequence[Step], axis: Axis, scale: floa
 
 def _for_library(source: Cube, scene: Brightness, steps: Sequence[Step], given: Spectra) -> Spectra:
     """Bring spectra to the bands and units that a cube had, and give them its steps."""
-    if source._treat is not None and given._steps != steps_text(source._steps):
-        given = source._treat(given)
+    treat = library_treatment(source)
+    if treat is not None and spectra_steps(given) != steps_text(steps_of(source)):
+        given = treat(given)
     if given.absorption:
         given = match_spectra(given, source)
     (values, notes), factor = on_bands(given, source), 1.0
-    if not (given.absorption or given._steps):
+    if not (given.absorption or spectra_steps(given)):
         used = np.where(source.good_bands, values, np.nan)
         factor, more = unit_factor(given, used, scene, None)
         notes += more
@@ -214,7 +220,9 @@ def _on_cube(cube: Cube, steps: tuple[Step, ...]) -> Cube:
         if brightness.radiance or brightness.counts:
             notes.append("Absorbance needs reflectance, and this is raw light; calibrate it first.")
         elif not cube.reflectance:
-            notes.append(Remark(f"A reflectance of 1 was taken to be {brightness.full_scale}."))
+            notes.append(
+                Information(f"A reflectance of 1 was taken to be {brightness.full_scale}.")
+            )
     plan = _Plan.of(steps, _axis(cube, scene.bands), brightness.full_scale, scene.sample)
     if (changing := [name for name in names if name not in _AVERAGES]) or quantity == "counts":
         quantity = "absorbance" if changing == ["absorbance"] else "other"
@@ -225,7 +233,7 @@ def _on_cube(cube: Cube, steps: tuple[Step, ...]) -> Cube:
     bad = describe_bands(~cube.good_bands) * (not cube.good_bands.all())
     first = (
         SCREEN,
-        {"bands": bad, "repairs": [*(cube._screened.repairs if cube._screened else ())]},
+        {"bands": bad, "repairs": [*repairs_made(cube, ())]},
     )
     warn(notes)
     return replace(
@@ -243,16 +251,16 @@ def _on_cube(cube: Cube, steps: tuple[Step, ...]) -> Cube:
         quantity=quantity,
         notes=(*cube.notes, *notes),
         history=(*cube.history, f"Preprocessed: {steps_text(plan.steps)}."),
-        _steps=(*(cube._steps or [first]), *plan.steps),
+        _steps=(*(steps_of(cube) or [first]), *plan.steps),
         _treat=partial(_for_library, source, brightness, plan.steps),
     )
 
 
-def replayed(cube: Cube, steps: Sequence[Step], nodata: float | str | None) -> Cube:
+def replay_steps(cube: Cube, steps: Sequence[Step], nodata: float | str | None) -> Cube:
     """Return a cube with a recipe's steps, unless it has had them."""
-    if steps and cube._steps and steps_text(steps) != steps_text(cube._steps):
+    if steps and steps_of(cube) and steps_text(steps) != steps_text(steps_of(cube)):
         raise ValueError(
             f"The recipe's steps are '{steps_text(steps)}', and the cube has had "
-            f"'{steps_text(cube._steps)}'; give the cube as it was before those."
+            f"'{steps_text(steps_of(cube))}'; give the cube as it was before those."
         )
-    return preprocess(with_nodata(cube, nodata), steps) if steps and not cube._steps else cube
+    return preprocess(with_nodata(cube, nodata), steps) if steps and not steps_of(cube) else cube

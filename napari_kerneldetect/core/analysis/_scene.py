@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Array, Progress, warn
+from .._notes import warn
+from .._types import Array, Progress
 from ..data import (
     SAMPLES,
     Cube,
@@ -16,19 +17,19 @@ from ..data import (
     Spectra,
     are_pixels,
     as_cube,
-    complete,
+    complete_spectra,
     describe_bands,
     empty_bands,
-    inspected,
+    find_nodata,
     marked_by,
     require_variation,
     scene_moments,
-    selected,
+    selection_spectra,
     usable_bands,
     without_empty,
 )
 from ..engine import Job
-from ..preparation import signs_of_damage
+from ..preparation import quick_damage_check
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +53,13 @@ class Scene:
     ) -> "Scene":
         """Leave out no-data, and the bands that `given` spectra lack; `check` for damage."""
         cube, job = as_cube(cube), Job(progress)
-        pixels, found = inspected(
+        pixels, found = find_nodata(
             Pixels.within(cube, region), job.part(0, 0.2), marked_by(cube, given)
         )
         sample, notes = pixels.sample(None, SAMPLES, 0, job.part(0.2, 0.3)), list(found)
         bands, spectra = usable_bands(cube, sample, "cube"), sample[:1]
         if given is not None:
-            spectra = selected(pixels, given, "target", notes, job.part(0.3, 0.3))
+            spectra = selection_spectra(pixels, given, "target", notes, job.part(0.3, 0.3))
             # One target may have gaps in some pixels, but a library's entries are each needed.
             entries = isinstance(given, Spectra) and not are_pixels(given)
             known = np.isfinite(spectra)
@@ -74,9 +75,13 @@ class Scene:
                 raise ValueError("The spectra have no band in common; leave out the shortest.")
             if not empty_bands(spectra)[bands & empty_bands(sample)].all():
                 bands = without_empty(bands, sample, notes)
-        warn([*notes, *(signs_of_damage(pixels) if check else ())])
+        warn([*notes, *(quick_damage_check(pixels) if check else ())])
         return cls(
-            pixels, bands, complete(sample, bands, "cube"), spectra[:, bands], job.part(0.3, 1)
+            pixels,
+            bands,
+            complete_spectra(sample, bands, "cube"),
+            spectra[:, bands],
+            job.part(0.3, 1),
         )
 
     def moments(self) -> Moments:
@@ -92,6 +97,6 @@ class Scene:
         return Cube(values, georeference=place, files=files, notes=tuple(notes), guess_nodata=False)
 
 
-def projected(origin: Array, matrix: Array, spectra: Array) -> Array:
+def project(origin: Array, matrix: Array, spectra: Array) -> Array:
     """Return ``(spectra - origin) @ matrix``; as a partial, it can go to a cluster."""
     return np.asarray((spectra - origin) @ matrix)

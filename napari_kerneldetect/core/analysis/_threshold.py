@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Array, Distribution, check_choice, check_number, warn
+from .._notes import warn
+from .._types import Array, Distribution, check_choice, check_number
 from ..data import as_mask
 
 RULES = ("value", "top-percent", "false-alarm-rate", "analytic-rate")

@@ -7,12 +7,13 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Array, Progress, check_choice, check_integer, warn
+from .._notes import warn
+from .._types import Array, Progress, check_choice, check_integer
 from ..data import Cube, Rows, Spectra, as_cube, as_mask, spectra_of, with_quantity
 from ..engine import Job, single_threaded_blas
 from ..preparation import Preparation
 from ._mnf import transform_of
-from ._scene import Scene, projected
+from ._scene import Scene, project
 
 _MAX_ENDMEMBERS = 60
 _MAX_SPECTRA, _SKEWERS = 500, 300
@@ -32,7 +33,7 @@ def _extremes(mean: Array, skewers: Array, rows: Rows) -> Array:
 
 
 def _farthest(mean: Array, skewers: Array, spectra: Array) -> Array:
-    along = projected(mean, skewers, spectra)
+    along = project(mean, skewers, spectra)
     return np.asarray(spectra[np.union1d(along.argmin(axis=0), along.argmax(axis=0))])
 
 
@@ -106,7 +107,7 @@ def endmembers(
 def _weights(mean: Array, matrix: Array, corners: Array, rows: Rows) -> Array:
     """Return a bit for each endmember that makes up a fair part of a pixel."""
     spectra, valid = rows.columns(slice(None))
-    shares = projected(mean, matrix, spectra) @ corners[:-1] + corners[-1]
+    shares = project(mean, matrix, spectra) @ corners[:-1] + corners[-1]
     bits = np.zeros(valid.shape, np.int64)
     bits[valid] = (shares > _FAIR_PART) @ (1 << np.arange(len(corners)))
     return bits
@@ -127,7 +128,7 @@ def _simplex(scene: Scene, count: int) -> tuple[Spectra, Array]:
         candidates = (
             _farthest(mean, skewers, np.vstack([candidates, more])) if len(more) else candidates
         )
-    points = np.column_stack([projected(mean, matrix, candidates), np.ones(len(candidates))])
+    points = np.column_stack([project(mean, matrix, candidates), np.ones(len(candidates))])
     chosen, left = [], points.copy()
     for _ in range(count):
         chosen.append(at := int(np.linalg.norm(left, axis=1).argmax()))

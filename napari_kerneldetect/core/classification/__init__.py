@@ -1,6 +1,7 @@
 """Class maps: training pixels, features, class densities and spatial context."""
 
-from ._auto import Learnt
+from ._auto import TrainedModel
+from ._class_bounds import ClassBounds
 from ._classify import (
     BETA,
     CLASSIFIERS,
@@ -10,14 +11,13 @@ from ._classify import (
     classify,
     extract_features,
 )
-from ._committee import Committee
-from ._fence import Fence
-from ._results import Classification, ClassRecipe
+from ._ensemble import Ensemble
+from ._results import Classification, ClassRecipe, class_numbers, trained_model
 from ._train import train
-from ._views import Projection
+from ._views import ViewProjection
 
 __all__ = [
-    "BETA", "CLASSIFIERS", "DEFAULT_METHOD", "METHODS", "UNSUPERVISED", "ClassRecipe",
-    "Classification", "Committee", "Fence", "Learnt", "Projection", "classify", "extract_features",
-    "train",
+    "BETA", "CLASSIFIERS", "DEFAULT_METHOD", "METHODS", "UNSUPERVISED", "ClassBounds",
+    "ClassRecipe", "Classification", "Ensemble", "TrainedModel", "ViewProjection", "class_numbers",
+    "classify", "extract_features", "train", "trained_model",
 ]  # fmt: skip

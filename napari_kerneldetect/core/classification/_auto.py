@@ -7,17 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array, Remark
+from .._notes import Information
+from .._types import Array
 from ..data import SAMPLES, Pixels, Spectra, paired_by_name, spectra_of
 from ..engine import Job, allocate, batches
+from ..space import squared_distances
+from ._class_bounds import ClassBounds
 from ._class_densities import softmax
 from ._class_map import ClassMap
-from ._committee import MEMBERS, Committee, patches
+from ._ensemble import MEMBERS, Ensemble, patches
 from ._estimate import TESTS, held_back_accuracy
 from ._feature_images import LANDMARKS
-from ._fence import Fence
-from ._training import balanced, training_pixels
-from ._views import PRINCIPAL, STRENGTHS, Projection, Views, squared_distances
+from ._training import balance_classes, training_pixels
+from ._views import PRINCIPAL, STRENGTHS, ViewProjection, Views
 
 _PIXELS_AT_ONCE = 1024
 _RUNS_PER_TASK = 4
@@ -27,12 +29,12 @@ _CLUSTERED = (PRINCIPAL, 3)
 _SAME_UNITS = 3
 
 
-class Learnt(NamedTuple):
+class TrainedModel(NamedTuple):
     """What training pixels taught: the features, the classifier, and what is unlike every class."""
 
-    projection: Projection
-    committee: Committee
-    fence: Fence
+    projection: ViewProjection
+    ensemble: Ensemble
+    bounds: ClassBounds
 
 
 def _mapped(
@@ -61,40 +63,42 @@ def _mapped(
     return labels.reshape(views.valid.shape), found.reshape(*views.valid.shape, -1)
 
 
-def _by_committee(
-    views: Views, committee: Committee, numbers: Array, fence: Fence | None, job: Job
+def _by_ensemble(
+    views: Views, ensemble: Ensemble, numbers: Array, bounds: ClassBounds | None, job: Job
 ) -> ClassMap:
     labels, chances = _mapped(
-        views, numbers, committee.probabilities, fence.outside if fence else None, job
+        views, numbers, ensemble.probabilities, bounds.outside if bounds else None, job
     )
-    keys = MEMBERS[int(committee.weights.argmax())][0]
+    keys = MEMBERS[int(ensemble.weights.argmax())][0]
     kept = replace(views, images={key: views.images[key] for key in keys})
     return ClassMap(
         labels,
         numbers,
         chances,
         kept.shown(keys[len(keys) // 2]),
-        (committee.describe(),),
-        features_at=lambda positions: kept.joined(keys, committee.spreads, positions),
+        (ensemble.describe(),),
+        features_at=lambda positions: kept.joined(keys, ensemble.spreads, positions),
     )
 
 
 def from_pixels(
     pixels: Pixels, given: Array, reject: bool, job: Job
-) -> tuple[ClassMap, Learnt, Spectra]:
+) -> tuple[ClassMap, TrainedModel, Spectra]:
     """Classify a box from its map of training classes. Also return what a recipe needs."""
-    projection = Projection.fit([pixels], job.part(0, 0.1))
+    projection = ViewProjection.fit([pixels], job.part(0, 0.1))
     numbers, positions, classes, spectra = training_pixels(
         pixels, given, projection.bands, LANDMARKS, job.part(0.1, 0.15)
     )
     views = Views.of(pixels, projection, range(len(STRENGTHS)), job.part(0.15, 0.6))
     groups, halved = patches(given, positions, classes)
     spreads, seen = views.spreads(), views.all_at(positions)
-    committee = Committee.fit(spreads, seen, classes, groups, halved, job.part(0.6, 0.65))
-    fence = Fence.fit(seen[PRINCIPAL], spreads, classes, groups, views.usual_residual(positions))
-    found = _by_committee(views, committee, numbers, fence if reject else None, job.part(0.65, 1))
+    ensemble = Ensemble.fit(spreads, seen, classes, groups, halved, job.part(0.6, 0.65))
+    bounds = ClassBounds.fit(
+        seen[PRINCIPAL], spreads, classes, groups, views.usual_residual(positions)
+    )
+    found = _by_ensemble(views, ensemble, numbers, bounds if reject else None, job.part(0.65, 1))
     right = job.call(
-        partial(held_back_accuracy, committee, positions, views.sample(TESTS), pixels.shape[1]), 1
+        partial(held_back_accuracy, ensemble, positions, views.sample(TESTS), pixels.shape[1]), 1
     )
     caveat = "A class with only one patch has no estimated accuracy; mark a second elsewhere."
     found = replace(
@@ -104,25 +108,27 @@ def from_pixels(
         training_positions=positions,
     )
     examples = examples_of(pixels, spectra, numbers, classes)
-    return found, Learnt(projection, committee, fence), examples
+    return found, TrainedModel(projection, ensemble, bounds), examples
 
 
 def examples_of(pixels: Pixels, spectra: Array, numbers: Array, classes: Array) -> Spectra:
-    """Return a few training spectra of each class, for cubes that the committee cannot read."""
-    few = balanced(classes, _KEPT_PER_CLASS * len(numbers))
+    """Return a few training spectra of each class, for cubes that the ensemble cannot read."""
+    few = balance_classes(classes, _KEPT_PER_CLASS * len(numbers))
     few = few[np.argsort(classes[few], kind="stable")]
     names = [f"class {number}" for number in numbers[classes[few]]]
     return replace(spectra_of(pixels, spectra[few]), names=names)
 
 
-def from_learnt(pixels: Pixels, learnt: Learnt, numbers: Array, reject: bool, job: Job) -> ClassMap:
+def from_model(
+    pixels: Pixels, learnt: TrainedModel, numbers: Array, reject: bool, job: Job
+) -> ClassMap:
     """Classify a box by what was learnt on other cubes of the same bands and units."""
-    views = Views.of(pixels, learnt.projection, learnt.committee.needed, job.part(0, 0.6))
-    fence = learnt.fence if reject else None
-    return _by_committee(views, learnt.committee, numbers, fence, job.part(0.6, 1))
+    views = Views.of(pixels, learnt.projection, learnt.ensemble.needed, job.part(0, 0.6))
+    bounds = learnt.bounds if reject else None
+    return _by_ensemble(views, learnt.ensemble, numbers, bounds, job.part(0.6, 1))
 
 
-def can_read(learnt: Learnt, examples: Spectra, pixels: Pixels) -> bool:
+def can_read(learnt: TrainedModel, examples: Spectra, pixels: Pixels) -> bool:
     """Whether a cube has the bands and the units of the one that some `examples` came from."""
     cube, bands, own = pixels.cube, learnt.projection.bands, examples.wavelengths
     if len(bands) != cube.shape[2] or not cube.good_bands[bands].all():
@@ -137,13 +143,13 @@ def can_read(learnt: Learnt, examples: Spectra, pixels: Pixels) -> bool:
     return bool(same and 1 / _SAME_UNITS < ratio < _SAME_UNITS and known.mean() > 0.5)
 
 
-def clustered(pixels: Pixels, count: int, job: Job) -> ClassMap:
+def cluster_pixels(pixels: Pixels, count: int, job: Job) -> ClassMap:
     """Group the pixels of a box by k-means."""
     from sklearn.cluster import KMeans
     from threadpoolctl import threadpool_limits
 
     views = Views.of(
-        pixels, Projection.fit([pixels], job.part(0, 0.1)), _CLUSTERED, job.part(0.1, 0.6)
+        pixels, ViewProjection.fit([pixels], job.part(0, 0.1)), _CLUSTERED, job.part(0.1, 0.6)
     )
     spreads = views.spreads()
     # The principal components lead, and the context only steadies them.
@@ -168,5 +174,5 @@ def clustered(pixels: Pixels, count: int, job: Job) -> ClassMap:
 
     numbers = np.arange(1, count + 1)
     labels, found = _mapped(views, numbers, chances, None, job.part(0.7, 1))
-    note = Remark(f"auto grouped the scene into {count} clusters, the largest first.")
+    note = Information(f"auto grouped the scene into {count} clusters, the largest first.")
     return ClassMap(labels, numbers, found, views.shown(PRINCIPAL), (note,))

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Array, warn
-from ..data import SAMPLES, Cube, Pixels, as_labels, inspected
+from .._notes import warn
+from .._types import Array
+from ..data import SAMPLES, Cube, Pixels, as_labels, find_nodata
 from ..engine import Job
-from ..preparation import signs_of_damage
+from ..preparation import quick_damage_check
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +34,8 @@ def open_pixels(
     cube: Cube, region: ArrayLike | None, marked: list[Array], job: Job
 ) -> tuple[Pixels, list[str]]:
     """Return the reader of a region without its no-data, and notes on that and on any damage."""
-    pixels, notes = inspected(Pixels.within(cube, region), job, marked, SAMPLES)
-    return pixels, notes + signs_of_damage(pixels)
+    pixels, notes = find_nodata(Pixels.within(cube, region), job, marked, SAMPLES)
+    return pixels, notes + quick_damage_check(pixels)
 
 
 def open_marked(

@@ -6,8 +6,9 @@ from types import MappingProxyType
 
 from numpy.typing import ArrayLike
 
-from .._types import Array, Progress, check_choice, check_integer, check_number, warn
-from ..data import Cube, Spectra, as_cube, draw, scene_sample
+from .._notes import warn
+from .._types import Array, Progress, check_choice, check_integer, check_number
+from ..data import Cube, Spectra, as_cube, sample_indices, scene_sample, steps_of
 from ..engine import Job, single_threaded_blas
 from ..space import Gaussian, Kernel, checked_gram
 from ._auto import from_pixels
@@ -83,7 +84,7 @@ def extract_features(
     if method == "pca":
         mapper = replace(mapper, extract=principal_components(scaled, count))
     else:
-        kernel, landmarks = kernel or Gaussian(), scaled[draw(len(scaled), LANDMARKS, 1)]
+        kernel, landmarks = kernel or Gaussian(), scaled[sample_indices(len(scaled), LANDMARKS, 1)]
         fitted = job.call(lambda: kernel_components(checked_gram(kernel, landmarks), count), 0.1)
         mapper = replace(mapper, extract=fitted, kernel=kernel, landmarks=landmarks)
     return pixels.paste(mapper.image(pixels, job.part(0.3, 1)))
@@ -175,7 +176,7 @@ def classify(
             "for clusters or to reject."
         )
     if training is None or isinstance(training, Spectra):
-        recipe = ClassRecipe(training, clusters=clusters, reject=reject, steps=cube._steps)
+        recipe = ClassRecipe(training, clusters=clusters, reject=reject, steps=steps_of(cube))
         return recipe.run(cube, region=region, progress=progress, threads=threads)
     if clusters is not None:
         raise ValueError(TRAINING_OR_CLUSTERS)
@@ -189,7 +190,7 @@ def classify(
     recipe = ClassRecipe(
         examples,
         reject=reject,
-        steps=cube._steps,
+        steps=steps_of(cube),
         scene=scene_sample(pixels),
         _numbers=tuple(found.classes.tolist()),
         _learnt=learnt,

@@ -8,26 +8,26 @@ training (after Mila et al., 2022, nearest neighbour distance matching).
 import numpy as np
 
 from .._types import Array
-from ._committee import Committee
-from ._training import balanced
+from ._ensemble import Ensemble
+from ._training import balance_classes
 
 TESTS = 400
 
 
-def held_back_accuracy(committee: Committee, positions: Array, scene: Array, cols: int) -> Array:
+def held_back_accuracy(ensemble: Ensemble, positions: Array, scene: Array, cols: int) -> Array:
     """Return each class's share of right answers, given flat positions of training and `scene`."""
     from scipy.spatial import KDTree
 
-    classes, targets, rng = committee.classes, committee.targets, np.random.default_rng(0)
+    classes, targets, rng = ensemble.classes, ensemble.targets, np.random.default_rng(0)
     places = np.column_stack(np.divmod(positions, cols))
     radii = KDTree(places).query(np.column_stack(np.divmod(scene, cols)))[0]
     radii, sizes = radii[radii > 0] if radii.any() else radii + 1, np.bincount(classes)
     fits = [
-        (weight, inverse := committee.inverse(at), inverse @ targets)
-        for at, weight in enumerate(committee.weights)
+        (weight, inverse := ensemble.inverse(at), inverse @ targets)
+        for at, weight in enumerate(ensemble.weights)
         if weight
     ]
-    tested = np.resize(balanced(classes, TESTS), min(TESTS, 2 * len(classes)))
+    tested = np.resize(balance_classes(classes, TESTS), min(TESTS, 2 * len(classes)))
     right = np.zeros(len(tested))
     for at, pixel in enumerate(tested):
         apart = np.hypot(*(places - places[pixel]).T)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._types import Array
-from ..data import SAMPLES, Moments, Pixels, Rows, complete, require_variation, usable_bands
+from ..data import SAMPLES, Moments, Pixels, Rows, complete_spectra, require_variation, usable_bands
 from ..engine import Job
 from ..space import Kernel, Scaler, fit_scaler
 from ._context import Context
@@ -53,7 +53,7 @@ def scene_mapper(pixels: Pixels, job: Job, *, plain: bool) -> tuple[Mapper, Arra
     """Return a mapper that so far only scales, and the sample of the scene behind it."""
     spectra = pixels.sample(None, SAMPLES, 0, job)
     bands = usable_bands(pixels.cube, spectra, "cube")
-    spectra = complete(spectra, bands, "scene")
+    spectra = complete_spectra(spectra, bands, "scene")
     require_variation(Moments.of(spectra), "cube")
     scaler = fit_scaler(spectra, "median" if plain else "bands", 0, centre=True)
     return Mapper(bands, scaler), spectra

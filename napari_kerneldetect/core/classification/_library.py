@@ -5,8 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Array, Remark
-from ..data import SAMPLES, Pixels, Rows, Spectra, are_pixels, matched, usable_bands, without_empty
+from .._notes import Information
+from .._types import Array
+from ..data import (
+    SAMPLES,
+    Pixels,
+    Rows,
+    Spectra,
+    are_pixels,
+    match_to_cube,
+    usable_bands,
+    without_empty,
+)
 from ..engine import Job, allocate, batches
 from ._class_densities import softmax
 from ._class_map import ClassMap
@@ -58,7 +68,7 @@ def by_library(
             f"Training needs from 2 to {MAX_CLASSES} classes, not {len(names)}; give a library "
             "with a name for each kind of cover, or select some of its entries."
         )
-    own, classes = matched(library, pixels), np.array([names.index(name) for name in listed])
+    own, classes = match_to_cube(library, pixels), np.array([names.index(name) for name in listed])
     sample, notes = pixels.sample(None, SAMPLES, 0, job.part(0, 0)), list(own.notes)
     bands = without_empty(usable_bands(pixels.cube, sample, "cube"), sample, notes)
     if (bands := bands & np.isfinite(own.values).all(axis=0)).sum() < 2:
@@ -81,5 +91,5 @@ def by_library(
         chances.reshape(flat.shape)[part] = softmax(-flat[part] / (_SOFTNESS * best + 1e-3))
         kept = (flat[part] <= limits).any(axis=1) if reject else np.isfinite(best[:, 0])
         labels.flat[part] = np.where(kept, known[flat[part].argmin(axis=1)], 0)
-    notes.append(Remark("auto gave each pixel the class of the nearest spectrum, by angle."))
+    notes.append(Information("auto gave each pixel the class of the nearest spectrum, by angle."))
     return ClassMap(labels, known, chances, apart, tuple(notes), names=names)

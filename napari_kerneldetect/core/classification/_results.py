@@ -8,16 +8,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._types import Array, Progress, check_integer
-from ..analysis import check_steps, replayed
-from ..data import Cube, Pixels, Spectra, Step, as_cube, as_mask, draw, on_bands_of, suited
+from ..analysis import check_steps, replay_steps
+from ..data import (
+    Cube,
+    Pixels,
+    Spectra,
+    Step,
+    as_cube,
+    as_mask,
+    match_to_recipe,
+    on_bands_of,
+    sample_indices,
+)
 from ..engine import Job, single_threaded_blas
 from ..preparation import Preparation
-from ._auto import Learnt, can_read, clustered, from_learnt
+from ..space import squared_distances
+from ._auto import TrainedModel, can_read, cluster_pixels, from_model
 from ._class_map import ClassMap, on_whole_cube, open_pixels
 from ._library import by_library
 from ._suggesting import most_instructive
 from ._training import MAX_CLASSES
-from ._views import squared_distances
 
 TRAINING_OR_CLUSTERS = (
     "This needs classes to learn from, or a number of clusters; give one of the two."
@@ -70,7 +80,7 @@ class ClassRecipe:
     notes: tuple[str, ...] = field(default=(), repr=False)
     # The classes' numbers, and what their pixels taught. Only cubes of the same bands can use it.
     _numbers: tuple[int, ...] = field(default=(), repr=False)
-    _learnt: Learnt | None = field(default=None, repr=False)
+    _learnt: TrainedModel | None = field(default=None, repr=False)
 
     @single_threaded_blas()
     def run(
@@ -108,8 +118,8 @@ class ClassRecipe:
             if self.reject:
                 raise ValueError("Clusters take in every pixel; give training to reject any.")
         job, start = Job(progress, threads), 0.2 * bool(self.repairs)
-        cube = replayed(as_cube(cube), check_steps(self.steps), self.nodata)
-        cube, notes = suited(cube, self.scene, self.nodata)
+        cube = replay_steps(as_cube(cube), check_steps(self.steps), self.nodata)
+        cube, notes = match_to_recipe(cube, self.scene, self.nodata)
         how = Preparation(self.exclude_bands, self.nodata, self.repairs, region)
         prepared, repairs = how.apply(cube, [], job.part(0, start))
         cube, matching = self._on_own_bands(prepared.cube)
@@ -133,9 +143,9 @@ class ClassRecipe:
     def _map(self, pixels: Pixels, job: Job) -> ClassMap:
         if self.training is None:
             assert self.clusters is not None
-            return clustered(pixels, self.clusters, job)
+            return cluster_pixels(pixels, self.clusters, job)
         if self._learnt is not None and can_read(self._learnt, self.training, pixels):
-            found = from_learnt(pixels, self._learnt, np.array(self._numbers), self.reject, job)
+            found = from_model(pixels, self._learnt, np.array(self._numbers), self.reject, job)
             return replace(found, names=tuple(dict.fromkeys(self.training.names)))
         found = by_library(pixels, self.training, self._numbers, self.reject, job)
         other = "The recipe learnt on other bands or units, so only its spectra were used."
@@ -230,7 +240,7 @@ class Classification:
         free &= True if among is None else as_mask(among, free.shape, "among")
         free.flat[self._training_positions] = False
         where = np.flatnonzero(free)
-        where = where[draw(len(where), _CANDIDATES, len(self._training_positions))]
+        where = where[sample_indices(len(where), _CANDIDATES, len(self._training_positions))]
         every = np.concatenate([where, self._training_positions])
         if self._features_at is not None:
             points = self._features_at(every).astype(float)
@@ -262,3 +272,13 @@ def classification_of(found: ClassMap, recipe: ClassRecipe | None) -> Classifica
         _training_positions=found.training_positions,
         _features_at=found.features_at,
     )
+
+
+def class_numbers(recipe: ClassRecipe) -> tuple[int, ...]:
+    """Return the number that each of a recipe's classes has in its maps."""
+    return recipe._numbers
+
+
+def trained_model(recipe: ClassRecipe) -> TrainedModel | None:
+    """Return what a recipe learnt from training pixels. One from a library has nothing."""
+    return recipe._learnt

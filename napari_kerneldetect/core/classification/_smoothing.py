@@ -21,7 +21,7 @@ def row_blocks(image: Array, times: int = 1) -> list[slice]:
     return batches(len(image), max(times * _VALUES_AT_ONCE // image[0].size, 1))
 
 
-def links(image: Array, gains: Array, valid: Array) -> tuple[Array, Array]:
+def edge_weights(image: Array, gains: Array, valid: Array) -> tuple[Array, Array]:
     """Return how strongly each pixel is tied to the one below it, and to the one on its right."""
     down, across = np.zeros((2, *valid.shape), np.float32)
     for rows in row_blocks(image):

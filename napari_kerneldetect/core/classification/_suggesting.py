@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._types import Array
-from ._committee import RIDGE
-from ._views import squared_distances
+from ..space import squared_distances
+from ._ensemble import RIDGE
 
 
 def most_instructive(candidates: Array, known: Array, doubt: Array, count: int) -> list[int]:

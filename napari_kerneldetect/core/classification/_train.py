@@ -8,28 +8,30 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Array, Progress, Remark, warn
+from .._notes import Information, warn, with_prefix
+from .._types import Array, Progress
 from ..data import (
     Cube,
     Pixels,
     Spectra,
     as_cube,
     match_spectra,
+    match_to_recipe,
     on_bands_of,
     scene_sample,
+    steps_of,
     steps_text,
-    suited,
 )
 from ..engine import Job, single_threaded_blas
-from ._auto import Learnt, examples_of
+from ._auto import TrainedModel, examples_of
+from ._class_bounds import ClassBounds
 from ._class_map import open_marked
-from ._committee import Committee, patches
+from ._ensemble import Ensemble, patches
 from ._feature_images import LANDMARKS
-from ._fence import Fence
 from ._library import class_names
 from ._results import ClassRecipe
-from ._training import MAX_CLASSES, balanced
-from ._views import PRINCIPAL, STRENGTHS, Projection, Views
+from ._training import MAX_CLASSES, balance_classes
+from ._views import PRINCIPAL, STRENGTHS, ViewProjection, Views
 
 # A cube is the odd one if the others predict it this much worse than they do each other.
 _ODD = 0.05
@@ -40,7 +42,7 @@ _OTHER_LIGHT, _SLIGHT_LOSS = 1.4, 0.01
 
 
 class _Marked(NamedTuple):
-    """One cube's training pixels, and what the committee and the rejection need of its views."""
+    """One cube's training pixels, and what the ensemble and the rejection need of its views."""
 
     numbers: Array
     spectra: Array
@@ -99,7 +101,7 @@ def train(
     cubes, notes = _alike(cubes, titles)
     libraries = [own for own in marks if isinstance(own, Spectra)]
     if libraries:
-        recipe = ClassRecipe(_joined(libraries, cubes[0]), reject=reject, steps=cubes[0]._steps)
+        recipe = ClassRecipe(_joined(libraries, cubes[0]), reject=reject, steps=steps_of(cubes[0]))
     else:
         recipe = replace(_from_maps(cubes, marks, titles, notes, job), reject=reject)
     notes += _on_accuracy(recipe.accuracies, titles)
@@ -130,7 +132,7 @@ def _titles(cubes: Sequence[Cube]) -> list[str]:
 
 def _alike(cubes: list[Cube], titles: list[str]) -> tuple[list[Cube], list[str]]:
     """Return the cubes on the bands that all have, in the first one's units, and notes."""
-    if len({steps_text(cube._steps) for cube in cubes}) > 1:
+    if len({steps_text(steps_of(cube)) for cube in cubes}) > 1:
         raise ValueError("The cubes were preprocessed differently; give all the same steps.")
     # Narrow bands can be averaged into wide ones, but not the reverse.
     coarsest = min(cubes, key=lambda cube: cube.shape[2])
@@ -143,9 +145,9 @@ def _alike(cubes: list[Cube], titles: list[str]) -> tuple[list[Cube], list[str]]
                 f"The bands of {title} cannot be matched to the others'; give cubes that share "
                 "wavelengths, band names or their number of bands."
             ) from None
-        cube, corrected = suited(cube, first, None, drawn=False)
+        cube, corrected = match_to_recipe(cube, first, None, drawn=False)
         first = first or scene_sample(cube)
-        notes += [f"For {title}: {note}" for note in (*said, *corrected)]
+        notes += [with_prefix(f"For {title}", note) for note in (*said, *corrected)]
         matched.append(cube)
     shared = np.all([cube.good_bands for cube in matched], axis=0)
     if not shared.any():
@@ -171,9 +173,9 @@ def _from_maps(
             pixels, given, said = open_marked(cube, marks, None, job.part(0, 0))
         except ValueError as error:
             raise ValueError(f"For {title}: {error}") from None
-        notes += [f"For {title}: {note}" for note in said]
+        notes += [with_prefix(f"For {title}", note) for note in said]
         opened.append((pixels, given))
-    projection = Projection.fit([pixels for pixels, _ in opened], job.part(0, 0.1))
+    projection = ViewProjection.fit([pixels for pixels, _ in opened], job.part(0, 0.1))
     parts = []
     for at, ((pixels, given), title) in enumerate(zip(opened, titles, strict=True)):
         share = job.part(0.1, 0.9).part(at / len(cubes), (at + 1) / len(cubes))
@@ -196,39 +198,39 @@ def _from_maps(
     lone = np.concatenate([part.lone for part in parts])
     members = (classes == at for at in range(len(numbers)))
     untested = np.array([lone[own].all() and not np.ptp(owners[own]) for own in members])
-    committee = Committee.fit(spreads, seen, classes, groups, untested, job.part(0.9, 0.95))
-    accuracies = _left_out(committee, owners, len(owners)) if len(cubes) > 1 else ()
+    ensemble = Ensemble.fit(spreads, seen, classes, groups, untested, job.part(0.9, 0.95))
+    accuracies = _left_out(ensemble, owners, len(owners)) if len(cubes) > 1 else ()
     if np.isfinite(accuracies).any():
         # The next cube may be brighter or darker than any of these. So copies in other light are
         # learnt too, unless brightness is what tells the classes apart.
         copies = np.concatenate([seen, _in_other_light(seen, projection)], axis=1)
         twice = np.tile(classes, 2), np.tile(groups, 2)
-        tolerant = Committee.fit(spreads, copies, *twice, untested, job.part(0.95, 1))
+        tolerant = Ensemble.fit(spreads, copies, *twice, untested, job.part(0.95, 1))
         shares = _left_out(tolerant, np.tile(owners, 2), len(owners))
         if np.nanmean(shares) >= np.nanmean(accuracies) - _SLIGHT_LOSS:
-            committee, accuracies = tolerant, shares
+            ensemble, accuracies = tolerant, shares
     residual = max(part.usual_residual for part in parts)
-    fence = Fence.fit(seen[PRINCIPAL], spreads, classes, groups, residual)
-    notes.append(committee.describe())
+    bounds = ClassBounds.fit(seen[PRINCIPAL], spreads, classes, groups, residual)
+    notes.append(ensemble.describe())
     spectra = np.vstack([part.spectra for part in parts])
     return ClassRecipe(
         examples_of(opened[0][0], spectra, numbers, classes),
-        steps=cubes[0]._steps,
+        steps=steps_of(cubes[0]),
         scene=_scenes([pixels for pixels, _ in opened]),
         accuracies=accuracies,
         _numbers=tuple(numbers.tolist()),
-        _learnt=Learnt(projection, committee, fence),
+        _learnt=TrainedModel(projection, ensemble, bounds),
     )
 
 
 def _marked_on(
-    pixels: Pixels, given: Array, projection: Projection, count: int, title: str, job: Job
+    pixels: Pixels, given: Array, projection: ViewProjection, count: int, title: str, job: Job
 ) -> _Marked:
     """Read one cube's training. Its views are as large as an image, and are not kept."""
     positions = np.flatnonzero(given)
     if positions.size:
         positions = positions[
-            balanced(np.unique(given.flat[positions], return_inverse=True)[1], count)
+            balance_classes(np.unique(given.flat[positions], return_inverse=True)[1], count)
         ]
     spectra = pixels.at(positions, job.part(0, 0.1))
     whole = np.isfinite(spectra[:, projection.bands]).all(axis=1)
@@ -244,7 +246,7 @@ def _marked_on(
     )
 
 
-def _in_other_light(seen: Array, projection: Projection) -> Array:
+def _in_other_light(seen: Array, projection: ViewProjection) -> Array:
     """Return the ``(views, n, components)`` views of the same pixels, each at another gain."""
     gains = _OTHER_LIGHT ** np.random.default_rng(0).uniform(-1, 1, (seen.shape[1], 1))
     # The views are linear in the spectra, so a gain scales them about the views of black.
@@ -264,19 +266,19 @@ def _scenes(readers: list[Pixels]) -> Spectra | None:
     return replace(samples[0], values=np.vstack([own.values for own in samples]), names=names)
 
 
-def _left_out(committee: Committee, owners: Array, count: int) -> tuple[float, ...]:
+def _left_out(ensemble: Ensemble, owners: Array, count: int) -> tuple[float, ...]:
     """Return the share of each cube's marks that the others get right, of the classes they have.
 
     Only the first `count` pixels are marks; any others are copies.
     """
     scores = sum(
-        weight * committee.held_back(member, owners)
-        for member, weight in enumerate(committee.weights)
+        weight * ensemble.held_back(member, owners)
+        for member, weight in enumerate(ensemble.weights)
         if weight
     )
-    right, shares = np.argmax(scores, axis=1) == committee.classes, []
+    right, shares = np.argmax(scores, axis=1) == ensemble.classes, []
     for cube in range(owners.max() + 1):
-        tested = (owners == cube) & np.isin(committee.classes, committee.classes[owners != cube])
+        tested = (owners == cube) & np.isin(ensemble.classes, ensemble.classes[owners != cube])
         tested[count:] = False
         shares.append(float(right[tested].mean()) if tested.any() else np.nan)
     return tuple(shares)
@@ -289,7 +291,7 @@ def _on_accuracy(accuracies: tuple[float, ...], titles: list[str]) -> list[str]:
         f"{title} {'untested' if np.isnan(share) else format(share, '.2f')}"
         for title, share in zip(titles, accuracies, strict=True)
     )
-    notes: list[str] = [Remark(f"The accuracy on each cube when it is left out: {each}.")]
+    notes: list[str] = [Information(f"The accuracy on each cube when it is left out: {each}.")]
     worst = int(np.nanargmin(accuracies))
     others = np.delete(accuracies, worst)
     others = others[np.isfinite(others)]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._types import Array
-from ..data import SAMPLES, Moments, Pixels, draw, require_variation
+from ..data import SAMPLES, Moments, Pixels, require_variation, sample_indices
 from ..engine import Job, batches
 from ._extraction import (
     LocalEmbedding,
@@ -31,13 +31,13 @@ class Training:
     landmarks: Array
 
 
-def balanced(classes: Array, total: int) -> Array:
+def balance_classes(classes: Array, total: int) -> Array:
     """Return at most about `total` sorted indices, thinning only the largest classes."""
     sizes = np.bincount(classes)
     caps = np.arange(1, total + 1)
     cap = caps[np.minimum(sizes[:, None], caps).sum(axis=0) <= total].max(initial=1)
     members = (np.flatnonzero(classes == index) for index in range(len(sizes)))
-    return np.sort(np.concatenate([each[draw(len(each), cap, 0)] for each in members]))
+    return np.sort(np.concatenate([each[sample_indices(len(each), cap, 0)] for each in members]))
 
 
 def training_pixels(
@@ -51,7 +51,7 @@ def training_pixels(
             f"Training needs from 2 to {MAX_CLASSES} classes, not {len(numbers)}; give each kind "
             "of cover a label number of its own."
         )
-    chosen = balanced(classes, count)
+    chosen = balance_classes(classes, count)
     spectra = pixels.at(positions[chosen], job)
     whole = np.isfinite(spectra[:, bands]).all(axis=1)
     chosen, spectra = chosen[whole], spectra[whole]
@@ -69,7 +69,7 @@ def choose_training(
         pixels, given, mapper.bands, SAMPLES, job
     )
     scaled = mapper.scaler(np.ascontiguousarray(spectra[:, mapper.bands]))
-    return numbers, Training(positions, classes, scaled, balanced(classes, LANDMARKS))
+    return numbers, Training(positions, classes, scaled, balance_classes(classes, LANDMARKS))
 
 
 def spread_flat_classes(known: Array, features: Array, train: Training) -> None:

@@ -7,10 +7,19 @@ from functools import partial
 import numpy as np
 
 from .._types import Array
-from ..data import SAMPLES, Moments, Pixels, Rows, complete, draw, require_variation, usable_bands
+from ..data import (
+    SAMPLES,
+    Moments,
+    Pixels,
+    Rows,
+    complete_spectra,
+    require_variation,
+    sample_indices,
+    usable_bands,
+)
 from ..engine import LARGE_BATCH, Job, allocate
-from ..space import centred, representable
-from ._smoothing import links, row_blocks, smooth
+from ..space import centred, representable, squared_distances
+from ._smoothing import edge_weights, row_blocks, smooth
 
 PRINCIPAL, QUIET = 0, 1
 #: Of each view. The first is the principal components, and the rest those least noisy.
@@ -20,16 +29,8 @@ _PAIRS = 12_000
 _SPREAD_PIXELS = 400
 
 
-def squared_distances(first: Array, second: Array) -> Array:
-    """Return the ``(len(first), len(second))`` squared distances between rows."""
-    found = first @ (-2 * second.T)
-    found += np.einsum("ij,ij->i", first, first)[:, None]
-    found += np.einsum("ij,ij->i", second, second)
-    return np.asarray(np.maximum(found, 0, out=found))
-
-
 @dataclass(frozen=True, eq=False)
-class Projection:
+class ViewProjection:
     """Takes spectra on a mask of `bands` to the two spectral views, side by side.
 
     `gains` turn the second view into units of the noise, in which edges are judged.
@@ -42,14 +43,16 @@ class Projection:
     gains: Array
 
     @classmethod
-    def fit(cls, readers: Sequence[Pixels], job: Job) -> "Projection":
+    def fit(cls, readers: Sequence[Pixels], job: Job) -> "ViewProjection":
         """Learn from a sample of neighbouring pixels, whose differences show the noise."""
         from scipy.linalg import eigh
 
         samples = [pixels.sample(None, SAMPLES, 0, job.part(0, 0)) for pixels in readers]
         each = zip(readers, samples, strict=True)
         bands = np.all([usable_bands(pixels.cube, own, "cube") for pixels, own in each], axis=0)
-        sample = complete(np.vstack([own[:: len(readers)] for own in samples]), bands, "scene")
+        sample = complete_spectra(
+            np.vstack([own[:: len(readers)] for own in samples]), bands, "scene"
+        )
         require_variation(Moments.of(sample), "cube")
         pairs = [_pairs(pixels, bands, _PAIRS // len(readers), job) for pixels in readers]
         first, second = map(np.concatenate, zip(*pairs, strict=True))
@@ -106,7 +109,7 @@ class Views:
 
     @classmethod
     def of(
-        cls, pixels: Pixels, projection: Projection, wanted: Collection[int], job: Job
+        cls, pixels: Pixels, projection: ViewProjection, wanted: Collection[int], job: Job
     ) -> "Views":
         """Read the cube once, and smooth what is `wanted`."""
         count, top = len(projection.gains), 0
@@ -122,7 +125,7 @@ class Views:
         valid = np.isfinite(residual)
         if smoothed := [key for key in keys if STRENGTHS[key]]:
             ties = job.call(
-                partial(links, images[QUIET], projection.gains.astype("f4"), valid), 0.4
+                partial(edge_weights, images[QUIET], projection.gains.astype("f4"), valid), 0.4
             )
             # Threads only wait for each other on short rows.
             each = replace(job, threads=1 if min(pixels.shape) < 500 else min(job.workers, 4))
@@ -152,7 +155,7 @@ class Views:
     def sample(self, count: int) -> Array:
         """Return the sorted flat positions of up to `count` pixels that hold data."""
         where = np.flatnonzero(self.valid)
-        return where[draw(len(where), count, 2)]
+        return where[sample_indices(len(where), count, 2)]
 
     def spreads(self) -> Array:
         """Return each view's typical distance between pixels, by its place in `STRENGTHS`."""

@@ -1,41 +1,71 @@
 """Cubes, spectra, bands and masks; `Pixels`, the one reader of usable spectra; moments."""
 
-from ._absorption import is_gas, signs_of_gas, slopes
-from ._bands import BAND_SETS, band_widths, describe_bands, paired_by_name, runs
+from ._absorption import absorption_slopes, is_gas, signs_of_gas
+from ._bands import BAND_SETS, band_widths, consecutive_runs, describe_bands, paired_by_name
 from ._counts import are_counts
 from ._cube import (
     QUANTITIES,
     Cube,
     Georeference,
-    Screened,
+    ScreeningRecord,
     as_cube,
+    library_treatment,
     per_band,
+    repairs_made,
+    screening_of,
+    steps_of,
     with_nodata,
     with_quantity,
 )
 from ._decoder import Decoder
-from ._gathering import gathered, is_gathering, on_bands_of
+from ._gathering import collect_samples, is_gathering, on_bands_of
 from ._masks import as_labels, as_mask
-from ._matching import as_wavenumbers, extract_spectra, match_spectra, matched, on_bands, spectra_of
+from ._matching import (
+    as_wavenumbers,
+    extract_spectra,
+    match_spectra,
+    match_to_cube,
+    on_bands,
+    spectra_of,
+)
 from ._moments import Moments, principal_axes, require_variation, scene_moments
-from ._nodata import Look, inspected, is_marked, suspects
-from ._pixels import SAMPLES, Pixels, Rows, complete, draw, empty_bands, usable_bands, without_empty
-from ._selections import Selection, as_spectra, is_mask, marked_by, selected
-from ._spectra import Gas, Spectra, are_pixels
+from ._nodata import ValueSummary, find_nodata, is_marked, nodata_suspects
+from ._pixels import (
+    SAMPLES,
+    Pixels,
+    Rows,
+    complete_spectra,
+    empty_bands,
+    sample_indices,
+    usable_bands,
+    without_empty,
+)
+from ._recipe_match import match_to_recipe, scene_sample
+from ._selections import Selection, as_spectra, is_mask, marked_by, selection_spectra
+from ._spectra import (
+    Gas,
+    Spectra,
+    are_pixels,
+    gas_of,
+    has_guessed_unit,
+    library_number,
+    spectra_steps,
+)
 from ._steps import SCREEN, Step, Steps, as_steps, steps_text
-from ._suiting import scene_sample, suited
-from ._swath import Swath
+from ._swath import MapGrid, Swath, map_grid
 from ._units import Brightness, full_scale, unit_factor
 
 __all__ = [
     "BAND_SETS", "QUANTITIES", "SAMPLES", "SCREEN", "Brightness", "Cube", "Decoder", "Gas",
-    "Georeference", "Look", "Moments", "Pixels", "Rows", "Screened", "Selection", "Spectra", "Step",
-    "Steps", "Swath", "are_counts", "are_pixels", "as_cube", "as_labels", "as_mask", "as_spectra",
-    "as_steps", "as_wavenumbers", "band_widths", "complete", "describe_bands", "draw",
-    "empty_bands", "extract_spectra", "full_scale", "gathered", "inspected", "is_gas",
-    "is_gathering", "is_marked", "is_mask", "marked_by", "match_spectra", "matched", "on_bands",
-    "on_bands_of", "paired_by_name", "per_band", "principal_axes", "require_variation", "runs",
-    "scene_moments", "scene_sample", "selected", "signs_of_gas", "slopes", "spectra_of",
-    "steps_text", "suited", "suspects", "unit_factor", "usable_bands", "with_nodata",
-    "with_quantity", "without_empty",
+    "Georeference", "MapGrid", "Moments", "Pixels", "Rows", "ScreeningRecord", "Selection",
+    "Spectra", "Step", "Steps", "Swath", "ValueSummary", "absorption_slopes", "are_counts",
+    "are_pixels", "as_cube", "as_labels", "as_mask", "as_spectra", "as_steps", "as_wavenumbers",
+    "band_widths", "collect_samples", "complete_spectra", "consecutive_runs", "describe_bands",
+    "empty_bands", "extract_spectra", "find_nodata", "full_scale", "gas_of", "has_guessed_unit",
+    "is_gas", "is_gathering", "is_marked", "is_mask", "library_number", "library_treatment",
+    "map_grid", "marked_by", "match_spectra", "match_to_cube", "match_to_recipe", "nodata_suspects",
+    "on_bands", "on_bands_of", "paired_by_name", "per_band", "principal_axes", "repairs_made",
+    "require_variation", "sample_indices", "scene_moments", "scene_sample", "screening_of",
+    "selection_spectra", "signs_of_gas", "spectra_of", "spectra_steps", "steps_of", "steps_text",
+    "unit_factor", "usable_bands", "with_nodata", "with_quantity", "without_empty",
 ]  # fmt: skip

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._types import Array, Remark
+from .._notes import Information
+from .._types import Array
 from ._spectra import Spectra
 
 
@@ -21,14 +22,14 @@ def unit_absorption(spectra: Spectra) -> tuple[Array, list[str]]:
     clear = 100 if high > 2 else 1
     if low >= 0 and 0.5 < high / clear < 1.05 and np.median(known) >= (low + high) / 2:
         note = "The gas's spectrum was taken as a transmittance; an amount of 1 gives exactly it."
-        return np.log(np.maximum(values / clear, 1e-6)), [Remark(note)]
+        return np.log(np.maximum(values / clear, 1e-6)), [Information(note)]
     if known.sum() > 0:
         note = "The gas's values are above 0, and were taken as coefficients of absorption."
-        return -values, [Remark(note)]
+        return -values, [Information(note)]
     return values, []
 
 
-def slopes(amounts: Array, light: Array) -> Array:
+def absorption_slopes(amounts: Array, light: Array) -> Array:
     """Return the ``(bands,)`` change in the logarithm of ``(n, bands)`` light for each amount."""
     centred = amounts - amounts.mean()
     return np.asarray(centred @ np.log(np.where(light > 0, light, np.nan)) / (centred @ centred))

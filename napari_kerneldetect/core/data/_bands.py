@@ -51,14 +51,14 @@ def band_spacing(centres: Array) -> Array:
     return np.asarray(np.append(steps, steps[-1])[place])
 
 
-def stated(widths: Array | None) -> Array | None:
+def known_widths(widths: Array | None) -> Array | None:
     """Return widths unless they are missing, which files also show by zeros."""
     return widths if widths is not None and (widths > 0).all() else None
 
 
 def band_widths(centres: Array, widths: Array | None) -> Array:
     """Return the bands' widths, or else their spacing."""
-    return band_spacing(centres) if (known := stated(widths)) is None else known
+    return band_spacing(centres) if (known := known_widths(widths)) is None else known
 
 
 def _select_range(item: str, count: int, wavelengths: Array | None, widths: Array | None) -> Array:
@@ -101,7 +101,7 @@ def paired_by_name(given: Sequence[str] | None, wanted: Sequence[str] | None) ->
     return np.array([places.get(name, -1) for name in theirs])
 
 
-def runs(indices: Array) -> list[tuple[int, int]]:
+def consecutive_runs(indices: Array) -> list[tuple[int, int]]:
     """Return the first and last value of each consecutive run in sorted `indices`."""
     parts = np.split(indices, np.flatnonzero(np.diff(indices) != 1) + 1)
     return [(int(part[0]), int(part[-1])) for part in parts if part.size]
@@ -109,4 +109,6 @@ def runs(indices: Array) -> list[tuple[int, int]]:
 
 def describe_bands(mask: Array) -> str:
     """Write a band mask as `select_bands` reads it, such as ``1-2, 4``."""
-    return ", ".join(str(a) if a == b else f"{a}-{b}" for a, b in runs(np.flatnonzero(mask) + 1))
+    return ", ".join(
+        str(a) if a == b else f"{a}-{b}" for a, b in consecutive_runs(np.flatnonzero(mask) + 1)
+    )

@@ -53,7 +53,7 @@ class Georeference:
         return a * col + b * row + c, d * col + e * row + f
 
 
-class Screened(NamedTuple):
+class ScreeningRecord(NamedTuple):
     """The repairs that a cube was screened for, and a mask of pixels unfit for a background."""
 
     repairs: tuple[str, ...]
@@ -127,7 +127,7 @@ class Cube:
     reflectance: bool = field(default=False, repr=False)
     quantity: str | None = field(default=None, repr=False)
     history: tuple[str, ...] = field(default=(), repr=False)
-    _screened: Screened | None = field(default=None, repr=False)
+    _screened: ScreeningRecord | None = field(default=None, repr=False)
     # The exposure time that its file states, in the camera's own unit.
     _exposure: float | None = field(default=None, repr=False)
     # Its preprocessing, and what gives a library the same. A cube from a file has only the first.
@@ -144,7 +144,7 @@ class Cube:
             georeference: Georeference | None = None, default_bands: tuple[int, ...] | None = None,
             files: tuple[str, ...] = (), notes: tuple[str, ...] = (), guess_nodata: bool = True,
             reflectance: bool = False, quantity: str | None = None, history: tuple[str, ...] = (),
-            _screened: Screened | None = None, _exposure: float | None = None,
+            _screened: ScreeningRecord | None = None, _exposure: float | None = None,
             _steps: tuple[Step, ...] = (), _treat: Callable[[Any], Any] | None = None,
         ) -> None: ...  # fmt: skip
 
@@ -253,3 +253,23 @@ def _checked_data(data: Any) -> Any:
     if np.dtype(data.dtype).kind not in "buif":
         raise ValueError(f"A cube must hold real numbers, not {data.dtype}; convert it first.")
     return data
+
+
+def steps_of(cube: Cube) -> tuple[Step, ...]:
+    """Return the preprocessing that a cube has had."""
+    return cube._steps
+
+
+def library_treatment(cube: Cube) -> Callable[[Any], Any] | None:
+    """Return what gives a library the cube's preprocessing. A cube from a file has none."""
+    return cube._treat
+
+
+def screening_of(cube: Cube) -> ScreeningRecord | None:
+    """Return how a cube was screened, or None if it was not."""
+    return cube._screened
+
+
+def repairs_made(cube: Cube, asked: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the repairs of a run that `asked` for some: a screened cube keeps its own."""
+    return asked if cube._screened is None else cube._screened.repairs

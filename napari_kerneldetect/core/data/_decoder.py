@@ -13,7 +13,7 @@ _USUAL_MARKS = np.array([[-9999.0], [1e20], [float(np.float32(1e20))]])
 
 
 @dataclass(frozen=True, eq=False)
-class Blank:
+class NoDataSpectrum:
     """A stored spectrum that marks no-data, as its `values` on the `bands` of these indices."""
 
     bands: Array
@@ -35,7 +35,7 @@ class Decoder:
     offset: float | Array = 0.0
     bands: Array | slice = field(default_factory=lambda: slice(None))
     #: Undeclared no-data: whole spectra, and values in any band.
-    blanks: tuple[Blank, ...] = ()
+    blanks: tuple[NoDataSpectrum, ...] = ()
     marks: tuple[float, ...] = ()
 
     def on(self, bands: Array) -> "Decoder":

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from .._notes import PairedInOrder, with_prefix
 from .._types import Array
 from ._cube import Cube, as_cube
 from ._matching import extract_spectra, match_spectra, on_bands
 from ._pixels import SAMPLES, Pixels
-from ._spectra import Spectra
-from ._suiting import scene_sample, suited
+from ._recipe_match import match_to_recipe, scene_sample
+from ._spectra import Spectra, are_entries
 
 
 def on_bands_of(cube: Cube, like: Cube | Spectra) -> tuple[Cube, list[str]]:
@@ -25,7 +26,7 @@ def on_bands_of(cube: Cube, like: Cube | Spectra) -> tuple[Cube, list[str]]:
     covered = np.asarray(np.isfinite(matrix).all(axis=0))
     matrix = np.nan_to_num(matrix)
     if count == cube.shape[2] and np.allclose(matrix, np.eye(count)[cube.good_bands], atol=1e-9):
-        return cube, [note for note in notes if "in order" in note]
+        return cube, [note for note in notes if isinstance(note, PairedInOrder)]
     data = Pixels(cube).lazily(_Product(matrix), cube.good_bands, count)
     plain: dict[str, Any] = {"nodata": None, "scale": 1.0, "offset": 0.0, "default_bands": None}
     by = "name" if cube.wavelengths is None or like.wavelengths is None else "wavelength"
@@ -55,15 +56,15 @@ def _is_pair(part: Any) -> bool:
     return paired and len(getattr(part[0], "shape", ())) == 3
 
 
-def gathered(parts: Sequence[Any], cube: Cube, name: str, notes: list[str]) -> Spectra:
+def collect_samples(parts: Sequence[Any], cube: Cube, name: str, notes: list[str]) -> Spectra:
     """Join masks on a cube, `Spectra` and pairs of another cube and a mask, on the cube's bands."""
     joined, own = [], scene_sample(cube)
     for part in parts:
         if not isinstance(part, Spectra):
             other, mask = (as_cube(part[0]), part[1]) if _is_pair(part) else (cube, part)
             # Samples in other light are the point of gathering, and no cause for a warning.
-            other, said = suited(other, own, None, drawn=False)
-            notes += [f"For {name} on another cube: {note}" for note in said]
+            other, said = match_to_recipe(other, own, None, drawn=False)
+            notes += [with_prefix(f"For {name} on another cube", note) for note in said]
             # An equal share for each, so that one large drawing does not drown the others.
             part = extract_spectra(other, mask, name=name, limit=SAMPLES // len(parts))
         if part.absorption:
@@ -73,5 +74,5 @@ def gathered(parts: Sequence[Any], cube: Cube, name: str, notes: list[str]) -> S
     values = np.vstack([each.values for each in joined])
     files = tuple(dict.fromkeys(file for each in joined for file in each.files))
     names = [f"{name} {at}" for at in range(1, len(values) + 1)]
-    entries = all(each._entries for each in joined)
+    entries = all(are_entries(each) for each in joined)
     return replace(joined[0], values=values, names=names, files=files, notes=(), _entries=entries)

@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._notes import PairedInOrder, UncoveredBands
 from .._types import Array, check_number
 from ..engine import Job
-from ._absorption import slopes, unit_absorption
+from ._absorption import absorption_slopes, unit_absorption
 from ._bands import describe_bands, paired_by_name
-from ._cube import Cube, as_cube
+from ._cube import Cube, as_cube, library_treatment, steps_of
 from ._masks import as_mask
-from ._nodata import inspected
+from ._nodata import find_nodata
 from ._pixels import SAMPLES, Pixels
 from ._resampling import resample
-from ._spectra import Gas, Spectra, are_pixels
+from ._spectra import Gas, Spectra, are_pixels, gas_of, has_guessed_unit, spectra_steps
 from ._steps import steps_text
 from ._units import unit_factor
 
@@ -59,12 +60,12 @@ def extract_spectra(
     [[0.0, 1.0, 2.0], [9.0, 10.0, 11.0]]
     """
     selected = as_mask(mask, (cube := as_cube(cube)).shape, name)
-    pixels, notes = inspected(Pixels(cube), Job(), [selected], thorough=False)
-    spectra = extracted(pixels, selected, name, limit)
+    pixels, notes = find_nodata(Pixels(cube), Job(), [selected], thorough=False)
+    spectra = extract_pixels(pixels, selected, name, limit)
     return replace(spectra, notes=(*notes, *spectra.notes))
 
 
-def extracted(pixels: Pixels, selected: Array, name: str, limit: int) -> Spectra:
+def extract_pixels(pixels: Pixels, selected: Array, name: str, limit: int) -> Spectra:
     """Do the work of `extract_spectra`."""
     values = pixels.everywhere.sample(selected, limit, 0, Job())
     if not len(values):
@@ -82,7 +83,7 @@ def spectra_of(pixels: Pixels, values: Array) -> Spectra:
     """Return ``(n, bands)`` values in a cube's calibrated units, described as its own."""
     cube, level = pixels.cube, pixels.brightness.level
     own = Spectra(values, wavelengths=cube.wavelengths, widths=cube.widths, scene_level=level)
-    return replace(own, band_names=cube.band_names, _steps=steps_text(cube._steps))
+    return replace(own, band_names=cube.band_names, _steps=steps_text(steps_of(cube)))
 
 
 def match_spectra(
@@ -121,12 +122,14 @@ def match_spectra(
     [[0.3, 0.5]]
     """
     given = None if scale is None else check_number("scale", scale, 0, above=True)
-    return matched(spectra, inspected(Pixels(as_cube(cube)), Job(), thorough=False)[0], given)
+    return match_to_cube(
+        spectra, find_nodata(Pixels(as_cube(cube)), Job(), thorough=False)[0], given
+    )
 
 
-def matched(spectra: Spectra, pixels: Pixels, scale: float | None = None) -> Spectra:
+def match_to_cube(spectra: Spectra, pixels: Pixels, scale: float | None = None) -> Spectra:
     """Do the work of `match_spectra`."""
-    if spectra._steps != (wanted := steps_text(pixels.cube._steps)):
+    if spectra_steps(spectra) != (wanted := steps_text(steps_of(pixels.cube))):
         return _treated(spectra, pixels, wanted, scale)
     if spectra.absorption:
         return _gas_on(spectra, pixels)
@@ -145,7 +148,7 @@ def matched(spectra: Spectra, pixels: Pixels, scale: float | None = None) -> Spe
 
 def _gas_on(spectra: Spectra, pixels: Pixels) -> Spectra:
     """Return a gas's unit absorption on a cube's bands. As a ratio, it has no units to match."""
-    cube, gas = pixels.cube, spectra._gas
+    cube, gas = pixels.cube, gas_of(spectra)
     absorbed, notes = unit_absorption(spectra)
     if gas is None or gas.light is None or gas.amounts is None:
         values, more = on_bands(replace(spectra, values=absorbed), cube)
@@ -156,7 +159,7 @@ def _gas_on(spectra: Spectra, pixels: Pixels) -> Spectra:
     else:
         # A band averages the light, and not its logarithm, so the slope is fitted afterwards.
         light, more = on_bands(replace(spectra, values=gas.light, names=()), cube)
-        values = slopes(gas.amounts, light)[None]
+        values = absorption_slopes(gas.amounts, light)[None]
     if gas is not None and cube.wavelengths is not None:
         if not (np.abs(values[:, cube.good_bands]) > _SEEN * np.nanmax(np.abs(absorbed))).any():
             raise ValueError(f"{spectra.names[0]} absorbs in none of the cube's bands in use.")
@@ -176,21 +179,23 @@ def _gas_on(spectra: Spectra, pixels: Pixels) -> Spectra:
 
 def _treated(spectra: Spectra, pixels: Pixels, wanted: str, scale: float | None) -> Spectra:
     """Match spectra that have not had the `wanted` preprocessing, which is the cube's."""
-    if spectra._steps and not wanted.startswith(f"{spectra._steps}, "):
+    if spectra_steps(spectra) and not wanted.startswith(f"{spectra_steps(spectra)}, "):
         raise ValueError(
-            f"The spectra were preprocessed with '{spectra._steps}', and the cube with "
+            f"The spectra were preprocessed with '{spectra_steps(spectra)}', and the cube with "
             f"'{wanted or 'nothing'}'; give the cube the same steps."
         )
-    if (treat := pixels.cube._treat) is None:
+    if (treat := library_treatment(pixels.cube)) is None:
         raise ValueError(
             f"The cube was saved after the steps '{wanted}', which the spectra have not had; "
             "preprocess them too, or open the original cube and preprocess that."
         )
     given = spectra if scale is None else replace(spectra, values=spectra.values * scale)
     done = treat(given)
-    if done._steps != wanted:
-        raise ValueError(f"The spectra's steps '{spectra._steps}' are not the cube's, '{wanted}'.")
-    own = matched(done, pixels, 1.0)
+    if spectra_steps(done) != wanted:
+        raise ValueError(
+            f"The spectra's steps '{spectra_steps(spectra)}' are not the cube's, '{wanted}'."
+        )
+    own = match_to_cube(done, pixels, 1.0)
     return replace(own, notes=(*done.notes, *own.notes), _entries=not are_pixels(spectra))
 
 
@@ -209,9 +214,11 @@ def on_bands(spectra: Spectra, cube: Cube) -> tuple[Array, list[str]]:
             )
         values = spectra.values
         if source is not None or wanted is not None:
-            notes.append(f"Bands were paired in order, because {lacking} no wavelengths.")
+            notes.append(
+                PairedInOrder(f"Bands were paired in order, because {lacking} no wavelengths.")
+            )
         elif spectra.band_names and cube.band_names:
-            notes.append("Bands were paired in order, although their names differ.")
+            notes.append(PairedInOrder("Bands were paired in order, although their names differ."))
     else:
         values = resample(spectra.values, source, spectra.widths, wanted, cube.widths)
         if not np.isfinite(values[:, cube.good_bands]).any():
@@ -221,8 +228,9 @@ def on_bands(spectra: Spectra, cube: Cube) -> tuple[Array, list[str]]:
             )
         missing = np.isnan(values).all(axis=0) & cube.good_bands
         if missing.any():
+            names = describe_bands(missing)
             notes.append(
-                f"Bands that the spectra do not cover were left out: {describe_bands(missing)}."
+                UncoveredBands(f"Bands that the spectra do not cover were left out: {names}.")
             )
     return values, notes
 
@@ -231,7 +239,11 @@ def _by_name(spectra: Spectra, cube: Cube, pairs: Array, notes: list[str]) -> Ar
     assert cube.band_names is not None
     if (missing := (pairs < 0) & cube.good_bands).any():
         names = ", ".join(np.array(cube.band_names)[missing][:8])
-        notes.append(f"Bands were paired by name. The spectra do not cover {names}: left out.")
+        notes.append(
+            UncoveredBands(
+                f"Bands were paired by name. The spectra do not cover {names}: left out."
+            )
+        )
     elif not np.array_equal(pairs, np.arange(spectra.values.shape[1])):
         notes.append("Bands were paired by name.")
     return np.where(pairs < 0, np.nan, spectra.values[:, pairs])
@@ -240,7 +252,7 @@ def _by_name(spectra: Spectra, cube: Cube, pairs: Array, notes: list[str]) -> Ar
 def as_wavenumbers(spectra: Spectra, cube: Cube) -> tuple[Spectra, list[str]]:
     """Read an axis whose unit was guessed as wavenumbers, where that fits the cube far better."""
     axis, wanted = spectra.wavelengths, cube.wavelengths
-    if axis is None or wanted is None or not spectra._unit_guessed or not axis.all():
+    if axis is None or wanted is None or not has_guessed_unit(spectra) or not axis.all():
         return spectra, []
     plain, turned = (((wanted >= a.min()) & (wanted <= a.max())).mean() for a in (axis, 1e7 / axis))
     if turned > 0.5 and turned > plain and (np.median(wanted) > 2600 or not plain):

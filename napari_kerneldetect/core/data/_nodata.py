@@ -15,7 +15,7 @@ import numpy as np
 
 from .._types import Array
 from ..engine import Block, Job
-from ._decoder import Blank
+from ._decoder import NoDataSpectrum
 from ._pixels import Pixels, Rows
 
 _PILOT = 1000
@@ -28,7 +28,7 @@ _FAR, _VERY_FAR = 0.5, 20.0
 _REMEDY = "If that is data, switch off the search for no-data."
 
 
-class Look(NamedTuple):
+class ValueSummary(NamedTuple):
     """The lowest and the highest known value, and how many pixels are flat at each value."""
 
     low: float
@@ -36,7 +36,7 @@ class Look(NamedTuple):
     flat: Counter[float]
 
     @classmethod
-    def of(cls, rows: Rows, good: Array) -> "Look":
+    def of(cls, rows: Rows, good: Array) -> "ValueSummary":
         """Look at a block. This runs on every cube, so the usual case copies nothing."""
         stored = rows.stored if rows.inside is None else rows.stored[rows.inside][None]
         if not stored.size:
@@ -61,12 +61,12 @@ class Look(NamedTuple):
         )
 
     @classmethod
-    def merge(cls, looks: Sequence["Look"]) -> "Look":
+    def merge(cls, summaries: Sequence["ValueSummary"]) -> "ValueSummary":
         """Join the looks at several blocks."""
         flat = Counter[float]()
-        for each in looks:
+        for each in summaries:
             flat.update(dict(each.flat.most_common(3)) | {0: each.flat[0]})
-        return cls(min(each.low for each in looks), max(each.high for each in looks), +flat)
+        return cls(min(each.low for each in summaries), max(each.high for each in summaries), +flat)
 
 
 def _ends(stored: Array, good: Array) -> Array:
@@ -75,11 +75,13 @@ def _ends(stored: Array, good: Array) -> Array:
     return np.array([each.reduce(each.reduce(stored, (0, 1))[good]) for each in (np.fmin, np.fmax)])
 
 
-def _look_and_pick(good: Array, down: Array, across: Array, rows: Rows) -> tuple[Look, Array]:
-    return Look.of(rows, good), rows.pick(down, across)
+def _summarise_and_sample(
+    good: Array, down: Array, across: Array, rows: Rows
+) -> tuple[ValueSummary, Array]:
+    return ValueSummary.of(rows, good), rows.pick(down, across)
 
 
-def inspected(
+def find_nodata(
     pixels: Pixels,
     job: Job,
     marked: Sequence[Any] = (),
@@ -98,46 +100,48 @@ def inspected(
         return pixels, []
     if not (thorough and pixels.cube.guess_nodata):
         stored = pixels.stored_at(positions, job)
-        look = Look.of(Rows(Block(0, 1, 0, 1), stored[None], pixels.decoder, None), good)
+        summary = ValueSummary.of(Rows(Block(0, 1, 0, 1), stored[None], pixels.decoder, None), good)
     else:
-        work = partial(_look_and_pick, good, *np.divmod(positions, pixels.shape[1]))
-        looks, picks = zip(*pixels.map(work, None, job), strict=True)
-        look, stored = Look.merge(looks), np.concatenate(picks)
+        work = partial(_summarise_and_sample, good, *np.divmod(positions, pixels.shape[1]))
+        summaries, picks = zip(*pixels.map(work, None, job), strict=True)
+        summary, stored = ValueSummary.merge(summaries), np.concatenate(picks)
     pixels, notes, job = replace(pixels, pilot=(positions, stored)), [], job.part(1, 1)
     judged: list[Any] = []
     # One mark may hide another behind it.
     while pixels.cube.guess_nodata and len(judged) < 12:
-        found = [each for each in suspects(pixels, look, stored) if _key(each) not in judged]
+        found = [
+            each for each in nodata_suspects(pixels, summary, stored) if _key(each) not in judged
+        ]
         if not found:
             break
         judged += map(_key, found)
-        pixels, look, more = _judge(pixels, found, marked, job)
+        pixels, summary, more = _confirm_suspects(pixels, found, marked, job)
         notes += more
     return pixels, notes
 
 
-def _key(suspect: Blank | float) -> object:
-    return suspect.values.tobytes() if isinstance(suspect, Blank) else suspect
+def _key(suspect: NoDataSpectrum | float) -> object:
+    return suspect.values.tobytes() if isinstance(suspect, NoDataSpectrum) else suspect
 
 
-def suspects(
-    pixels: Pixels, look: Look, stored: Array, *, rare: bool = False
-) -> list[Blank | float]:
+def nodata_suspects(
+    pixels: Pixels, summary: ValueSummary, stored: Array, *, rare: bool = False
+) -> list[NoDataSpectrum | float]:
     """Return the spectra and the values that may be no-data, given a stored sample.
 
     A value that is known to be `rare` must be farther out, or it is more likely a spike.
     """
-    good, found = np.flatnonzero(pixels.cube.good_bands), list[Blank | float]()
+    good, found = np.flatnonzero(pixels.cube.good_bands), list[NoDataSpectrum | float]()
     values = pixels.decoder.known(stored, float)[:, good]
     held = np.isfinite(values).any(axis=0)
     bands, values = good[held], values[:, held]
     if len(bands) > 2:
         flats = [
             v
-            for at, (v, n) in enumerate(look.flat.most_common())
+            for at, (v, n) in enumerate(summary.flat.most_common())
             if v == 0 or (n >= _AREA and at < 3)
         ]
-        found += [Blank(bands, np.full(len(bands), value)) for value in flats]
+        found += [NoDataSpectrum(bands, np.full(len(bands), value)) for value in flats]
         # Equal spectra have equal sums, which are quicker to sort.
         sums = np.nansum(values * np.linspace(1, 2, len(bands)), axis=1)
         _, first, counts = np.unique(sums, return_index=True, return_counts=True)
@@ -145,10 +149,10 @@ def suspects(
             known = np.isfinite(spectrum := values[first[at]])
             common = counts[at] >= max(3, 0.6 * _SHARE * len(values)) and known.any()
             if common and (np.ptp(spectrum[known]) or spectrum[known][0] not in flats):
-                found.append(Blank(bands[known], spectrum[known]))
-    rest = values[np.isfinite(values) & (values != look.low) & (values != look.high)]
+                found.append(NoDataSpectrum(bands[known], spectrum[known]))
+    rest = values[np.isfinite(values) & (values != summary.low) & (values != summary.high)]
     if rest.size:
-        ends = (end for end in (look.low, look.high) if np.isfinite(end))
+        ends = (end for end in (summary.low, summary.high) if np.isfinite(end))
         found += [
             end
             for end in ends
@@ -163,7 +167,7 @@ def suspects(
     if rest.size and not rare and not any(isinstance(each, float) for each in found):
         inner = rest[(rest != rest.min()) & (rest != rest.max())]
         for end, next_end in (
-            ((look.low, rest.min()), (look.high, rest.max())) if inner.size else ()
+            ((summary.low, rest.min()), (summary.high, rest.max())) if inner.size else ()
         ):
             if _is_far(next_end, inner.min(), inner.max(), _FAR):
                 found += [float(end), float(next_end)]
@@ -184,42 +188,46 @@ def _is_conventional(value: float) -> bool:
     return nines or (size > 250 and any(math.log2(size + step).is_integer() for step in (0, 1)))
 
 
-def _matches(suspect: Blank | float, stored: Array, good: Array) -> Array:
-    if not isinstance(suspect, Blank):
+def _matches(suspect: NoDataSpectrum | float, stored: Array, good: Array) -> Array:
+    if not isinstance(suspect, NoDataSpectrum):
         return np.asarray((stored[:, good] == suspect).any(axis=1))
     found = np.zeros(len(stored), bool)
     found[suspect(stored)] = True
     return found
 
 
-def _locate(found: Sequence[Blank | float], good: Array, rows: Rows) -> tuple[Look, Array]:
+def _locate(
+    found: Sequence[NoDataSpectrum | float], good: Array, rows: Rows
+) -> tuple[ValueSummary, Array]:
     stored = rows.stored.reshape(-1, len(good))
     masks = np.array([_matches(each, stored, good).reshape(rows.shape) for each in found])
-    return Look.of(rows, good), masks if rows.inside is None else masks & rows.inside
+    return ValueSummary.of(rows, good), masks if rows.inside is None else masks & rows.inside
 
 
-def _without(pixels: Pixels, found: Sequence[Blank | float]) -> Pixels:
-    blanks = tuple(each for each in found if isinstance(each, Blank))
-    marks = tuple(each for each in found if not isinstance(each, Blank))
+def _without(pixels: Pixels, found: Sequence[NoDataSpectrum | float]) -> Pixels:
+    blanks = tuple(each for each in found if isinstance(each, NoDataSpectrum))
+    marks = tuple(each for each in found if not isinstance(each, NoDataSpectrum))
     return replace(pixels, blanks=pixels.blanks + blanks, marks=pixels.marks + marks)
 
 
-def _judge(
-    pixels: Pixels, found: list[Blank | float], marked: Sequence[Any], job: Job
-) -> tuple[Pixels, Look, list[str]]:
+def _confirm_suspects(
+    pixels: Pixels, found: list[NoDataSpectrum | float], marked: Sequence[Any], job: Job
+) -> tuple[Pixels, ValueSummary, list[str]]:
     """Find where the suspects lie and what the rest is like, and leave out the no-data."""
     trial, good = _without(pixels, found), pixels.cube.good_bands
-    looks, parts = zip(*trial.map(partial(_locate, found, good), None, job), strict=True)
-    look, masks = Look.merge(looks), np.concatenate(parts, axis=1)
+    summaries, parts = zip(*trial.map(partial(_locate, found, good), None, job), strict=True)
+    summary, masks = ValueSummary.merge(summaries), np.concatenate(parts, axis=1)
     rest = trial.decoder.known(trial.stored_sample(None, _PILOT, 0, job)[1], float)[:, good]
     total = masks[0].size if pixels.inside is None else int(pixels.inside.sum())
     others = total - int(np.count_nonzero(masks.any(axis=0)))
     taken, notes, explained = [], [], np.zeros_like(masks[0])
     # Values first, as a flat area of an impossible value needs no note of its own.
     for suspect, mask in reversed(list(zip(found, masks, strict=True))):
-        if not (count := int((mask & ~explained if isinstance(suspect, Blank) else mask).sum())):
+        if not (
+            count := int((mask & ~explained if isinstance(suspect, NoDataSpectrum) else mask).sum())
+        ):
             continue
-        if isinstance(suspect, Blank):
+        if isinstance(suspect, NoDataSpectrum):
             flat = not np.ptp(suspect.values)
             holds = _is_area(suspect, mask, total) and _stands_apart(suspect, count, rest, others)
             what = (
@@ -227,9 +235,11 @@ def _judge(
             )
         else:
             common = count >= _AREA or _is_conventional(suspect)
-            holds = _is_far(suspect, look.low, look.high, _FAR if common else _VERY_FAR)
+            holds = _is_far(suspect, summary.low, summary.high, _FAR if common else _VERY_FAR)
             # One wild value could be a glint, unless no instrument could record it.
-            holds &= count > 1 or common or _is_far(suspect, look.low, look.high, _VERY_FAR**3)
+            holds &= (
+                count > 1 or common or _is_far(suspect, summary.low, summary.high, _VERY_FAR**3)
+            )
             what = f"hold the value {suspect:g}, which is far outside the data"
         if not holds:
             continue
@@ -241,10 +251,10 @@ def _judge(
             notes.append(
                 f"{count} pixels ({count / total:.1%}) {what}: taken as no-data. {_REMEDY}"
             )
-    return _without(pixels, taken), look, notes
+    return _without(pixels, taken), summary, notes
 
 
-def _is_area(blank: Blank, mask: Array, total: int) -> bool:
+def _is_area(blank: NoDataSpectrum, mask: Array, total: int) -> bool:
     from scipy.ndimage import minimum_filter
 
     if not blank.values.any():
@@ -259,7 +269,7 @@ def _is_area(blank: Blank, mask: Array, total: int) -> bool:
     )
 
 
-def _stands_apart(blank: Blank, count: int, rest: Array, others: int) -> bool:
+def _stands_apart(blank: NoDataSpectrum, count: int, rest: Array, others: int) -> bool:
     """Whether a sample of the `others` has noise, and does not shade into the blank."""
     rest = np.nan_to_num(rest)
     counts = np.unique(rest, axis=0, return_counts=True)[1]

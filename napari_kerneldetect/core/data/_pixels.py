@@ -16,15 +16,15 @@ from ..engine import (
     Job,
     allocate,
     batches,
-    cropped,
-    derived,
-    loaded,
+    lazy_crop,
+    lazy_map,
+    load_array,
     map_blocks,
 )
 from ._bands import describe_bands
 from ._counts import are_counts
 from ._cube import Cube
-from ._decoder import Blank, Decoder
+from ._decoder import Decoder, NoDataSpectrum
 from ._masks import as_mask
 from ._units import Brightness
 
@@ -103,7 +103,7 @@ class Pixels:
     cube: Cube
     box: Box | None = None
     inside: Array | None = None
-    blanks: tuple[Blank, ...] = ()
+    blanks: tuple[NoDataSpectrum, ...] = ()
     marks: tuple[float, ...] = ()
     #: Each area that looks like no-data, and whether it stays because the user marked it.
     areas: tuple[tuple[Array, bool], ...] = ()
@@ -127,7 +127,7 @@ class Pixels:
 
     @cached_property
     def _data(self) -> Any:
-        return self.cube.data if self.box is None else cropped(self.cube.data, self.box)
+        return self.cube.data if self.box is None else lazy_crop(self.cube.data, self.box)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -208,11 +208,11 @@ class Pixels:
     ) -> Any:
         """Return a lazy ``(rows, cols, count)`` array of ``work(spectra)``, NaN for no-data."""
         each = partial(_on_spectra, work, self.decoder.on(bands), count, dtype)
-        return derived(each, self.cube.data, bands=count, costly=costly)
+        return lazy_map(each, self.cube.data, bands=count, costly=costly)
 
     def excerpt(self, strips: Sequence[slice], job: Job) -> "Pixels":
         """Return a reader of some strips of rows, which are joined in memory."""
-        values = np.concatenate(list(job.map(lambda rows: loaded(self._data[rows]), strips)))
+        values = np.concatenate(list(job.map(lambda rows: load_array(self._data[rows]), strips)))
         inside = None if self.inside is None else np.concatenate([self.inside[s] for s in strips])
         return replace(
             self, cube=replace(self.cube, data=values), box=None, inside=inside, pilot=None
@@ -235,9 +235,9 @@ class Pixels:
         if self.inside is not None:
             mask = self.inside if mask is None else mask & self.inside
         if mask is None:
-            return draw(self.shape[0] * self.shape[1], count, seed)
+            return sample_indices(self.shape[0] * self.shape[1], count, seed)
         where = np.flatnonzero(mask)
-        return where[draw(len(where), count, seed)]
+        return where[sample_indices(len(where), count, seed)]
 
     def sample(self, mask: Array | None, count: int, seed: int, job: Job) -> Array:
         """Return up to `count` seeded spectra that hold data, from the mask or the region."""
@@ -265,7 +265,7 @@ class Pixels:
             stored = self.stored_at(chosen, job)
             kept = np.flatnonzero(np.isfinite(self.decoder.known(stored)[:, good]).any(axis=1))
             if 2 * len(kept) >= count or len(chosen) < asked:
-                kept = kept[draw(len(kept), count, seed)]
+                kept = kept[sample_indices(len(kept), count, seed)]
                 return chosen[kept], stored[kept]
             job = job.part(1, 1)
             asked = asked * count // max(len(kept), 1)
@@ -315,7 +315,7 @@ def _holding_data(rows: Rows) -> Array:
     return np.asarray(np.isfinite(rows.known()).any(axis=2))
 
 
-def draw(total: int, count: int, seed: int) -> Array:
+def sample_indices(total: int, count: int, seed: int) -> Array:
     """Return at most `count` sorted, distinct, seeded indices below `total`."""
     if total <= count:
         return np.arange(total)
@@ -331,7 +331,7 @@ def usable_bands(cube: Cube, spectra: Array, name: str) -> Array:
     return np.asarray(bands)
 
 
-def complete(spectra: Array, bands: Array, name: str) -> Array:
+def complete_spectra(spectra: Array, bands: Array, name: str) -> Array:
     """Return the chosen bands of those spectra that have no gap in them."""
     # Row-major, so that BLAS sums in one order however the spectra were given.
     chosen = np.ascontiguousarray(spectra if bands.all() else spectra[:, bands])

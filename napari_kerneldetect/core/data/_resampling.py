@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._types import Array
-from ._bands import band_spacing, stated
+from ._bands import band_spacing, known_widths
 
 _FWHM_PER_SIGMA = 2.354820045
 # Shifts within these nanometres, or this share of the spacing, are rounding in the files.
@@ -20,7 +20,7 @@ def resample(
     The source's bands, of the widths `own`, have smoothed them already. Only the rest of the
     new `widths` is applied, so spectra of the same sensor stay as they are.
     """
-    blur = _remaining_blur(source, stated(own), centres, stated(widths))
+    blur = _remaining_blur(source, known_widths(own), centres, known_widths(widths))
     if source.shape != centres.shape or (np.abs(centres - source) > band_spacing(source) / 2).any():
         return _averaged(values, source, centres, blur)
     # The bands pair up. Where spectrometers overlap, each keeps to its own.

@@ -10,7 +10,7 @@ from .._types import Array
 from ..engine import Job
 from ._cube import Cube
 from ._masks import as_mask
-from ._matching import as_wavenumbers, extracted, matched, spectra_of
+from ._matching import as_wavenumbers, extract_pixels, match_to_cube, spectra_of
 from ._pixels import SAMPLES, Pixels
 from ._spectra import Spectra
 
@@ -35,11 +35,13 @@ def is_mask(selection: Any, cube: Cube) -> bool:
     return count <= 2
 
 
-def selected(pixels: Pixels, selection: Any, name: str, notes: list[str], job: Job) -> Array:
+def selection_spectra(
+    pixels: Pixels, selection: Any, name: str, notes: list[str], job: Job
+) -> Array:
     """Return a selection as calibrated ``(n, bands)`` spectra."""
     cube = pixels.cube
     if isinstance(selection, Spectra):
-        spectra = matched(selection, pixels)
+        spectra = match_to_cube(selection, pixels)
         notes.extend(spectra.notes)
         return spectra.values
     if is_mask(selection, cube):
@@ -60,8 +62,10 @@ def as_spectra(pixels: Pixels, selection: Any, name: str, limit: int) -> Spectra
     if isinstance(selection, Spectra):
         return as_wavenumbers(selection, pixels.cube)[0]
     if is_mask(selection, pixels.cube):
-        return extracted(pixels, as_mask(selection, pixels.cube.shape, name), name, limit)
-    return replace(spectra_of(pixels, selected(pixels, selection, name, [], Job())), _entries=True)
+        return extract_pixels(pixels, as_mask(selection, pixels.cube.shape, name), name, limit)
+    return replace(
+        spectra_of(pixels, selection_spectra(pixels, selection, name, [], Job())), _entries=True
+    )
 
 
 def marked_by(cube: Cube, *selections: Any) -> list[Array]:

@@ -159,3 +159,28 @@ class Spectra:
 def are_pixels(spectra: Spectra) -> bool:
     """Whether spectra were drawn on an image, so that the numbers in their names mean nothing."""
     return spectra.scene_level is not None and not spectra._entries
+
+
+def are_entries(spectra: Spectra) -> bool:
+    """Whether spectra are a library's entries, although they have a scene's level."""
+    return spectra._entries
+
+
+def gas_of(spectra: Spectra) -> Gas | None:
+    """Return the gas whose absorption the spectra are, where its units are known."""
+    return spectra._gas
+
+
+def library_number(spectra: Spectra) -> int:
+    """Return which of a file's libraries the spectra are from."""
+    return spectra._library
+
+
+def spectra_steps(spectra: Spectra) -> str:
+    """Return the preprocessing that spectra have had, as text."""
+    return spectra._steps
+
+
+def has_guessed_unit(spectra: Spectra) -> bool:
+    """Whether the axis had no unit, and was taken for nanometres."""
+    return spectra._unit_guessed

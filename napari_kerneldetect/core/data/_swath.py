@@ -56,26 +56,94 @@ class Swath(Georeference):
         down, across = np.subtract(rows, row), np.subtract(cols, col)
         return x + a * across + b * down, y + d * across + e * down
 
-    def mapped_labels(self, labels: Array, fill: int) -> tuple[Array, int]:
-        """Return labels on the map's grid, and the number of objects that found no room there.
 
-        The table skips some pixels. An object of those alone is drawn on the nearest cells,
-        where they show no other object.
-        """
+class MapGrid:
+    """The regular grid on which an image is written, and on which other maps are compared with it.
+
+    Here each cell is a pixel. `map_grid` gives the right kind for any image.
+    """
+
+    #: Whether the cells differ from the pixels, so that some cells lie outside the image.
+    resampled = False
+
+    def __init__(self, place: Georeference, size: tuple[int, ...]) -> None:
+        self.place, self.size = place, size
+
+    def describe(self) -> str:
+        """Say where the image lies."""
+        a, _, x, d, _, y = self.place.transform
+        return f"corner {x:.10g}, {y:.10g}; pixel {np.hypot(a, d):g}"
+
+    def values_on_cells(self, image: Any, fill: float, rows: slice = slice(None)) -> Array:
+        """Return an image on these `rows` of the grid, with `fill` outside it."""
+        return np.asarray(image[rows])
+
+    def labels_on_cells(self, labels: Array, fill: int) -> tuple[Array, int]:
+        """Return labels on the grid, and the number of objects that found no room there."""
+        return labels, 0
+
+    def nearest_cell(self, pixel: int) -> tuple[int, int]:
+        """Return the row and the column of the cell for a flat pixel index."""
+        return divmod(pixel, self.size[1])
+
+    def on_pixels(self, cells: Array) -> Array:
+        """Return a map of the grid on the image's pixels."""
+        return cells
+
+    def marks_on_pixels(self, cells: Array, *, areas: bool) -> Array:
+        """Do that for marks, with -1 for none. Unless they are `areas`, a cell marks one pixel."""
+        return cells
+
+
+class _SwathGrid(MapGrid):
+    resampled = True
+
+    def __init__(self, swath: Swath) -> None:
+        super().__init__(swath.grid, swath.lookup.shape)
+        self.swath = swath
+
+    def describe(self) -> str:
+        return "by a lookup table of {} x {} cells".format(*self.size)
+
+    def values_on_cells(self, image: Any, fill: float, rows: slice = slice(None)) -> Array:
+        lookup = self.swath.lookup[rows]
+        values = np.asarray(image[np.divmod(lookup.clip(0), self.swath.shape[1])])
+        values[lookup < 0] = fill
+        return values
+
+    def labels_on_cells(self, labels: Array, fill: int) -> tuple[Array, int]:
         from skimage.measure import label
 
         objects = label(np.where(labels == fill, 0, labels), connectivity=2)
-        shown, mapped = self.mapped(objects, 0), self.mapped(labels, fill)
+        shown = self.values_on_cells(objects, 0)
+        mapped = self.values_on_cells(labels, fill)
+        # The table skips some pixels. An object of those alone is drawn on the nearest cells,
+        # where they show no other object.
         hidden = (objects > 0) & ~np.isin(objects, shown)
-        cells = self.cells[hidden]
+        cells = self.swath.cells[hidden]
         free = shown.flat[cells] == 0
         mapped.flat[cells[free]] = labels[hidden][free]
         shown.flat[cells[free]] = objects[hidden][free]
         return mapped, len(np.setdiff1d(objects[hidden], shown))
 
-    def mapped(self, image: Any, fill: float, rows: slice = slice(None)) -> Array:
-        """Return an image on these `rows` of the map's grid, with `fill` outside the swath."""
-        lookup = self.lookup[rows]
-        values = np.asarray(image[np.divmod(lookup.clip(0), self.shape[1])])
-        values[lookup < 0] = fill
-        return values
+    def nearest_cell(self, pixel: int) -> tuple[int, int]:
+        return divmod(int(self.swath.cells.flat[pixel]), self.size[1])
+
+    def on_pixels(self, cells: Array) -> Array:
+        return np.asarray(cells.ravel()[self.swath.cells])
+
+    def marks_on_pixels(self, cells: Array, *, areas: bool) -> Array:
+        lookup, labels = self.swath.lookup, np.full(self.swath.shape, -1, np.int32)
+        shown = (cells >= 0) & (lookup >= 0)
+        labels.flat[lookup[shown]] = cells[shown]
+        if areas:
+            # A pixel that no cell shows follows its neighbour, or the area would have holes.
+            nearest = lookup.flat[self.swath.cells]
+            hidden = nearest != np.arange(labels.size).reshape(labels.shape)
+            labels[hidden] = labels.flat[nearest[hidden]]
+        return labels
+
+
+def map_grid(place: Georeference, shape: tuple[int, ...]) -> MapGrid:
+    """Return the grid of an image that has this place and this ``(rows, cols, ...)`` shape."""
+    return _SwathGrid(place) if isinstance(place, Swath) else MapGrid(place, shape[:2])

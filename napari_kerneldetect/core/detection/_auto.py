@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._types import Array, Remark
+from .._notes import Information
+from .._types import Array
 from ..engine import Job
 from ..space import Background
 from ._auto_anomalies import AutoAnomalies
@@ -28,13 +29,13 @@ def fit_auto(
     if not targeted:
         anomalies = AutoAnomalies.fit(settings, samples, background, bands, job)
         note = _on_anomalies(anomalies.weights, settings.drawn)
-        return anomalies, replace(settings.detector, weights=anomalies.weights), [Remark(note)]
+        return anomalies, replace(settings.detector, weights=anomalies.weights), [Information(note)]
     learned = TargetBackground(settings, samples.background, samples.false_alarms, job.part(0, 0.7))
     scorer = learned.scorer(
         [samples.target], job.part(0.7, 1), np.array([given]) if given else None
     )
     weights = tuple(scorer.weights[0].tolist())
-    notes: list[str] = [Remark(f"auto relied on {describe_weights(weights)}.")]
+    notes: list[str] = [Information(f"auto relied on {describe_weights(weights)}.")]
     return scorer, replace(settings.detector, weights=weights), notes
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._types import Array
-from ..data import Pixels, Rows, draw
+from ..data import Pixels, Rows, sample_indices
 from ..engine import Job, batches
 from ..space import Background, InverseMultiquadric, Unshader, without_outliers
 from ._detectors import Detector
@@ -165,7 +165,7 @@ def _sample_cells(pixels: Pixels, bands: Array, seed: int, job: Job) -> tuple[Ar
     rows, cols = np.nonzero(inside)
     if len(rows) < _FEWEST_CELLS:
         return np.empty((0, bands.sum())), 0
-    chosen = draw(len(rows), _CELLS, seed)
+    chosen = sample_indices(len(rows), _CELLS, seed)
     within = (np.arange(_CELL)[:, None] * pixels.shape[1] + np.arange(_CELL)).ravel()
     positions = (_CELL * (rows[chosen] * pixels.shape[1] + cols[chosen])[:, None] + within).ravel()
     order = np.argsort(positions)

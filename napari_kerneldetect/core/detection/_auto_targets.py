@@ -12,8 +12,8 @@ from .._types import Array
 from ..data import Moments, Pixels, Rows, require_variation
 from ..engine import LARGE_BATCH, Job
 from ..space import Unshader
-from ._banks import KernelBackground, KernelFilters, LinearFilters, whitener
 from ._maps import MapScorer, Neighbours, softplus, with_margins
+from ._matched_filters import KernelBackground, KernelFilters, LinearFilters, whitener
 from ._settings import Settings
 
 _UNSHADING = 0.75

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._types import Array
-from ..data import Moments, draw, principal_axes, require_variation
+from ..data import Moments, principal_axes, require_variation, sample_indices
 from ..engine import Job
 from ..space import KernelSpace, Scaler, choose_landmarks, fit_scaler, representable, squared_norms
 from ._metric import Metric, inverse_metric, leading_directions, subspace_metric
@@ -154,7 +154,7 @@ def _fit_kernel(settings: Settings, samples: Samples, job: Job) -> Scorer:
         background, settings.landmarks, settings.landmark_method, settings.seed
     )
     cap = _PAPER_TARGET_LANDMARKS if paper else TARGET_LANDMARKS
-    extra = [rows[draw(len(rows), cap, settings.seed)] for rows in (target, false_alarms)]
+    extra = [rows[sample_indices(len(rows), cap, settings.seed)] for rows in (target, false_alarms)]
     job.report(0.2)
     space = KernelSpace(scaler, settings.kernel, np.vstack([chosen, *extra]))
     moments = space.moments(
@@ -176,7 +176,7 @@ def _fit_kernel(settings: Settings, samples: Samples, job: Job) -> Scorer:
         # Mixtures vary as their hosts do, so only their mean tells of the target.
         features = space.mean(target, job.part(0.9, 1))[None]
     else:
-        features = space.features(target[draw(len(target), _MAX_TARGETS, settings.seed)])
+        features = space.features(target[sample_indices(len(target), _MAX_TARGETS, settings.seed)])
     targets = _target_basis(settings, metric, features, mean)
     scorer = Scorer.fold(statistic, space, scaler.centre, mean, metric, *targets)
     return scorer.fastest(_probes(samples))

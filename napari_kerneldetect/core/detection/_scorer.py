@@ -11,7 +11,15 @@ import numpy as np
 from .._types import Array
 from ..data import Rows
 from ..engine import BATCH_PIXELS, times_lower
-from ..space import Gaussian, InverseMultiquadric, KernelSpace, Scaler, centred, squared_norms
+from ..space import (
+    Gaussian,
+    InverseMultiquadric,
+    KernelSpace,
+    Scaler,
+    against,
+    centred,
+    squared_norms,
+)
 from ._metric import Metric
 from ._statistics import Statistic
 
@@ -108,7 +116,7 @@ class Scorer(PixelScorer):
         if type(self.space.kernel) in (Gaussian, InverseMultiquadric):
             scaler, turn = scaler.triangular()
             landmarks = landmarks @ turn
-        return scaler.astype(dtype.type), self.space.kernel._against(landmarks.astype(dtype))
+        return scaler.astype(dtype.type), against(self.space.kernel, landmarks.astype(dtype))
 
     @cached_property
     def _parts(self) -> tuple[int, Array, Array]:

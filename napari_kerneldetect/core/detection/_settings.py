@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ..space import Kernel
 from ._detectors import Detector, with_defaults
 from ._statistics import Statistic
-from ._table import AUTO
+from ._table import AUTO, statistic_of
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Settings:
     @property
     def statistic(self) -> Statistic:
         """The detector's formula."""
-        return self.detector.info._statistic
+        return statistic_of(self.detector.info)
 
     @property
     def automatic(self) -> bool:

@@ -160,3 +160,8 @@ def whole_pixel_defaults(name: str) -> tuple[dict[str, Any], float, float]:
     shared = ("samples", "seed", "trim", "trim_targets")
     options = {key: value for key, value in DETECTORS[name].defaults.items() if key not in shared}
     return options, *_WHOLE_PIXEL_SCALES.get(name, (1.5, 0.0))
+
+
+def statistic_of(info: DetectorInfo) -> Statistic:
+    """Return a detector's formula."""
+    return info._statistic

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Array, check_integer
-from ..data import Moments, Rows, draw, principal_axes, require_variation
+from ..data import Moments, Rows, principal_axes, require_variation, sample_indices
 from ..engine import batches, stop_if_unwanted
 from ..space import RANK_TOLERANCE, Kernel, Linear, Scaler, checked_gram, squared_norms
 from ._fitting import TARGET_LANDMARKS, Samples, kernel_scaler
@@ -219,8 +219,8 @@ def fit_windows(settings: Settings, samples: Samples, window: tuple[int, int]) -
     target = samples.target
     if primal and statistic.target == "mean":
         target = target.mean(axis=0, keepdims=True)
-    target = target[draw(len(target), 4 * TARGET_LANDMARKS, settings.seed)]
-    rejected = samples.false_alarms[draw(len(samples.false_alarms), _MAX_FALSE_ALARMS, 0)]
+    target = target[sample_indices(len(target), 4 * TARGET_LANDMARKS, settings.seed)]
+    rejected = samples.false_alarms[sample_indices(len(samples.false_alarms), _MAX_FALSE_ALARMS, 0)]
     anchors = scaler(np.vstack([target, rejected]))
     spread = target - moments.mean if primal else anchors[: len(target)]
     # A target subspace that took all the bands would match every pixel.
@@ -233,7 +233,9 @@ def fit_windows(settings: Settings, samples: Samples, window: tuple[int, int]) -
     if primal:
         backend = _Covariances(np.column_stack([np.ones(len(weights)), weights @ anchors]), ridges)
     else:
-        some = samples.background[draw(len(samples.background), _TRACE_SAMPLES, settings.seed)]
+        some = samples.background[
+            sample_indices(len(samples.background), _TRACE_SAMPLES, settings.seed)
+        ]
         gram = checked_gram(kernel, scaler(some))
         added = (settings.ridge or FALLBACK_RIDGE) * np.trace(_centre(gram)) / (len(gram) - 1)
         single = kernel.stationary and hasattr(kernel, "c") and settings.inverse == "ridge"

@@ -8,16 +8,16 @@ from ._blocks import (
     batches,
     block_height,
     current_cluster,
-    loaded,
+    load_array,
     map_blocks,
 )
 from ._job import Cancelled, Job, stop_if_unwanted
-from ._lazy import Box, LazyArray, cropped, derived
+from ._lazy import Box, LazyArray, lazy_crop, lazy_map
 from ._spill import allocate
 from ._triangular import times_lower
 
 __all__ = [
     "BATCH_PIXELS", "LARGE_BATCH", "Block", "Box", "Cancelled", "Job", "LazyArray", "allocate",
-    "batches", "block_height", "cropped", "current_cluster", "derived", "loaded", "map_blocks",
-    "single_threaded_blas", "stop_if_unwanted", "times_lower",
+    "batches", "block_height", "current_cluster", "lazy_crop", "lazy_map", "load_array",
+    "map_blocks", "single_threaded_blas", "stop_if_unwanted", "times_lower",
 ]  # fmt: skip

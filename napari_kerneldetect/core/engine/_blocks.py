@@ -101,10 +101,10 @@ class _Opaque:
 def _call(work: Any, rows: Any, block: Any) -> Any:
     if isinstance(work, _Opaque):
         work, block = work.value, block.value
-    return work(loaded(rows), block)
+    return work(load_array(rows), block)
 
 
-def loaded(rows: Any) -> Array:
+def load_array(rows: Any) -> Array:
     """Return a slice of any array as NumPy's, with NaN for masked values."""
     if is_dask(rows):
         rows = rows.compute(scheduler="synchronous")

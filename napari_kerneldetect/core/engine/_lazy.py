@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._types import Array
-from ._blocks import batches, block_height, is_dask, loaded
-from ._spill import Kept
+from ._blocks import batches, block_height, is_dask, load_array
+from ._spill import RowCache
 
 Box: TypeAlias = tuple[slice, slice]
 _keeping = threading.Lock()
@@ -37,7 +37,7 @@ class LazyArray(ABC):
             return self[rows]
         with _keeping:
             if "_kept" not in vars(self):
-                self._kept = Kept.where_worthwhile(self.shape, self.dtype)
+                self._kept = RowCache.where_worthwhile(self.shape, self.dtype)
         return self[rows] if self._kept is None else self._kept.rows(rows, self.__getitem__)
 
     @abstractmethod
@@ -93,7 +93,7 @@ class _Cropped(LazyArray):
         return np.asarray(self.source[(*box, bands)])
 
 
-def cropped(data: Any, box: Box) -> Any:
+def lazy_crop(data: Any, box: Box) -> Any:
     """Return some rows and columns of an array, without reading them."""
     return data[box] if isinstance(data, np.ndarray) or is_dask(data) else _Cropped(data, box)
 
@@ -118,7 +118,7 @@ class _Derived(LazyArray):
     def read(self, rows: slice, cols: slice, bands: slice) -> Array:
         if self.by_band:
             return np.asarray(
-                self.work(loaded(self.source[rows, cols, bands]), (rows, cols), bands), "f4"
+                self.work(load_array(self.source[rows, cols, bands]), (rows, cols), bands), "f4"
             )
         parts = []
         for top in range(rows.start, rows.stop, height := block_height(self.source)):
@@ -133,10 +133,10 @@ class _Derived(LazyArray):
 
 def _derive(work: Any, stored: Any, read: Box, wanted: Box) -> Array:
     inside = (slice(w.start - r.start, w.stop - r.start) for w, r in zip(wanted, read, strict=True))
-    return np.asarray(work(loaded(stored), read)[tuple(inside)], np.float32)
+    return np.asarray(work(load_array(stored), read)[tuple(inside)], np.float32)
 
 
-def derived(
+def lazy_map(
     work: Callable[..., Array],
     data: Any,
     margin: int = 0,

@@ -39,14 +39,14 @@ def _on_disk(shape: tuple[int, ...], dtype: Any) -> Array:
         return np.asarray(np.memmap(file, dtype, "w+", shape=shape))
 
 
-class Kept:
+class RowCache:
     """The rows of a costly array that have been read, in a temporary file."""
 
     def __init__(self, shape: tuple[int, ...], dtype: np.dtype) -> None:
         self.values, self.held = _on_disk(shape, dtype), np.zeros(shape[0], bool)
 
     @classmethod
-    def where_worthwhile(cls, shape: tuple[int, ...], dtype: np.dtype) -> "Kept | None":
+    def where_worthwhile(cls, shape: tuple[int, ...], dtype: np.dtype) -> "RowCache | None":
         """Return one, unless the array is small or would take over a third of the free space."""
         size = math.prod(shape) * dtype.itemsize
         with suppress(OSError):

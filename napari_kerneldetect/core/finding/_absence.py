@@ -4,19 +4,20 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from .._types import Array, Remark
+from .._notes import Information
+from .._types import Array
 from ..data import Cube, Pixels
 from ..engine import Job
 from ..runs import IMPLANTS, host_squares, smallest_fill, with_implants
 from ._candidates import peak_candidates, peaks_of, read_spectra
-from ._materials import listed, short
+from ._materials import join_names, short_name
 from ._scoring import Scale, Search
 
 #: Implants cost a little for each material, so a large library has them for its first few.
 MAX_IMPLANTED = 10
 
 
-def implanted(
+def implant_log_odds(
     search: Search, which: Sequence[int], scales: Sequence[Scale], job: Job
 ) -> dict[int, Array]:
     """Mix materials into single pixels of real ground. Return their ``(fills, sites)`` log odds."""
@@ -43,7 +44,7 @@ def notes_on_absent(
     """Say what was not found. `doubtful` counts the unlisted candidates of each such material."""
     notes, absent = [], list(doubtful)
     for at in absent[:MAX_IMPLANTED]:
-        words = [f"No {short(search.names[at])} was found."]
+        words = [f"No {short_name(search.names[at])} was found."]
         words = words if search.materials else ["Nothing stands out from the scene."]
         if at in implants:
             fill = smallest_fill(implants[at] >= least)
@@ -55,8 +56,8 @@ def notes_on_absent(
         notes.append(" ".join([*words, *_on_doubtful(doubtful[at])]))
     if rest := absent[MAX_IMPLANTED:]:
         names, count = [search.names[at] for at in rest], sum(doubtful[at] for at in rest)
-        notes.append(" ".join([f"Nor were these: {listed(names)}.", *_on_doubtful(count)]))
-    return [*map(Remark, notes)]
+        notes.append(" ".join([f"Nor were these: {join_names(names)}.", *_on_doubtful(count)]))
+    return [*map(Information, notes)]
 
 
 def _on_doubtful(count: int) -> list[str]:

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from .._types import Array
-from ..analysis import Ground
-from ..data import SAMPLES, complete
+from ..analysis import BackgroundAxes
+from ..data import SAMPLES, complete_spectra
 from ..detection import Settings, TargetBackground
 from ..engine import Job
 from ..space import Background
@@ -33,12 +33,12 @@ class BandSet:
         if not self.background.drawn:
             return self.samples
         spectra = self.background.pixels.sample(None, SAMPLES, 0, Job())
-        return complete(spectra, self.bands, "cube")
+        return complete_spectra(spectra, self.bands, "cube")
 
     @cached_property
-    def ground(self) -> Ground:
+    def ground(self) -> BackgroundAxes:
         """The background's mean and principal axes."""
-        return Ground.of(self.samples)
+        return BackgroundAxes.of(self.samples)
 
     @cached_property
     def filters(self) -> TargetBackground:

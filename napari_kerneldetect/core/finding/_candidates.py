@@ -8,7 +8,7 @@ import numpy as np
 from .._types import Array
 from ..data import Pixels
 from ..engine import Job, batches
-from ._confidence import WORTH_A_LOOK, bounded, bounded_by_photons, log_odds
+from ._confidence import WORTH_A_LOOK, bound_by_photons, bound_log_odds, log_odds
 from ._features import (
     RegionSpectra,
     anomaly_features,
@@ -17,7 +17,7 @@ from ._features import (
     peak_features,
 )
 from ._materials import Material
-from ._outlines import completed, parted
+from ._outlines import grow_to_edges, split_touching
 from ._question import Questions
 from ._regions import Regions, peak_regions
 from ._scoring import Scale, Search
@@ -128,7 +128,7 @@ def peaks_of(scores: Array, scale: Scale, material: Material | None) -> Regions:
     # A plume fades out, and may have any shape.
     if material and material.gas:
         return regions
-    return parted(completed(regions, heights, floor, logarithmic=material is None))
+    return split_touching(grow_to_edges(regions, heights, floor, logarithmic=material is None))
 
 
 def peak_candidates(search: Search, at: int, regions: Regions, read: RegionSpectra) -> Candidates:
@@ -143,7 +143,7 @@ def peak_candidates(search: Search, at: int, regions: Regions, read: RegionSpect
         odds = np.minimum(log_odds("gas", features), most)
     else:
         features = material_features(regions, read, material, band_set)
-        odds = bounded(log_odds("material", features), features, material.drawn)
+        odds = bound_log_odds(log_odds("material", features), features, material.drawn)
     return Candidates(regions, np.full(len(odds), at), read.mean, np.full(len(odds), np.nan), odds)
 
 
@@ -164,12 +164,12 @@ def cover_candidates(questions: Questions, pixels: Pixels, job: Job) -> dict[int
             owner[rows][won], best[rows][won] = at + 1, strip[won]
     shares, parts = best[..., 0], []
     for at in questions.covers:
-        parts.append(parted(Regions.of_labels(label(owner == at + 1), best[..., 2])))
+        parts.append(split_touching(Regions.of_labels(label(owner == at + 1), best[..., 2])))
     found, spectra = {}, read_spectra(pixels, parts, job.part(1, 1))
     for at, regions, own in zip(questions.covers, parts, spectra, strict=True):
         share = regions.means(shares[np.divmod(regions.pixels, pixels.shape[1])].clip(0, 1))
         features = cover_features(regions, share, questions.kinds[at], questions.levels[at])
-        odds = bounded_by_photons(log_odds(questions.kinds[at], features), features)
+        odds = bound_by_photons(log_odds(questions.kinds[at], features), features)
         found[at] = Candidates(regions, np.full(len(regions), at), own.mean, share, odds)
     return found
 

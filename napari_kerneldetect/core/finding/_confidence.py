@@ -44,7 +44,7 @@ def log_odds(model: str, features: Mapping[str, Array]) -> Array:
     return np.asarray(intercept + sum(weight * features[name] for name, weight in weights.items()))
 
 
-def bounded(odds: Array, features: Mapping[str, Array], drawn: bool) -> Array:
+def bound_log_odds(odds: Array, features: Mapping[str, Array], drawn: bool) -> Array:
     """Bound the log odds of a rare material's candidates, in cases too few to fit a model on."""
     # A loose outline holds some ground too, whose peaks are far lower.
     height, marked = features["height"], features["drawn on"]
@@ -59,7 +59,7 @@ def bounded(odds: Array, features: Mapping[str, Array], drawn: bool) -> Array:
     return np.where(sample, np.maximum(odds, _SURE), odds)
 
 
-def bounded_by_photons(odds: Array, features: Mapping[str, Array]) -> Array:
+def bound_by_photons(odds: Array, features: Mapping[str, Array]) -> Array:
     """Doubt the specks of a dye."""
     few = features["photons"] < _FEWEST_PHOTONS if "photons" in features else False
     return np.where(few, np.minimum(odds, _DOUBTED), odds)

@@ -14,8 +14,8 @@ from ..engine import Job, LazyArray, single_threaded_blas
 from ..runs import FIND_REVISION, Recipe, Verdict, portable_samples
 from . import _verdicts
 from ._absence import notes_on_absent
+from ._candidate_table import CandidateTable, object_spectra
 from ._confidence import WORTH_A_LOOK, least_log_odds, probability
-from ._listing import Listing, object_spectra
 from ._materials import sources_of
 from ._scoring import GROUP
 
@@ -23,7 +23,7 @@ ACCEPTED, REJECTED = "accepted", "rejected"
 
 
 @dataclass(frozen=True, eq=False)
-class Judged:
+class MatchedVerdicts:
     """A recipe's verdicts on one cube: their ``(n, all bands)`` spectra, and their candidates.
 
     A verdict that was given on another cube has the index -1.
@@ -57,8 +57,8 @@ class Found:
     labels: Array = field(repr=False)
     detections: Detections = field(repr=False)
     notes: tuple[str, ...]
-    _listing: Listing = field(repr=False)
-    _judged: Judged = field(repr=False)
+    _listing: CandidateTable = field(repr=False)
+    _judged: MatchedVerdicts = field(repr=False)
     #: Each candidate's log odds after the verdicts, which are infinite for one that was judged.
     _odds: Array = field(repr=False)
     #: The weights of `auto` as the user gave them. Its own choice suits this cube alone.
@@ -82,20 +82,6 @@ class Found:
     def candidates(self) -> Detections:
         """All that is worth a look, listed or not, likeliest first. No two share a pixel."""
         return _detections(self._listing, self._odds, np.ones(len(self._odds), bool))
-
-    def _scores_of(self, which: Sequence[int]) -> Array:
-        """Return the ``(rows, cols, n)`` scores of some materials, in one pass at most."""
-        if isinstance(scores := self.scores, np.ndarray):
-            return scores[..., which]
-        return np.moveaxis(np.asarray(self._listing.search.maps(which, Job())), 0, 2)
-
-    def _sought(self) -> Array:
-        """Return the ``(k, bands)`` mean spectra of the materials, or a gas's unit absorption."""
-        search = self._listing.search
-        spectra = np.full((search.count, self.cube.shape[2]), np.nan)
-        for row, material in zip(spectra, search.materials, strict=False):
-            row[material.bands] = material.spectra.mean(axis=0)
-        return spectra
 
     @property
     def thresholds(self) -> Array:
@@ -140,7 +126,7 @@ class Found:
             If the sensitivity is out of range.
         """
         recipe = replace(self.recipe, sensitivity=sensitivity)
-        return listed(self.cube, recipe, self._listing, self._given_weights, self._judged)
+        return list_objects(self.cube, recipe, self._listing, self._given_weights, self._judged)
 
     def with_verdicts(self, verdicts: Mapping[int, bool | None]) -> "Found":
         """Learn from answers, and rank the other candidates again, without scoring again.
@@ -182,12 +168,12 @@ class Found:
         given += [
             own._replace(accepted=word) for own, word in zip(about, added.values(), strict=True)
         ]
-        judged = Judged(
+        judged = MatchedVerdicts(
             np.vstack([self._judged.spectra[kept], candidates.spectra[list(added)]]),
             [*(self._judged.indices[place] for place in kept), *added],
         )
         recipe = replace(self.recipe, verdicts=tuple(given))
-        return listed(self.cube, recipe, listing, self._given_weights, judged)
+        return list_objects(self.cube, recipe, listing, self._given_weights, judged)
 
     def spectra(self, *, progress: Progress | None = None) -> Spectra:
         """Return the mean spectrum of each listed object, after the repairs.
@@ -207,12 +193,8 @@ class Found:
         ValueError
             If no object is listed.
         """
-        spectra = object_spectra(self._repaired(), self.detections, progress)
+        spectra = object_spectra(repaired_cube(self), self.detections, progress)
         return replace(spectra, files=self.cube.files)
-
-    def _repaired(self) -> Cube:
-        """Return the cube as it was scored."""
-        return self._listing.search.pixels.cube
 
     def portable(self) -> Recipe:
         """Return a recipe that repeats this run, and that can be saved or used on other cubes.
@@ -235,6 +217,32 @@ class Found:
         return replace(recipe, detector=detector, materials=materials, region=None, **samples)
 
 
+def scores_of(found: Found, which: Sequence[int]) -> Array:
+    """Return the ``(rows, cols, n)`` scores of some materials, in one pass at most."""
+    if isinstance(scores := found.scores, np.ndarray):
+        return scores[..., which]
+    return np.moveaxis(np.asarray(found._listing.search.maps(which, Job())), 0, 2)
+
+
+def sought_spectra(found: Found) -> Array:
+    """Return the ``(k, bands)`` mean spectra of the materials, or a gas's unit absorption."""
+    search = found._listing.search
+    spectra = np.full((search.count, found.cube.shape[2]), np.nan)
+    for row, material in zip(spectra, search.materials, strict=False):
+        row[material.bands] = material.spectra.mean(axis=0)
+    return spectra
+
+
+def repaired_cube(found: Found) -> Cube:
+    """Return the cube as it was scored."""
+    return found._listing.search.pixels.cube
+
+
+def gases_of(found: Found) -> tuple[int, ...]:
+    """Return the indices of the materials that are gases."""
+    return tuple(at for at, own in enumerate(found._listing.search.materials) if own.gas)
+
+
 def verdicts_for(found: Found, ids: Sequence[int]) -> list[Verdict]:
     """Return the verdict that would accept each of some candidates."""
     listing, candidates, verdicts = found._listing, found._listing.candidates, []
@@ -247,17 +255,18 @@ def verdicts_for(found: Found, ids: Sequence[int]) -> list[Verdict]:
 
 
 @single_threaded_blas()
-def listed(
+def list_objects(
     cube: Cube,
     recipe: Recipe,
-    listing: Listing,
+    listing: CandidateTable,
     given_weights: tuple[float, ...] | None,
-    judged: Judged | None = None,
+    judged: MatchedVerdicts | None = None,
 ) -> Found:
     """Return the list at a recipe's sensitivity, after its verdicts."""
     search, candidates, verdicts = listing.search, listing.candidates, recipe.verdicts
-    judged = judged or Judged(
-        _verdicts.spectra_of(search, verdicts), _verdicts.recognised(search, candidates, verdicts)
+    judged = judged or MatchedVerdicts(
+        _verdicts.spectra_of(search, verdicts),
+        _verdicts.match_verdicts(search, candidates, verdicts),
     )
     odds = _verdicts.revised_log_odds(search, candidates, verdicts, judged.spectra)
     # The highest sensitivity lists every candidate that was not rejected.
@@ -276,7 +285,7 @@ def listed(
     return Found(cube, recipe, labels, objects, notes, listing, judged, odds, given_weights)
 
 
-def _detections(listing: Listing, odds: Array, shown: Array) -> Detections:
+def _detections(listing: CandidateTable, odds: Array, shown: Array) -> Detections:
     """Return the candidates in a mask, likeliest first."""
     candidates, pixels = listing.candidates, listing.search.pixels
     ids = np.arange(1, len(candidates) + 1, dtype=np.int32)

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Array, warn
-from ..analysis import Ground, Identification, ranked
+from .._notes import warn
+from .._types import Array
+from ..analysis import BackgroundAxes, Identification, rank_entries
 from ..data import (
     SAMPLES,
     Cube,
@@ -15,7 +16,7 @@ from ..data import (
     Spectra,
     as_cube,
     as_mask,
-    complete,
+    complete_spectra,
 )
 from ..detection import Detector, Settings
 from ..engine import Job, single_threaded_blas
@@ -99,11 +100,15 @@ def identify_each(
     materials = read_materials([(None, numbered)], pixels, notes, job)
     materials = on_shared_bands(materials, bands, notes)
     bands = materials[0].bands
-    ground = Ground.of(complete(learned.spectra, bands, "background"))
+    ground = BackgroundAxes.of(complete_spectra(learned.spectra, bands, "background"))
     entries = np.vstack([material.spectra for material in materials])
     entries = ground.mean * np.exp(entries) if library.absorption else entries
     spectra = (
-        complete(pixels.everywhere.sample(objects == number, SAMPLES, 0, job), bands, "mask")
+        complete_spectra(
+            pixels.everywhere.sample(objects == number, SAMPLES, 0, job), bands, "mask"
+        )
         for number in range(1, int(objects.max()) + 1)
     )
-    return [ranked(ground, each.mean(axis=0), entries, library.names, notes) for each in spectra]
+    return [
+        rank_entries(ground, each.mean(axis=0), entries, library.names, notes) for each in spectra
+    ]

@@ -7,21 +7,25 @@ from typing import TypeAlias, cast
 
 import numpy as np
 
-from .._types import Array, warn
+from .._notes import UncoveredBands, any_of_kind, warn
+from .._types import Array
 from ..data import (
     Cube,
     Pixels,
     Selection,
     Spectra,
     are_pixels,
+    collect_samples,
     describe_bands,
     empty_bands,
-    gathered,
+    gas_of,
     is_gas,
     is_gathering,
     is_mask,
+    library_number,
     scene_sample,
-    selected,
+    selection_spectra,
+    steps_of,
     usable_bands,
 )
 from ..engine import Job
@@ -65,7 +69,9 @@ def with_gathered(given: Materials, cube: Cube, notes: list[str]) -> Materials:
     if not isinstance(given, Mapping):
         return given
     return {
-        name: gathered(cast(list[object], own), cube, name, notes) if is_gathering(own) else own
+        name: collect_samples(cast(list[object], own), cube, name, notes)
+        if is_gathering(own)
+        else own
         for name, own in given.items()
     }
 
@@ -75,7 +81,7 @@ def with_drawings(recipe: Recipe, cube: Cube) -> Recipe:
     materials = with_gathered(recipe.materials, cube, notes := list[str]())
     warn(notes)
     scene = scene_sample(cube, recipe.nodata)
-    return replace(recipe, materials=materials, steps=cube._steps, scene=scene)
+    return replace(recipe, materials=materials, steps=steps_of(cube), scene=scene)
 
 
 def sources_of(given: Materials, cube: Cube) -> list[Source]:
@@ -110,12 +116,19 @@ def _rejoined(sources: list[Source]) -> Iterator[Source]:
             name is None
             or not isinstance(own, Spectra)
             or own.scene_level
-            or own._gas
+            or gas_of(own)
             or not own.files
         ):
             return object()
         axis = None if own.wavelengths is None else own.wavelengths.tobytes()
-        return own.files, own._library, axis, own.values.shape[1], own.reflectance, own.absorption
+        return (
+            own.files,
+            library_number(own),
+            axis,
+            own.values.shape[1],
+            own.reflectance,
+            own.absorption,
+        )
 
     for _, group in groupby(sources, library):
         if len(run := list(group)) == 1:
@@ -133,7 +146,7 @@ def read_materials(
     """Return the materials on all the cube's bands. A library's units are judged as a whole."""
     found, cube = [], pixels.cube
     for name, given in _rejoined(sources):
-        spectra = selected(pixels, given, name or "target", notes, job)
+        spectra = selection_spectra(pixels, given, name or "target", notes, job)
         notes += doubts_about(given, cube)
         drawn = are_pixels(given) if isinstance(given, Spectra) else is_mask(given, cube)
         names = [name or ""] * len(spectra)
@@ -145,7 +158,8 @@ def read_materials(
         for at, own in enumerate(names):
             rows.setdefault(own, []).append(at)
         every = np.ones(cube.shape[2], bool)
-        mass = given._gas.molar_mass if isinstance(given, Spectra) and given._gas else None
+        known = gas_of(given) if isinstance(given, Spectra) else None
+        mass = known.molar_mass if known else None
         for own, which in rows.items():
             found.append(
                 Material(own, spectra[which], spectra[which], every, is_gas(given), drawn, mass)
@@ -173,7 +187,7 @@ def on_own_bands(materials: list[Material], bands: Array, notes: list[str]) -> l
     for group in largest:
         members, said = [materials[at] for at in group], list(notes) if len(largest) == 1 else []
         found |= zip(group, on_shared_bands(members, bands, said), strict=True)
-        whose = f"For {listed([each.name for each in members])}: " * (len(largest) > 1)
+        whose = f"For {join_names([each.name for each in members])}: " * (len(largest) > 1)
         notes += [whose + note for note in said if note not in notes]
     return [found[at] for at in range(len(materials))]
 
@@ -184,9 +198,9 @@ def on_shared_bands(materials: list[Material], bands: Array, notes: list[str]) -
     judges = [m for m in materials if not m.gas] or materials
     shared = bands & (np.mean([_covered(m) for m in judges], axis=0) >= _COVERAGE)
     if not shared.any():
-        names = listed([material.name for material in materials])
+        names = join_names([material.name for material in materials])
         raise ValueError(f"The cube and {names} share no band; check their wavelengths.")
-    if (bands & ~shared).any() and not any("not cover" in note for note in notes):
+    if (bands & ~shared).any() and not any_of_kind(notes, UncoveredBands):
         notes.append(
             f"Bands that some spectra lack were left out: {describe_bands(bands & ~shared)}."
         )
@@ -207,7 +221,7 @@ def on_shared_bands(materials: list[Material], bands: Array, notes: list[str]) -
             raise ValueError(f"{material.name} lacks most of the bands in use; leave it out.")
         found.append(replace(material, spectra=np.ascontiguousarray(spectra), bands=shared))
     if bridged:
-        notes.append(f"Gaps were bridged with straight lines in {listed(bridged)}.")
+        notes.append(f"Gaps were bridged with straight lines in {join_names(bridged)}.")
     return found
 
 
@@ -219,13 +233,13 @@ def bands_of(cube: Cube, spectra: Array, notes: list[str]) -> Array:
     return bands
 
 
-def short(name: str) -> str:
+def short_name(name: str) -> str:
     """Return a name that is brief enough for a sentence."""
     return name if len(name) <= 32 else f"{name[:29].rstrip()}..."
 
 
-def listed(names: list[str], most: int = 5) -> str:
+def join_names(names: list[str], most: int = 5) -> str:
     """Return some names for a sentence."""
-    return ", ".join(map(short, names[:most])) + f" and {len(names) - most} more" * (
+    return ", ".join(map(short_name, names[:most])) + f" and {len(names) - most} more" * (
         len(names) > most
     )

@@ -21,7 +21,7 @@ _FILLED, _LONGEST = 0.88, 3.5
 _SMALLEST_LOBE, _LARGEST_BOX = 9, 1 << 20
 
 
-def completed(regions: Regions, heights: Array, floor: float, *, logarithmic: bool) -> Regions:
+def grow_to_edges(regions: Regions, heights: Array, floor: float, *, logarithmic: bool) -> Regions:
     """Give each large object the outline at which the map falls most steeply.
 
     The surface of a car or a net scores unevenly, and so holds several peaks. Their regions
@@ -73,7 +73,7 @@ def _steepest(heights: Array, start: Array, levels: Array, logarithmic: bool) ->
     return best
 
 
-def parted(regions: Regions) -> Regions:
+def split_touching(regions: Regions) -> Regions:
     """Split each region that is a chain of compact lobes, such as seeds that touch."""
     _, along, across = regions.ellipses()
     # A round, filled region is one object, and most are that.

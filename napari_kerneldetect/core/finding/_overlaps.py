@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._types import Array
-from ..data import draw
+from ..data import sample_indices
 from ..engine import batches
 from ._candidates import Candidates
 from ._confidence import least_log_odds
@@ -34,7 +34,7 @@ def fits_of(search: Search, spectra: Array) -> tuple[Array, Array]:
             elif material.drawn:
                 parts.append(own.mean(axis=0, keepdims=True))
             else:
-                parts.append(own[draw(len(own), _ENTRIES, 0)])
+                parts.append(own[sample_indices(len(own), _ENTRIES, 0)])
         entries, sizes = np.vstack(parts), [len(part) for part in parts]
         starts = np.cumsum(sizes) - sizes
         for rows in batches(len(spectra), 500):

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._types import Array, Remark
+from .._notes import Information
+from .._types import Array
 from ..space import Unshader
 from ._band_set import BandSet
 from ._covers import Cover, Dye, Dyes, Surfaces
-from ._materials import Material, listed
+from ._materials import Material, join_names
 
 RARE, COMMON, COUNTS = "rare", "common", "counts"
 # A material is common if this share of the scene lies close to it.
@@ -100,7 +101,7 @@ class Questions:
             if names:
                 other = COMMON if kind == RARE else RARE
                 remedy = f" To overrule that, set the question to {other}." * (self.asked == "auto")
-                notes.append(Remark(f"Taken as {words}: {listed(names)}.{remedy}"))
+                notes.append(Information(f"Taken as {words}: {join_names(names)}.{remedy}"))
         return notes
 
 

@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array, Remark
+from .._notes import Information
+from .._types import Array
 from ..data import Pixels, Rows
 from ..detection import MapScorer, PixelScorer, PlumeFilter, Settings, local_contrast, size_prior
 from ..engine import Job, LazyArray, allocate, batches, single_threaded_blas
-from ..runs import fit_samples, samples_for
+from ..runs import fit_samples, fitted_of, samples_for
 from ..space import Background
 from ._band_set import BandSet
 from ._covers import Cover
@@ -96,7 +97,7 @@ class Search:
             places = self.pixels.cube.wavelengths
             places = None if places is None else places[band_set.bands]
             if plumes := PlumeFilter.fit(ground, target.mean(axis=0), places, rejected):
-                self.notes.append(Remark("A gas's scores are its amounts, from log radiance."))
+                self.notes.append(Information("A gas's scores are its amounts, from log radiance."))
                 return plumes
             self.notes.append("The values are no light, so a gas's amounts are only rough.")
         settings = replace(self.settings, by_column=self.settings.by_column and gas)
@@ -105,11 +106,13 @@ class Search:
         self.notes += model.notes
         if model.detector.weights and not material:
             self.weights[at] = model.detector.weights
-        scorer = model._fitted.scorer
+        scorer = fitted_of(model).scorer
         assert isinstance(scorer, PixelScorer | MapScorer)
         if isinstance(scorer, PixelScorer) and material:
             with np.errstate(all="ignore"):
-                self._own_scores[at] = float(np.median(scorer(model._fitted.samples.target[:500])))
+                self._own_scores[at] = float(
+                    np.median(scorer(fitted_of(model).samples.target[:500]))
+                )
         return scorer
 
     def _passes(

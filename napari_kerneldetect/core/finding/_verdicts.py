@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._types import Array
-from ..data import draw, matched
+from ..data import match_to_cube, sample_indices
 from ..engine import batches
 from ..runs import Verdict
 from ._band_set import BandSet
@@ -30,11 +30,13 @@ _SAME = 1e-6
 
 def spectra_of(search: Search, verdicts: Sequence[Verdict]) -> Array:
     """Return what the verdicts judged, as ``(n, all bands)`` spectra in this cube's units."""
-    spectra = [matched(verdict.spectrum, search.pixels).values[0] for verdict in verdicts]
+    spectra = [match_to_cube(verdict.spectrum, search.pixels).values[0] for verdict in verdicts]
     return np.reshape(spectra, (len(verdicts), search.pixels.cube.shape[2]))
 
 
-def recognised(search: Search, candidates: Candidates, verdicts: Sequence[Verdict]) -> list[int]:
+def match_verdicts(
+    search: Search, candidates: Candidates, verdicts: Sequence[Verdict]
+) -> list[int]:
     """Return the index of the candidate that each verdict was given on, or -1 if it is not here."""
     names, found = np.array(search.names, object)[candidates.material], []
     peaks = candidates.regions.pixels[candidates.regions.starts]
@@ -57,7 +59,7 @@ def revised_log_odds(
     for name in {verdict.material for verdict in verdicts} & set(search.names):
         band_set = search.band_sets[at := search.names.index(name)]
         given = np.flatnonzero([verdict.material == name for verdict in verdicts])
-        own = given[draw(len(given), _MAX_VERDICTS, 0)].tolist()
+        own = given[sample_indices(len(given), _MAX_VERDICTS, 0)].tolist()
         judged = _directions(band_set, spectra[own])
         prior = np.array([verdicts[each].log_odds for each in own])
         accepted = np.array([verdicts[each].accepted for each in own])

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._types import Array
 from ..data import Cube, Decoder, Pixels, are_counts
-from ..engine import Box, derived, loaded
+from ..engine import Box, lazy_map, load_array
 
 # More bands than this come through one lens. The shift is measured on a central square.
 _MAX_BANDS, _SIDE, _SMALLEST = 32, 256, 32
@@ -24,7 +24,7 @@ def band_shifts(pixels: Pixels) -> Array | None:
 
     margins = [max(size - _SIDE, 0) // 2 for size in pixels.shape]
     window = tuple(slice(b.start + m, b.stop - m) for b, m in zip(box, margins, strict=True))
-    stored = loaded(cube.data[window])
+    stored = load_array(cube.data[window])
     values = pixels.decoder.on(cube.good_bands).known(stored.reshape(-1, stored.shape[2]))
     if are_counts(values[::16], cube.quantity):
         return None
@@ -56,10 +56,10 @@ def band_shifts(pixels: Pixels) -> Array | None:
     return shifts
 
 
-def aligned(cube: Cube, shifts: Array) -> Cube:
+def align_bands(cube: Cube, shifts: Array) -> Cube:
     """Return a cube with its bands shifted, lazily. The edge that some then lack is no-data."""
     work = partial(_shifted, Pixels(cube).decoder, shifts)
-    data = derived(work, cube.data, margin=int(np.abs(shifts).max()) + 2)
+    data = lazy_map(work, cube.data, margin=int(np.abs(shifts).max()) + 2)
     return replace(cube, data=data, nodata=None)
 
 

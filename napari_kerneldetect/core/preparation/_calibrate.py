@@ -9,7 +9,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Array, check_number, warn
+from .._notes import warn
+from .._types import Array, check_number
 from ..data import (
     Cube,
     Decoder,
@@ -18,13 +19,13 @@ from ..data import (
     as_cube,
     as_mask,
     describe_bands,
+    find_nodata,
     full_scale,
-    inspected,
     marked_by,
     on_bands,
     per_band,
 )
-from ..engine import Box, Job, derived, loaded
+from ..engine import Box, Job, lazy_map, load_array
 from ._references import Reference, doubts_on_dark, doubts_on_result, panel_mean, reference_of
 
 # White and dark nearly agree within this many times the noise, this share of the band's usual
@@ -152,7 +153,7 @@ def calibrate(
             if getattr(each, "dtype", None) == np.dtype(bool)
         ),
     )
-    pixels, found = inspected(Pixels(cube), Job(), marked, thorough=False)
+    pixels, found = find_nodata(Pixels(cube), Job(), marked, thorough=False)
     done = replace(
         cube,
         good_bands=cube.good_bands & ~bad,
@@ -167,9 +168,9 @@ def calibrate(
     )
     # A viewer shows one band at a time, which must not cost them all.
     by_band = not pixels.blanks and cube.nodata != 0
-    data = derived(partial(_apply, pixels.decoder, gain, offset), cube.data, by_band=by_band)
+    data = lazy_map(partial(_apply, pixels.decoder, gain, offset), cube.data, by_band=by_band)
     if frames is not None:
-        data = derived(partial(frames.apply, pixels.decoder), cube.data)
+        data = lazy_map(partial(frames.apply, pixels.decoder), cube.data)
     done = replace(done, data=data, nodata=None, scale=1.0, offset=0.0)
     faults += doubts_on_result(Pixels(done).sample(None, 500, 0, Job())[:, done.good_bands])
     warn(faults)
@@ -207,7 +208,7 @@ class _Frames:
         def part(reference: Reference) -> Array:
             if (frame := reference.frame) is None:
                 return reference.mean[box[1] if len(reference.mean) > 1 else slice(None)]
-            values = loaded(frame.data[box])
+            values = load_array(frame.data[box])
             return np.where(
                 values < reference.ceiling, decoded(values, Pixels(frame).decoder), np.nan
             )

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._types import Array
-from ..data import Cube, Decoder, Pixels, Screened, describe_bands
-from ..engine import Box, derived
+from ..data import Cube, Decoder, Pixels, ScreeningRecord, describe_bands
+from ..engine import Box, lazy_map
+from ._pixel_checks import PixelChecks
 from ._predictor import MAX_GAPS
 from ._repairs import Repairs
 from ._stripes import broad_gains
-from ._survey import Survey, distinct
-from ._tally import Tally
+from ._survey import Survey, distinct_pixels
 
 # In units of the noise. Every sensor has a few milder ones, which harm nothing.
 _PLAIN_SPIKE = 30.0
@@ -72,13 +72,13 @@ def _counted(count: int | np.integer, one: str, many: str) -> str:
     return f"1 {one}" if count == 1 else f"{count} {many}"
 
 
-def conclude(
-    pixels: Pixels, found: Survey, tally: Tally, blanks: list[str], on: tuple[str, ...]
+def build_screening(
+    pixels: Pixels, found: Survey, checks: PixelChecks, blanks: list[str], on: tuple[str, ...]
 ) -> Screening:
     """Turn the measurements into findings, and into a cube with the repairs that are `on`."""
     cube, findings, repairs = pixels.cube, list[Finding](), found.repairs
     used = cube.good_bands & ~found.empty if repairs is None else repairs.bands
-    held = tally.missing < used.sum()
+    held = checks.missing < used.sum()
 
     def report(
         kind: str, problem: str, action: str, where: Any = None, bands: Array | None = None
@@ -95,7 +95,7 @@ def conclude(
         return f"{_counted(count, 'pixel', 'pixels')} ({count / held.sum():.1%})"
 
     for note in blanks:
-        empty = (~held | (tally.missing > 0)) & (True if pixels.inside is None else pixels.inside)
+        empty = (~held | (checks.missing > 0)) & (True if pixels.inside is None else pixels.inside)
         report(
             "no-data",
             note.partition(":")[0],
@@ -125,20 +125,20 @@ def conclude(
             bands[used] = repairs.elements.any(axis=0)
             if report("elements", text, predicted, repairs.elements.any(axis=1), bands):
                 changes["elements"] = _widened(pixels, 1, repairs.elements, False)
-        if (gaps := held & (tally.missing > 0)).any():
-            hopeless = gaps & (tally.missing > max(MAX_GAPS * used.sum(), 1))
+        if (gaps := held & (checks.missing > 0)).any():
+            hopeless = gaps & (checks.missing > max(MAX_GAPS * used.sum(), 1))
             action = predicted + f", but for {share(hopeless)} that lack too many" * bool(
                 hopeless.any()
             )
             if report("missing", f"Single values are missing in {share(gaps)}", action, gaps):
                 changes["missing"] = True
         tables = {
-            0: (tally.gain, tally.offset) if tally.striped.any() else None,
+            0: (checks.gain, checks.offset) if checks.striped.any() else None,
             1: repairs.columns,
         }
-        for axis, name, striped in ((1, "column", found.striped), (0, "row", tally.striped)):
+        for axis, name, striped in ((1, "column", found.striped), (0, "row", checks.striped)):
             table = tables[axis]
-            if (broad := broad_gains(np.moveaxis(tally.brightness, axis, 0))) is not None:
+            if (broad := broad_gains(np.moveaxis(checks.brightness, axis, 0))) is not None:
                 gain, offset = table or (
                     np.ones((len(broad), 1), "f4"),
                     np.zeros((len(broad), 1), "f4"),
@@ -153,10 +153,10 @@ def conclude(
                     _widened(pixels, axis, table[0], 1),
                     _widened(pixels, axis, table[1], 0),
                 )
-        text = f"There are spikes in one band in {share(spikes := tally.spikes > 0)}"
-        if tally.spikes.max() > _PLAIN_SPIKE and report("spikes", text, predicted, spikes):
+        text = f"There are spikes in one band in {share(spikes := checks.spikes > 0)}"
+        if checks.spikes.max() > _PLAIN_SPIKE and report("spikes", text, predicted, spikes):
             changes["neighbours"] = repairs.neighbours
-        clipped, ceiling = _saturated(tally, repairs)
+        clipped, ceiling = _saturated(checks, repairs)
         action = f"kept out of the background, with the clipped values {predicted}"
         if clipped.any() and report(
             "saturation", f"The sensor is saturated in {share(clipped)}", action, clipped
@@ -166,20 +166,20 @@ def conclude(
         cube,
         good_bands=good,
         guess_nodata=cube.guess_nodata and "no-data" in on,
-        _screened=Screened(on, saturated),
+        _screened=ScreeningRecord(on, saturated),
     )
     if repairs is not None and changes:
         mend = Repairs(pixels.decoder, used, repairs.predictor, **changes)
         cube = replace(
             cube,
-            data=derived(mend, cube.data, margin=int("neighbours" in changes), costly=True),
+            data=lazy_map(mend, cube.data, margin=int("neighbours" in changes), costly=True),
             nodata=None,
             guess_nodata=False,
         )
     elif pixels.blanks or pixels.marks:
         cube = replace(
             cube,
-            data=derived(partial(_emptied, pixels.decoder), cube.data),
+            data=lazy_map(partial(_emptied, pixels.decoder), cube.data),
             nodata=None,
             guess_nodata=False,
         )
@@ -198,15 +198,15 @@ def _widened(pixels: Pixels, axis: int, table: Array, outside: float) -> Array:
     return np.pad(table, (margins, (0, 0)), constant_values=outside)
 
 
-def _saturated(tally: Tally, repairs: Repairs) -> tuple[Array, Array]:
+def _saturated(checks: PixelChecks, repairs: Repairs) -> tuple[Array, Array]:
     """Return the saturated pixels and each band's ceiling, with a top that the survey missed."""
     ceiling = (
         np.full(repairs.bands.sum(), np.inf, "f4") if repairs.ceiling is None else repairs.ceiling
     )
-    peak = np.where(np.isnan(tally.peak) | (tally.spikes > 0), -np.inf, tally.peak)
+    peak = np.where(np.isnan(checks.peak) | (checks.spikes > 0), -np.inf, checks.peak)
     top = peak == peak.max()
     below = np.count_nonzero(peak == np.where(top, -np.inf, peak).max())
-    count = len(distinct(tally.brightness[top]))
+    count = len(distinct_pixels(checks.brightness[top]))
     if max(4 * int(below), 5) < count < 0.5 * np.isfinite(peak).sum():
-        return tally.clipped | top, np.minimum(ceiling, peak.max())
-    return tally.clipped, ceiling
+        return checks.clipped | top, np.minimum(ceiling, peak.max())
+    return checks.clipped, ceiling

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._types import Array
-from ..data import Moments, draw, principal_axes
+from ..data import Moments, principal_axes, sample_indices
 from ..engine import LARGE_BATCH, batches
 
 _FIT_PIXELS = 12_000
@@ -38,7 +38,7 @@ class Predictor:
     @classmethod
     def fit(cls, spectra: Array) -> "Predictor":
         """Learn from ``(n, bands)`` spectra with no gaps."""
-        moments = Moments.of(spectra[draw(len(spectra), _FIT_PIXELS, 0)])
+        moments = Moments.of(spectra[sample_indices(len(spectra), _FIT_PIXELS, 0)])
         spread, bands = moments.spread, spectra.shape[1]
         values, vectors = principal_axes(moments.covariance / np.outer(spread, spread))
         # Few samples, or bands that were interpolated from others, would leave directions with

@@ -13,7 +13,7 @@ from ._predictor import MAX_GAPS, Predictor, count_in_pixels
 _MAX_CLIPPED = 0.9
 
 
-class Mended(NamedTuple):
+class RepairedBlock(NamedTuple):
     """A block's ``(rows, cols, bands)`` values, and the size of each spike that was removed."""
 
     values: Array
@@ -58,7 +58,7 @@ class Repairs:
         ).values
         return values
 
-    def mend(self, values: Array, box: Box) -> Mended:
+    def mend(self, values: Array, box: Box) -> RepairedBlock:
         """Mend the bands in use, in which NaN marks a gap, in place."""
         shape = values.shape
         gaps = np.isnan(values)
@@ -99,7 +99,7 @@ class Repairs:
             values[usable] = spectra
         if not self.missing:
             values[had if self.elements is None else had & ~self.elements[box[1]]] = np.nan
-        return Mended(values, sizes)
+        return RepairedBlock(values, sizes)
 
 
 def _keep_isolated(odd: Array, places: Array, width: int, neighbours: int) -> Array:

@@ -8,13 +8,25 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Array, Damage, Progress, check_choice, warn
-from ..data import Cube, Look, Pixels, Rows, as_cube, as_mask, inspected, suspects, with_nodata
+from .._notes import Damage, warn
+from .._types import Array, Progress, check_choice
+from ..data import (
+    Cube,
+    Pixels,
+    Rows,
+    ValueSummary,
+    as_cube,
+    as_mask,
+    find_nodata,
+    nodata_suspects,
+    screening_of,
+    with_nodata,
+)
 from ..engine import Job, single_threaded_blas
-from ._alignment import aligned, band_shifts
-from ._findings import Finding, Screening, conclude
+from ._alignment import align_bands, band_shifts
+from ._findings import Finding, Screening, build_screening
+from ._pixel_checks import PixelChecks, check_block
 from ._survey import survey
-from ._tally import Tally, tally_block
 
 REPAIRS = ("no-data", "bands", "elements", "missing", "stripes", "spikes", "saturation")
 #: It resamples the bands, so it is made only on request.
@@ -73,7 +85,7 @@ def screen(
     >>> print(*screen(cube).findings)
     1 detector element is dead, hot or flagged: predicted from the other bands.
     """
-    return screened(
+    return screen_pixels(
         Pixels.within(as_cube(cube), region), check_repairs(repairs), (), Job(progress, threads)
     )
 
@@ -86,7 +98,9 @@ def check_repairs(repairs: Collection[str]) -> tuple[str, ...]:
     return tuple(name for name in (*REPAIRS, ALIGNMENT) if name in chosen)
 
 
-def screened(source: Pixels, on: tuple[str, ...], marked: Sequence[Array], job: Job) -> Screening:
+def screen_pixels(
+    source: Pixels, on: tuple[str, ...], marked: Sequence[Array], job: Job
+) -> Screening:
     """Do the work of `screen`. What the user `marked` is never taken for no-data."""
     first = []
     if (shifts := band_shifts(source)) is not None:
@@ -94,26 +108,28 @@ def screened(source: Pixels, on: tuple[str, ...], marked: Sequence[Array], job: 
         action = "aligned" if ALIGNMENT in on else "left as it is, until you ask for alignment"
         first.append(Finding(ALIGNMENT, problem, action, np.hypot(*shifts.T) > 0))
         if ALIGNMENT in on:
-            source = replace(source, cube=aligned(source.cube, shifts), pilot=None)
-    found = _screened(source, on, marked, job)
+            source = replace(source, cube=align_bands(source.cube, shifts), pilot=None)
+    found = _find_damage(source, on, marked, job)
     findings = (*first, *found.findings)
     made = (str(finding) for finding in findings if finding.kind in on)
     cube = replace(found.cube, history=(*found.cube.history, *made))
     return Screening(cube, findings, found.snr)
 
 
-def _screened(source: Pixels, on: tuple[str, ...], marked: Sequence[Array], job: Job) -> Screening:
+def _find_damage(
+    source: Pixels, on: tuple[str, ...], marked: Sequence[Array], job: Job
+) -> Screening:
     cube, (height, width) = source.cube, source.shape
     if not cube.good_bands.any():
         raise ValueError("Every band is marked bad or excluded; leave at least one in.")
-    strips = _strips(np.arange(height), width * cube.shape[2])
+    strips = _survey_rows(np.arange(height), width * cube.shape[2])
     for thorough in (False, True):
         some = source.excerpt(strips, job.part(0, 0.1))
         whole = some.shape[0] == height
         if not thorough:
             rows = np.concatenate([np.arange(height)[strip] for strip in strips])
             local = [m if m.dtype.kind == "f" else source.crop(m)[rows] for m in marked]
-            some, blanks = inspected(some, job.part(0.1, 0.1), local)
+            some, blanks = find_nodata(some, job.part(0.1, 0.1), local)
         if "no-data" not in on:
             some = replace(some, blanks=(), marks=())
         pixels = some if whole else replace(source, blanks=some.blanks, marks=some.marks)
@@ -124,11 +140,11 @@ def _screened(source: Pixels, on: tuple[str, ...], marked: Sequence[Array], job:
         found = job.call(study, 0.2)
         del values, study
         bands = cube.good_bands & ~found.empty if found.repairs is None else found.repairs.bands
-        work = partial(tally_block, found, cube.good_bands)
-        looks, parts = zip(*pixels.map(work, bands, job.part(0.4, 1)), strict=True)
-        tally = Tally(*map(np.concatenate, zip(*parts, strict=True)))
+        work = partial(check_block, found, cube.good_bands)
+        summaries, parts = zip(*pixels.map(work, bands, job.part(0.4, 1)), strict=True)
+        checks = PixelChecks(*map(np.concatenate, zip(*parts, strict=True)))
         del parts
-        held = np.flatnonzero((tally.missing < bands.sum()).any(axis=1))
+        held = np.flatnonzero((checks.missing < bands.sum()).any(axis=1))
         if not held.size:
             raise ValueError("The cube holds only no-data pixels; choose pixels that hold data.")
         if thorough or whole:
@@ -138,21 +154,23 @@ def _screened(source: Pixels, on: tuple[str, ...], marked: Sequence[Array], job:
             "no-data" in on
             and cube.guess_nodata
             and some.pilot
-            and suspects(some, Look.merge(looks), some.pilot[1], rare=True)
+            and nodata_suspects(some, ValueSummary.merge(summaries), some.pilot[1], rare=True)
         )
         if not (unseen or found.repairs is None):
             break
-        job, strips = job.part(1, 1), _strips(held, width * cube.shape[2])
-        source, notes = inspected(source, job, marked)
+        job, strips = job.part(1, 1), _survey_rows(held, width * cube.shape[2])
+        source, notes = find_nodata(source, job, marked)
         if not (notes or blanks or found.repairs is None):
             break
         blanks = notes
         # The second round needs the room that these take.
-        tally, some = Tally(*[np.empty(0)] * len(tally)), source
-    return conclude(replace(source, blanks=some.blanks, marks=some.marks), found, tally, blanks, on)
+        checks, some = PixelChecks(*[np.empty(0)] * len(checks)), source
+    return build_screening(
+        replace(source, blanks=some.blanks, marks=some.marks), found, checks, blanks, on
+    )
 
 
-def _strips(rows: Array, row_size: int) -> list[slice]:
+def _survey_rows(rows: Array, row_size: int) -> list[slice]:
     """Return strips that are spread evenly among these rows."""
     if (rows[-1] + 1 - rows[0]) * row_size <= _SMALL or len(rows) <= _STRIPS:
         return [slice(int(rows[0]), int(rows[-1]) + 1)]
@@ -170,26 +188,27 @@ class Preparation(NamedTuple):
     repairs: tuple[str, ...] = ()
     region: ArrayLike | None = None
 
-    def _reader(self, cube: Cube, side: int = 1) -> Pixels:
+    def reader(self, cube: Cube, side: int = 1) -> Pixels:
+        """Return the reader of a cube with these choices, but for the repairs."""
         cube = with_nodata(replace(cube, notes=()), self.nodata).exclude(self.exclude_bands)
         return Pixels.within(cube, self.region, side)
 
     def screen(self, cube: Cube, job: Job) -> Screening:
         """Screen a cube, even if nothing is to be repaired."""
-        warn((pixels := self._reader(cube)).cube.notes)
-        return screened(pixels, check_repairs(self.repairs), (), job)
+        warn((pixels := self.reader(cube)).cube.notes)
+        return screen_pixels(pixels, check_repairs(self.repairs), (), job)
 
     def apply(
         self, cube: Cube, marked: Sequence[Array], job: Job, side: int = 1
     ) -> tuple[Pixels, list[str]]:
         """Return the reader of a cube with these choices applied, and notes."""
-        notes = list((pixels := self._reader(cube, side)).cube.notes)
-        if self.repairs and cube._screened is None:
-            found = screened(pixels, check_repairs(self.repairs), marked, job)
+        notes = list((pixels := self.reader(cube, side)).cube.notes)
+        if self.repairs and screening_of(cube) is None:
+            found = screen_pixels(pixels, check_repairs(self.repairs), marked, job)
             pixels, notes = replace(pixels, cube=found.cube), [*notes, *map(Damage, found.findings)]
             if (wider := self._with_samples(cube, marked)) is not None:
-                reader = wider._reader(cube)
-                beyond = screened(reader, check_repairs(self.repairs), marked, job.part(1, 1))
+                reader = wider.reader(cube)
+                beyond = screen_pixels(reader, check_repairs(self.repairs), marked, job.part(1, 1))
                 pixels = replace(pixels, beyond=beyond.cube)
         return pixels, notes
 

@@ -52,7 +52,7 @@ def _means(lines: Array, weights: Array) -> Array:
     return np.asarray((weights[:, None].astype(lines.dtype) @ lines)[:, 0] / total)
 
 
-def _ordinary(lines: Array, valid: Array, whitener: Array) -> Array:
+def _without_outliers(lines: Array, valid: Array, whitener: Array) -> Array:
     """Return a mask without the oddest pixels of each line, which may be targets."""
     lower = np.array(np.linalg.qr(whitener.T, "r"), lines.dtype, order="F").T
     distance, means = np.empty(valid.shape, lines.dtype), _means(lines, valid).astype(lines.dtype)
@@ -67,7 +67,7 @@ def _ordinary(lines: Array, valid: Array, whitener: Array) -> Array:
     return np.asarray(valid & (distance <= limit))
 
 
-def _within(lines: Array, weights: Array) -> tuple[Array, Array]:
+def _axes_within_lines(lines: Array, weights: Array) -> tuple[Array, Array]:
     """Return the principal axes of the variation inside lines, which stripes do not touch."""
     line, along = (at[:: len(at) // 12_000 + 1] for at in np.nonzero(weights))
     offsets = lines[line, along] - _means(lines, weights).astype(lines.dtype)[line]
@@ -116,8 +116,8 @@ class StripeModel:
             return None
         level = np.sqrt(_means(lines**2, valid).mean(axis=0)).astype(lines.dtype)
         lines = np.divide(lines, level, order="C")
-        values, vectors = _within(lines, valid)
-        kept = _ordinary(lines, valid, vectors / np.sqrt(values))
+        values, vectors = _axes_within_lines(lines, valid)
+        kept = _without_outliers(lines, valid, vectors / np.sqrt(values))
         means = _means(lines, kept).astype(float)
         values, vectors = _with_fields(values, vectors, means)
         centre, whitener = np.median(means @ vectors, axis=0) @ vectors.T, vectors / np.sqrt(values)
@@ -140,7 +140,7 @@ class StripeModel:
         stripes = np.diag(variance if seen else np.full(bands, _USUAL_SIZE**2))
         plain = np.linalg.inv(scene + stripes)
         # A road may be of one of the scene's rare materials, which a mean of lines never shows.
-        rare = np.linalg.inv(scene + stripes + _rare(lines, valid, means, whitener))
+        rare = np.linalg.inv(scene + stripes + _outlier_scatter(lines, valid, means, whitener))
         surprise = float(np.median(np.einsum("lb,lb->l", offsets @ (plain - rare), offsets)))
         usual = float(np.median(strength)), float(curve)
         model = cls(
@@ -169,7 +169,7 @@ class StripeModel:
 
     def __call__(self, lines: Array, valid: Array, striped: Array | None = None) -> Stripes:
         """Return what mends each line. A second round is told which the first found `striped`."""
-        kept = _ordinary(lines, valid, self.whitener / self.level[:, None])
+        kept = _without_outliers(lines, valid, self.whitener / self.level[:, None])
         means = _means(lines, kept).astype(float) / self.level
         offsets = means - self.centre
         errors = self._errors(offsets) if striped is None else offsets @ self.wiener
@@ -274,7 +274,7 @@ def _smooth(errors: Array) -> Array:
     return np.asarray(once + gaussian_filter1d(errors - once, 2.5))
 
 
-def _rare(lines: Array, valid: Array, means: Array, whitener: Array) -> Array:
+def _outlier_scatter(lines: Array, valid: Array, means: Array, whitener: Array) -> Array:
     """Return the scatter of the pixels that differ most from their lines, along its main axes."""
     means, loud = means.astype(lines.dtype), whitener[:, : len(whitener) // 4].astype(lines.dtype)
     distance = np.empty(valid.shape, lines.dtype)

@@ -54,10 +54,10 @@ def survey(values: Array, cube: Cube, decoder: Decoder, drop_bands: bool, job: J
     bands, noisy, snr = cube.good_bands & ~empty, np.zeros(count, bool), np.full(count, np.nan)
     if bands.sum() < 3 or held.sum() < max(1.5 * bands.sum(), 50):
         return Survey(empty & bands.any(), noisy, snr)
-    repairs, mended = _learn(values, bands, decoder, job)
+    repairs, mended = _learn_repairs(values, bands, decoder, job)
     snr[bands], noisy[bands] = _noise(mended, repairs.predictor)
     if drop_bands and noisy.any():
-        repairs, mended = _learn(values, bands & ~noisy, decoder, job)
+        repairs, mended = _learn_repairs(values, bands & ~noisy, decoder, job)
     valid, lines = np.isfinite(mended[..., 0]), mended.transpose(1, 0, 2)
     mended[~valid] = 0
     # The columns are seldom striped, so the rows need not wait for them.
@@ -75,7 +75,7 @@ def survey(values: Array, cube: Cube, decoder: Decoder, drop_bands: bool, job: J
             .mend(values[..., repairs.bands].copy(), _all_of(values))
             .values
         )
-        again = _learn(evened, np.ones(evened.shape[2], bool), decoder, job)[0]
+        again = _learn_repairs(evened, np.ones(evened.shape[2], bool), decoder, job)[0]
         repairs = replace(
             repairs, rows=None, predictor=again.predictor, neighbours=again.neighbours
         )
@@ -86,25 +86,29 @@ def _all_of(values: Array) -> Box:
     return slice(0, len(values)), slice(0, values.shape[1])
 
 
-def _learn(values: Array, bands: Array, decoder: Decoder, job: Job) -> tuple[Repairs, Array]:
+def _learn_repairs(
+    values: Array, bands: Array, decoder: Decoder, job: Job
+) -> tuple[Repairs, Array]:
     """Return repairs for all but stripes, and the mended values.
 
     Damage spoils the model that is to find it, so the two improve in turn.
     """
     values = np.ascontiguousarray(values if bands.all() else values.compress(bands, axis=2))
-    elements = np.logical_or(*job.map(lambda find: find(values), (_stuck, _offset)))
-    ceiling = _ceiling(np.where(elements, np.nan, values) if elements.any() else values)
+    elements = np.logical_or(
+        *job.map(lambda find: find(values), (_stuck_elements, _offset_elements))
+    )
+    ceiling = _clipping_levels(np.where(elements, np.nan, values) if elements.any() else values)
     gaps = np.isnan(values) | elements
     usable = count_in_pixels(gaps) <= max(MAX_GAPS * values.shape[2], 1)
     if usable.sum() < 2:
         raise ValueError("Nearly every pixel lacks many bands; exclude the bands with gaps.")
-    mended = _bridged(values[usable], gaps[usable])
+    mended = _fill_roughly(values[usable], gaps[usable])
     predictor, neighbours = Predictor.fit(mended), 2
     for turn in range(4):
         predictor.supply(mended, gaps[usable])
         odd = np.zeros_like(gaps)
         odd[usable] = predictor.spikes(mended, gaps[usable])
-        elements = elements | _persistent(odd, usable)
+        elements = elements | _spiking_elements(odd, usable)
         neighbours = 3 if odd.mean() > 1e-3 else neighbours
         repairs = Repairs(
             decoder,
@@ -130,7 +134,7 @@ def _learn(values: Array, bands: Array, decoder: Decoder, job: Job) -> tuple[Rep
     return repairs, result
 
 
-def _bridged(spectra: Array, gaps: Array) -> Array:
+def _fill_roughly(spectra: Array, gaps: Array) -> Array:
     """Give each gap a first value: its band's mean, moved as the nearest known band is."""
     if not gaps.any():
         return spectra
@@ -146,7 +150,7 @@ def _bridged(spectra: Array, gaps: Array) -> Array:
     return spectra
 
 
-def _stuck(values: Array) -> Array:
+def _stuck_elements(values: Array) -> Array:
     """Return the ``(cols, bands)`` elements that give one value or none, where others vary."""
     held = np.asarray(np.isfinite(values).any(axis=2))
     length = held.sum(axis=0)[:, None]
@@ -164,7 +168,7 @@ def _stuck(values: Array) -> Array:
     return np.asarray((stuck | flagged) & (length >= _FEWEST_ROWS))
 
 
-def _offset(values: Array) -> Array:
+def _offset_elements(values: Array) -> Array:
     """Return the elements whose level is far from that of the columns and the bands beside them."""
     from scipy.ndimage import median_filter
 
@@ -189,7 +193,7 @@ def _offset(values: Array) -> Array:
     return np.asarray(known & (odd > np.maximum(_FAR * usual, 0.5)) & (np.abs(step) > odd / 2))
 
 
-def _persistent(odd: Array, usable: Array) -> Array:
+def _spiking_elements(odd: Array, usable: Array) -> Array:
     """Return the elements that have a spike in most rows, unless their neighbours have too."""
     length = usable.sum(axis=0)[:, None]
     found = (odd.sum(axis=0) > 0.5 * length) & (length >= _FEWEST_ROWS)
@@ -197,7 +201,7 @@ def _persistent(odd: Array, usable: Array) -> Array:
     return np.asarray(found & ~(beside[:-2] & beside[2:]))
 
 
-def _ceiling(values: Array) -> Array | None:
+def _clipping_levels(values: Array) -> Array | None:
     """Return the level at which each band is clipped, or infinity; None if none is."""
     top = np.fmax.reduce(values, (0, 1))
     reached = values == top
@@ -205,7 +209,7 @@ def _ceiling(values: Array) -> Array | None:
     # A map projection repeats pixels, which are one measurement.
     hit = np.flatnonzero(reached.any(axis=2))
     sums = np.nansum(values.reshape(-1, len(top))[hit], axis=1, dtype=float)
-    reached = reached.reshape(-1, len(top))[hit[distinct(sums)]]
+    reached = reached.reshape(-1, len(top))[hit[distinct_pixels(sums)]]
     counts = reached.sum(axis=0)
     clipped = (counts >= 6) & (counts > 4 * (values == below).sum(axis=(0, 1)))
     # Most sensors have one top for all bands, which a few of them reach only once.
@@ -243,7 +247,7 @@ def _noise(values: Array, predictor: Predictor) -> tuple[Array, Array]:
     return snr, noisy
 
 
-def distinct(sums: Array) -> Array:
+def distinct_pixels(sums: Array) -> Array:
     """Return the indices of the pixels whose sums differ by more than rounding."""
     order = np.argsort(sums)
     return np.asarray(order[np.diff(sums[order], prepend=-np.inf) > 1e-6 * np.abs(sums[order])])

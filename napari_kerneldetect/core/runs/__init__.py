@@ -6,7 +6,7 @@
 from ._classes import Legend, area_table, run_classifier, train_prepared, with_legend
 from ._detect import compare, detect, fit, run_all, run_tuned
 from ._implants import IMPLANTS, host_squares, smallest_fill, with_implants
-from ._model import Model, check_max_area, fit_samples, require_target
+from ._model import Model, check_max_area, fit_samples, fitted_of, require_target
 from ._preview import Preview, run_previewed
 from ._recipe import (
     FIND_REVISION,
@@ -20,18 +20,21 @@ from ._recipe import (
     as_recipe_expects,
     level_of,
     portable_samples,
+    preparation_of,
 )
-from ._revising import completed, revised
+from ._revising import complete_detector, revise_recipe
 from ._stages import doubts_about, learn_background, material_names, rejected_samples, samples_for
+from ._stored import SETTINGS, StoredRecipe, is_portable
 from ._transforms import TRANSFORMS, UNMIXING, leading_components, run_transform
 from ._tuning import Tuning, tune
 
 __all__ = [
-    "FIND_REVISION", "IMPLANTS", "QUESTIONS", "SAMPLE_ROLES", "SENSITIVITIES", "TRANSFORMS",
-    "UNMIXING", "Legend", "Materials", "Model", "Preview", "Recipe", "Result", "Tuning", "Verdict",
-    "area_table", "as_recipe_expects", "check_max_area", "compare", "completed", "detect",
-    "doubts_about", "fit", "fit_samples", "host_squares", "leading_components", "learn_background",
-    "level_of", "material_names", "portable_samples", "rejected_samples", "require_target",
-    "revised", "run_all", "run_classifier", "run_previewed", "run_transform", "run_tuned",
+    "FIND_REVISION", "IMPLANTS", "QUESTIONS", "SAMPLE_ROLES", "SENSITIVITIES", "SETTINGS",
+    "TRANSFORMS", "UNMIXING", "Legend", "Materials", "Model", "Preview", "Recipe", "Result",
+    "StoredRecipe", "Tuning", "Verdict", "area_table", "as_recipe_expects", "check_max_area",
+    "compare", "complete_detector", "detect", "doubts_about", "fit", "fit_samples", "fitted_of",
+    "host_squares", "is_portable", "leading_components", "learn_background", "level_of",
+    "material_names", "portable_samples", "preparation_of", "rejected_samples", "require_target",
+    "revise_recipe", "run_all", "run_classifier", "run_previewed", "run_transform", "run_tuned",
     "samples_for", "smallest_fill", "train_prepared", "tune", "with_implants", "with_legend",
 ]  # fmt: skip

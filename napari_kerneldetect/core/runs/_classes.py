@@ -7,12 +7,14 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Array, Progress, warn
+from .._notes import warn
+from .._types import Array, Progress
 from ..analysis import square_metres
 from ..classification import (
     UNSUPERVISED,
     Classification,
     ClassRecipe,
+    class_numbers,
     classify,
     extract_features,
     train,
@@ -97,7 +99,7 @@ def train_prepared(
         pairs.append((pixels.cube, marks))
     recipe = train(pairs, progress=job.report, threads=threads)
     recipe = replace(recipe, **_choices(marked[0][2]))
-    return _named(recipe, *_names_and_colours(recipe._numbers, legend))
+    return _named(recipe, *_names_and_colours(class_numbers(recipe), legend))
 
 
 def _choices(how: Preparation) -> dict[str, Any]:

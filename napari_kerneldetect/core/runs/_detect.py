@@ -6,12 +6,13 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._types import Array, Progress, warn
+from .._notes import warn
+from .._types import Array, Progress
 from ..data import Cube, Selection, as_cube, marked_by
 from ..detection import Detector
 from ..engine import Job
 from ._model import Model
-from ._recipe import Recipe, Result, as_recipe_expects
+from ._recipe import Recipe, Result, as_recipe_expects, fit_recipe, preparation_of
 from ._tuning import Tuning, tune
 
 
@@ -155,7 +156,7 @@ def fit(
         fill=fill,
         region=region,
     )
-    return recipe._fit(as_cube(cube), Job(progress, threads))
+    return fit_recipe(recipe, as_cube(cube), Job(progress, threads))
 
 
 def compare(
@@ -228,7 +229,7 @@ def run_tuned(
     job, expected = Job(progress), as_recipe_expects(cube, recipe)[0]
     marked = marked_by(expected, recipe.target, recipe.background)
     tuning = tune(
-        recipe._preparation.apply(expected, marked, job.part(0, 0))[0].cube,
+        preparation_of(recipe).apply(expected, marked, job.part(0, 0))[0].cube,
         recipe.detector,
         region=recipe.region,
         target=recipe.target,

@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from .._types import Array
-from ..data import Selection, as_mask, draw, is_mask, selected
+from ..data import Selection, as_mask, is_mask, sample_indices, selection_spectra
 from ..detection import MapScorer, PixelScorer, fit_auto, fit_global
 from ..engine import Job, single_threaded_blas
-from ._model import Fitted, Model
+from ._model import Fitted, Model, fitted_of, spatial_steps
 
 MAX_BACKGROUND = 20_000
 _FOLDS = 10
@@ -25,30 +25,38 @@ def background_scores(
     model: Model, given: Selection, raw: Array, scores: Array, max_area: int | None, job: Job
 ) -> Array:
     """Return what pixels like the `given` background score; `raw` is before the spatial steps."""
-    pixels, learned = model._fitted.background.pixels, model.detector.info.uses_background
+    pixels, learned = fitted_of(model).background.pixels, model.detector.info.uses_background
     # A linear filter for a gas hardly knows its own samples.
     learned = learned and not (
-        model._fitted.samples.gas and isinstance(model._fitted.scorer, MapScorer)
+        fitted_of(model).samples.gas and isinstance(fitted_of(model).scorer, MapScorer)
     )
     if not is_mask(given, pixels.cube):
         # Spectra have no neighbours, so after a spatial step only the scene can serve.
-        if model.detector.contrast or max_area or not learned or model._fitted.settings.automatic:
+        if (
+            model.detector.contrast
+            or max_area
+            or not learned
+            or fitted_of(model).settings.automatic
+        ):
             return scores
-        spectra = selected(pixels, given, "background", [], job)
+        spectra = selection_spectra(pixels, given, "background", [], job)
         return _held_out(
-            model._fitted, model.bands, spectra[draw(len(spectra), MAX_BACKGROUND, 0)], job
+            fitted_of(model),
+            model.bands,
+            spectra[sample_indices(len(spectra), MAX_BACKGROUND, 0)],
+            job,
         )
-    mask, scores = model._fitted.background.mask, pixels.crop(scores)
+    mask, scores = fitted_of(model).background.mask, pixels.crop(scores)
     mask = pixels.crop(as_mask(given, pixels.cube.shape, "background")) if mask is None else mask
     mask = mask & np.isfinite(scores)
     if mask.sum() > MAX_BACKGROUND or not learned:
         return np.asarray(scores[mask])
     raw, spectra = raw.copy(), pixels.at(np.flatnonzero(mask), job.part(0, 0))
-    if model._fitted.settings.automatic:
+    if fitted_of(model).settings.automatic:
         raw[mask] = _held_out_maps(model, mask, spectra, job)
     else:
-        raw[mask] = _held_out(model._fitted, model.bands, spectra, job)
-    return np.asarray(model._spatial(raw, max_area, job.part(1, 1))[mask])
+        raw[mask] = _held_out(fitted_of(model), model.bands, spectra, job)
+    return np.asarray(spatial_steps(model, raw, max_area, job.part(1, 1))[mask])
 
 
 def _require_folds(count: int) -> None:
@@ -62,14 +70,14 @@ def _require_folds(count: int) -> None:
 @single_threaded_blas()
 def _held_out_maps(model: Model, mask: Array, spectra: Array, job: Job) -> Array:
     """Cross-validate `auto`. It blurs its scores, so a fold is a run of neighbouring pixels."""
-    fitted, bands = model._fitted, model.bands
+    fitted, bands = fitted_of(model), model.bands
     _require_folds(len(spectra))
     settings, count = replace(fitted.settings, weights=model.detector.weights), _FOLDS // 2
     folds, scores = np.arange(len(spectra)) * count // len(spectra), np.empty(len(spectra), "f4")
     for fold in range(count):
         rest, part = spectra[folds != fold][:, bands], job.part(fold / count, (fold + 1) / count)
         samples = replace(
-            fitted.samples, background=rest[draw(len(rest), settings.samples or 0, 0)]
+            fitted.samples, background=rest[sample_indices(len(rest), settings.samples or 0, 0)]
         )
         scorer = fit_auto(settings, samples, fitted.background, bands, part.part(0, 0.3))[0]
         image = scorer.image(fitted.background.pixels, bands, part.part(0.3, 1))
@@ -99,7 +107,7 @@ def _held_out(fitted: Fitted, bands: Array, spectra: Array, job: Job) -> Array:
         usual = size(fitted.scorer)
         for fold in range(count):
             rest, own = spectra[whole & (folds != fold)], whole & (folds == fold)
-            rest = rest[draw(len(rest), settings.samples or len(rest), settings.seed)]
+            rest = rest[sample_indices(len(rest), settings.samples or len(rest), settings.seed)]
             job.report(fold / count)
             part = job.part(fold / count, (fold + 1) / count)
             scorer = fit_global(settings, replace(fitted.samples, background=rest), part)

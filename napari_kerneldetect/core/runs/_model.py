@@ -10,7 +10,8 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Array, Distribution, Progress, Remark, check_integer, warn
+from .._notes import Information, warn
+from .._types import Array, Distribution, Progress, check_integer
 from ..data import (
     Cube,
     Moments,
@@ -19,7 +20,7 @@ from ..data import (
     as_cube,
     band_widths,
     describe_bands,
-    inspected,
+    find_nodata,
     is_marked,
 )
 from ..detection import (
@@ -42,7 +43,7 @@ from ..detection import (
     with_plume,
 )
 from ..engine import Job, single_threaded_blas
-from ..preparation import signs_of_damage
+from ..preparation import quick_damage_check
 from ..space import Background
 from ._stages import gather_samples
 
@@ -59,7 +60,7 @@ class Fitted:
     samples: Samples
     scorer: PixelScorer | WindowScorer | MapScorer
     moments: Moments | None
-    origin: "Origin | None" = None
+    origin: "BackgroundSource | None" = None
 
     def target(self, bands: Array) -> Array:
         """Return the target's spectra on all the cube's bands, with NaN in those not in use."""
@@ -69,14 +70,14 @@ class Fitted:
 
 
 @dataclass(frozen=True, eq=False)
-class Origin:
+class BackgroundSource:
     """What a background was learned from: the very array, and a digest of all the rest."""
 
     data: object
     digest: bytes
 
     @classmethod
-    def of(cls, cube: Cube, settings: Settings, *choices: object) -> "Origin":
+    def of(cls, cube: Cube, settings: Settings, *choices: object) -> "BackgroundSource":
         """Describe a run by its cube, its settings and the choices that shape its background."""
         facts = [value for name, value in vars(cube).items() if name != "data"]
         # A user's own kernel need not pickle.
@@ -94,7 +95,7 @@ class Origin:
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Origin, (None, b"")
+        return BackgroundSource, (None, b"")
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,9 +179,9 @@ class Model:
         if cube.data is own.cube.data and own.box is None:
             pixels = replace(pixels, blanks=own.blanks, marks=own.marks)
         else:
-            pixels, notes = inspected(pixels, job.part(0, 0.1), [self._fitted.target(self.bands)])
-            warn([*notes, *signs_of_damage(pixels)])
-        return pixels.paste(self._score(pixels, max_area, job.part(0.1, 1))[0])
+            pixels, notes = find_nodata(pixels, job.part(0, 0.1), [self._fitted.target(self.bands)])
+            warn([*notes, *quick_damage_check(pixels)])
+        return pixels.paste(score_pixels(self, pixels, max_area, job.part(0.1, 1))[0])
 
     def with_target(
         self,
@@ -210,29 +211,6 @@ class Model:
         fitted, job = self._fitted, Job(progress, threads)
         return fit_model(fitted.settings, fitted.background, target, false_alarms, job)
 
-    def _score(self, pixels: Pixels, max_area: int | None, job: Job) -> tuple[Array, Array]:
-        """Return the scores in the region's box, and what they were before the spatial steps."""
-        fitted, window = self._fitted, self._fitted.settings.window
-        span = 1 if window is None else check_window(window, pixels.shape)[1]
-        if isinstance(fitted.scorer, MapScorer):
-            raw = fitted.scorer.image(pixels, self.bands, job.part(0, 0.97))
-        else:
-            raw = pixels.image(fitted.scorer.score_block, self.bands, job.part(0, 0.97), span)
-        scores = self._spatial(raw, max_area, job)
-        if pixels.cube.data is fitted.background.pixels.cube.data:
-            _require_contrast(scores)
-        job.report(1.0)
-        return scores, raw
-
-    def _spatial(self, scores: Array, max_area: int | None, job: Job) -> Array:
-        if self.detector.contrast:
-            scores = job.call(partial(local_contrast, scores, self.detector.contrast), 0.97)
-        if max_area is not None:
-            squared, blur = not self.detector.info.takes_target, not self._fitted.settings.automatic
-            prior = partial(size_prior, scores, max_area, squared=squared, blur=blur)
-            scores = job.call(prior, 0.98)
-        return scores
-
     def _check_bands(self, cube: Cube) -> list[str]:
         own = self._fitted.background.pixels.cube
         remedy = "fit on this cube instead, with the target as Spectra"
@@ -258,6 +236,39 @@ class Model:
         if share.max() > _LARGE_SHIFT:
             raise ValueError(text)
         return [text] if share.max() > _SLIGHT_SHIFT else []
+
+
+def fitted_of(model: Model) -> Fitted:
+    """Return what a model has learned."""
+    return model._fitted
+
+
+def score_pixels(
+    model: Model, pixels: Pixels, max_area: int | None, job: Job
+) -> tuple[Array, Array]:
+    """Return the scores in the region's box, and what they were before the spatial steps."""
+    fitted, window = model._fitted, model._fitted.settings.window
+    span = 1 if window is None else check_window(window, pixels.shape)[1]
+    if isinstance(fitted.scorer, MapScorer):
+        raw = fitted.scorer.image(pixels, model.bands, job.part(0, 0.97))
+    else:
+        raw = pixels.image(fitted.scorer.score_block, model.bands, job.part(0, 0.97), span)
+    scores = spatial_steps(model, raw, max_area, job)
+    if pixels.cube.data is fitted.background.pixels.cube.data:
+        _require_contrast(scores)
+    job.report(1.0)
+    return scores, raw
+
+
+def spatial_steps(model: Model, scores: Array, max_area: int | None, job: Job) -> Array:
+    """Apply the local contrast and the size prior, where a run has them."""
+    if model.detector.contrast:
+        scores = job.call(partial(local_contrast, scores, model.detector.contrast), 0.97)
+    if max_area is not None:
+        squared, blur = not model.detector.info.takes_target, not model._fitted.settings.automatic
+        prior = partial(size_prior, scores, max_area, squared=squared, blur=blur)
+        scores = job.call(prior, 0.98)
+    return scores
 
 
 @single_threaded_blas()
@@ -292,7 +303,10 @@ def fit_samples(
     scorer: PixelScorer | WindowScorer | MapScorer
     if amounts:
         scorer = fit_gas(settings, samples, background, bands, job)
-        notes = [*notes, Remark("The matched filter for a gas was used: a score is its amount.")]
+        notes = [
+            *notes,
+            Information("The matched filter for a gas was used: a score is its amount."),
+        ]
     elif settings.automatic:
         scorer, detector, chosen = fit_auto(settings, samples, background, bands, job)
         notes = [*notes, *chosen]

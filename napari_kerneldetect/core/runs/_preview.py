@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array, Progress, collecting_notes
+from .._notes import collecting_notes
+from .._types import Array, Progress
 from ..data import Cube, Pixels, Spectra, as_mask, is_mask, spectra_of
 from ..detection import applies
-from ..engine import Job, loaded
-from ._model import Model, check_max_area
-from ._recipe import SAMPLE_ROLES, Recipe, Result
+from ..engine import Job, load_array
+from ._model import Model, check_max_area, fitted_of
+from ._recipe import SAMPLE_ROLES, Recipe, Result, fit_recipe, score_recipe
 
 #: A cube of fewer values is scored too soon for a preview to help.
 _LONG_RUN = 50_000_000
@@ -29,18 +30,18 @@ class Preview:
     def __init__(self, cube: Cube) -> None:
         self.step = math.ceil(math.sqrt(cube.shape[0] * cube.shape[1]) / _FINE_SIDE)
         self.scores = np.full([-(-size // self.step) for size in cube.shape[:2]], np.nan, "f4")
-        self.version, self._corner = 0, (0, 0)
+        self.version, self.corner = 0, (0, 0)
         #: Set by whoever shows the rough picture, which would be slow beside the run's threads.
         self.shown = threading.Event()
 
-    def _rough(self, scores: Array, step: int) -> None:
+    def show_rough(self, scores: Array, step: int) -> None:
         down, across = (np.arange(size) * self.step // step for size in self.scores.shape)
         self.scores[:] = scores[down][:, across]
         self.version += 1
         self.shown.wait(_SHOWING_SECONDS)
 
-    def _strip(self, top: int, strip: Array) -> None:
-        top, left, step = top + self._corner[0], self._corner[1], self.step
+    def show_strip(self, top: int, strip: Array) -> None:
+        top, left, step = top + self.corner[0], self.corner[1], self.step
         part = strip[-top % step :: step, -left % step :: step]
         self.scores[-(-top // step) :, -(-left // step) :][: len(part), : part.shape[1]] = part
         self.version += 1
@@ -56,11 +57,11 @@ def run_previewed(
     check_max_area(recipe.max_area, cube)
     # Whatever is wrong, the run itself will say.
     with suppress(ValueError), collecting_notes():
-        preview._rough(*_overview(recipe, cube, job.part(0, 0.01)))
-    model = recipe._fit(cube, job.part(0.01, 0.3), reuse)
-    if box := model._fitted.background.pixels.box:
-        preview._corner = box[0].start, box[1].start
-    return recipe._scored(cube, model, replace(job.part(0.3, 1), watcher=preview._strip))
+        preview.show_rough(*_overview(recipe, cube, job.part(0, 0.01)))
+    model = fit_recipe(recipe, cube, job.part(0.01, 0.3), reuse)
+    if box := fitted_of(model).background.pixels.box:
+        preview.corner = box[0].start, box[1].start
+    return score_recipe(recipe, cube, model, replace(job.part(0.3, 1), watcher=preview.show_strip))
 
 
 def _overview(recipe: Recipe, cube: Cube, job: Job) -> tuple[Array, int]:
@@ -77,7 +78,7 @@ def _overview(recipe: Recipe, cube: Cube, job: Job) -> tuple[Array, int]:
         values = np.array(
             [
                 *job.map(
-                    lambda at: loaded(cube.data[at : at + 1])[0, ::step].copy(),
+                    lambda at: load_array(cube.data[at : at + 1])[0, ::step].copy(),
                     range(0, rows, step),
                 )
             ]

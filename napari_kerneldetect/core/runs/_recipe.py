@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Array, Distribution, Progress, check_choice, check_integer, check_number, warn
-from ..analysis import Detections, Threshold, check_steps, find_objects, measure_level, replayed
+from .._notes import warn
+from .._types import Array, Distribution, Progress, check_choice, check_integer, check_number
+from ..analysis import Detections, Threshold, check_steps, find_objects, measure_level, replay_steps
 from ..data import (
     SAMPLES,
     Cube,
@@ -24,14 +25,24 @@ from ..data import (
     is_gas,
     is_mask,
     marked_by,
+    match_to_recipe,
+    repairs_made,
     scene_sample,
-    suited,
+    steps_of,
 )
 from ..detection import MAX_WINDOW, Detector, Settings, as_detector, check_window
 from ..engine import Job
 from ..preparation import Preparation, check_repairs
 from ._held_out import MAX_BACKGROUND, background_scores
-from ._model import Model, Origin, check_max_area, fit_model, require_target
+from ._model import (
+    BackgroundSource,
+    Model,
+    check_max_area,
+    fit_model,
+    fitted_of,
+    require_target,
+    score_pixels,
+)
 from ._stages import learn_background
 
 SAMPLE_ROLES = ("target", "background", "false_alarms")
@@ -211,44 +222,9 @@ class Recipe:
         """
         (cube, notes), job = as_recipe_expects(as_cube(cube), self), Job(progress, threads)
         check_max_area(self.max_area, cube)
-        model = self._fit(cube, job.part(0, 0.3), reuse)
+        model = fit_recipe(self, cube, job.part(0, 0.3), reuse)
         model = replace(model, notes=(*notes, *model.notes))
-        return self._scored(cube, model, job.part(0.3, 1))
-
-    def _scored(self, cube: Cube, model: Model, job: Job) -> "Result":
-        pixels = model._fitted.background.pixels
-        scores, raw = model._score(pixels, self.max_area, job)
-        kept = {} if self.background is None else {"raw": raw}
-        repairs = cube._screened.repairs if cube._screened else self.repairs
-        recipe = replace(self, detector=model.detector, repairs=repairs, steps=cube._steps)
-        return Result(pixels.paste(scores), cube, recipe, model, kept)
-
-    @property
-    def _preparation(self) -> Preparation:
-        return Preparation(self.exclude_bands, self.nodata, self.repairs, self.region)
-
-    def _fit(self, cube: Cube, job: Job, reuse: Model | None = None) -> Model:
-        if self.materials is not None:
-            raise ValueError("This recipe seeks named materials; run it with find, not detect.")
-        require_target(self.detector, self.target)
-        settings = Settings.of(self.detector, self.background is not None, self.window, self.fill)
-        marked = marked_by(cube, self.target, self.background, self.false_alarms)
-        origin = Origin.of(cube, settings, self.background, *self._preparation)
-        if reuse is not None and origin.serves(reuse._fitted, marked):
-            background = reuse._fitted.background
-        else:
-            pixels, notes = self._preparation.apply(
-                cube,
-                marked,
-                job.part(0, 0.4),
-                max(self.window or [1]),
-            )
-            background = learn_background(
-                settings, pixels, self.background, marked, job.part(0.4, 0.5)
-            )
-            background = replace(background, notes=(*notes, *background.notes))
-        model = fit_model(settings, background, self.target, self.false_alarms, job.part(0.5, 1))
-        return replace(model, _fitted=replace(model._fitted, origin=origin))
+        return score_recipe(self, cube, model, job.part(0.3, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -327,7 +303,7 @@ class Result:
         """
         recipe = self.recipe
         # With the cube's own bands, as leaving some out must not look like a change of units.
-        pixels = self.model._fitted.background.pixels
+        pixels = fitted_of(self.model).background.pixels
         pixels = replace(pixels, cube=replace(pixels.cube, good_bands=self.cube.good_bands))
         changes = portable_samples(recipe, pixels, self.cube)
         if recipe.threshold.by == "false-alarm-rate" and is_mask(recipe.background, self.cube):
@@ -355,6 +331,48 @@ class Result:
         )
 
 
+def score_recipe(recipe: Recipe, cube: Cube, model: Model, job: Job) -> Result:
+    """Score a cube with the model that `fit_recipe` gave for it."""
+    pixels = fitted_of(model).background.pixels
+    scores, raw = score_pixels(model, pixels, recipe.max_area, job)
+    kept = {} if recipe.background is None else {"raw": raw}
+    repairs = repairs_made(cube, recipe.repairs)
+    recipe = replace(recipe, detector=model.detector, repairs=repairs, steps=steps_of(cube))
+    return Result(pixels.paste(scores), cube, recipe, model, kept)
+
+
+def preparation_of(recipe: Recipe) -> Preparation:
+    """Return a recipe's choices for its cube."""
+    return Preparation(recipe.exclude_bands, recipe.nodata, recipe.repairs, recipe.region)
+
+
+def fit_recipe(recipe: Recipe, cube: Cube, job: Job, reuse: Model | None = None) -> Model:
+    """Prepare a cube and fit on it, with the background of `reuse` if that still holds."""
+    if recipe.materials is not None:
+        raise ValueError("This recipe seeks named materials; run it with find, not detect.")
+    require_target(recipe.detector, recipe.target)
+    settings = Settings.of(
+        recipe.detector, recipe.background is not None, recipe.window, recipe.fill
+    )
+    marked = marked_by(cube, recipe.target, recipe.background, recipe.false_alarms)
+    origin = BackgroundSource.of(cube, settings, recipe.background, *preparation_of(recipe))
+    if reuse is not None and origin.serves(fitted_of(reuse), marked):
+        background = fitted_of(reuse).background
+    else:
+        pixels, notes = preparation_of(recipe).apply(
+            cube,
+            marked,
+            job.part(0, 0.4),
+            max(recipe.window or [1]),
+        )
+        background = learn_background(
+            settings, pixels, recipe.background, marked, job.part(0.4, 0.5)
+        )
+        background = replace(background, notes=(*notes, *background.notes))
+    model = fit_model(settings, background, recipe.target, recipe.false_alarms, job.part(0.5, 1))
+    return replace(model, _fitted=replace(fitted_of(model), origin=origin))
+
+
 def _samples_of(recipe: Recipe) -> list[Selection]:
     """Return all the samples that depend on a cube's units. A gas is a ratio, and does not."""
     named = recipe.materials
@@ -366,8 +384,8 @@ def _samples_of(recipe: Recipe) -> list[Selection]:
 def as_recipe_expects(cube: Cube, recipe: Recipe) -> tuple[Cube, list[str]]:
     """Return a cube after a recipe's steps and in its units, and notes on how it differs."""
     drawn = any(isinstance(own, Spectra) and are_pixels(own) for own in _samples_of(recipe))
-    cube = replayed(cube, recipe.steps, recipe.nodata)
-    return suited(cube, recipe.scene, recipe.nodata, drawn=drawn)
+    cube = replay_steps(cube, recipe.steps, recipe.nodata)
+    return match_to_recipe(cube, recipe.scene, recipe.nodata, drawn=drawn)
 
 
 def portable_samples(recipe: Recipe, pixels: Pixels, cube: Cube) -> dict[str, Any]:

@@ -9,12 +9,12 @@ from ..detection import Detector, applies, with_defaults
 from ._recipe import SAMPLE_ROLES, Recipe
 
 
-def completed(recipe: Recipe) -> Detector:
+def complete_detector(recipe: Recipe) -> Detector:
     """Return a recipe's detector as a run would complete it."""
     return with_defaults(recipe.detector, recipe.background is not None, recipe.window, recipe.fill)
 
 
-def revised(saved: Recipe, changes: Mapping[str, Any]) -> tuple[Recipe, list[str]]:
+def revise_recipe(saved: Recipe, changes: Mapping[str, Any]) -> tuple[Recipe, list[str]]:
     """Return a recipe with some fields changed, and notes on what could not be kept.
 
     A saved run lists its defaults too. Those follow the new kind of run, and the rest stay.
@@ -29,7 +29,7 @@ def revised(saved: Recipe, changes: Mapping[str, Any]) -> tuple[Recipe, list[str
     asked = recipe.detector if "detector" in changes else Detector(old.name)
     if asked == Detector(old.name) and not {"window", "fill", "background"} & set(changes):
         return replace(recipe, detector=old), []
-    usual = completed(replace(saved, detector=Detector(old.name))).options
+    usual = complete_detector(replace(saved, detector=Detector(old.name))).options
     own = {name: value for name, value in old.options.items() if value != usual.get(name)}
     kept = {
         name: v

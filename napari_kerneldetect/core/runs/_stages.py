@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._notes import UncoveredBands, any_of_kind
 from .._types import Array
 from ..data import (
     SAMPLES,
@@ -14,20 +15,20 @@ from ..data import (
     Selection,
     Spectra,
     are_pixels,
-    complete,
+    complete_spectra,
     describe_bands,
-    draw,
     empty_bands,
-    inspected,
+    find_nodata,
     is_gas,
     is_mask,
-    selected,
+    sample_indices,
+    selection_spectra,
     signs_of_gas,
     usable_bands,
 )
 from ..detection import Samples, Settings, check_window
 from ..engine import Job, single_threaded_blas
-from ..preparation import signs_of_damage
+from ..preparation import quick_damage_check
 from ..space import Background
 
 # Linear detectors that trim or use windows need many samples, but not every pixel.
@@ -52,12 +53,12 @@ def learn_background(
     many = _LINEAR_SAMPLES if settings.trimmed or settings.window else _PILOT_SAMPLES
     count = max(settings.samples or (SAMPLES if settings.drawn else many), at_least)
     # The same draw serves the search for no-data and the scene's own background.
-    pixels, notes = inspected(
+    pixels, notes = find_nodata(
         pixels, job.part(0, 0.7), marked, max(count, _PILOT_SAMPLES), settings.seed
     )
     given, job = given if settings.drawn else None, job.part(0.7, 1)
     found = Background.of(pixels, given, count, settings.seed, job, thin=bool(settings.samples))
-    return replace(found, notes=(*notes, *signs_of_damage(pixels), *found.notes))
+    return replace(found, notes=(*notes, *quick_damage_check(pixels), *found.notes))
 
 
 def gather_samples(
@@ -70,7 +71,7 @@ def gather_samples(
         bands &= ~empty_bands(background.spectra)
     targets = np.empty((0, cube.shape[2]))
     if target is not None:
-        targets = selected(pixels, target, "target", notes, job)
+        targets = selection_spectra(pixels, target, "target", notes, job)
         notes += doubts_about(target, cube)
         if isinstance(target, Spectra) and len(set(material_names(target))) > 1:
             notes.append(
@@ -82,9 +83,9 @@ def gather_samples(
         bands = bands if is_mask(target, cube) else bands & covered
     if not bands.any():
         raise ValueError("The target and the background share no band; check their wavelengths.")
-    if (left_out := cube.good_bands & ~bands).any() and not any("not cover" in n for n in notes):
+    if (left_out := cube.good_bands & ~bands).any() and not any_of_kind(notes, UncoveredBands):
         notes.append(f"Bands {describe_bands(left_out)} hold no data: left out.")
-    targets = targets[:, bands] if target is None else complete(targets, bands, "target")
+    targets = targets[:, bands] if target is None else complete_spectra(targets, bands, "target")
     rejected = rejected_samples(settings, pixels, false_alarms, bands, notes, job)
     return (
         bands,
@@ -99,8 +100,10 @@ def rejected_samples(
     """Return the ``(n, bands)`` spectra of the marked false alarms."""
     if given is None:
         return np.empty((0, bands.sum()))
-    found = complete(selected(pixels, given, "false alarm", notes, job), bands, "false alarm")
-    return found[draw(len(found), _MAX_FALSE_ALARMS, settings.seed)]
+    found = complete_spectra(
+        selection_spectra(pixels, given, "false alarm", notes, job), bands, "false alarm"
+    )
+    return found[sample_indices(len(found), _MAX_FALSE_ALARMS, settings.seed)]
 
 
 def samples_for(

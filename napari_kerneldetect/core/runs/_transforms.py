@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._types import Array, Progress, check_choice, warn
+from .._notes import warn
+from .._types import Array, Progress, check_choice
 from ..analysis import components_of, endmembers, mnf, mtmf, remove_continuum, unmix
 from ..data import Cube, Pixels, Rows, Selection, Spectra, marked_by, match_spectra, with_quantity
 from ..engine import Job

@@ -21,6 +21,7 @@ from ._kernels import (
     Kernel,
     Linear,
     Polynomial,
+    against,
     squared_distances,
     squared_norms,
 )
@@ -29,6 +30,6 @@ from ._shading import Unshader
 __all__ = [
     "KERNELS", "LANDMARK_METHODS", "RANK_TOLERANCE", "SCALINGS", "Background", "Gaussian",
     "InverseMultiquadric", "Kernel", "KernelSpace", "Linear", "Polynomial", "Scaler", "Unshader",
-    "centred", "checked_gram", "choose_landmarks", "fit_scaler", "representable", "soft_whitening",
-    "squared_distances", "squared_norms", "without_outliers",
+    "against", "centred", "checked_gram", "choose_landmarks", "fit_scaler", "representable",
+    "soft_whitening", "squared_distances", "squared_norms", "without_outliers",
 ]  # fmt: skip

@@ -12,11 +12,12 @@ from ..data import (
     Rows,
     Selection,
     as_mask,
-    complete,
-    draw,
+    complete_spectra,
     is_mask,
+    sample_indices,
     scene_moments,
-    selected,
+    screening_of,
+    selection_spectra,
 )
 from ..engine import Job
 from ._features import Scaler, fit_scaler
@@ -60,7 +61,9 @@ class Background:
         cube = pixels.cube
         if given is None or is_mask(given, cube):
             mask = None if given is None else pixels.crop(as_mask(given, cube.shape, "background"))
-            if cube._screened and (saturated := cube._screened.saturated) is not None:
+            screening = screening_of(cube)
+            saturated = screening.saturated if screening else None
+            if saturated is not None:
                 mask = ~pixels.crop(saturated) if mask is None else mask & ~pixels.crop(saturated)
             if not (found := len(pixels.positions(mask, count + 1, seed))):
                 raise ValueError(
@@ -74,8 +77,8 @@ class Background:
                 mask,
             )
         notes: list[str] = []
-        spectra = selected(pixels, given, "background", notes, job)
-        chosen = draw(len(spectra), count if thin else len(spectra), seed)
+        spectra = selection_spectra(pixels, given, "background", notes, job)
+        chosen = sample_indices(len(spectra), count if thin else len(spectra), seed)
         return cls(pixels, spectra[chosen], True, False, None, tuple(notes))
 
     def __getstate__(self) -> dict[str, Any]:
@@ -90,7 +93,7 @@ class Background:
 
     def samples(self, bands: Array, trim: float, trim_targets: float, target: Array) -> Array:
         """Return the ``(n, bands)`` sample, without the shares to be trimmed."""
-        samples = complete(self.spectra, bands, "background")
+        samples = complete_spectra(self.spectra, bands, "background")
         _require_one_scale(samples, np.abs(samples).max())
         if self.drawn:
             return samples
@@ -109,7 +112,7 @@ class Background:
         """Return the moments of every background pixel."""
         key = bands.tobytes()
         if key not in self._moments:
-            samples = complete(self.spectra, bands, "background")
+            samples = complete_spectra(self.spectra, bands, "background")
             moments = (
                 scene_moments(self.pixels, bands, self.mask, samples, job)
                 if self.partial

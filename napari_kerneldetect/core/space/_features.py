@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from .._types import Array
-from ..data import Moments, draw, principal_axes
+from ..data import Moments, principal_axes, sample_indices
 from ..engine import Job, batches, times_lower
 from ._kernels import Kernel, median_squared_distance
 
@@ -86,7 +86,7 @@ def fit_scaler(
     scaler = Scaler(origin if centre or whitening else np.zeros_like(origin), matrix)
     if scaling in ("max", "none"):
         return scaler
-    scaled = scaler(samples[draw(len(samples), _MEDIAN_SAMPLES, 0)])
+    scaled = scaler(samples[sample_indices(len(samples), _MEDIAN_SAMPLES, 0)])
     return scaler.shrunk(median_squared_distance(scaled) or median_spread(scaler(samples)))
 
 
@@ -99,7 +99,7 @@ def choose_landmarks(scaled: Array, count: int, method: str, seed: int) -> Array
     """Return at most `count` rows that stand for ``(n, bands)`` scaled samples."""
     if method == "random" or len(scaled) <= count:
         # Another seed than the sample's own, or the same ranks would be drawn twice.
-        return scaled[draw(len(scaled), count, seed + 1)]
+        return scaled[sample_indices(len(scaled), count, seed + 1)]
     from sklearn.cluster import KMeans
     from sklearn.exceptions import ConvergenceWarning
     from threadpoolctl import threadpool_limits

@@ -73,7 +73,9 @@ def _distances(x: Array, factor: Array) -> Array:
 
 def squared_distances(x: Array, y: Array) -> Array:
     """Return the ``(n, m)`` squared distances between rows."""
-    return _distances(x, _distance_factor(y, 1.0))
+    distances = _distances(x, _distance_factor(y, 1.0))
+    # Rounding leaves the distance between equal rows a little below 0.
+    return np.asarray(np.maximum(distances, 0, out=distances))
 
 
 def median_squared_distance(x: Array) -> float:
@@ -228,3 +230,8 @@ KERNELS: dict[str, type[Kernel]] = {
     "polynomial": Polynomial,
     "linear": Linear,
 }
+
+
+def against(kernel: Kernel, landmarks: Array) -> Callable[[Array], Array]:
+    """Return ``kernel(x, landmarks)`` as a function of x, with the landmarks' part worked out."""
+    return kernel._against(landmarks)

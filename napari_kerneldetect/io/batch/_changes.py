@@ -10,7 +10,7 @@ import numpy as np
 
 from ... import __version__
 from ...core import Cube
-from .._archive import relative
+from .._archive import relative_path
 from .._text import PathLike
 
 # Larger files are told by their size and time, as reading them would take as long as the run.
@@ -53,12 +53,12 @@ def digest_of_files(paths: Iterable[PathLike]) -> str:
     return digest(contents)
 
 
-def stamps(paths: Iterable[PathLike], folder: Path) -> dict[str, list[int]]:
+def file_stamps(paths: Iterable[PathLike], folder: Path) -> dict[str, list[int]]:
     """Return the size and the time of each file, by its path from a folder."""
     found = {}
     for path in paths:
         status = Path(path).stat() if Path(path).exists() else None
-        found[relative(path, folder)] = [status.st_size, status.st_mtime_ns] if status else []
+        found[relative_path(path, folder)] = [status.st_size, status.st_mtime_ns] if status else []
     return found
 
 

@@ -16,7 +16,7 @@ _RESULT = re.compile(r".*-(labels|scores|classes)(-\d+)?")
 _REFERENCE = re.compile(r"(white|dark)_?ref", re.IGNORECASE)
 
 
-def expanded(words: Iterable[PathLike]) -> list[str]:
+def expand_wildcards(words: Iterable[PathLike]) -> list[str]:
     """Return paths with their wildcards filled in, which a shell on Windows leaves undone."""
     paths: list[str] = []
     for word in words:
@@ -32,7 +32,7 @@ def expanded(words: Iterable[PathLike]) -> list[str]:
 def cubes_in(words: Iterable[PathLike]) -> list[str]:
     """Return the cubes that paths, wildcards and folders of cubes stand for, each once."""
     paths = []
-    for path in expanded(words):
+    for path in expand_wildcards(words):
         paths += (Path(path).is_dir() and _in_folder(Path(path))) or [path]
     once = {Path(path).absolute(): path for path in reversed(paths)}
     # A wildcard may name both an ENVI header and its data.

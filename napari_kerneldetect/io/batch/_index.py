@@ -11,7 +11,7 @@ import numpy as np
 
 from ..output import REJECTED, cell_text, html_image, html_list, html_page
 from ._record import DONE, FAILED, Record
-from ._tables import Named, Records
+from ._tables import ListedCube, Records
 
 _LIKELIEST = 100
 _COLUMNS = {"id": "#", "material": "material", "confidence": "confidence", "area": "pixels"}
@@ -55,13 +55,13 @@ def _row(cells: list[str], tag: str = "td") -> str:
     return f"<tr>{''.join(f'<{tag}>{cell}</{tag}>' for cell in cells)}</tr>\n"
 
 
-def _name(cube: Named, record: Record) -> str:
+def _name(cube: ListedCube, record: Record) -> str:
     """Return a cube's name, as a link to its own page if it has one."""
     page, name = f"{cube.stem}-report.html", escape(cube.given)
     return f'<a href="{quote(page)}">{name}</a>' if page in record.outputs else name
 
 
-def _cube_row(cube: Named, record: Record) -> str:
+def _cube_row(cube: ListedCube, record: Record) -> str:
     picture = "" if record.thumbnail is None else html_image(record.thumbnail, cube.stem)
     if record.table is not None:
         result = [f"{count} x {name}" for name, count in record.counts.most_common(8)]
@@ -73,7 +73,7 @@ def _cube_row(cube: Named, record: Record) -> str:
     return _row([picture, _name(cube, record), record.status, html_list(result), said])
 
 
-def _object_row(cube: Named, record: Record, at: int) -> str:
+def _object_row(cube: ListedCube, record: Record, at: int) -> str:
     assert record.table is not None
     table = record.table
     close = dict(map(tuple, record.close_ups)).get(int(table["id"][at]))

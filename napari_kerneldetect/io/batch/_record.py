@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ...core import Cube, Detections, Spectra
-from ...core.internal import Array, Verdict
+from ...core.internal import Array, Verdict, spectra_steps
 from .._archive import Archive
-from .._text import blaming
+from .._text import naming_file
 from ..output import ACCEPTED, REJECTED, outlines_of
 
 DONE, FAILED, NOT_RUN = "done", "failed", "not run"
@@ -65,7 +65,7 @@ class Record:
         if not path.exists():
             return cls()
         plain = _RECORD.read(path, without={*LARGE, "format", "version"} - set(also))
-        with blaming(path):
+        with naming_file(path):
             return cls(
                 **{each.name: plain[each.name] for each in fields(cls) if each.name in plain}
             )
@@ -200,4 +200,4 @@ def _joined_samples(
 
 
 def _bands_of(spectra: Spectra) -> tuple[int, str]:
-    return spectra.values.shape[1], spectra._steps  # noqa: SLF001
+    return spectra.values.shape[1], spectra_steps(spectra)

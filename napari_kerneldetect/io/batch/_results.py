@@ -2,19 +2,18 @@
 
 import json
 import os
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ... import core
-from ...core.internal import SAMPLE_ROLES
-from .._archive import relative
+from .._archive import relative_path
 from .._class_recipe import read_class_recipe, write_class_recipe
 from .._provenance import check_version
 from .._recipe import read_recipe, recipe_document, write_recipe
-from .._text import PathLike, blaming, existing
+from .._text import PathLike, existing_path, naming_file
 from ..output import OutputSet, is_own, remove_abandoned_drafts
 from ._cubes import stems_for
 from ._index import write_index
@@ -26,7 +25,7 @@ _RECORDS, _LIST, _RECIPE = "records", "batch.json", "recipe.json"
 _JOINT = ("cubes.csv", "objects.csv", "objects.gpkg", "index.html")
 
 
-class Member(NamedTuple):
+class BatchCube(NamedTuple):
     """A cube as it was `given`, where it is now, and the `stem` of its files."""
 
     given: str
@@ -39,8 +38,8 @@ class Results:
     """A run's `members`. The names and verdicts of `earlier` runs' cubes stay reserved."""
 
     folder: Path
-    members: list[Member]
-    earlier: list[Member]
+    members: list[BatchCube]
+    earlier: list[BatchCube]
     #: Whether they are class maps, and not searches.
     classes: bool
     #: The digest of the settings. A record with another is left from an earlier run.
@@ -54,7 +53,7 @@ class Results:
         """Return the results that a run will have. Nothing is written yet."""
         if not paths:
             raise ValueError("No cube was given; give files, a wildcard or a folder.")
-        folder, known = Path(os.path.abspath(folder.expanduser())), list[Member]()
+        folder, known = Path(os.path.abspath(folder.expanduser())), list[BatchCube]()
         if is_batch(folder):
             before = cls.read(folder)
             if before.classes != bool(ending):
@@ -64,7 +63,9 @@ class Results:
                 )
             known = [*before.members, *before.earlier]
         stems = stems_for(paths, ending, {member.path: member.stem for member in known})
-        members = [Member(path, Path(os.path.abspath(path)), stem) for path, stem in stems.items()]
+        members = [
+            BatchCube(path, Path(os.path.abspath(path)), stem) for path, stem in stems.items()
+        ]
         used = set(stems.values())
         earlier = [member for member in known if member.stem not in used]
         return cls(folder, members, earlier, bool(ending), settings, report)
@@ -72,10 +73,10 @@ class Results:
     @classmethod
     def read(cls, path: PathLike) -> "Results":
         """Open a folder of results, or the folder of any file at its top."""
-        folder = existing(path) if Path(path).is_dir() else existing(path).parent
+        folder = existing_path(path) if Path(path).is_dir() else existing_path(path).parent
         if not is_batch(folder):
             raise ValueError(f"{folder.name} holds no run on many cubes; choose a run's output.")
-        with blaming(file := folder / _RECORDS / _LIST):
+        with naming_file(file := folder / _RECORDS / _LIST):
             plain = recipe_document(file)
             if plain.get("format") != _FORMAT:
                 raise ValueError("It is not the list of a run; choose another folder.")
@@ -97,7 +98,7 @@ class Results:
         plain |= {"settings": self.settings, "report": self.report}
         for name, members in (("cubes", self.members), ("earlier", self.earlier)):
             plain[name] = [
-                [own.given, relative(own.path, self.folder), str(own.path), own.stem]
+                [own.given, relative_path(own.path, self.folder), str(own.path), own.stem]
                 for own in members
             ]
         with OutputSet(
@@ -124,7 +125,7 @@ class Results:
         record = self._readable(failure if failure.exists() else self.record_file(at), also)
         return record if record.settings == self.settings else Record()
 
-    def records(self, also: Collection[str] = ()) -> Iterator[tuple[Member, Record]]:
+    def records(self, also: Collection[str] = ()) -> Iterator[tuple[BatchCube, Record]]:
         """Yield each cube with its record, one at a time."""
         for at, member in enumerate(self.members):
             yield member, self.record(at, also)
@@ -214,17 +215,9 @@ def is_batch(folder: Path) -> bool:
     return (folder / _RECORDS / _LIST).is_file()
 
 
-def is_portable(recipe: core.Recipe) -> bool:
-    """Whether a recipe holds no mask, so that it can be saved."""
-    named = recipe.materials
-    samples = [*(named.values() if isinstance(named, Mapping) else [named])]
-    samples += [getattr(recipe, role) for role in SAMPLE_ROLES]
-    return recipe.region is None and all(isinstance(own, core.Spectra | None) for own in samples)
-
-
-def _member(folder: Path, given: str, beside: str, absolute: str, stem: str) -> Member:
+def _member(folder: Path, given: str, beside: str, absolute: str, stem: str) -> BatchCube:
     """Find a cube, whether it has moved along with the results or they have moved alone."""
     if Path(stem).name != stem:
         raise ValueError(f"{stem!r} is no name for a cube's files; run into another folder.")
     path = Path(os.path.normpath(folder / beside))
-    return Member(given, path if path.exists() else Path(absolute), stem)
+    return BatchCube(given, path if path.exists() else Path(absolute), stem)

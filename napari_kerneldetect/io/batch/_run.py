@@ -10,22 +10,23 @@ from typing import Any
 from ... import core
 from ...core.internal import (
     Damage,
+    Information,
     Job,
     Progress,
-    Remark,
     collecting_notes,
     current_cluster,
+    is_portable,
     stop_if_unwanted,
     warn,
 )
 from .._text import PathLike, error_text
 from ..formats import files_of
 from ._batch import Batch
-from ._changes import digest, stamps
+from ._changes import digest, file_stamps
 from ._cubes import cubes_in
 from ._record import DONE, FAILED, Record
-from ._results import Results, is_portable
-from ._tasks import ClassTask, FindTask, Order, Task
+from ._results import Results
+from ._tasks import ClassTask, CubeRequest, FindTask, Task
 
 # A smaller cube goes to one worker whole. A larger one is shared among them by blocks.
 _SMALL_BYTES = 128 << 20
@@ -100,7 +101,7 @@ def run_batch(
     return Batch(results.folder, results)
 
 
-def attempt(task: Task, order: Order, job: Job) -> Record:
+def run_one_cube(task: Task, order: CubeRequest, job: Job) -> Record:
     """Run one cube, and return its record, which holds its notes and any error."""
     with collecting_notes() as notes:
         try:
@@ -111,7 +112,7 @@ def attempt(task: Task, order: Order, job: Job) -> Record:
         except Exception as error:
             record = Record(FAILED, error_text(error))
     notes = list(dict.fromkeys(notes))
-    warnings = [note for note in notes if not isinstance(note, Remark)]
+    warnings = [note for note in notes if not isinstance(note, Information)]
     findings = [str(note) for note in notes if isinstance(note, Damage)]
     remarks = [note for note in notes if note not in warnings]
     return replace(record, warnings=warnings, findings=findings, remarks=remarks)
@@ -144,7 +145,9 @@ def run_tasks(
             tell(member.given, record, True)
         else:
             earlier = results.record_file(at) if results.has_corrections(at) else None
-            orders[at] = Order(str(member.path), results.folder / member.stem, guarded, earlier)
+            orders[at] = CubeRequest(
+                str(member.path), results.folder / member.stem, guarded, earlier
+            )
     try:
         for at, record in _records(task, orders, job):
             tell(results.members[at].given, results.keep(at, record), False)
@@ -154,10 +157,10 @@ def run_tasks(
 
 def _is_current(record: Record, folder: Path) -> bool:
     files = record.inputs | record.outputs
-    return record.status == DONE and stamps((folder / name for name in files), folder) == files
+    return record.status == DONE and file_stamps((folder / name for name in files), folder) == files
 
 
-def _records(task: Task, orders: dict[int, Order], job: Job) -> Iterator[tuple[int, Record]]:
+def _records(task: Task, orders: dict[int, CubeRequest], job: Job) -> Iterator[tuple[int, Record]]:
     """Yield each cube's index and record, as it is finished."""
     client, total = current_cluster(), max(len(orders), 1)
     small = {at: own for at, own in orders.items() if _size(own.path) < _SMALL_BYTES}
@@ -170,7 +173,7 @@ def _records(task: Task, orders: dict[int, Order], job: Job) -> Iterator[tuple[i
     for done, at in enumerate(rest, len(small)):
         part = job.part(done / total, (done + 1) / total)
         part.report(0)
-        yield at, attempt(task, orders[at]._replace(lazily=client is not None), part)
+        yield at, run_one_cube(task, orders[at]._replace(lazily=client is not None), part)
     job.report(1)
 
 
@@ -179,18 +182,22 @@ def _size(path: str) -> int:
     return sum(file.stat().st_size for file in files if file.is_file())
 
 
-def _on_threads(task: Task, orders: dict[int, Order], job: Job) -> Iterator[tuple[int, Record]]:
+def _on_threads(
+    task: Task, orders: dict[int, CubeRequest], job: Job
+) -> Iterator[tuple[int, Record]]:
     """Run a few cubes side by side, as much of a small cube's work can use only one thread."""
     count = min(job.workers, len(orders), _SIDE_BY_SIDE)
     each = Job(lambda _: stop_if_unwanted(), job.workers // count)
-    records = replace(job, threads=count).map(lambda at: attempt(task, orders[at], each), [*orders])
+    records = replace(job, threads=count).map(
+        lambda at: run_one_cube(task, orders[at], each), [*orders]
+    )
     with closing(records):  # type: ignore[type-var]
         for record, at in zip(records, orders, strict=False):
             yield at, record
 
 
 def _on_cluster(
-    client: Any, task: Task, orders: dict[int, Order], job: Job
+    client: Any, task: Task, orders: dict[int, CubeRequest], job: Job
 ) -> Iterator[tuple[int, Record]]:
     from distributed import KilledWorker, wait
 
@@ -229,8 +236,8 @@ def _on_cluster(
 class _Bound:
     """One cube's work as a single callable, which Dask does not take apart."""
 
-    def __init__(self, task: Task, order: Order, job: Job) -> None:
+    def __init__(self, task: Task, order: CubeRequest, job: Job) -> None:
         self.arguments = task, order, job
 
     def __call__(self) -> Record:
-        return attempt(*self.arguments)
+        return run_one_cube(*self.arguments)

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ...core.internal import Array
-from ..output import csv_text, reprojected, write_package, write_table
+from ..output import csv_text, to_lon_lat, write_package, write_table
 from ._record import Record, Table
 
 # A larger library gets a column only for the materials that were found somewhere.
@@ -17,7 +17,7 @@ _MAX_EMPTY_COLUMNS = 64
 _CUBES_AT_ONCE = 100
 
 
-class Named(Protocol):
+class ListedCube(Protocol):
     """A cube as the tables know it."""
 
     @property
@@ -29,7 +29,7 @@ class Named(Protocol):
         """What its files start with."""
 
 
-Records = Iterable[tuple[Named, Record]]
+Records = Iterable[tuple[ListedCube, Record]]
 
 
 def cube_columns(records: Records) -> Table:
@@ -67,7 +67,7 @@ def _column_types(records: Records) -> dict[str, np.dtype]:
     return types
 
 
-def _rows_of(cube: Named, table: Table, types: Mapping[str, np.dtype]) -> Table:
+def _rows_of(cube: ListedCube, table: Table, types: Mapping[str, np.dtype]) -> Table:
     count, blanks = len(table["id"]), {"O": "", "f": np.nan}
     blank = {name: np.full(count, blanks.get(own.kind, 0), own) for name, own in types.items()}
     return blank | table | {"cube": np.full(count, cube.given, object)}
@@ -120,6 +120,6 @@ def write_outlines(
     while some := list(islice(placed, _CUBES_AT_ONCE)):
         shapes: list[dict[str, Any]] = []
         for _, record in some:
-            shapes += record.outlines if same else reprojected(record.outlines, str(record.crs))
+            shapes += record.outlines if same else to_lon_lat(record.outlines, str(record.crs))
         table: Mapping[str, Array] = _joined(list(_tables(some, types)), types)
         write_package(path, shapes, table, crs, outlines=True)

@@ -25,14 +25,14 @@ from ..output import (
     write_report,
     write_spectra,
 )
-from ._changes import fingerprint, stamps
+from ._changes import file_stamps, fingerprint
 from ._record import DONE, Record, samples_of, with_corrections
 
 # The index shows the likeliest hundred objects of all, and seldom more than these are of one cube.
 _CLOSE_UPS, _CLOSE_UP_SIDE = 20, 72
 
 
-class Order(NamedTuple):
+class CubeRequest(NamedTuple):
     """One cube's `path`, and the `stem` that its files start with.
 
     `inputs` are never overwritten. An `earlier` record holds corrections that must be kept. A cube
@@ -52,7 +52,7 @@ class Task(Protocol):
     #: What follows the cube's name in its files' stem.
     ending: ClassVar[str]
 
-    def __call__(self, order: Order, job: Job) -> Record:
+    def __call__(self, order: CubeRequest, job: Job) -> Record:
         """Do the work, with `warn` for its notes."""
 
 
@@ -64,10 +64,10 @@ class _Opening:
     prepare: Callable[[core.Cube], core.Cube] | None = field(default=None, kw_only=True)
     report: bool = field(default=False, kw_only=True)
 
-    def open(self, order: Order) -> tuple[core.Cube, Record]:
+    def open(self, order: CubeRequest) -> tuple[core.Cube, Record]:
         """Return the prepared cube, and the beginning of its record."""
         stored = read_cube(order.path, **self.reading, as_dask=order.lazily)
-        read = stamps([order.path, *stored.files], order.stem.parent)
+        read = file_stamps([order.path, *stored.files], order.stem.parent)
         cube = self.prepare(stored) if self.prepare else stored
         warn(cube.notes)
         reading, known = dict(self.reading), fingerprint(stored)
@@ -86,7 +86,7 @@ class FindTask(_Opening):
     spectra: bool = False
     save_recipe: str | None = None
 
-    def __call__(self, order: Order, job: Job) -> Record:
+    def __call__(self, order: CubeRequest, job: Job) -> Record:
         """Find the objects in one cube."""
         cube, record = self.open(order)
         more: dict[str, Callable[[Path, core.Found], None]] = {}
@@ -103,7 +103,7 @@ class FindTask(_Opening):
             write_drafts({role: draft(file) for role, file in files.items()}, found)
             for file, write in more.items():
                 write(draft(file), found)
-        record = replace(record, outputs=stamps(outputs.files, order.stem.parent))
+        record = replace(record, outputs=file_stamps(outputs.files, order.stem.parent))
         return self._listed(record, found, order.earlier)
 
     def _listed(self, record: Record, found: core.Found, earlier: Path | None) -> Record:
@@ -144,7 +144,7 @@ class ClassTask(_Opening):
     ending: ClassVar[str] = "-classes"
     recipe: core.ClassRecipe | None
 
-    def __call__(self, order: Order, job: Job) -> Record:
+    def __call__(self, order: CubeRequest, job: Job) -> Record:
         """Classify one cube."""
         assert self.recipe is not None
         (cube, record), file = self.open(order), f"{order.stem}.tif"
@@ -153,7 +153,7 @@ class ClassTask(_Opening):
         with outputs.writing() as draft:
             colours, settings = class_colours(result), {"method": "auto"}
             write_image(draft(file), result.labels, like=cube, settings=settings, classes=colours)
-        record = replace(record, outputs=stamps(outputs.files, order.stem.parent))
+        record = replace(record, outputs=file_stamps(outputs.files, order.stem.parent))
         return class_record(record, result, cube, self.report)
 
 

@@ -16,7 +16,7 @@ _SELECTED = re.compile(r"^se?le?ct")
 _SPECTRUM = re.compile(r"spec|sig|target|tgt|endmember|refl|rad|^d$")
 
 
-def leaf(name: str) -> str:
+def base_name(name: str) -> str:
     """Return the last part of a variable's name, in lower case."""
     return re.split(r"[/.]", name)[-1].lower()
 
@@ -28,12 +28,12 @@ def is_vector(array: Any, lengths: tuple[int, ...]) -> bool:
 
 def describes_bands(name: str) -> bool:
     """Whether a name is that of wavelengths, widths or flags."""
-    return any(kind.search(leaf(name)) for kind in (WAVELENGTHS, _WIDTHS, _GOOD))
+    return any(kind.search(base_name(name)) for kind in (WAVELENGTHS, _WIDTHS, _GOOD))
 
 
 def _named(arrays: Mapping[str, Any], pattern: re.Pattern[str], lengths: tuple[int, ...]) -> str:
-    named = (n for n in sorted(arrays, key=len) if pattern.search(leaf(n)))
-    named = (n for n in named if pattern is _GOOD or not _GOOD.search(leaf(n)))
+    named = (n for n in sorted(arrays, key=len) if pattern.search(base_name(n)))
+    named = (n for n in named if pattern is _GOOD or not _GOOD.search(base_name(n)))
     return next((name for name in named if is_vector(arrays[name], lengths)), "")
 
 
@@ -56,10 +56,10 @@ def wavelengths_name(arrays: Mapping[str, Any], lengths: tuple[int, ...]) -> str
         for name, array in arrays.items()
         if is_vector(array, lengths) and not describes_bands(name)
         if not re.search(
-            r"^(x|y|z|t|row\w*|col\w*|lat\w*|lon\w*|(east|north)ing)$|time|depth", leaf(name)
+            r"^(x|y|z|t|row\w*|col\w*|lat\w*|lon\w*|(east|north)ing)$|time|depth", base_name(name)
         )
         # A spectrum can rise evenly too, but only within the range of micrometres.
-        if is_axis(array) and (np.min(array) >= 300 or not _SPECTRUM.search(leaf(name)))
+        if is_axis(array) and (np.min(array) >= 300 or not _SPECTRUM.search(base_name(name)))
     )
     return _named(arrays, WAVELENGTHS, lengths) or next(unnamed, "")
 
@@ -85,11 +85,11 @@ def band_metadata(
         name = wavelengths_name(listed, (bands,))
     centres = listed.get(name)
     unit = getattr(centres, "attributes", {}).get("units") or attributes.get("wavelength_units")
-    if name and not (unit or WAVELENGTHS.search(leaf(name))):
+    if name and not (unit or WAVELENGTHS.search(base_name(name))):
         notes.append(f"The variable {name!r} was taken as the wavelengths.")
     centres, widths = to_nanometres(
-        unpacked(centres) if name else _selected(listed, bands, notes),
-        unpacked(widths),
+        unpack_values(centres) if name else _selected(listed, bands, notes),
+        unpack_values(widths),
         None if unit is None else str(unit),
         notes,
     )
@@ -116,7 +116,7 @@ def _selected(arrays: Mapping[str, Any], bands: int, notes: list[str]) -> Any:
     return np.ravel(arrays[every])[numbers - 1]
 
 
-def unpacked(vector: Any) -> Any:
+def unpack_values(vector: Any) -> Any:
     """Return an array's values after its own scale and offset, or None for None."""
     attributes = getattr(vector, "attributes", {})
     scale, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)

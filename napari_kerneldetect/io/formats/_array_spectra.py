@@ -13,11 +13,11 @@ from .._lazy import MAX_BANDS
 from .._wavelengths import to_nanometres
 from ._array_bands import (
     band_metadata,
+    base_name,
     describes_bands,
     is_axis,
     is_vector,
-    leaf,
-    unpacked,
+    unpack_values,
     wavelengths_name,
 )
 
@@ -32,11 +32,11 @@ def _names(name: str, count: int, texts: Texts) -> list[str]:
     """Name the rows of an array by a list of that many texts, or by the name in its structure."""
     parent = name.rpartition(".")[0]
     beside = {key: found for key, found in texts.items() if key.rpartition(".")[0] == parent}
-    lists = sorted(beside, key=lambda key: not re.search("name|label|cood|class", leaf(key)))
+    lists = sorted(beside, key=lambda key: not re.search("name|label|cood|class", base_name(key)))
     for key in lists:
         if len(beside[key]) == count > 1:
             return beside[key]
-        if len(beside[key]) == 1 and re.fullmatch("names?|labels?", leaf(key)):
+        if len(beside[key]) == 1 and re.fullmatch("names?|labels?", base_name(key)):
             return beside[key] * count
     return [f"{name} {at + 1}" for at in range(count)] if count > 1 else [name]
 
@@ -44,7 +44,7 @@ def _names(name: str, count: int, texts: Texts) -> list[str]:
 def _gathered(arrays: Mapping[str, Any], bands: int, texts: Texts) -> tuple[Array, list[str]]:
     values, names = [np.empty((0, bands))], []
     for name, array in arrays.items():
-        rows = np.atleast_2d(unpacked(array))
+        rows = np.atleast_2d(unpack_values(array))
         values.append(rows := rows if rows.shape[1] == bands else rows.T)
         names += _names(name, len(rows), texts)
     stacked = np.vstack(values)
@@ -61,7 +61,7 @@ def scene_spectra(
         name: array
         for name, array in arrays.items()
         if array.dtype.kind == "f" and bands > 1 and array.ndim <= 2 and bands in array.shape
-        if _SPECTRA.search(leaf(name)) or (matrices and leaf(name) in _ENDMEMBERS)
+        if _SPECTRA.search(base_name(name)) or (matrices and base_name(name) in _ENDMEMBERS)
         if array.size == bands
         or (
             matrices
@@ -94,7 +94,7 @@ def library(path: Path, arrays: Mapping[str, Any], texts: Texts) -> Spectra | No
     else:
         notes.append("No wavelengths were found, so the values were taken as one for each band.")
     kept = {n: a for n, a in arrays.items() if bands in a.shape and not describes_bands(n)}
-    if (spread := [n for n in kept if _DEVIATION.search(leaf(n))]) and len(spread) < len(kept):
+    if (spread := [n for n in kept if _DEVIATION.search(base_name(n))]) and len(spread) < len(kept):
         notes.append(f"These are no spectra, and were left out: {', '.join(spread)}.")
         kept = {n: a for n, a in kept.items() if n not in spread}
     if not kept:

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from ...core import Cube
-from ...core.internal import Array
+from ...core.internal import Array, ChosenVariable
 from .._contents import Contents
 from .._lazy import bands_last, check_shape, permute
-from ._array_bands import band_metadata, leaf, wavelengths_name
+from ._array_bands import band_metadata, base_name, wavelengths_name
 from ._array_spectra import Texts, library, scene_spectra
-from ._pixel_lists import image_size, square_size, unflattened
+from ._pixel_lists import image_size, square_size, unflatten
 
 _ANCILLARY = re.compile(r"uncert|_unc$|^qual|_flags?$|band_mask|_std$|_error$")
 _MAX_MAP_PIXELS = 1 << 28
@@ -59,7 +59,9 @@ def choose_variable(names: list[str], variable: str | None, notes: list[str]) ->
     if variable is None:
         if len(names) > 1:
             notes.append(
-                f"The variable {names[0]!r} was taken; the others are {', '.join(names[1:9])}."
+                ChosenVariable(
+                    f"The variable {names[0]!r} was taken; the others are {', '.join(names[1:9])}."
+                )
             )
         return names[0]
     for name in sorted(names, key=lambda name: name != variable):
@@ -89,15 +91,17 @@ def interpret(
         if planes and matlab:
             size = square_size(max(map(arrays.get, planes), key=np.size), notes)  # type: ignore[arg-type]
     flat = [n for n, a in arrays.items() if size and a.ndim == 2 and size[0] * size[1] in a.shape]
-    names = sorted(solid + flat, key=lambda n: (bool(_ANCILLARY.search(leaf(n))), -arrays[n].size))
+    names = sorted(
+        solid + flat, key=lambda n: (bool(_ANCILLARY.search(base_name(n))), -arrays[n].size)
+    )
     if not names or variable in set(planes) - set(names):
         return _single_image(path, arrays, planes, variable, notes)
     name = choose_variable(names, variable, notes)
     data, attributes = arrays[name], getattr(arrays[name], "attributes", {})
     if size and name in flat:
         # The files that say H and W come from Python's unmixing packages.
-        by_columns = matlab and not {"h", "w"} <= set(map(leaf, arrays))
-        data, band_axis = unflattened(np.asarray(data), size, by_columns, notes), None
+        by_columns = matlab and not {"h", "w"} <= set(map(base_name, arrays))
+        data, band_axis = unflatten(np.asarray(data), size, by_columns, notes), None
     else:
         if band_axis is None:
             listed = arrays.get(wavelengths_name(arrays, data.shape))
@@ -164,7 +168,9 @@ def _single_image(
         shapes = ", ".join(f"{name} {tuple(a.shape)}" for name, a in list(arrays.items())[:6])
         raise ValueError(f"It holds no cube ({shapes or 'no numbers at all'}); save a 3-D array.")
     # Coordinates that vary along both axes are as large as the image that they place.
-    planes.sort(key=lambda n: (leaf(n) in ("lat", "lon", "latitude", "longitude"), -arrays[n].size))
+    planes.sort(
+        key=lambda n: (base_name(n) in ("lat", "lon", "latitude", "longitude"), -arrays[n].size)
+    )
     name = choose_variable(planes, variable, notes)
     cube = Cube(np.asarray(arrays[name])[..., None], files=(str(path),), notes=tuple(notes))
     return Contents(cube, class_maps({name: arrays[name]}), variables=(name,))

@@ -6,7 +6,7 @@ from pathlib import Path
 from ...core import calibrate
 from ...core.internal import collecting_notes
 from .._contents import Contents
-from .._text import blaming
+from .._text import naming_file
 from ._arrays import choose_variable
 from ._envi import data_beside, is_header, read_envi
 from ._envi_header import Header
@@ -45,7 +45,7 @@ def read_capture(path: Path, variable: str | None, band_axis: int | None) -> Con
             raise ValueError(
                 f"It holds several {role.upper()} files, and none is named after {name}; keep one."
             )
-        with blaming(file := (own or files)[0]):
+        with naming_file(file := (own or files)[0]):
             header = Header.read(file)
             cube = read_envi(file, header, data_beside(file, header)).cube
             if cube is None:

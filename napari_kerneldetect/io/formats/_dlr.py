@@ -9,8 +9,8 @@ import numpy as np
 
 from ...core.internal import Array
 from .._contents import Contents
-from .._packed import parse_xml
-from .._text import blaming, starting_with
+from .._safe_unpacking import parse_xml
+from .._text import naming_file, starting_with
 from ._quality import QualityMasks
 
 _IMAGE = re.compile(r"(.*)SPECTRAL_IMAGE(?:_(VNIR|SWIR))?(?:_COG)?", re.IGNORECASE)
@@ -52,7 +52,7 @@ def with_metadata(contents: Contents, image: Path) -> Contents:
     if not documents:
         note = "The product's METADATA.XML is not beside it, so its gains may be missing."
         return replace(contents, cube=replace(cube, notes=(*cube.notes, note)))
-    with blaming(documents[0]):
+    with naming_file(documents[0]):
         stated = _bands(parse_xml(documents[0]), cube.shape[2], (named[2] or "").upper())
     if cube.nodata is not None:
         stated.pop("nodata", None)

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from .._packed import parse_xml
+from .._safe_unpacking import parse_xml
 
 _HEAD_BYTES = 4096
 # How each kind of file begins.

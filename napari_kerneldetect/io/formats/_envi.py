@@ -22,7 +22,7 @@ from .._provenance import (
     read_level,
     read_settings,
 )
-from .._text import PathLike, blaming, starting_with
+from .._text import PathLike, naming_file, starting_with
 from ._envi_header import Header
 from ._envi_map import read_map_info
 
@@ -104,7 +104,7 @@ def data_beside(path: Path, header: Header) -> Path:
 def read_envi(header_path: Path, header: Header, data_path: Path) -> Contents:
     """Read an image, a classification or a spectral library."""
     notes: list[str] = []
-    with blaming(header_path):
+    with naming_file(header_path):
         shape = tuple(header.integer(name) for name in ("lines", "samples", "bands"))
         check_shape(shape)
         dtype, axes = _layout(header, shape, notes)
@@ -114,13 +114,13 @@ def read_envi(header_path: Path, header: Header, data_path: Path) -> Contents:
         metadata = header.band_metadata(shape[1] if library else shape[2], notes)
         settings = read_settings(header.text)
         packed = header.integer("file compression", 0) == 1 or data_path.suffix.lower() == ".gz"
-    with blaming(data_path):
+    with naming_file(data_path):
         stored = tuple(shape[axes.index(axis)] for axis in range(3))
         data = _values(
             data_path, Mapped(str(data_path), dtype, offset, stored, axes), packed, notes
         )
     files = (str(header_path), str(data_path))
-    with blaming(header_path):
+    with naming_file(header_path):
         if library:
             return Contents(spectra=_library(header, data[:, :, 0], metadata, files, notes))
         place = read_map_info(header, notes)

@@ -11,7 +11,7 @@ from ...core import Cube
 from ...core.internal import Array
 from .._contents import Contents
 from .._lazy import Stacked, check_shape
-from .._text import blaming, natural_order
+from .._text import naming_file, natural_order
 from .._wavelengths import from_names, telling_names
 from ._arrays import choose_variable
 from ._geotiff import GdalArray, gdal_metadata
@@ -62,7 +62,7 @@ def _without_maps(files: list[Path], notes: list[str]) -> tuple[list[Path], dict
     odd = [f for f in files if f not in named and kinds[re.sub(r"\d+", "", f.stem)] == 1]
     maps, left = {}, named if len(named) < len(files) else []
     for file in (file for file in (*left, *odd) if file.stat().st_size < _MAX_MAP_BYTES):
-        with blaming(file):
+        with naming_file(file):
             image = GdalArray(file)
             if image.shape[2] == 1 and image.dtype == np.uint8 and not is_quality_image(file):
                 values = image[:][..., 0]
@@ -85,7 +85,7 @@ def _by_camera(
     """Order a drone's images by their XMP. Also return what that states, and any captures."""
     bands = {}
     for file in files:
-        with blaming(file):
+        with naming_file(file):
             if band := camera_band(file):
                 bands[file] = band
     if len(bands) < 2:
@@ -165,7 +165,7 @@ def read_folder(path: Path, variable: str | None, band_axis: int | None) -> Cont
         )
     parts, each = [], []
     for file in files:
-        with blaming(file):
+        with naming_file(file):
             parts.append(GdalArray(file))
             check_shape(parts[-1].shape)
             each.append(gdal_metadata(parts[-1], [])[0])

@@ -14,7 +14,7 @@ from ...core import Georeference
 from ...core.internal import Array, LazyArray
 from .._pictures import rgb_of
 from .._provenance import CLASSES_KEY, read_settings
-from .._text import blaming
+from .._text import naming_file
 from .._wavelengths import from_names, telling_names, to_nanometres
 from ._drivers import PICTURES, driver_of
 from ._envi_header import Header
@@ -102,7 +102,7 @@ class GdalArray(LazyArray):
         how = Resampling.average if down > 1 and not self.flags else Resampling.nearest
         size = rows.stop - rows.start, cols.stop - cols.start
         box = {"window": window, "out_shape": size, "resampling": how}
-        with blaming(self.path), _opened(self.path) as file:
+        with naming_file(self.path), _opened(self.path) as file:
             indexes = list(range(bands.start + 1, bands.stop + 1))
             if len(set(file.dtypes)) == 1:
                 values = file.read(indexes, **box)

@@ -11,8 +11,8 @@ from ...core import Cube
 from ...core.internal import Array, LazyArray
 from .._contents import Contents
 from .._lazy import Mapped, check_shape
-from .._packed import parse_xml
-from .._text import blaming
+from .._safe_unpacking import parse_xml
+from .._text import naming_file
 from .._wavelengths import from_names, to_nanometres
 from ._arrays import choose_variable, distinct
 
@@ -116,7 +116,7 @@ class _Frames(LazyArray):
             frame = file.read_frame(at).reshape(self.channels, *self.shape[:2], -1)[:, rows, cols]
             return np.array(np.moveaxis(frame, 0, 2).reshape(*frame.shape[1:3], -1)[..., kept])
 
-        with blaming(self.path), nd2.ND2File(self.path) as file:
+        with naming_file(self.path), nd2.ND2File(self.path) as file:
             if len(self.frames) == 1:
                 return box(file, 0, bands)
             return np.concatenate([box(file, at, slice(1)) for at in self.frames[bands]], axis=2)
@@ -181,7 +181,7 @@ class _Tiles(LazyArray):
         box = np.zeros(
             (rows.stop - rows.start, self.shape[1], last - first, self.samples), self.dtype
         )
-        with blaming(self.path), czifile.CziFile(self.path) as file:
+        with naming_file(self.path), czifile.CziFile(self.path) as file:
             for at, band, top, left, height, width in self.tiles.tolist():
                 low, high = max(top, rows.start), min(top + height, rows.stop)
                 if first <= band < last and low < high:

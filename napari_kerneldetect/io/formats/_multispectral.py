@@ -10,8 +10,8 @@ import numpy as np
 from ...core import Cube
 from .._contents import Contents
 from .._lazy import Stacked, check_shape
-from .._packed import MAX_XML_BYTES, parse_xml
-from .._text import blaming, read_text, starting_with
+from .._safe_unpacking import MAX_XML_BYTES, parse_xml
+from .._text import naming_file, read_text, starting_with
 from ._arrays import choose_variable
 from ._geotiff import GdalArray, gdal_metadata
 from ._quality import QualityMasks
@@ -76,7 +76,7 @@ def read_landsat(path: Path, variable: str | None, band_axis: int | None) -> Con
     surface = "_SR_" in files[0].name.upper()
     stated: dict[str, Any] = {}
     if documents:
-        with blaming(documents[0]):
+        with naming_file(documents[0]):
             stated = _landsat_gains(read_text(documents[0], MAX_XML_BYTES), list(edges), surface)
     elif surface and "_02_" in scene:
         stated = {"scale": _SURFACE_GAIN, "offset": _SURFACE_OFFSET, "reflectance": True}
@@ -162,7 +162,7 @@ def read_sentinel(path: Path, variable: str | None, band_axis: int | None) -> Co
             "x10000, to which products since January 2022 add 1000."
         )
     else:
-        with blaming(document):
+        with naming_file(document):
             stated |= _sentinel_gains(parse_xml(document), bands)
     grid = next(file for file in files if metres[file] == wanted)
     first, masks = (
@@ -175,7 +175,7 @@ def read_sentinel(path: Path, variable: str | None, band_axis: int | None) -> Co
 
 
 def _pixel_size(file: Path) -> float:
-    with blaming(file):
+    with naming_file(file):
         place = gdal_metadata(GdalArray(file), [])[0].get("georeference")
     stated = re.search(r"_(\d0)m$", file.stem)
     return float(stated[1]) if stated else round(abs(place.transform[0]), 6) if place else 20.0
@@ -216,12 +216,12 @@ def _stacked(
     variables: tuple[str, ...],
 ) -> Contents:
     """Join the bands on the pixels of the file `grid`. The first of the `others` opens it again."""
-    with blaming(grid):
+    with naming_file(grid):
         check_shape((model := GdalArray(grid)).shape)
         place = gdal_metadata(model, notes)[0].get("georeference")
     parts = []
     for file in files:
-        with blaming(file):
+        with naming_file(file):
             parts.append(GdalArray(file, model.shape))
             if parts[-1].shape[2] != 1 or not parts[-1].covers(model):
                 raise ValueError(f"It is not one band of the ground of {grid.name}; move it away.")

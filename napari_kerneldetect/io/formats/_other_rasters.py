@@ -6,7 +6,7 @@ from typing import Any
 from ...core import Cube
 from .._contents import Contents
 from .._lazy import check_shape
-from .._packed import parse_xml
+from .._safe_unpacking import parse_xml
 from .._wavelengths import to_nanometres
 from ._drivers import PICTURES, check_sources, driver_of
 from ._geotiff import GdalArray, gdal_metadata

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...core.internal import Array
-from ._array_bands import leaf
+from ._array_bands import base_name
 
 _PREFIX = r"(n|num|no|nb|im|img|image)?_?"
 _ROWS = re.compile(rf"{_PREFIX}(rows?|lines?|lin|height|h)|n_?[rly1]")
@@ -25,10 +25,12 @@ def image_size(arrays: Mapping[str, Any], notes: list[str]) -> tuple[int, int] |
     def whole(array: Any) -> list[int]:
         return [int(v) for v in np.ravel(array).astype(float) if v > 1 and v.is_integer()]
 
-    scalars = {leaf(n): v[0] for n, a in arrays.items() if a.size == 1 and (v := whole(a))}
+    scalars = {base_name(n): v[0] for n, a in arrays.items() if a.size == 1 and (v := whole(a))}
     rows, cols = ([v for n, v in scalars.items() if kind.fullmatch(n)] for kind in (_ROWS, _COLS))
     stated = [
-        tuple(whole(a)[:2]) for n, a in arrays.items() if a.size in (2, 3) and _SIZE.search(leaf(n))
+        tuple(whole(a)[:2])
+        for n, a in arrays.items()
+        if a.size in (2, 3) and _SIZE.search(base_name(n))
     ]
     # A truth map or abundances beside a list of pixels give the size too.
     shown = planes + [a.shape[:2] for a in arrays.values() if a.ndim == 3]
@@ -64,7 +66,7 @@ def _middle_band(flat: Array, count: int) -> Array:
     return np.nan_to_num(band, posinf=0, neginf=0)
 
 
-def unflattened(flat: Array, size: tuple[int, int], by_columns: bool, notes: list[str]) -> Array:
+def unflatten(flat: Array, size: tuple[int, int], by_columns: bool, notes: list[str]) -> Array:
     """Return a list of pixels as an image, in the usual order unless the other is far smoother."""
     pixels = flat.T if flat.shape[1] == size[0] * size[1] else flat
     band = _middle_band(flat, size[0] * size[1])

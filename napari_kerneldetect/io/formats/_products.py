@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...core import Cube, Georeference
-from ...core.internal import Array, LazyArray, Swath
+from ...core.internal import Array, ChosenVariable, LazyArray, Swath
 from .._contents import Contents
 from .._lazy import Stacked, bands_last
 from ._array_bands import band_metadata
@@ -95,7 +95,7 @@ def _neon(path: Path, arrays: dict[str, Dataset], name: str) -> Contents:
         steps = float(decimal.attributes.get("scale_factor", _NEON_DECIMALS))
         if "scale_factor" not in decimal.attributes:
             notes.append(f"The decimal part was divided by NEON's usual {_NEON_DECIMALS}.")
-        notes = [note for note in notes if not note.startswith("The variable ")]
+        notes = [note for note in notes if not isinstance(note, ChosenVariable)]
         data = _TwoParts(arrays[name], decimal, steps)
         return Contents(replace(cube, data=data, scale=1, nodata=None, notes=tuple(notes)))
     return Contents(cube, variables=contents.variables)

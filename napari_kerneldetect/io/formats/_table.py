@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .._contents import Contents
-from .._text import PathLike, blaming
+from .._text import PathLike, naming_file
 from ._arrays import choose_variable
 from ._capture import capture_headers, read_capture
 from ._dlr import product_of, spectral_images, with_metadata
@@ -44,12 +44,12 @@ def _read_envi(path: Path, variable: str | None, band_axis: int | None) -> Conte
     """Read a pair, given either file. A header may also describe a TIFF."""
     header_path = path if is_header(path) else header_beside(path)
     assert header_path is not None
-    with blaming(header_path):
+    with naming_file(header_path):
         header = Header.read(header_path)
     if is_header(path):
         path = data_beside(path, header)
         if path.suffix.lower() in TIFF.suffixes:
-            with blaming(path):
+            with naming_file(path):
                 return read_tiff(path, variable, band_axis)
     if variable is not None or band_axis is not None:
         raise ValueError("An ENVI header fixes the layout; leave out the variable and band axis.")

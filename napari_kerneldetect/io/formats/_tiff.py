@@ -8,7 +8,7 @@ import numpy as np
 from ...core import Cube
 from .._contents import Contents
 from .._lazy import Mapped, bands_last, check_shape, permute
-from .._text import blaming
+from .._text import naming_file
 from ._arrays import choose_variable, distinct
 from ._envi import data_beside, describes_tiff, header_beside
 from ._envi_header import Header
@@ -16,7 +16,7 @@ from ._envi_map import read_map_info
 from ._geotiff import GdalArray, gdal_metadata, tiff_classes
 from ._maps import maps_in
 from ._tiff_bands import page_bands
-from ._tiff_pages import Interleaved, opened, read_pages
+from ._tiff_pages import Interleaved, open_tiff, read_pages
 
 # The bits that mark a page as an overview or a mask.
 _AUXILIARY = 0b101
@@ -27,7 +27,7 @@ def read_tiff(path: Path, variable: str | None, band_axis: int | None) -> Conten
     notes: list[str] = []
     metadata: dict[str, Any] = {}
     settings = None
-    with opened(path) as file:
+    with open_tiff(path) as file:
         image, names = _image(file, variable, notes)
         series = file.series[image]
         _check_complete(path, series, image)
@@ -73,7 +73,7 @@ def read_tiff(path: Path, variable: str | None, band_axis: int | None) -> Conten
     check_shape(data.shape)
     files = [str(path)]
     if sidecar := header_beside(path):
-        with blaming(sidecar):
+        with naming_file(sidecar):
             if extra := _sidecar(sidecar, data.shape, notes):
                 kept = {n: metadata[n] for n in ("georeference", "nodata") if n in metadata}
                 metadata = metadata | extra | kept

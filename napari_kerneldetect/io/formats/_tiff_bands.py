@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...core.internal import Array
-from .._packed import parse_xml
+from .._safe_unpacking import parse_xml
 from .._wavelengths import from_names, telling_names, to_nanometres
 
 

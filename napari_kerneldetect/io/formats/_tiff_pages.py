@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.internal import Array, LazyArray
 from .._lazy import Mapped, Stacked
-from .._text import blaming
+from .._text import naming_file
 from ._tiff_bands import page_bands
 
 # tifffile's letters for the axes that may be spectral, the likeliest first.
@@ -20,7 +20,7 @@ _LOSSLESS = (5, 8, 32946, 50000)
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[Any]:
+def open_tiff(path: Path) -> Iterator[Any]:
     """Yield the `TiffFile`, in which like pages that were written one by one are one series."""
     import tifffile
 
@@ -54,7 +54,7 @@ class _Pages(LazyArray):
 
         planes = self.planes[bands]
         box = np.zeros((len(planes), rows.stop - rows.start, self.shape[1]), self.dtype)
-        with blaming(self.path), tifffile.TiffFile(self.path, is_shaped=self.shaped) as file:
+        with naming_file(self.path), tifffile.TiffFile(self.path, is_shaped=self.shaped) as file:
             series = file.series[self.image]
             for plane, (index, sample) in zip(box, planes.tolist(), strict=True):
                 if (page := series[index]) is not None:
@@ -84,7 +84,7 @@ class Interleaved(LazyArray):
         box = np.empty(
             (rows.stop - rows.start, self.shape[1], bands.stop - bands.start), self.dtype
         )
-        with blaming(self.path), tifffile.TiffFile(self.path) as file:
+        with naming_file(self.path), tifffile.TiffFile(self.path) as file:
             _decode_rows(file.pages.first, bands, rows, box)
         return box[:, cols]
 

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from ._tiff_pages import opened
+from ._tiff_pages import open_tiff
 
 # XMP lies near the start of a JPEG, and with the directory at either end of a TIFF.
 _PICTURE_HEAD = 1 << 17
@@ -40,6 +40,6 @@ def _xmp(path: Path) -> bytes:
     if path.suffix.lower() not in (".tif", ".tiff"):
         with path.open("rb") as stream:
             return stream.read(_PICTURE_HEAD)
-    with opened(path) as file:
+    with open_tiff(path) as file:
         value = file.pages[0].tags.valueof(700, b"")
     return value.encode() if isinstance(value, str) else bytes(value)

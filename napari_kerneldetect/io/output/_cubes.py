@@ -10,7 +10,18 @@ from typing import Any
 import numpy as np
 
 from ...core import Cube
-from ...core.internal import Array, Job, Pixels, Progress, Rows, Swath, as_cube, steps_text
+from ...core.internal import (
+    Array,
+    Job,
+    MapGrid,
+    Pixels,
+    Progress,
+    Rows,
+    as_cube,
+    map_grid,
+    steps_of,
+    steps_text,
+)
 from .._provenance import QUANTITY_KEY, REFLECTANCE_KEY, STEPS_KEY, settings_fields
 from .._text import PathLike
 from ..formats import map_info_fields, without_georeference_warning
@@ -68,7 +79,7 @@ def write_cube(
     own = {
         REFLECTANCE_KEY: int(cube.reflectance),
         QUANTITY_KEY: None if cube.reflectance else cube.quantity,
-        STEPS_KEY: steps_text(cube._steps),  # noqa: SLF001
+        STEPS_KEY: steps_text(steps_of(cube)),
     }
     tags: dict[str, Any] = settings_fields(None) | {key: each for key, each in own.items() if each}
     bands = {
@@ -80,10 +91,11 @@ def write_cube(
     unit = {"wavelength_units": "Nanometers"} if cube.wavelengths is not None else {}
     with OutputSet(*files, inputs=cube.files).writing() as draft:
         blocks: Iterable[Array] = Pixels(cube).map(_calibrated, None, Job(progress, threads))
-        if isinstance(swath := cube.georeference, Swath):
-            blocks = _on_map(blocks, swath, cube.shape, draft(files[0]).with_name("swath"))
-            outline = np.broadcast_to(np.float32(0), (*swath.lookup.shape, cube.shape[2]))
-            cube = Cube(outline, georeference=swath.grid)
+        grid = map_grid(cube.georeference, cube.shape) if cube.georeference else None
+        if grid is not None and grid.resampled:
+            blocks = _on_map(blocks, grid, cube.shape, draft(files[0]).with_name("swath"))
+            outline = np.broadcast_to(np.float32(0), (*grid.size, cube.shape[2]))
+            cube = Cube(outline, georeference=grid.place)
         if len(files) == 1:
             _write_geotiff(draft(files[0]), cube, blocks, tags | unit, bands, names)
             return files
@@ -104,14 +116,14 @@ def write_cube(
 
 
 def _on_map(
-    blocks: Iterable[Array], swath: Swath, shape: tuple[int, ...], spare: Path
+    blocks: Iterable[Array], grid: MapGrid, shape: tuple[int, ...], spare: Path
 ) -> Iterator[Array]:
     """Yield the map's rows. Each crosses the whole swath, which waits in the file `spare`."""
     with spare.open("wb") as stream:
         stream.writelines(block.astype(np.float32, copy=False).data for block in blocks)
     stored = np.memmap(spare, np.float32, "r", shape=shape)
-    for top in range(0, len(swath.lookup), _MAP_ROWS):
-        yield swath.mapped(stored, np.nan, slice(top, top + _MAP_ROWS))
+    for top in range(0, grid.size[0], _MAP_ROWS):
+        yield grid.values_on_cells(stored, np.nan, slice(top, top + _MAP_ROWS))
 
 
 def _calibrated(rows: Rows) -> Array:

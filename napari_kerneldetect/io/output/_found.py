@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from ...core import Cube, Found
+from ...core.internal import scores_of
 from .._text import PathLike
 from ._cubes import write_cube
 from ._images import image_files, write_image
@@ -41,7 +42,7 @@ def write_drafts(files: Mapping[str, Path], found: Found) -> None:
     if len(names) > _MAX_SCORES:
         listed = [names.index(name) for name in dict.fromkeys(found.detections.table["material"])]
         chosen = listed[:_MAX_SCORES] or [0]
-        names, scores = [names[at] for at in chosen], found._scores_of(chosen)  # noqa: SLF001
+        names, scores = [names[at] for at in chosen], scores_of(found, chosen)
     write_cube(files["scores"], Cube(scores, georeference=cube.georeference), names=names)
     for role in {"table", "outlines"} & set(files):
         write_detections(files[role], found.detections, outlines=True)

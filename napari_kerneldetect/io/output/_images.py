@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core import Cube, Georeference
-from ...core.internal import Array, Swath, warn
+from ...core.internal import Array, MapGrid, map_grid, warn
 from .._pictures import material_colours, rgb_of
 from .._provenance import CLASSES_KEY, settings_fields
 from .._text import PathLike
@@ -71,14 +71,15 @@ def write_image(
     ['mask.img', 'mask.hdr']
     """
     files = image_files(path)
-    values, nodata = _storable(image, like is not None and isinstance(like.georeference, Swath))
+    grid = map_grid(like.georeference, like.shape) if like and like.georeference else None
+    values, nodata = _storable(image, grid is not None and grid.resampled)
     if like is not None and values.shape[:2] != like.shape[:2]:
         raise ValueError(
             f"The image is {values.shape[:2]} and the cube {like.shape[:2]}; give its own cube."
         )
     place, inputs = (like.georeference, like.files) if like is not None else (None, ())
-    if isinstance(place, Swath):
-        values, place = _on_map(values, nodata, place, Path(path).name), place.grid
+    if grid is not None:
+        values, place = _on_map(values, nodata, grid, Path(path).name), grid.place
     tags = settings_fields(settings)
     if classes and (
         values.dtype.kind == "f" or values[values != nodata].max(initial=0) > len(classes)
@@ -101,10 +102,10 @@ def write_image(
     return files
 
 
-def _on_map(values: Array, nodata: float | None, swath: Swath, name: str) -> Array:
+def _on_map(values: Array, nodata: float | None, grid: MapGrid, name: str) -> Array:
     if values.dtype.kind == "f" or values.shape[2] > 1:
-        return swath.mapped(values, nodata or 0)
-    labels, lost = swath.mapped_labels(values[..., 0], int(nodata or 0))
+        return grid.values_on_cells(values, nodata or 0)
+    labels, lost = grid.labels_on_cells(values[..., 0], int(nodata or 0))
     if lost:
         warn([f"{name}: {lost} small patches are missing, as no cell of the lookup table is free."])
     return labels[..., None]

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core import Cube, Detections, Georeference
-from ...core.internal import Array, Swath, as_labels
+from ...core.internal import Array, as_labels, map_grid
 from .._provenance import FORMAT_VERSION, VERSION_KEY
 from .._text import PathLike
 from ._output_set import OutputSet, write_bytes
@@ -57,11 +57,8 @@ def write_detections(
     """
     table = {**detections.table, **(columns or {})}
     name, place, inputs = Path(path).name, detections.georeference, like.files if like else ()
-    if (
-        like
-        and isinstance(own := like.georeference, Swath)
-        and own.shape == detections.labels.shape
-    ):
+    own = like.georeference if like and like.shape[:2] == detections.labels.shape else None
+    if own is not None and map_grid(own, detections.labels.shape).resampled:
         # A project keeps only the affine fit of a lookup table.
         place = own
     if name.lower().endswith(".csv"):
@@ -159,17 +156,15 @@ def outlines_of(labels: Array, numbers: list[int], place: Georeference) -> list[
 
     labels = labels.astype(np.int32, copy=False)
     parts: dict[int, list[Any]] = {number: [] for number in numbers}
-    grid, cells = place, labels
-    if isinstance(place, Swath):
-        grid, cells = place.grid, place.mapped(labels, 0)
+    grid = map_grid(place, labels.shape)
+    cells = grid.values_on_cells(labels, 0)
     # Pixels that touch only at a corner become separate parts, which keeps each polygon valid.
-    for shape, number in shapes(cells, cells > 0, transform=Affine(*grid.transform)):
+    for shape, number in shapes(cells, cells > 0, transform=Affine(*grid.place.transform)):
         parts.get(int(number), []).append(shape["coordinates"])
-    # An object that no cell of a swath's map shows is outlined by the nearest one.
-    for number in (number for number, own in parts.items() if not own and isinstance(place, Swath)):
-        assert isinstance(place, Swath)
-        row, col = np.divmod(place.cells.flat[(labels == number).argmax()], cells.shape[1])
-        ring = grid.to_map(
+    # An object that no cell shows is outlined by the nearest one.
+    for number in (number for number, own in parts.items() if not own and grid.resampled):
+        row, col = grid.nearest_cell(int((labels == number).argmax()))
+        ring = grid.place.to_map(
             row + np.array([-1, 1, 1, -1, -1]) / 2, col + np.array([-1, -1, 1, 1, -1]) / 2
         )
         parts[number].append([np.transpose(ring).tolist()])
@@ -200,7 +195,7 @@ def _on_globe(shape: Mapping[str, Any]) -> dict[str, Any]:
     return {"type": "MultiPolygon", "coordinates": polygons}
 
 
-def reprojected(shapes: list[dict[str, Any]], crs: str) -> list[dict[str, Any]]:
+def to_lon_lat(shapes: list[dict[str, Any]], crs: str) -> list[dict[str, Any]]:
     """Return shapes in longitude and latitude."""
     from rasterio.warp import transform, transform_geom
 
@@ -229,7 +224,7 @@ def reprojected(shapes: list[dict[str, Any]], crs: str) -> list[dict[str, Any]]:
 
 
 def _geojson(shapes: list[dict[str, Any]], table: Mapping[str, Any], crs: str) -> bytes:
-    shapes = reprojected(shapes, crs)
+    shapes = to_lon_lat(shapes, crs)
 
     def plain(value: Any) -> Any:
         return None if isinstance(value, float) and not math.isfinite(value) else value

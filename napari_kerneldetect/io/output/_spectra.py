@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...core import Spectra
-from ...core.internal import are_pixels
+from ...core.internal import are_pixels, spectra_steps
 from .._provenance import (
     ABSORPTION_KEY,
     ENTRIES_KEY,
@@ -56,7 +56,7 @@ def write_spectra(path: PathLike, spectra: Spectra) -> list[Path]:
         LEVEL_KEY: spectra.scene_level,
         ENTRIES_KEY: 1 if spectra.scene_level and not are_pixels(spectra) else None,
         REFLECTANCE_KEY: 1 if spectra.reflectance else None,
-        STEPS_KEY: spectra._steps or None,  # noqa: SLF001
+        STEPS_KEY: spectra_steps(spectra) or None,
         ABSORPTION_KEY: 1 if spectra.absorption else None,
     }
     if file.suffix.lower() in (".sli", ".hdr"):

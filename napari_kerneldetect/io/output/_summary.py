@@ -8,8 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core import Cube, Detections, Found, Spectra
-from ...core.internal import Array, Damage, Pixels, object_spectra, square_metres
-from .._pictures import band_limits, glimpse, material_colours, picture, shown_bands
+from ...core.internal import (
+    Array,
+    Damage,
+    Pixels,
+    gases_of,
+    object_spectra,
+    scores_of,
+    sought_spectra,
+    square_metres,
+)
+from .._pictures import band_limits, material_colours, picture, sample_rows, shown_bands
 
 # A project holds these maps, so only those of the best materials are kept.
 _MAX_MAPS = 8
@@ -47,18 +56,18 @@ class Summary:
         which = [names.index(name) for name in dict.fromkeys(table["material"])]
         which = sorted(which[:_MAX_MAPS] if len(names) > _MAX_MAPS else range(len(names))) * maps
         held = found.scores if len(names) <= _MAX_MAPS else None
-        scores = found._scores_of(which) if which and held is None else held  # noqa: SLF001
+        scores = scores_of(found, which) if which and held is None else held
         return cls(
             names,
             tuple(colours or material_colours(len(names))),
             found.thresholds,
-            found._sought(),  # noqa: SLF001
+            sought_spectra(found),
             found.detections,
             {at: np.asarray(scores)[..., place] for place, at in enumerate(which)},
             tuple(note for note in found.notes if isinstance(note, Damage)),
             tuple(note for note in found.notes if not isinstance(note, Damage)),
             found.settings,
-            tuple(at for at, own in enumerate(found._listing.search.materials) if own.gas),  # noqa: SLF001
+            gases_of(found),
         )
 
     @cached_property
@@ -161,7 +170,7 @@ def _transmittances(spectra: Mapping[str, Array]) -> dict[str, Array]:
 
 def scene_bounds(cube: Cube) -> list[tuple[float, float]]:
     """Return the contrast limits of the three bands that pictures show."""
-    seen = glimpse(cube)
+    seen = sample_rows(cube)
     return [band_limits(seen[..., band]) for band in shown_bands(cube)]
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ...core import Spectra
-from .._text import blaming, natural_order
+from .._text import naming_file, natural_order
 from ._asd import is_asd, read_asd
 from ._spectra_text import parse_spectra, read_text_spectra
 from ._workbook import WORKBOOK_SUFFIXES, sheets
@@ -57,7 +57,7 @@ def read_collection(path: Path, wavelengths: Path | None, unit: str | None) -> S
 
 
 def _blamed(file: Path, wavelengths: Path | None, unit: str | None) -> Spectra:
-    with blaming(file):
+    with naming_file(file):
         spectra = read_collection(file, wavelengths, unit)
     # Every export of one program calls its column the same, such as "Reflectance".
     generic = len(spectra) == 1 and re.match(

@@ -40,7 +40,7 @@ _PERCENT = re.compile(r"reflect.*(%|percent)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Found:
+class RawSpectra:
     """Spectra as the file has them: ``(n, bands)`` values against an axis in some unit."""
 
     values: Array
@@ -54,7 +54,7 @@ class Found:
     value_units: list[str] = field(default_factory=list)
 
 
-def table_spectra(table: Table, notes: list[str]) -> Found:
+def table_spectra(table: Table, notes: list[str]) -> RawSpectra:
     """Read spectra in rows or in columns, adding any assumption to `notes`."""
     found = _layout(table, notes)
     found = _measured_alone(found, notes)
@@ -69,7 +69,7 @@ def table_spectra(table: Table, notes: list[str]) -> Found:
     return found
 
 
-def _measured_alone(found: Found, notes: list[str]) -> Found:
+def _measured_alone(found: RawSpectra, notes: list[str]) -> RawSpectra:
     """Leave out the counts that a spectrometer exports beside what it made of them."""
     names, raw = found.names, [bool(_RAW.fullmatch(name)) for name in found.names]
     made = [at for at, name in enumerate(names) if _MEASURED.match(name)]
@@ -101,7 +101,7 @@ def _caption(above: list[str]) -> str:
     return _SIZE.sub("", " ".join(lines))
 
 
-def _after_parameters(values: Array, notes: list[str]) -> Found | None:
+def _after_parameters(values: Array, notes: list[str]) -> RawSpectra | None:
     """Read a simulation such as ARTMO's, whose wavelengths follow a 0 for each parameter."""
     for rows in (values, values.T):
         count = int((np.nan_to_num(rows[0]) != 0).argmax())
@@ -114,11 +114,11 @@ def _after_parameters(values: Array, notes: list[str]) -> Found | None:
             and axis[0] > 5 * abs(axis[1] - axis[0])
         ):
             notes.append(f"The first {count} values of each were taken as a model's parameters.")
-            return Found(rows[1:, count:], axis)
+            return RawSpectra(rows[1:, count:], axis)
     return None
 
 
-def _layout(table: Table, notes: list[str]) -> Found:
+def _layout(table: Table, notes: list[str]) -> RawSpectra:
     values, names, labels = table.values, table.heading, table.labels
     title = _caption(table.above)
     if table.left_out:
@@ -140,7 +140,7 @@ def _layout(table: Table, notes: list[str]) -> Found:
         text = names[int(np.isnan(table.heading_numbers).argmax())]
         raise ValueError(f"Its first row has {text[:30]!r} where a number belongs; correct it.")
     if min(values.shape) == 1:
-        return Found(values.reshape(1, -1), None, names if values.shape[1] == 1 else [])
+        return RawSpectra(values.reshape(1, -1), None, names if values.shape[1] == 1 else [])
     counted = values.shape[1] > 2 and _counts(values[:, 0]) and values[0, 0] < _SHORTEST
     column = titled[0] if titled else int(counted and _axis_likeness(values[:, 1]) > 0.8)
     # With a blank corner, or names that are numbers, the first row is one short of an axis.
@@ -154,12 +154,12 @@ def _layout(table: Table, notes: list[str]) -> Found:
         # The title of another column, such as "Grain size (um)", is not the axis's.
         first = labels[0] if _AXIS.search(labels[0]) or len(labels[0].strip("[]() ")) <= 4 else ""
         unit = unit_in(f"{_SIZE.sub('', first)} {title}")
-        return Found(values[1:, corner:], values[0, corner:], shown, unit)
+        return RawSpectra(values[1:, corner:], values[0, corner:], shown, unit)
     if not (down or titled):
         notes.append("No wavelengths were found, so the values were taken as one for each band.")
         if any(labels) or values.shape[1] > len(values):
-            return Found(values, None, labels if any(labels) else [])
-        return Found(values.T, None, names)
+            return RawSpectra(values, None, labels if any(labels) else [])
+        return RawSpectra(values.T, None, names)
     if corner and not names:
         names, values, labels = _as_names(values[0]), values[1:], labels[1:]
     if np.isnan(values[:, column]).any():
@@ -203,7 +203,7 @@ def _is_optical(values: Array) -> bool:
 
 def _rows_under_heading(
     table: Table, titled: list[int], title: str, notes: list[str]
-) -> Found | None:
+) -> RawSpectra | None:
     """Read spectra in rows, if the heading has a stretch such as ``400nm, 410nm`` or ``X400``."""
     centres = table.heading_numbers.copy()
     for at, cell in enumerate(table.heading):
@@ -228,10 +228,10 @@ def _rows_under_heading(
     names = table.labels if any(table.labels) else []
     names = names or (_as_names(table.values[:, others[0]]) if others else [])
     unit = unit_in(table.heading[run[0]]) or unit_in(title)
-    return Found(table.values[:, run], centres[run], names, unit)
+    return RawSpectra(table.values[:, run], centres[run], names, unit)
 
 
-def _columns(values: Array, names: list[str], units: list[str], column: int) -> Found:
+def _columns(values: Array, names: list[str], units: list[str], column: int) -> RawSpectra:
     """Read spectra in columns, beside a `column` of wavelengths."""
     axis, titles = values[:, column], names or [""] * values.shape[1]
     paired = values.shape[1] > 2 and values.shape[1] % 2 == 0 and column == 0
@@ -255,12 +255,12 @@ def _columns(values: Array, names: list[str], units: list[str], column: int) -> 
     shown = [titles[at] for at in kept]
     scale = 100 if all(map(_PERCENT.search, shown)) else None
     stated = values[:, widths[0]] if widths else None
-    return Found(
+    return RawSpectra(
         values[:, kept].T, axis, shown, None, stated, scale, [units[at] for at in kept if units]
     )
 
 
-def _unstacked(found: Found, labels: list[str]) -> Found:
+def _unstacked(found: RawSpectra, labels: list[str]) -> RawSpectra:
     """Part the spectra of a long table, which lists its wavelengths again for each."""
     axis = found.axis
     assert axis is not None

@@ -21,7 +21,7 @@ from .._provenance import (
 )
 from .._text import read_text
 from .._wavelengths import to_nanometres, unit_in
-from ._spectra_table import Found, axis_unit, table_spectra
+from ._spectra_table import RawSpectra, axis_unit, table_spectra
 from ._table_text import parse_table
 
 MAX_TEXT_BYTES = 64 << 20
@@ -52,7 +52,7 @@ def parse_spectra(
         found = _envi_plot(text)
     elif "Spectra Vista" in first or re.search(r"^data=\s*$", text, re.M):
         table = parse_table(re.split(r"^data=", text, flags=re.M)[-1])
-        found = Found(table.values[:, -1:].T, table.values[:, 0], unit="nm", full_scale=100)
+        found = RawSpectra(table.values[:, -1:].T, table.values[:, 0], unit="nm", full_scale=100)
     elif re.search(r"^Data:\s*\n(Chan\S*\s+)?Wvl", text, re.M):
         found = _spectral_evolution(text)
     elif re.search(r"^X Units:", text, re.M):
@@ -96,7 +96,7 @@ def parse_spectra(
     )
 
 
-def _own(text: str, widths: bool) -> Found | None:
+def _own(text: str, widths: bool) -> RawSpectra | None:
     """Read what `write_spectra` wrote, or return None if a spreadsheet has reshaped it."""
     try:
         heading, *rows = csv.reader(line for line in text.split("\n") if line[:1] not in ("", "#"))
@@ -108,7 +108,7 @@ def _own(text: str, widths: bool) -> Found | None:
         return None
     first = 2 if widths and heading[1:-1][:1] == ["fwhm (nm)"] else 1
     unit = "index" if heading[0] == "band" else "nm"
-    return Found(
+    return RawSpectra(
         columns[first:], columns[0], heading[first:], unit, columns[1] if first == 2 else None
     )
 
@@ -123,17 +123,17 @@ def _check_count(values: Array, declared: str) -> None:
         raise ValueError(f"It holds {len(values)} of its {declared} values; copy it again.")
 
 
-def _ecostress(text: str) -> Found:
+def _ecostress(text: str) -> RawSpectra:
     values = parse_table(text).values
     _check_count(values, _field(text, "Number of X Values"))
     percent = "percent" in _field(text, "Y Units").lower()
     unit = unit_in(_field(text, "X Units"))
-    return Found(
+    return RawSpectra(
         values[:, 1:2].T, values[:, 0], [_field(text, "Name")], unit, None, 100 if percent else None
     )
 
 
-def _envi_plot(text: str) -> Found:
+def _envi_plot(text: str) -> RawSpectra:
     text = text.replace("\u00a0", " ")
     titles = [
         re.split("~~|##", title)[0].strip()
@@ -144,10 +144,10 @@ def _envi_plot(text: str) -> Found:
         raise ValueError(
             f"It names {len(titles)} columns and holds {values.shape[1]}; export it again."
         )
-    return Found(values[:, 1:].T, values[:, 0], titles[1:], axis_unit(titles[0], values[:, 0]))
+    return RawSpectra(values[:, 1:].T, values[:, 0], titles[1:], axis_unit(titles[0], values[:, 0]))
 
 
-def _spectral_evolution(text: str) -> Found:
+def _spectral_evolution(text: str) -> RawSpectra:
     table = parse_table(re.split(r"^Data:", text, flags=re.M)[-1])
     _check_count(table.values, _field(text, "Channels"))
     titles = [title.lower() for title in table.heading]
@@ -156,13 +156,13 @@ def _spectral_evolution(text: str) -> Found:
         for at, title in enumerate(titles):
             if re.search(pattern, title):
                 scale = None if pattern == "target" else 100 if "%" in title else 1
-                return Found(table.values[:, at][None], axis, unit="nm", full_scale=scale)
-    return Found(table.values[:, -1][None], axis, unit="nm")
+                return RawSpectra(table.values[:, at][None], axis, unit="nm", full_scale=scale)
+    return RawSpectra(table.values[:, -1][None], axis, unit="nm")
 
 
 def _usgs(
     path: Path, text: str, title: str, given: Path | None, files: list[str], notes: list[str]
-) -> Found:
+) -> RawSpectra:
     """Read a splib07 spectrum, whose wavelengths are in a file of their own further up."""
 
     def column(content: str) -> Array:
@@ -188,4 +188,4 @@ def _usgs(
         notes.append(f"The wavelengths were taken from {fitting[0].name}.")
     files.append(str(fitting[0]))
     name = " ".join(words[:-2] or words)
-    return Found(values[None], axes[fitting[0]], [name], full_scale=1)
+    return RawSpectra(values[None], axes[fitting[0]], [name], full_scale=1)

@@ -4,7 +4,7 @@ import re
 import zipfile
 from pathlib import Path
 
-from .._packed import check_unpacked
+from .._safe_unpacking import check_unpacked
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 _MAX_UNPACKED = 256 << 20

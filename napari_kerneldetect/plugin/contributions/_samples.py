@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..layers import LayerData, draw_plainly, drawing_look, plain_drawing, read_layers, unwrapped
+from ..layers import LayerData, draw_plainly, drawing_look, plain_drawing, read_layers, unwrap_proxy
 
 MUUFL_URL = (
     "https://raw.githubusercontent.com/GatorSense/hsi_toolkit_py/"
@@ -47,7 +47,7 @@ def _draw_plainly_until_added(count: int) -> None:
 
     if (viewer := napari.current_viewer()) is None:
         return
-    inserted, stack, added = unwrapped(viewer).layers.events.inserted, ExitStack(), []
+    inserted, stack, added = unwrap_proxy(viewer).layers.events.inserted, ExitStack(), []
 
     def on_inserted(event: Any) -> None:
         added.append(draw_plainly(event.value))

@@ -9,18 +9,18 @@ from ._parts import (
     RECIPES,
     ChoiceBox,
     Counter,
-    Sheet,
+    ReadOnlyTable,
     align_captions,
     ask_path,
+    collapsible,
     column,
     combo,
-    folded,
+    debounce_timer,
     form,
-    later,
-    narrow,
+    limit_width,
     responsive,
     row,
-    sentence,
+    wrapping_label,
 )
 from ._plots import PALETTE, Plot, SpectrumPlot
 from ._queue_table import QueueTable
@@ -33,8 +33,8 @@ from ._views import ViewChoice
 
 __all__ = [
     "HOW_TO_DRAW", "LIBRARIES", "PALETTE", "RECIPES", "CalibrationInputs", "ChoiceBox", "Counter",
-    "CubeInputs", "ObjectTable", "OptionsForm", "Plot", "QueueTable", "Recovery", "Runner",
-    "ScaleBar", "Section", "Sheet", "SpectrumPlot", "ThresholdControls", "ViewChoice",
-    "align_captions", "ask_path", "column", "combo", "folded", "form", "later", "narrow",
-    "responsive", "role_row", "row", "sentence",
+    "CubeInputs", "ObjectTable", "OptionsForm", "Plot", "QueueTable", "ReadOnlyTable", "Recovery",
+    "Runner", "ScaleBar", "Section", "SpectrumPlot", "ThresholdControls", "ViewChoice",
+    "align_captions", "ask_path", "collapsible", "column", "combo", "debounce_timer", "form",
+    "limit_width", "responsive", "role_row", "row", "wrapping_label",
 ]  # fmt: skip

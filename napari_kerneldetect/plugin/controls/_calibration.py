@@ -8,9 +8,9 @@ from magicgui.widgets import LineEdit
 from ... import core
 from ...core.internal import check_number, parse_option
 from ...io.internal import read_reflectance
-from ..layers import DRAWINGS, drawn, show_cube
+from ..layers import DRAWINGS, drawing_mask, show_cube
 from ..state import Choice, derive
-from ._parts import ChoiceBox, ask_path, combo, form, row, sentence
+from ._parts import ChoiceBox, ask_path, combo, form, row, wrapping_label
 from ._section import Section
 
 _METHODS = {
@@ -44,7 +44,7 @@ class CalibrationInputs:
         self.add_button = section.button("Add", tip, self._add, small=True)
         self.clear_button = section.button("Clear", "Forget the panels.", self._clear, small=True)
         self._panel_row = row(self.drawing, self.add_button, self.clear_button, label="Panel")
-        self.listed = sentence()
+        self.listed = wrapping_label()
         self.scale = LineEdit(label="Scale", tooltip="The stored value of a reflectance of 1.")
         self.scale.native.setPlaceholderText("10000")
         self.run_button = section.button(
@@ -110,7 +110,7 @@ class CalibrationInputs:
             if not self._panels:
                 self._add()
             options["panels"] = [
-                (drawn(scene, layer, needed=True), read_reflectance(text))
+                (drawing_mask(scene, layer, needed=True), read_reflectance(text))
                 for layer, text in self._panels.items()
             ]
         else:

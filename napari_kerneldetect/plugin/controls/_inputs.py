@@ -6,7 +6,7 @@ from magicgui.widgets import ComboBox
 
 from ... import io
 from ..layers import full_data, reopen, source_of
-from ._parts import ChoiceBox, narrow, row
+from ._parts import ChoiceBox, limit_width, row
 from ._section import Section
 
 HOW_TO_DRAW = "Click around it, and double-click to finish."
@@ -26,9 +26,11 @@ class CubeInputs:
             self._session.cube, "(none)", label="Cube", tooltip="Any image with bands."
         )
         tip = "The file holds several arrays. Choose the one that is the cube."
-        self.variable = narrow(ComboBox(choices=self._variables, label="Variable", tooltip=tip))
+        self.variable = limit_width(
+            ComboBox(choices=self._variables, label="Variable", tooltip=tip)
+        )
         tip = "The axis that was taken for the bands. Change it if the image looks wrong."
-        self.band_axis = narrow(ComboBox(choices=self._axes, label="Band axis", tooltip=tip))
+        self.band_axis = limit_width(ComboBox(choices=self._axes, label="Band axis", tooltip=tip))
         self.widgets = [self.cube, self.variable, self.band_axis]
         # Only a user's pick rereads the file, never a refresh of the list.
         self.variable.native.activated.connect(lambda _: section.attempt(self._on_variable))

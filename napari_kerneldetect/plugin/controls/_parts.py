@@ -87,7 +87,7 @@ class _Combo(ComboBox):
 
     def __init__(self, **options: Any) -> None:
         super().__init__(nullable=False, **options)
-        narrow(self).native.currentIndexChanged.connect(self._on_index)
+        limit_width(self).native.currentIndexChanged.connect(self._on_index)
 
     def _on_index(self, at: int) -> None:
         if at >= 0 and self.native.itemData(at) is None:
@@ -113,7 +113,7 @@ class Counter(FloatSpinBox):
         return int(self.value) or None
 
 
-def sentence() -> Any:
+def wrapping_label() -> Any:
     """Return a wrapping label, in which a layer's name can never act as markup."""
     text = Label()
     policy = QSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Preferred)
@@ -125,7 +125,7 @@ def sentence() -> Any:
     return text
 
 
-def later(owner: Any, milliseconds: int, action: Callable[[], object]) -> Any:
+def debounce_timer(owner: Any, milliseconds: int, action: Callable[[], object]) -> Any:
     """Return a timer whose `start` calls `action` once the calls to it have paused."""
     timer = QTimer(owner.native)
     timer.setSingleShot(True)
@@ -163,7 +163,7 @@ def ask_path(owner: Any, caption: str, kinds: Sequence[str], name: str | None = 
     return path or None
 
 
-class Sheet(Table):
+class ReadOnlyTable(Table):
     """A read-only table whose rows are selected whole."""
 
     def __init__(self) -> None:
@@ -226,7 +226,7 @@ class ChoiceBox(_Combo):
         self._choice.value = self._entries()[self.native.currentIndex()][1]
 
 
-def narrow(box: Any) -> Any:
+def limit_width(box: Any) -> Any:
     """Keep a long entry from widening the whole section."""
     box.native.setSizeAdjustPolicy(
         box.native.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
@@ -235,7 +235,7 @@ def narrow(box: Any) -> Any:
     return box
 
 
-def folded(title: str, content: Any) -> Any:
+def collapsible(title: str, content: Any) -> Any:
     """Return a section that opens when its title is clicked."""
     section = QCollapsible("\u25b8 " + title, expandedIcon=" ", collapsedIcon=" ")
     # superqt's own arrows are black, and vanish in a dark theme.

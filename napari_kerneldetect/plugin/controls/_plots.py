@@ -11,7 +11,7 @@ from qtpy.QtGui import QPainter
 from qtpy.QtWidgets import QSizePolicy
 
 from ...core import Cube
-from ...core.internal import Array, runs
+from ...core.internal import Array, consecutive_runs
 from ...io.internal import write_bytes
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -97,7 +97,7 @@ class SpectrumPlot(Plot):
         self._x, self._good = x[self._order], cube.good_bands[self._order]
         self.setLabel("bottom", "wavelength (nm)" if known else "band")
         edges = np.concatenate([self._x[:1], (self._x[1:] + self._x[:-1]) / 2, self._x[-1:]])
-        for first, last in runs(np.flatnonzero(~self._good)):
+        for first, last in consecutive_runs(np.flatnonzero(~self._good)):
             shade = {"brush": (128, 128, 128, 70), "pen": pg.mkPen(None), "movable": False}
             self.addItem(pg.LinearRegionItem((edges[first], edges[last + 1]), **shade))
 
@@ -126,7 +126,9 @@ class SpectrumPlot(Plot):
         low, high = self.points(mean - spread), self.points(mean + spread)
         pale = pg.mkColor(colour)
         pale.setAlpha(60)
-        for first, last in runs(np.flatnonzero(low["connect"])) if len(spectra) > 1 else ():
+        for first, last in (
+            consecutive_runs(np.flatnonzero(low["connect"])) if len(spectra) > 1 else ()
+        ):
             part = slice(first, last + 2)
             sides = (pg.PlotDataItem(side["x"][part], side["y"][part]) for side in (low, high))
             self.addItem(pg.FillBetweenItem(*sides, brush=pale))

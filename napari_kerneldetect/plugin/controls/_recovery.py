@@ -11,7 +11,7 @@ from ..layers import DRAWINGS, is_overlay, is_search_layer
 from ..state import (
     PROJECT_SUFFIX,
     Session,
-    described,
+    project_content,
     recovery_folder,
     recovery_name,
     write_archive,
@@ -82,7 +82,7 @@ class Recovery(QObject):
             if due:
                 self.path.parent.mkdir(parents=True, exist_ok=True)
                 write_archive(
-                    self.path, described(self._session.viewer, self.path, results=False), ()
+                    self.path, project_content(self._session.viewer, self.path, results=False), ()
                 )
                 for old in self.earlier()[_KEPT:]:
                     old.unlink()

@@ -7,7 +7,7 @@ from psygnal import Signal
 
 from ...core import Threshold
 from ...core.internal import DEFAULT_RATE, Array, parse_option
-from ...io.internal import limits
+from ...io.internal import percentile_limits
 from ._parts import combo, row
 from ._plots import PALETTE, Plot
 from ._section import Section
@@ -65,7 +65,9 @@ class ThresholdControls:
     def show_histogram(self, scores: Array | None) -> None:
         """Draw the distribution of new scores."""
         known = np.empty(0) if scores is None else scores[np.isfinite(scores)].astype(float)
-        span = limits(np.array([known.min(), known.max()]) if known.size else known, 0, 100)
+        span = percentile_limits(
+            np.array([known.min(), known.max()]) if known.size else known, 0, 100
+        )
         counts, edges = np.histogram(known, _BINS, span)
         self._bars.setData(edges, np.log1p(counts))
         self.plot.setXRange(*span)

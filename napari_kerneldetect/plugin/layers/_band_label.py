@@ -10,7 +10,7 @@ from napari.layers import Image
 from ...io.internal import band_limits
 from ._grid import full_data
 from ._results import origin_of
-from ._scene import is_cube, source_of, unwrapped
+from ._scene import is_cube, source_of, unwrap_proxy
 
 _OUR_TEXT = re.compile(r"band \d+ of \d+.*")
 _watchers: WeakKeyDictionary[Any, "_Watcher"] = WeakKeyDictionary()
@@ -21,7 +21,7 @@ def watch_current_viewer() -> None:
     import napari
 
     if (viewer := napari.current_viewer()) is not None:
-        watch(unwrapped(viewer))
+        watch(unwrap_proxy(viewer))
 
 
 def watch(viewer: Any) -> None:

@@ -9,7 +9,15 @@ from napari.utils.colormaps import DirectLabelColormap, label_colormap
 from ...core import Classification
 from ...core.internal import Array
 from ...io.internal import class_colours
-from ._results import CLASSES_KEY, SETTINGS_KEY, Origin, origin_of, seal, show, show_features
+from ._results import (
+    CLASSES_KEY,
+    SETTINGS_KEY,
+    ResultSource,
+    mark_unedited,
+    origin_of,
+    show,
+    show_features,
+)
 from ._scene import ORIGIN_KEY, Scene
 
 _MAPPED_KEY = "_kerneldetect_mapped"
@@ -52,7 +60,7 @@ def take_strokes(viewer: Any, scene: Scene) -> tuple[Array, Array] | None:
                 layer.metadata[_MAPPED_KEY] = painted.copy()
                 # What was erased is no training, so such a layer is kept as the user's.
                 if not ((painted == 0) & (mapped > 0)).any():
-                    seal(layer)
+                    mark_unedited(layer)
                 return mapped, strokes
     return None
 
@@ -69,9 +77,9 @@ def name_classes(layer: Any, colours: Mapping[str, str]) -> None:
         layer.colormap = label_colormap()
 
 
-def adopt(layer: Any, scene: Scene, role: str) -> None:
+def reattach_class_map(layer: Any, scene: Scene, role: str) -> None:
     """Make a layer from a project a result of its cube again."""
-    layer.metadata[ORIGIN_KEY] = Origin(scene, role, layer.unique_id)
+    layer.metadata[ORIGIN_KEY] = ResultSource(scene, role, layer.unique_id)
     if role.endswith(" classes"):
         layer.metadata[_MAPPED_KEY] = np.array(layer.data).reshape(scene.grid.shape)
-        seal(layer)
+        mark_unedited(layer)

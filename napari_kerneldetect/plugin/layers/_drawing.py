@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels, Points
 
-from ...core.internal import Array, runs
+from ...core.internal import Array, consecutive_runs
 from ._grid import Grid
 from ._plain_drawing import add_plainly
 from ._results import is_overlay, origin_of
@@ -25,7 +25,7 @@ def drawing_look(role: str, shape: tuple[int, ...]) -> dict[str, Any]:
     }
 
 
-def face(viewer: Any, scene: Scene) -> Grid:
+def show_image_plane(viewer: Any, scene: Scene) -> Grid:
     """Show a cube's rows and columns, ready for drawing, and return their grid in that view."""
     dims, cube = viewer.dims, scene.layer
     shown = [dims.ndim + axis for axis in scene.grid.axes]
@@ -96,5 +96,5 @@ def _outlines(mask: Array) -> list[Array]:
     return [
         np.array([(row, first), (row, last + 1), (row + 1, last + 1), (row + 1, first)]) + low - 0.5
         for row, line in enumerate(patch)
-        for first, last in runs(np.flatnonzero(line))
+        for first, last in consecutive_runs(np.flatnonzero(line))
     ]

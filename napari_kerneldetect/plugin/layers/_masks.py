@@ -117,7 +117,7 @@ def _ellipse(corners: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
     return inside[:, 0], inside[:, 1]
 
 
-def drawn(scene: Scene, layer: Any, *, needed: bool) -> Array | None:
+def drawing_mask(scene: Scene, layer: Any, *, needed: bool) -> Array | None:
     """Return a drawing's mask, or None for an empty layer that is not `needed`."""
     mask = mask_on(scene.grid, layer)
     if mask.any():
@@ -136,7 +136,7 @@ def training_map(scene: Scene, layers: Sequence[Any]) -> Array:
     training = np.zeros(scene.grid.shape, np.int32)
     claims = np.zeros_like(training)
     for number, layer in enumerate(layers, 1):
-        mask = drawn(scene, layer, needed=True)
+        mask = drawing_mask(scene, layer, needed=True)
         training[mask] = number
         claims[mask] += 1
     # A pixel drawn for two classes is a sure example of neither.

@@ -11,12 +11,12 @@ from ...io.internal import REJECTED, Summary, rgb_of
 from ._results import (
     CLASSES_KEY,
     SETTINGS_KEY,
-    Origin,
+    ResultSource,
     find,
     forget_strokes,
     keeping_selection,
+    mark_unedited,
     origin_of,
-    seal,
     show,
 )
 from ._scene import ORIGIN_KEY, Scene
@@ -98,7 +98,9 @@ def show_objects(
     if before and editable and (layer.data.shape, layer.data.dtype) == (data.shape, data.dtype):
         # In place, so that the strokes stay in napari's history.
         layer.data[...] = data
-        layer.metadata.update(metadata | {ORIGIN_KEY: Origin(scene, OBJECTS, layer.unique_id)})
+        layer.metadata.update(
+            metadata | {ORIGIN_KEY: ResultSource(scene, OBJECTS, layer.unique_id)}
+        )
         if before.scene.index != scene.index:
             forget_strokes(layer)
         layer.visible, layer.colormap = True, colormap
@@ -109,7 +111,7 @@ def show_objects(
             and layer.metadata.get("kerneldetect_label") == "objects"
         ):
             # Its strokes are in the list already.
-            seal(layer)
+            mark_unedited(layer)
         look = {"opacity": _OPACITY, "colormap": colormap}
         layer = show(viewer, scene, OBJECTS, "labels", labels.copy(), metadata, **look)
         layer.colormap, layer.contour, layer.brush_size = (
@@ -149,7 +151,10 @@ def show_numbers(viewer: Any, scene: Scene, summary: Summary) -> None:
     if ids:
         with keeping_selection(viewer):
             layer = viewer.add_points(points, text=text, **look, **grid.placement())
-        layer.metadata[ORIGIN_KEY], layer.editable = Origin(scene, _NUMBERS, layer.unique_id), False
+        layer.metadata[ORIGIN_KEY], layer.editable = (
+            ResultSource(scene, _NUMBERS, layer.unique_id),
+            False,
+        )
 
 
 def centre_on(viewer: Any, grid: Any, row: float, col: float) -> None:

@@ -13,19 +13,19 @@ from ...core.internal import Array, LazyArray, collecting_notes
 from ...io.internal import (
     band_limits,
     colour_bands,
-    glimpse,
     is_vector,
-    limits,
+    percentile_limits,
     permute,
     read_marks,
     same_grid,
+    sample_rows,
     score_limits,
     stored_values,
     stretch,
 )
 from ._band_label import watch_current_viewer
-from ._results import SCORE_COLORMAP, SETTINGS_KEY, Origin, find, keeping_selection, origin_of
-from ._scene import ORIGIN_KEY, SOURCE_KEY, Scene, Source, is_cube, source_of, unwrapped
+from ._results import SCORE_COLORMAP, SETTINGS_KEY, ResultSource, find, keeping_selection, origin_of
+from ._scene import ORIGIN_KEY, SOURCE_KEY, Scene, Source, is_cube, source_of, unwrap_proxy
 
 LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
 
@@ -83,7 +83,7 @@ def _top_scene() -> Scene | None:
     import napari
 
     viewer = napari.current_viewer()
-    cubes = [unwrapped(layer) for layer in viewer.layers if is_cube(layer)] if viewer else []
+    cubes = [unwrap_proxy(layer) for layer in viewer.layers if is_cube(layer)] if viewer else []
     return Scene.of(cubes[-1]) if cubes and source_of(cubes[-1]) else None
 
 
@@ -169,10 +169,10 @@ def cube_layers(source: Source, cube: Cube, name: str) -> list[LayerData]:
     multiscale = len(levels) > 1
     stacks = [permute(level, (2, 0, 1)) for level in levels]
     stacks = [stack if stack.dtype.isnative else _Native(stack) for stack in stacks]
-    seen = glimpse(cube)
+    seen = sample_rows(cube)
     look: dict[str, Any] = {"rgb": False, "multiscale": multiscale, "name": name}
     look["contrast_limits"] = band_limits(seen[..., cube.good_bands])
-    known = replace(source, stack=stacks[0], extremes=limits(seen, 0, 100), seen=seen)
+    known = replace(source, stack=stacks[0], extremes=percentile_limits(seen, 0, 100), seen=seen)
     look["metadata"] = {SOURCE_KEY: known}
     if cube.wavelengths is not None:
         look["metadata"]["wavelengths"] = cube.wavelengths
@@ -192,7 +192,7 @@ def cube_layers(source: Source, cube: Cube, name: str) -> list[LayerData]:
 def _single_band(source: Source, cube: Cube, name: str) -> LayerData:
     values = stored_values(cube, cube.data[:, :, 0])
     look: dict[str, Any] = {"name": name, "rgb": False, "metadata": {SOURCE_KEY: source}}
-    look["contrast_limits"] = limits(values, 1, 99)
+    look["contrast_limits"] = percentile_limits(values, 1, 99)
     if (settings := source.contents.settings) is not None:
         look |= {"colormap": SCORE_COLORMAP, "contrast_limits": score_limits(values)}
         look["metadata"] = {SOURCE_KEY: source, SETTINGS_KEY: settings}
@@ -259,7 +259,7 @@ def bring_to_view(viewer: Any, cube: Any) -> None:
 
 def composite(cube: Cube, bands: Sequence[int]) -> Array:
     """Return three bands as ``(rows, cols, 3)`` bytes."""
-    seen = glimpse(cube)
+    seen = sample_rows(cube)
     return _Colour(cube, cube.data, bands, [band_limits(seen[..., at]) for at in bands])[:]
 
 
@@ -276,5 +276,5 @@ def show_view(viewer: Any, scene: Scene, colours: Array | None) -> None:
         with keeping_selection(viewer):
             layer = viewer.add_image(colours, rgb=True, name=f"{scene.layer.name} view", **place)
             layers.move(layers.index(layer), layers.index(scene.layer) + 1)
-    layer.metadata[ORIGIN_KEY] = Origin(scene, "view", layer.unique_id)
+    layer.metadata[ORIGIN_KEY] = ResultSource(scene, "view", layer.unique_id)
     layer.data, layer.visible = colours, True

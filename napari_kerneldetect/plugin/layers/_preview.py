@@ -9,7 +9,7 @@ from napari.utils.colormaps import ensure_colormap
 
 from ...core.internal import Preview
 from ...io.internal import score_limits
-from ._results import SCORE_COLORMAP, Origin, keeping_selection, raise_above_images
+from ._results import SCORE_COLORMAP, ResultSource, keeping_selection, raise_above_images
 from ._scene import ORIGIN_KEY, Scene
 
 # Each repaint takes a core from the run for a while, where there is no graphics card.
@@ -41,7 +41,7 @@ class PreviewLayer:
             grid, step = self._scene.grid, self.preview.step
             spaced = np.array([[step, 0, (step - 1) / 2], [0, step, (step - 1) / 2], [0, 0, 1]])
             place = replace(grid, shown=grid.axes, matrix=grid.matrix @ spaced).placement()
-            origin = {ORIGIN_KEY: Origin(self._scene, "preview", None)}
+            origin = {ORIGIN_KEY: ResultSource(self._scene, "preview", None)}
             with keeping_selection(self._viewer):
                 self._layer = self._viewer.add_image(
                     colours,

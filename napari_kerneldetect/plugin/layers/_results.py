@@ -14,7 +14,7 @@ from napari.utils.colormaps import Colormap
 
 from ...core import PRESETS, Cube, Recipe, Result
 from ...core.internal import Array
-from ...io.internal import limits, score_limits
+from ...io.internal import percentile_limits, score_limits
 from ._grid import Grid, full_data
 from ._plain_drawing import add_plainly, draw_plainly, plain_drawing
 from ._scene import ORIGIN_KEY, Scene, source_of
@@ -32,21 +32,21 @@ _pause: ContextVar[Callable[[], None] | None] = ContextVar("pause", default=None
 
 
 @dataclass(frozen=True, eq=False)
-class Origin:
+class ResultSource:
     """What one of our layers was made from. `owner` tells it from a user's duplicate."""
 
     scene: Scene = field(repr=False)
     role: str
     owner: object
 
-    def __deepcopy__(self, memo: object) -> "Origin":
+    def __deepcopy__(self, memo: object) -> "ResultSource":
         return self
 
 
-def origin_of(layer: Any) -> Origin | None:
+def origin_of(layer: Any) -> ResultSource | None:
     """Return what a layer was made from, if we made it."""
     origin = layer.metadata.get(ORIGIN_KEY)
-    return origin if isinstance(origin, Origin) else None
+    return origin if isinstance(origin, ResultSource) else None
 
 
 def result_of(layer: Any) -> Result | None:
@@ -59,7 +59,7 @@ def _fingerprint(layer: Any) -> int:
     return zlib.crc32(np.ascontiguousarray(full_data(layer)).data)
 
 
-def seal(layer: Any) -> None:
+def mark_unedited(layer: Any) -> None:
     """Note a Labels layer's values as ours, so that a later stroke can be told."""
     if isinstance(layer, Labels):
         layer.metadata[_PRINT_KEY] = _fingerprint(layer)
@@ -96,7 +96,7 @@ def show_overlay(viewer: Any, grid: Grid, mask: Array) -> Any:
             layer.metadata[_OVERLAY_KEY] = layer.unique_id
             layer.events.paint.connect(lambda event: event.source.metadata.pop(_OVERLAY_KEY, None))
             viewer.add_layer(layer)
-    seal(layer)
+    mark_unedited(layer)
     return layer
 
 
@@ -155,13 +155,13 @@ def show(
     layer = find(viewer, scene, role)
     if layer is not None and _is_painted(layer):
         # It is the user's now, and the new result gets a layer of its own.
-        layer.metadata[ORIGIN_KEY] = Origin(layer.metadata[ORIGIN_KEY].scene, role, None)
+        layer.metadata[ORIGIN_KEY] = ResultSource(layer.metadata[ORIGIN_KEY].scene, role, None)
         layer.name, layer = f"{layer.name} (painted)", None
     if layer is not None and layer.ndim != data.ndim:
         viewer.layers.remove(layer)
         layer = None
     if layer is None:
-        origin = {ORIGIN_KEY: Origin(scene, role, None)}
+        origin = {ORIGIN_KEY: ResultSource(scene, role, None)}
         extra = {"rgb": False} if kind == "image" else {}
         with keeping_selection(viewer):
             add = partial(add_plainly, viewer, kind)
@@ -175,8 +175,8 @@ def show(
         forget_strokes(layer)
         if not layer.visible:
             layer.visible = True
-    layer.metadata[ORIGIN_KEY] = Origin(scene, role, layer.unique_id)
-    seal(layer)
+    layer.metadata[ORIGIN_KEY] = ResultSource(scene, role, layer.unique_id)
+    mark_unedited(layer)
     if contrast := look.get("contrast_limits"):
         # Unlike percentiles, these need no copy of a huge result.
         ends = np.array([each.reduce(image, axis=None) for each in (np.fmin, np.fmax)], float)
@@ -212,10 +212,10 @@ def keeping_selection(viewer: Any) -> Iterator[None]:
     if mode != "pan_zoom" and active in viewer.layers:
         viewer.layers.selection.active = active
         active.mode = mode
-    breathe()
+    let_window_paint()
 
 
-def breathe() -> None:
+def let_window_paint() -> None:
     """Let the window paint, if the workbench is `pausing`."""
     if (pause := _pause.get()) is not None:
         pause()
@@ -261,7 +261,7 @@ def raise_above_images(viewer: Any, layer: Any, *, exactly: bool = False) -> Non
 def show_features(viewer: Any, scene: Scene, features: Array, settings: dict[str, Any]) -> Any:
     """Show ``(rows, cols, components)`` features as a stack."""
     stack, name = np.moveaxis(features, 2, 0), f"{settings['method']} features"
-    contrast = limits(stack[:3], 1, 99)
+    contrast = percentile_limits(stack[:3], 1, 99)
     layer = show(
         viewer, scene, name, "image", stack, {SETTINGS_KEY: settings}, contrast_limits=contrast
     )
@@ -292,5 +292,5 @@ def show_places(viewer: Any, scene: Scene, places: Array) -> Any:
     look = {"size": 5, "face_color": "transparent", "border_color": "yellow", "name": PLACES}
     with keeping_selection(viewer):
         layer = viewer.add_points(places, **look, **grid.placement())
-    layer.metadata[ORIGIN_KEY] = Origin(scene, PLACES, layer.unique_id)
+    layer.metadata[ORIGIN_KEY] = ResultSource(scene, PLACES, layer.unique_id)
     return layer

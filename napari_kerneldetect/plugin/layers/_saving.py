@@ -13,7 +13,7 @@ from napari.layers import Image, Labels, Layer
 from ... import core, io
 from ...io.internal import OutputSet, files_of, image_files, is_own
 from ._grid import Grid
-from ._masks import class_names, drawn, training_map
+from ._masks import class_names, drawing_mask, training_map
 from ._opening import georeferenced_scene
 from ._results import CLASSES_KEY, RESULT_KEY, SETTINGS_KEY, THRESHOLDED_KEY
 from ._scene import ORIGIN_KEY, SOURCE_KEY, WORK_KEY, Scene, is_cube, source_of
@@ -135,7 +135,7 @@ def warn_of_lost_georeference() -> None:
 
 def export_spectra(path: str, scene: Scene, drawing: Any) -> list[str]:
     """Write the spectra under a drawing as CSV or an ENVI library."""
-    mask = drawn(scene, drawing, needed=True)
+    mask = drawing_mask(scene, drawing, needed=True)
     assert mask is not None
     spectra = core.extract_spectra(scene.cube, mask, name=drawing.name, limit=int(mask.sum()))
     spectra = replace(spectra, files=(*spectra.files, *open_files()))

@@ -49,7 +49,7 @@ def is_cube(layer: Any) -> bool:
     return stack and ORIGIN_KEY not in layer.metadata
 
 
-def unwrapped(item: Any) -> Any:
+def unwrap_proxy(item: Any) -> Any:
     """Return a viewer or layer without the proxy that napari hands to plugins."""
     return getattr(item, "__wrapped__", item)
 

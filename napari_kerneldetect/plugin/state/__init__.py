@@ -4,7 +4,14 @@ from ._archive import PROJECT_SUFFIX, write_archive
 from ._choice import Choice, Library
 from ._derived import FILES, derive
 from ._gathering import drawn_elsewhere, gathered_materials, gathered_training
-from ._project import described, locate, open_project, recovery_folder, recovery_name, save_project
+from ._project import (
+    locate,
+    open_project,
+    project_content,
+    recovery_folder,
+    recovery_name,
+    save_project,
+)
 from ._queue import Queue, Row
 from ._script_text import script_for
 from ._scripting import (
@@ -16,12 +23,13 @@ from ._scripting import (
 )
 from ._session import Session
 from ._training import add_to_materials, library_of, seeds_of
-from ._work import Material, Work
+from ._workspace import Material, Workspace
 
 __all__ = [
-    "FILES", "PROJECT_SUFFIX", "Choice", "Library", "Material", "Queue", "Row", "Session", "Work",
-    "add_to_materials", "classify_in_viewer", "cube_from_layer", "derive", "described",
+    "FILES", "PROJECT_SUFFIX", "Choice", "Library", "Material", "Queue", "Row", "Session",
+    "Workspace", "add_to_materials", "classify_in_viewer", "cube_from_layer", "derive",
     "detect_in_viewer", "drawn_elsewhere", "find_in_viewer", "gathered_materials",
     "gathered_training", "library_of", "locate", "mask_from_layer", "open_project",
-    "recovery_folder", "recovery_name", "save_project", "script_for", "seeds_of", "write_archive",
+    "project_content", "recovery_folder", "recovery_name", "save_project", "script_for", "seeds_of",
+    "write_archive",
 ]  # fmt: skip

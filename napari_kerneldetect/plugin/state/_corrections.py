@@ -9,14 +9,14 @@ from ...core.internal import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Remarks:
+class Annotations:
     """The verdicts, comments and changed materials, each by object id."""
 
     verdicts: Mapping[int, str] = field(default_factory=dict)
     comments: Mapping[int, str] = field(default_factory=dict)
     materials: Mapping[int, str] = field(default_factory=dict)
 
-    def changed(self, kind: str, number: int, text: str) -> "Remarks":
+    def changed(self, kind: str, number: int, text: str) -> "Annotations":
         """Return these with one of them set, or with no `text` taken back."""
         others = {at: own for at, own in getattr(self, kind).items() if at != number}
         return replace(self, **{kind: others | ({number: text} if text else {})})
@@ -59,7 +59,7 @@ def overlaps(first: Array, second: Array) -> tuple[Array, Array, Array]:
     return pairs[0], pairs[1], counts
 
 
-def halves(mask: Array) -> Array:
+def smaller_part(mask: Array) -> Array:
     """Return the smaller part of a ``(rows, cols)`` mask: a loose piece, or one side of a neck."""
     from scipy.ndimage import distance_transform_edt, label
     from skimage.segmentation import watershed

@@ -8,7 +8,7 @@ from ... import core
 from ...core.internal import Array, Legend, Preparation, with_nodata
 from ..layers import Scene, mask_on, source_of
 from ._session import Session
-from ._work import Material, Work
+from ._workspace import Material, Workspace
 
 
 class Marked(NamedTuple):
@@ -19,10 +19,10 @@ class Marked(NamedTuple):
     masks: dict[str, Array]
 
 
-def drawn_elsewhere(viewer: Any, work: Work) -> dict[Work, list[Material]]:
+def drawn_elsewhere(viewer: Any, work: Workspace) -> dict[Workspace, list[Material]]:
     """Return the drawn materials of the other cubes that have had the same steps as this one."""
 
-    def steps(each: Work) -> list[str]:
+    def steps(each: Workspace) -> list[str]:
         done = getattr(source_of(each.layer), "steps", ())
         return [step["step"] for step in done if step["step"] != "calibrate"]
 
@@ -30,7 +30,7 @@ def drawn_elsewhere(viewer: Any, work: Work) -> dict[Work, list[Material]]:
         return {}
     # A cube that was made from another shares its drawings, which must count once.
     seen, found = [own.samples for own in work.materials], {}
-    for other in reversed(Work.all_in(viewer)):
+    for other in reversed(Workspace.all_in(viewer)):
         if other is not work and not other.missing and steps(other) == steps(work):
             drawn = [own for own in other.materials if own.drawing is not None]
             if new := [own for own in drawn if not any(own.samples is each for each in seen)]:
@@ -46,7 +46,7 @@ def _marked(session: Session, scene: Scene, materials: list[Material]) -> Marked
     return Marked(scene.cube, how, {name: own for name, own in masks.items() if own.any()})
 
 
-def _others(session: Session, work: Work) -> tuple[list[Marked], dict[str, str]]:
+def _others(session: Session, work: Workspace) -> tuple[list[Marked], dict[str, str]]:
     """Return what is marked on the other cubes, and the colour of every material here and there."""
     marked, colours = [], {own.name: own.colour for own in work.materials}
     for other, materials in drawn_elsewhere(session.viewer, work).items():
@@ -57,7 +57,7 @@ def _others(session: Session, work: Work) -> tuple[list[Marked], dict[str, str]]
 
 
 def gathered_materials(
-    session: Session, work: Work, own: dict[str, Any]
+    session: Session, work: Workspace, own: dict[str, Any]
 ) -> tuple[dict[str, Any], dict[str, str]]:
     """Return a search's materials with the other cubes' drawings, and all their colours."""
     (others, colours), parts = _others(session, work), dict[str, list[Any]]()
@@ -69,7 +69,7 @@ def gathered_materials(
 
 
 def gathered_training(
-    session: Session, work: Work
+    session: Session, work: Workspace
 ) -> tuple[list[tuple[core.Cube, Array, Preparation]], Legend]:
     """Return each marked cube with its map of classes, the chosen one first, and their legend."""
     if spectra := [own.name for own in work.materials if own.drawing is None]:

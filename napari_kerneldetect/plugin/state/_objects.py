@@ -9,7 +9,7 @@ import numpy as np
 from ... import core
 from ...core.internal import Array, least_confidence, outline_columns
 from ...io.internal import ACCEPTED, REJECTED, Summary
-from ._corrections import Remarks, Strokes, overlaps
+from ._corrections import Annotations, Strokes, overlaps
 
 # These describe the pixels or the material that the run chose, so a correction blanks them.
 _OF_THE_RUN = (
@@ -57,7 +57,7 @@ class Objects:
     summary: Summary
     found: core.Found | None = None
     run_ids: dict[int, int] = field(default_factory=dict)
-    remarks: Remarks = field(default_factory=Remarks)
+    annotations: Annotations = field(default_factory=Annotations)
     strokes: Strokes = field(default_factory=Strokes)
     waiting: list[tuple[Table, Array]] = field(default_factory=list)
     #: A doubtful candidate that is shown for its verdict.
@@ -65,7 +65,7 @@ class Objects:
     highest_id: int = 0
     #: Objects that are listed whatever their confidence, until the next run.
     pinned: set[int] = field(default_factory=set)
-    _undo: list[tuple[int, Remarks]] = field(default_factory=list)
+    _undo: list[tuple[int, Annotations]] = field(default_factory=list)
 
     @classmethod
     def of(cls, summary: Summary, found: core.Found | None) -> "Objects":
@@ -76,7 +76,7 @@ class Objects:
     @property
     def corrected(self) -> set[int]:
         """The objects that are listed whatever their confidence, and that no run changes."""
-        return self.remarks.ids | self.strokes.touched
+        return self.annotations.ids | self.strokes.touched
 
     def new_id(self) -> int:
         """Return an id that no object has had."""
@@ -98,7 +98,7 @@ class Objects:
         """Return an object's material."""
         table = self.summary.objects.table
         own = [*table["material"][table["id"] == number], self.summary.names[0]][0]
-        return str(self.remarks.materials.get(number, own))
+        return str(self.annotations.materials.get(number, own))
 
     def portable(self) -> core.Recipe:
         """Return the run's recipe, with the names that its materials have now."""
@@ -127,11 +127,13 @@ class Objects:
         table = _stacked(table, {"id": added, "confidence": np.ones(len(added))})
         ids = table["id"].tolist()
         for column, kind in (("verdict", "verdicts"), ("comment", "comments")):
-            table[column] = np.array([getattr(self.remarks, kind).get(n, "") for n in ids], object)
+            table[column] = np.array(
+                [getattr(self.annotations, kind).get(n, "") for n in ids], object
+            )
         named = zip(ids, found_as := table["material"], strict=True)
         first = self.summary.names[0]
         table["material"] = np.array(
-            [self.remarks.materials.get(n, m or first) for n, m in named], object
+            [self.annotations.materials.get(n, m or first) for n, m in named], object
         )
         # A part that was split off is as sure as its whole. What the user names is certain.
         row_of = {number: at for at, number in enumerate(ids)}
@@ -142,7 +144,7 @@ class Objects:
         table["confidence"][(found_as != "") & (found_as != table["material"])] = 1
         table["confidence"][table["verdict"] == ACCEPTED] = 1
         table["confidence"][table["verdict"] == REJECTED] = 0
-        table["edited"] = np.isin(ids, [*touched, *self.remarks.materials])
+        table["edited"] = np.isin(ids, [*touched, *self.annotations.materials])
         for name in set(_OF_THE_RUN) & set(table):
             table[name][table["edited"]] = _blank(table[name], 1)[0]
         reshaped = np.flatnonzero(np.isin(ids, [*touched]))
@@ -163,7 +165,7 @@ class Objects:
             # napari's "new label" knows only the ids on the screen, so a hidden one gives way.
             if number in every.table["id"]:
                 self._renumber(number, self.new_id())
-            self.remarks = self.remarks.changed("materials", number, material)
+            self.annotations = self.annotations.changed("materials", number, material)
         self.strokes = self.strokes.then(pixels, ids, before)
 
     def _renumber(self, old: int, new: int) -> None:
@@ -173,26 +175,26 @@ class Objects:
         self.summary = replace(self.summary, objects=replace(every, labels=labels, table=table))
         self.run_ids = {new if at == old else at: own for at, own in self.run_ids.items()}
 
-    def remark(self, kind: str, number: int, text: str) -> None:
+    def annotate(self, kind: str, number: int, text: str) -> None:
         """Set an object's verdict, comment or material, in a step that can be undone."""
-        self._undo.append((number, self.remarks))
-        self.remarks = self.remarks.changed(kind, number, text)
+        self._undo.append((number, self.annotations))
+        self.annotations = self.annotations.changed(kind, number, text)
         self._learn()
 
     def undo(self) -> int | None:
-        """Take back the last remark, and return the id that it was on."""
+        """Take back the last annotation, and return the id that it was on."""
         if not self._undo:
             return None
         number, earlier = self._undo.pop()
         for kind in ("verdicts", "comments", "materials"):
-            self.remarks = self.remarks.changed(
+            self.annotations = self.annotations.changed(
                 kind, number, getattr(earlier, kind).get(number, "")
             )
         self._learn()
         return number
 
     def forget_steps(self) -> None:
-        """Leave no remark to be taken back."""
+        """Leave no annotation to be taken back."""
         self._undo.clear()
 
     def _learn(self) -> None:
@@ -203,10 +205,10 @@ class Objects:
         own_material = dict(zip(table["id"].tolist(), table["material"], strict=True))
         said: dict[int, bool | None] = {}
         for number, own in self.run_ids.items():
-            word = self.remarks.verdicts.get(number)
+            word = self.annotations.verdicts.get(number)
             # A verdict on another name, or on other pixels, says nothing of the run's choice.
             renamed = (
-                self.remarks.materials.get(number, own_material[number]) != own_material[number]
+                self.annotations.materials.get(number, own_material[number]) != own_material[number]
             )
             said[own] = None if word is None or renamed else word == ACCEPTED
         self.found = self.found.with_verdicts(said)
@@ -215,7 +217,7 @@ class Objects:
         pairs = zip(table["id"].tolist(), table["confidence"].tolist(), strict=True)
         # A judged object keeps the confidence that it had, for when the verdict is taken back.
         now = [
-            old if n in self.remarks.verdicts else chances.get(self.run_ids.get(n, 0), old)
+            old if n in self.annotations.verdicts else chances.get(self.run_ids.get(n, 0), old)
             for n, old in pairs
         ]
         objects = replace(self.summary.objects, table=table | {"confidence": np.array(now)})
@@ -228,19 +230,21 @@ class Objects:
         left.flat[self.strokes.pixels] = self.strokes.ids
         ids = every.table["id"]
         areas = np.bincount(left.ravel(), minlength=self.highest_id + 1)
-        open_ = ~np.isin(ids, [*self.remarks.verdicts]) & (areas[ids] > 0)
+        open_ = ~np.isin(ids, [*self.annotations.verdicts]) & (areas[ids] > 0)
         return int(ids[open_][every.table["confidence"][open_].argmax()]) if open_.any() else None
 
     def restyle(self, old: str, name: str, colour: str) -> None:
         """Give a material another name and colour."""
         self.summary = self.summary.restyled(old, name, colour)
 
-        def renamed(remarks: Remarks) -> Remarks:
-            materials = {at: name if own == old else own for at, own in remarks.materials.items()}
-            return replace(remarks, materials=materials)
+        def renamed(annotations: Annotations) -> Annotations:
+            materials = {
+                at: name if own == old else own for at, own in annotations.materials.items()
+            }
+            return replace(annotations, materials=materials)
 
-        self.remarks = renamed(self.remarks)
-        self._undo = [(number, renamed(remarks)) for number, remarks in self._undo]
+        self.annotations = renamed(self.annotations)
+        self._undo = [(number, renamed(each)) for number, each in self._undo]
         for row, _ in self.waiting:
             row["material"][row["material"] == old] = name
 
@@ -256,7 +260,7 @@ class Objects:
         )
         old_areas, new_areas = (np.bincount(each.ravel()) for each in (old_labels, new.labels))
         kept, same = self.corrected & set(old_names), dict[int, int]()
-        only_rejected = {n for n, word in self.remarks.verdicts.items() if word == REJECTED}
+        only_rejected = {n for n, word in self.annotations.verdicts.items() if word == REJECTED}
         only_rejected -= self.strokes.touched
         displaced = {n for n in kept & only_rejected if old_names[n] not in summary.names}
         for before, now, shared in zip(
@@ -292,7 +296,7 @@ class Objects:
             table[name][cut] = values
         table = _stacked(table, _rows(old_table, np.isin(old_table["id"], [*kept])))
         self.run_ids = {at: own for at, own in self.run_ids.items() if at in kept or by_id[own]}
-        names = [*(old_names[n] for n in kept), *self.remarks.materials.values()]
+        names = [*(old_names[n] for n in kept), *self.annotations.materials.values()]
         summary = _with_materials(summary, self.summary, names)
         self.summary = replace(summary, objects=replace(new, labels=labels, table=table))
         self.found, self.offered, self.pinned = found, None, set()
@@ -302,7 +306,7 @@ class Objects:
         """Return the corrections, as values that a project can hold."""
         return {
             "remarks": {
-                kind: [*map(list, own.items())] for kind, own in vars(self.remarks).items()
+                kind: [*map(list, own.items())] for kind, own in vars(self.annotations).items()
             },
             "strokes": vars(self.strokes),
             "waiting": [list(each) for each in self.waiting],
@@ -313,11 +317,11 @@ class Objects:
     @classmethod
     def restored(cls, summary: Summary, plain: Mapping[str, Any]) -> "Objects":
         """Undo `stored`."""
-        remarks = Remarks(**{kind: dict(own) for kind, own in plain["remarks"].items()})
+        annotations = Annotations(**{kind: dict(own) for kind, own in plain["remarks"].items()})
         waiting = [(dict(row), pixels) for row, pixels in plain["waiting"]]
         strokes, highest = Strokes(**plain["strokes"]), int(plain["highest_id"])
         return cls(
-            summary, None, {}, remarks, strokes, waiting, None, highest, set(plain["pinned"])
+            summary, None, {}, annotations, strokes, waiting, None, highest, set(plain["pinned"])
         )
 
 

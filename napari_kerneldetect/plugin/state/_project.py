@@ -14,10 +14,9 @@ from napari.layers import Image
 
 from ... import core
 from ...core.internal import QUANTITIES, check_choice, warn
-from ...io.internal import relative
+from ...io.internal import relative_path
 from ..layers import (
     Scene,
-    adopt,
     draw_plainly,
     is_cube,
     is_overlay,
@@ -25,10 +24,11 @@ from ..layers import (
     keeping_selection,
     origin_of,
     plain_drawing,
+    reattach_class_map,
     result_of,
     show_numbers,
     source_of,
-    unwrapped,
+    unwrap_proxy,
 )
 from ._archive import PROJECT_SUFFIX, read_archive, write_archive
 from ._choice import Choice, Library
@@ -43,7 +43,7 @@ from ._stored_layers import (
     stored_layer,
 )
 from ._stored_work import restored_work, stored_work
-from ._work import Work
+from ._workspace import Workspace
 
 
 def _choices(session: Session) -> dict[str, Choice]:
@@ -78,8 +78,8 @@ def save_project(viewer: ViewerModel, path: str | Path) -> None:
     >>> from napari.components import ViewerModel
     >>> save_project(ViewerModel(), "work.kdproj")
     """
-    viewer, file = unwrapped(viewer), Path(path).expanduser().absolute()
-    content = described(viewer, file)
+    viewer, file = unwrap_proxy(viewer), Path(path).expanduser().absolute()
+    content = project_content(viewer, file)
     write_archive(file, content, ())
     Session.of(viewer).saved.emit()
     notes = [
@@ -88,7 +88,7 @@ def save_project(viewer: ViewerModel, path: str | Path) -> None:
         for cube in content["cubes"]
         if not cube["path"]
     ]
-    for work in Work.all_in(viewer):
+    for work in Workspace.all_in(viewer):
         for objects in work.objects.values():
             if objects.found and (lost := len(objects.found.names) - len(objects.summary.scores)):
                 notes.append(
@@ -103,9 +103,9 @@ def save_project(viewer: ViewerModel, path: str | Path) -> None:
     )
 
 
-def described(viewer: Any, file: Path, *, results: bool = True) -> dict[str, Any]:
+def project_content(viewer: Any, file: Path, *, results: bool = True) -> dict[str, Any]:
     """Return what a project holds. Without the `results`, it has no images of scores."""
-    session, works = Session.of(viewer), Work.all_in(viewer)
+    session, works = Session.of(viewer), Workspace.all_in(viewer)
 
     def own(layer: Any) -> bool:
         remade = is_cube(layer) or is_search_layer(layer) or is_overlay(layer)
@@ -122,7 +122,7 @@ def described(viewer: Any, file: Path, *, results: bool = True) -> dict[str, Any
         if work.missing:
             cube = dict(work.missing)
             if cube["path"]:
-                cube["path"] = relative(cube["path"], file.parent)
+                cube["path"] = relative_path(cube["path"], file.parent)
         else:
             axis = session.band_axis if work.layer is session.cube.value else None
             cube = stored_cube(work.layer, file.parent, axis)
@@ -190,7 +190,7 @@ def open_project(
     >>> save_project(ViewerModel(), "work.kdproj")
     >>> open_project(ViewerModel(), "work.kdproj")
     """
-    viewer, content, file = unwrapped(viewer), read_archive(path), Path(path).absolute()
+    viewer, content, file = unwrap_proxy(viewer), read_archive(path), Path(path).absolute()
     with _whole_or_not_at_all(viewer, file), plain_drawing():
         notes = _restore(viewer, content, file.parent, cubes or {})
     warn(notes)
@@ -227,7 +227,7 @@ def _restore(
         if "origin" in plain:
             at, role, index = plain["origin"]
             scene = Scene.of(works[at].layer, stored[at]["band_axis"], viewer.dims)
-            adopt(layer, replace(scene, index=tuple(index)), role)
+            reattach_class_map(layer, replace(scene, index=tuple(index)), role)
         with keeping_selection(viewer):
             viewer.add_layer(layer)
     last = chosen.pop("cube", works[-1] if works else None)
@@ -291,7 +291,7 @@ def _cube_of(viewer: Any, cube: dict[str, Any], given: str | Path | None, folder
     """Return a layer of a stored cube: one that is open and has no work yet, or else a new one."""
     if given is not None:
         return open_cube(viewer, cube, Path(given), strict=False)
-    for work in Work.all_in(viewer):
+    for work in Workspace.all_in(viewer):
         idle = not (work.materials or work.objects or work.missing or work.session)
         if idle and fingerprint(work.layer) == cube["fingerprint"]:
             return work.layer
@@ -303,7 +303,7 @@ def _cube_of(viewer: Any, cube: dict[str, Any], given: str | Path | None, folder
     )
 
 
-def locate(viewer: Any, work: Work, path: str) -> list[str]:
+def locate(viewer: Any, work: Workspace, path: str) -> list[str]:
     """Put a file in place of the blank that stands for a missing cube, and return notes."""
     assert work.missing is not None
     blank, session, stored = work.layer, Session.of(viewer), work.missing

@@ -14,7 +14,7 @@ from ...io.internal import DONE, Record, Results, Summary, fingerprint, material
 from ..layers import SOURCE_KEY, origin_of, read_layers, source_of
 from ._objects import Objects
 from ._session import Session
-from ._work import Work
+from ._workspace import Workspace
 
 _SHOWN = ("material", "confidence", "verdict", "area", "comment")
 
@@ -40,7 +40,7 @@ class Queue:
         # They keep this order while they are judged, so that no row jumps.
         self.rows.sort(key=lambda row: -row.cells.get("confidence", -1))
         self.cube: int | None = None
-        self.work: Work | None = None
+        self.work: Workspace | None = None
         self._record, self._layers = Record(), list[Any]()
         self._judged: list[tuple[Row, str]] = []
         #: Whether undoing should go back through the verdicts, and not the open cube's own edits.
@@ -94,7 +94,7 @@ class Queue:
         self._layers = [
             getattr(self.viewer, f"add_{kind}")(data, **look) for data, look, kind in layers
         ]
-        self.cube, self.work, self._record = at, Work.of(self._layers[0]), record
+        self.cube, self.work, self._record = at, Workspace.of(self._layers[0]), record
         self.work.session, session.cube.value = session, self._layers[0]
         if record.table is not None:
             scene = session.scene()
@@ -123,8 +123,8 @@ class Queue:
         objects = Objects.of(summary, None)
         for kind, column in (("verdicts", "verdict"), ("comments", "comment")):
             for number, text in zip(table["id"].tolist(), table[column], strict=True):
-                objects.remarks = (
-                    objects.remarks.changed(kind, number, text) if text else objects.remarks
+                objects.annotations = (
+                    objects.annotations.changed(kind, number, text) if text else objects.annotations
                 )
         objects.pinned = set(table["id"][table["edited"]].tolist())
         return objects
@@ -146,7 +146,7 @@ class Queue:
                     layers.remove(layer)
         self.cube, self.work, self._layers = None, None, []
 
-    def _in_use(self, work: Work) -> bool:
+    def _in_use(self, work: Workspace) -> bool:
         origins = (origin_of(layer) for layer in self.viewer.layers)
         results = any(origin and origin.scene.layer is work.layer for origin in origins)
         return bool(work.materials or work.objects or results)
@@ -186,7 +186,7 @@ class Queue:
         self.open(row.cube)
         assert self.work is not None and row.id is not None  # noqa: PT018
         done = len(self._judged) - 1
-        self.work.remark("verdicts", row.id, word)
+        self.work.annotate("verdicts", row.id, word)
         # Undoing is no step that could itself be undone.
         self.work.forget_steps()
         del self._judged[done:]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...core import Cube, Result, Spectra
-from ...core.internal import SAMPLE_ROLES, Array, as_wavenumbers, runs
+from ...core.internal import SAMPLE_ROLES, Array, as_wavenumbers, consecutive_runs
 from ..layers import Scene, origin_of, result_of
 
 _MASK_FUNCTION = '''
@@ -108,7 +108,9 @@ def _samples(given: Any, cube: Cube) -> str:
     if given.dtype != bool:
         return f"np.array({_numbers(given)})"
     rows = np.flatnonzero(given.any(axis=1)).tolist()
-    spans = [f"{(row, *span)}," for row in rows for span in runs(np.flatnonzero(given[row]))]
+    spans = [
+        f"{(row, *span)}," for row in rows for span in consecutive_runs(np.flatnonzero(given[row]))
+    ]
     return (
         "mask(\n"
         + "".join(f"        {' '.join(spans[at : at + 5])}\n" for at in range(0, len(spans), 5))

@@ -25,7 +25,7 @@ from ...core.internal import (
 )
 from ..layers import (
     Scene,
-    drawn,
+    drawing_mask,
     is_cube,
     legend_of,
     mask_on,
@@ -34,17 +34,17 @@ from ..layers import (
     show_scores,
     title,
     training_map,
-    unwrapped,
+    unwrap_proxy,
     warn_of_lost_georeference,
 )
-from ._work import Work
+from ._workspace import Workspace
 
 _PLAIN_OPTIONS = ("classifier", "components", "beta", "clusters", "reject")
 
 
 def _layer(viewer: Any, given: Any) -> Any:
     if not isinstance(given, str):
-        return unwrapped(given)
+        return unwrap_proxy(given)
     if given not in viewer.layers:
         names = ", ".join(repr(layer.name) for layer in viewer.layers) or "none"
         raise ValueError(f"No layer is named {given!r}; the viewer has {names}.")
@@ -64,7 +64,7 @@ def _scene(viewer: Any, cube: Any, band_axis: int | None) -> Scene:
 
 
 def _is_layer(given: Any) -> bool:
-    return isinstance(unwrapped(given), str | Layer)
+    return isinstance(unwrap_proxy(given), str | Layer)
 
 
 def cube_from_layer(
@@ -99,7 +99,7 @@ def cube_from_layer(
     >>> cube_from_layer(viewer).shape
     (30, 30, 5)
     """
-    return _scene(unwrapped(viewer), cube, band_axis).cube
+    return _scene(unwrap_proxy(viewer), cube, band_axis).cube
 
 
 def mask_from_layer(
@@ -140,7 +140,7 @@ def mask_from_layer(
     >>> np.argwhere(mask_from_layer(viewer, viewer.add_points([(3, 4)]))).tolist()
     [[3, 4]]
     """
-    viewer = unwrapped(viewer)
+    viewer = unwrap_proxy(viewer)
     return mask_on(_scene(viewer, cube, band_axis).grid, _layer(viewer, layer))
 
 
@@ -207,7 +207,7 @@ def detect_in_viewer(
     >>> detect_in_viewer(viewer, "rx").data.shape
     (30, 30)
     """
-    viewer = unwrapped(viewer)
+    viewer = unwrap_proxy(viewer)
     scene = _scene(viewer, cube, band_axis)
     samples: dict[str, Any] = {
         "target": target,
@@ -217,7 +217,9 @@ def detect_in_viewer(
     samples["region"] = region
     for role, given in samples.items():
         if _is_layer(given):
-            samples[role] = drawn(scene, _layer(viewer, given), needed=role in ("target", "region"))
+            samples[role] = drawing_mask(
+                scene, _layer(viewer, given), needed=role in ("target", "region")
+            )
     options: dict[str, Any] = {"window": window, "fill": fill, "max_area": max_area}
     options |= {"repairs": repairs, "nodata": nodata}
     recipe = core.Recipe(detector, exclude_bands=exclude_bands, **samples, **options)
@@ -292,11 +294,11 @@ def find_in_viewer(
     >>> find_in_viewer(viewer).data.shape
     (30, 30)
     """
-    viewer = unwrapped(viewer)
+    viewer = unwrap_proxy(viewer)
     scene = _scene(viewer, cube, band_axis)
-    work = Work.of(scene.layer)
+    work = Workspace.of(scene.layer)
     check_choice("label", label, ("materials", "objects"))
-    trial = Work(scene.layer, question=options.pop("question", "auto"), missing=work.missing)
+    trial = Workspace(scene.layer, question=options.pop("question", "auto"), missing=work.missing)
     trial.detector, trial.sensitivity, trial.fill = detector, sensitivity, options.pop("fill", None)
     given: Any = [] if materials is None else materials
     named = given if isinstance(given, Mapping) else {}
@@ -320,7 +322,7 @@ def find_in_viewer(
     ):
         needed = role == "region"
         options[role] = (
-            drawn(scene, _layer(viewer, each), needed=needed) if _is_layer(each) else each
+            drawing_mask(scene, _layer(viewer, each), needed=needed) if _is_layer(each) else each
         )
     found = core.find(scene.cube, trial.recipe(scene, repairs=repairs, **options))
     work.read_layer()
@@ -392,7 +394,7 @@ def classify_in_viewer(
     >>> classify_in_viewer(viewer, method="pca", components=2).data.shape
     (2, 30, 30)
     """
-    viewer = unwrapped(viewer)
+    viewer = unwrap_proxy(viewer)
     scene = _scene(viewer, cube, band_axis)
     unpainted = isinstance(training, core.Spectra) or options.get("clusters")
     method = "auto" if unpainted and method == DEFAULT_METHOD else method
@@ -404,7 +406,7 @@ def classify_in_viewer(
         training = training_map(scene, layers := [_layer(viewer, given) for given in listed])
         legend = legend_of(layers, training)
     if _is_layer(region):
-        region = drawn(scene, _layer(viewer, region), needed=True)
+        region = drawing_mask(scene, _layer(viewer, region), needed=True)
     how = Preparation(exclude_bands, nodata, check_repairs(repairs), region)
     common = {name: options.pop(name, None) for name in ("progress", "threads")}
     result = run_classifier(

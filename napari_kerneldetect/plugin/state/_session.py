@@ -18,8 +18,7 @@ from ..layers import (
     DRAWINGS,
     Scene,
     bring_to_view,
-    drawn,
-    face,
+    drawing_mask,
     follow_selection,
     guard_canvas,
     is_cube,
@@ -29,6 +28,7 @@ from ..layers import (
     new_drawing,
     origin_of,
     result_of,
+    show_image_plane,
     show_scores,
     source_of,
     usual_band_axis,
@@ -36,7 +36,7 @@ from ..layers import (
     watch,
 )
 from ._choice import Choice, Library
-from ._work import Work
+from ._workspace import Workspace
 
 _sessions: WeakValueDictionary[int, "Session"] = WeakValueDictionary()
 _NAMES = {"target": "target", "background": "background", "false_alarms": "false.?alarm"}
@@ -208,7 +208,7 @@ class Session:
         now = {name: getattr(self, name) for name in SETTINGS}
         return now if file in (None, self._file) else self._settings_of.get(str(file), SETTINGS)
 
-    def search(self, work: Work) -> core.Recipe:
+    def search(self, work: Workspace) -> core.Recipe:
         """Return the run of the Find tab, or say what is missing."""
         how = self.preparation(fresh=True, searching=True)._asdict()
         roles = {role: self.selection(role, fresh=True) for role in ("background", "false_alarms")}
@@ -229,7 +229,7 @@ class Session:
         if isinstance(value, Library):
             return value.spectra.select(value.rows)
         if value is not None and (fresh or role not in self._masks):
-            self._masks[role] = drawn(self.scene(), value, needed=False)
+            self._masks[role] = drawing_mask(self.scene(), value, needed=False)
         return None if value is None else self._masks[role]
 
     def preparation(self, *, fresh: bool = False, searching: bool = False) -> Preparation:
@@ -238,7 +238,7 @@ class Session:
         A run that is `searching` makes every repair, until the user has chosen among them.
         """
         if self.region.value is not None and (fresh or "region" not in self._masks):
-            self._masks["region"] = drawn(self.scene(), self.region.value, needed=False)
+            self._masks["region"] = drawing_mask(self.scene(), self.region.value, needed=False)
         mask = None if self.region.value is None else self._masks["region"]
         return Preparation(
             self.exclude_bands,
@@ -310,7 +310,7 @@ class Session:
     def draw(self, role: str) -> None:
         """Select the role's Shapes layer, making one if need be, with the polygon tool in hand."""
         layers = self.viewer.layers
-        face(self.viewer, self.scene())
+        show_image_plane(self.viewer, self.scene())
         layer = self.samples.get(role, self.region).value
         if not isinstance(layer, Shapes):
             layer = self.new_drawing(role)

@@ -10,7 +10,7 @@ from napari.utils import DirectLabelColormap
 from napari.utils.colormaps import AVAILABLE_COLORMAPS
 
 from ... import io
-from ...io.internal import relative
+from ...io.internal import relative_path
 from ..layers import (
     CLASSES_KEY,
     SETTINGS_KEY,
@@ -116,10 +116,10 @@ def stored_cube(layer: Any, folder: Path, band_axis: int | None) -> dict[str, An
     path = None if source and not scene.source else getattr(source, "path", layer.source.path)
     steps = [{**step} for step in (source.steps if source else ())]
     for step in steps:
-        step |= {name: relative(step[name], folder) for name in FILES if step.get(name)}
+        step |= {name: relative_path(step[name], folder) for name in FILES if step.get(name)}
     return {
         "name": layer.name,
-        "path": relative(path, folder) if path else None,
+        "path": relative_path(path, folder) if path else None,
         "steps": steps,
         "options": dict(source.options) if source else None,
         "shape": list(full_data(layer).shape),

@@ -1,4 +1,4 @@
-"""A cube's `Work` as a project keeps it."""
+"""A cube's `Workspace` as a project keeps it."""
 
 from collections.abc import Mapping
 from dataclasses import fields
@@ -10,12 +10,12 @@ from ... import core
 from ...core.internal import Verdict, check_choice, outline_columns
 from ...io.internal import Summary
 from ._objects import Objects
-from ._work import Material, Work
+from ._workspace import Material, Workspace
 
 _PLAIN = ("sensitivity", "fill", "by_column", "question", "label", "current", "limits", "gather")
 
 
-def stored_work(work: Work, layers: list[Any], scores: bool) -> dict[str, Any]:
+def stored_work(work: Workspace, layers: list[Any], scores: bool) -> dict[str, Any]:
     """Describe some work. Its drawings are among the `layers`."""
     work.read_layer()
     plain = {name: getattr(work, name) for name in _PLAIN}
@@ -57,10 +57,10 @@ def _restored_summary(plain: Mapping[str, Any]) -> Summary:
     return Summary(**parts)
 
 
-def restored_work(plain: Mapping[str, Any], layers: list[Any], shape: tuple[int, int]) -> Work:
+def restored_work(plain: Mapping[str, Any], layers: list[Any], shape: tuple[int, int]) -> Workspace:
     """Undo `stored_work`, or read what version 1 stored. Its one list has the index ``()``."""
     detector = plain["detector"]
-    work = Work(None, **{name: plain[name] for name in _PLAIN if name in plain})
+    work = Workspace(None, **{name: plain[name] for name in _PLAIN if name in plain})
     work.detector = detector if isinstance(detector, str) else core.Detector.from_dict(detector)
     core.Recipe(work.detector, sensitivity=work.sensitivity, fill=work.fill, question=work.question)
     check_choice("label", work.label, ("objects", "materials"))
@@ -104,7 +104,7 @@ def _from_version_1(plain: Mapping[str, Any], shape: tuple[int, int]) -> Objects
             row = outline_columns(labels, np.array([number]), summary.objects.georeference)
             row |= {"id": np.array([number]), "material": np.array([material], object)}
             objects.waiting.append((row | {"confidence": np.zeros(1)}, np.unique(pixels)))
-        objects.remarks = objects.remarks.changed("verdicts", number, word)
+        objects.annotations = objects.annotations.changed("verdicts", number, word)
     return objects
 
 

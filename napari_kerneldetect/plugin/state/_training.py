@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ... import core
-from ...core.internal import Array, draw
+from ...core.internal import Array, sample_indices
 from ..layers import Scene, add_pixels, new_drawing
-from ._work import Material, Work
+from ._workspace import Material, Workspace
 
 # A map that was made without marked pixels is kept, around the corrections, by so many of its own.
 _SEEDS = 40
@@ -38,7 +38,7 @@ def library_of(materials: Sequence[Material], scene: Scene) -> core.Spectra:
 
 
 def add_to_materials(
-    viewer: Any, scene: Scene, work: Work, strokes: Array, names: Sequence[str]
+    viewer: Any, scene: Scene, work: Workspace, strokes: Array, names: Sequence[str]
 ) -> None:
     """Add strokes on a map of the materials `names` to their drawings. Other numbers are new."""
     for number in np.unique(strokes[strokes > 0]).tolist():
@@ -62,5 +62,5 @@ def seeds_of(mapped: Array, strokes: Array) -> Array:
     for number in np.unique(mapped[mapped > 0]):
         own = np.flatnonzero((mapped == number) & inside)
         own = own if own.size else np.flatnonzero((mapped == number) & (strokes == 0))
-        seeds.flat[own[draw(len(own), _SEEDS, 0)]] = number
+        seeds.flat[own[sample_indices(len(own), _SEEDS, 0)]] = number
     return seeds

@@ -33,15 +33,15 @@ from ..controls import (
     RECIPES,
     ChoiceBox,
     Counter,
+    ReadOnlyTable,
     Section,
-    Sheet,
     ask_path,
+    collapsible,
     combo,
-    folded,
+    debounce_timer,
     form,
-    later,
     row,
-    sentence,
+    wrapping_label,
 )
 from ..layers import (
     CLASSES_KEY,
@@ -50,7 +50,6 @@ from ..layers import (
     add_plainly,
     centre_on,
     class_names,
-    face,
     is_overlay,
     is_search_layer,
     labels_on,
@@ -61,6 +60,7 @@ from ..layers import (
     result_of,
     show_classes,
     show_features,
+    show_image_plane,
     show_places,
     source_of,
     take_strokes,
@@ -108,7 +108,7 @@ class Classify(Section):
             label="Method",
             tooltip="The features.",
         )
-        self.summary, self.reason = sentence(), sentence()
+        self.summary, self.reason = wrapping_label(), wrapping_label()
         self.classifier = combo(
             _CLASSIFIERS, label="Classifier", tooltip="How features become classes."
         )
@@ -121,7 +121,7 @@ class Classify(Section):
         self.confidence = CheckBox(text="confidence", tooltip="Add the highest class probability.")
         tip = "Optional: a Labels layer to measure against, outside the training pixels."
         self.truth = ChoiceBox(self.session.truth, "(none)", label="Truth", tooltip=tip)
-        self.table = Sheet()
+        self.table = ReadOnlyTable()
         self.table.tooltip = "Double-click a name or a colour to change it."
         self.run_button = self.button(
             "Run",
@@ -150,7 +150,7 @@ class Classify(Section):
             self.truth,
             row(self.export_button, self.recipe_button),
         )
-        self.advanced = folded("Advanced", form(*options, *outputs))
+        self.advanced = collapsible("Advanced", form(*options, *outputs))
         self.lay_out(
             form(training),
             self.reason,
@@ -160,7 +160,9 @@ class Classify(Section):
         )
         for source in (self.method, self.classifier, self.clusters, self._training):
             source.changed.connect(self.refresh)
-        self._recount = later(self, 200, lambda: self._show_table() if self.result else None)
+        self._recount = debounce_timer(
+            self, 200, lambda: self._show_table() if self.result else None
+        )
         self.session.truth.changed.connect(self.forget_results)
         self.table.native.cellDoubleClicked.connect(
             lambda *cell: self.attempt(lambda: self._edit_class(*cell))
@@ -287,7 +289,7 @@ class Classify(Section):
                 other.visible = False
 
     def _paint(self) -> None:
-        grid = face(self.viewer, self.session.scene())
+        grid = show_image_plane(self.viewer, self.session.scene())
         # Classes are told apart on the scene, which a detector's results would cover.
         self._hide_objects()
         layer, layers = self._training.value, self.viewer.layers

@@ -17,26 +17,27 @@ from ...core.internal import (
     Progress,
     as_detector,
     check_window,
-    completed,
+    complete_detector,
     level_of,
+    match_to_recipe,
     run_previewed,
     run_tuned,
-    suited,
 )
 from ..controls import (
+    HOW_TO_DRAW,
     RECIPES,
     Counter,
     OptionsForm,
     Section,
     ask_path,
+    collapsible,
     combo,
-    folded,
+    debounce_timer,
     form,
-    later,
-    narrow,
+    limit_width,
     role_row,
     row,
-    sentence,
+    wrapping_label,
 )
 from ..layers import PreviewLayer, ScoreMap, export_spectra, result_of, title
 from ..state import Library, library_of, script_for
@@ -47,7 +48,7 @@ class Detect(Section):
 
     def __init__(self, bench: Any) -> None:
         super().__init__(bench)
-        self.expert_options, self.reason = OptionsForm(), sentence()
+        self.expert_options, self.reason = OptionsForm(), wrapping_label()
         self._make_settings()
         self._make_actions()
         self.rows = {role: role_row(self, role) for role in ("background", "false_alarms")}
@@ -56,10 +57,10 @@ class Detect(Section):
         self._advanced = form(
             *more, *self.expert_options.boxes.values(), row(*buttons[:2]), row(*buttons[2:])
         )
-        self.advanced = folded("Advanced", self._advanced)
+        self.advanced = collapsible("Advanced", self._advanced)
         settings = form(self.target, self.detector, self.summary)
         self.lay_out(settings, self.reason, row(self.run_button, self.live), self.advanced)
-        self._rerun = later(self, 10, lambda: self.attempt(self.run))
+        self._rerun = debounce_timer(self, 10, lambda: self.attempt(self.run))
         for box in (
             self.local,
             self.inner,
@@ -100,12 +101,12 @@ class Detect(Section):
     def _make_settings(self) -> None:
         self._anomalies = False
         self._sought: object = None
-        self.target = narrow(ComboBox(label="Target", tooltip="One of the materials above."))
+        self.target = limit_width(ComboBox(label="Target", tooltip="One of the materials above."))
         names = {info.label: name for name, info in core.DETECTORS.items()}
         names |= {name: name for name in core.PRESETS}
         tip = "After the automatic one: kernel detectors, their linear twins, the papers' recipes."
         self.detector = combo(names, value=AUTO, label="Detector", tooltip=tip)
-        self.summary = sentence()
+        self.summary = wrapping_label()
         tip = "Take each pixel's background from between an inner and an outer square around it."
         self.local = CheckBox(text="", tooltip=tip)
         widths = {"min": 1, "max": MAX_WINDOW, "step": 2}
@@ -178,7 +179,7 @@ class Detect(Section):
     def _on_redraw(self) -> None:
         if self.live.value and not self.closed and not self.reason.value:
             self._rerun.start()
-        elif self.status.value.startswith("Click"):
+        elif self.status.value == HOW_TO_DRAW:
             self.say("")
 
     def _settings(self) -> dict[str, Any]:
@@ -202,9 +203,9 @@ class Detect(Section):
             with suppress(ValueError):
                 drawn = self.session.selection("background")
         rough = core.Recipe(self.expert_options.base, background=drawn, **settings)
-        self.expert_options.show(completed(rough))
-        detector = self.expert_options.detector(completed(rough))
-        self.expert_options.show(completed(replace(rough, detector=detector)))
+        self.expert_options.show(complete_detector(rough))
+        detector = self.expert_options.detector(complete_detector(rough))
+        self.expert_options.show(complete_detector(replace(rough, detector=detector)))
         self.session.detect = {"detector": detector.to_dict(), **settings}
         recipe = self.session.recipe(detector, fresh=fresh, **settings)
         if recipe.window:
@@ -311,7 +312,7 @@ class Detect(Section):
         self.say(loaded)
         self.start(
             self.work.layer,
-            lambda _: suited(cube, recipe.scene, recipe.nodata)[1],
+            lambda _: match_to_recipe(cube, recipe.scene, recipe.nodata)[1],
             lambda notes: self.say(f"{loaded} {unsuited}" if notes else loaded),
             quiet=True,
         )

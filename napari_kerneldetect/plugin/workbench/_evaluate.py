@@ -12,8 +12,8 @@ from qtpy.QtWidgets import QGridLayout, QWidget
 
 from ... import core, io
 from ...core.internal import PAPER_COMPARISON, Array, Progress, run_all
-from ..controls import PALETTE, ChoiceBox, Plot, Section, Sheet, form, responsive, row
-from ..layers import ScoreMap, breathe, mask_on, origin_of, result_of, show_scores
+from ..controls import PALETTE, ChoiceBox, Plot, ReadOnlyTable, Section, form, responsive, row
+from ..layers import ScoreMap, let_window_paint, mask_on, origin_of, result_of, show_scores
 
 _SHORT = {"Pd at 0.0001": "Pd\n1e-4", "Pd at 0.001": "Pd\n1e-3", "Pd at 0.01": "Pd\n1e-2"}
 _SHORT |= {"false alarms to find all": "FA to\nfind all", "detector": "map"}
@@ -43,7 +43,7 @@ class Evaluate(Section):
             grid.addWidget(self.detectors[name].native, *divmod(at, 4))
         self.plot, self.table = (
             Plot(self.viewer, "false-alarm rate", "detection rate", 230),
-            Sheet(),
+            ReadOnlyTable(),
         )
         self.plot.setLogMode(x=True)
         self.table.tooltip = (
@@ -171,12 +171,12 @@ class Evaluate(Section):
         self._compared = layers
         for layer in others:
             layer.visible = False
-            breathe()
+            let_window_paint()
         for layer in layers:
             layer.name_overlay.visible = True
-            breathe()
+            let_window_paint()
         self.viewer.canvas.grid.enabled = True
-        breathe()
+        let_window_paint()
         self.viewer.reset_view()
 
     def _on_grid(self) -> None:

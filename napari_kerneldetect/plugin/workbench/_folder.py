@@ -19,7 +19,7 @@ from ...io.internal import (
     digest_of_files,
     run_tasks,
 )
-from ..controls import RECIPES, QueueTable, Section, responsive, row, sentence
+from ..controls import RECIPES, QueueTable, Section, responsive, row, wrapping_label
 from ..layers import open_files, source_of
 from ..state import FILES, Queue, Row, derive
 
@@ -36,7 +36,7 @@ class Folder(Section):
     def __init__(self, bench: Any) -> None:
         super().__init__(bench)
         self.queue: Queue | None = None
-        self.title, self.table = sentence(), QueueTable(self._on_row)
+        self.title, self.table = wrapping_label(), QueueTable(self._on_row)
         tip = "Save the folder's recipe, with all that its verdicts teach."
         self.save_button = self.button("Save recipe", tip, self._save_recipe, small=True)
         self.close_button = self.button("Close", "Put the folder away.", self.close, small=True)

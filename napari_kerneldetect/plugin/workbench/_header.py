@@ -14,11 +14,11 @@ from ..controls import (
     Section,
     ViewChoice,
     ask_path,
+    debounce_timer,
     form,
-    later,
     responsive,
     row,
-    sentence,
+    wrapping_label,
 )
 from ..layers import bring_to_view, cube_on_top
 from ..state import PROJECT_SUFFIX, locate, open_project, save_project
@@ -36,7 +36,7 @@ class Header(Section):
             ViewChoice(self),
             ScaleBar(self.viewer),
         )
-        self.findings, self.covered = sentence(), sentence()
+        self.findings, self.covered = wrapping_label(), wrapping_label()
         tip = "Check, repair and calibrate the cube, and choose a region or bands."
         self.prepare_button = self.button(
             "Prepare...", tip, lambda: bench.dialog.show(), small=True
@@ -47,7 +47,7 @@ class Header(Section):
         top = form(*self.inputs.widgets, self.view.row)
         self.lay_out(top, self._covered_row, row(self.findings, self.prepare_button))
         # Later, because this may be the middle of adding or removing a layer.
-        self._check = later(self, 0, self.refresh)
+        self._check = debounce_timer(self, 0, self.refresh)
         layers = self.viewer.layers
         for events in (layers.events.inserted, layers.events.removed, layers.events.reordered):
             events.connect(self._on_layers)

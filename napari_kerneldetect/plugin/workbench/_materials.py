@@ -16,9 +16,9 @@ from qtpy.QtWidgets import QColorDialog, QHeaderView, QMenu, QTableWidget, QTabl
 from ... import core, io
 from ...core.internal import are_pixels
 from ...io.internal import METHANE, REJECTED, UNITS, read_library
-from ..controls import HOW_TO_DRAW, LIBRARIES, Section, ask_path, combo, form, later, row
-from ..layers import face, new_drawing, origin_of, source_of
-from ..state import Material, Work, drawn_elsewhere
+from ..controls import HOW_TO_DRAW, LIBRARIES, Section, ask_path, combo, debounce_timer, form, row
+from ..layers import new_drawing, origin_of, show_image_plane, source_of
+from ..state import Material, Workspace, drawn_elsewhere
 
 _SCALES = {"guess scale": None, "0 to 1": 1, "percent": 100, "x10000": 10_000}
 # A library of no more entries is added whole.
@@ -87,7 +87,7 @@ class MaterialList(Section):
         self.lay_out(top, self.table, self.gather, self.picker)
         for box in (self.unit, self.scale, self.gas):
             box.changed.connect(lambda: self.attempt(self._restate))
-        self._adopt = later(self, 0, self.adopt)
+        self._adopt = debounce_timer(self, 0, self.adopt)
         self.session.samples["target"].listed.connect(self._adopt_soon)
         self.viewer.layers.events.removed.connect(self._on_deleted, position="first")
         self._on_deleted()
@@ -124,7 +124,7 @@ class MaterialList(Section):
 
     def _on_deleted(self, event: Any = None) -> None:
         # Never at other times: a project that is being opened has yet to add its drawings.
-        for work in Work.all_in(self.viewer):
+        for work in Workspace.all_in(self.viewer):
             work.materials = [
                 m
                 for m in work.materials
@@ -155,7 +155,7 @@ class MaterialList(Section):
         if (cube := self.session.cube.value) is None:
             return
         work, layers = self.work, self.viewer.layers
-        used = [m.samples for each in Work.all_in(self.viewer) for m in each.materials]
+        used = [m.samples for each in Workspace.all_in(self.viewer) for m in each.materials]
         for layer in self.session.samples["target"].options:
             made = not hasattr(layer, "unique_id") or source_of(layer) or origin_of(layer)
             if made or layer.unique_id in self._offered:
@@ -182,7 +182,7 @@ class MaterialList(Section):
     def draw(self) -> None:
         """Start a new material, unless one is still waiting for its outline."""
         viewer, drawings = self.viewer, [m.samples for m in self.work.materials]
-        grid = face(viewer, self.session.scene())
+        grid = show_image_plane(viewer, self.session.scene())
         empty = [each for each in drawings if hasattr(each, "shape_type") and not each.data]
         layer = empty[0] if empty else new_drawing(viewer, grid, f"material {len(drawings) + 1}")
         if not empty:

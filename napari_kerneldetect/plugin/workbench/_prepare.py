@@ -28,12 +28,12 @@ from ..controls import (
     Section,
     SpectrumPlot,
     ask_path,
+    collapsible,
     combo,
-    folded,
     form,
     role_row,
     row,
-    sentence,
+    wrapping_label,
 )
 from ..layers import Scene, open_files, show
 from ._preprocessing import Preprocessing
@@ -49,7 +49,7 @@ class Prepare(Section):
         self.screening: core.Screening | None = None
         self.ticks: list[Any] = []
         self.show_buttons: list[Any] = []
-        self.status, self.calibration = sentence(), CalibrationInputs(self)
+        self.status, self.calibration = wrapping_label(), CalibrationInputs(self)
         tip = "The stored value that marks missing data. 'off' takes only what the file declares."
         self.nodata = LineEdit(label="No-data", tooltip=tip)
         self.nodata.native.setPlaceholderText("found automatically")
@@ -74,10 +74,10 @@ class Prepare(Section):
         )
         self.save_button = self.button("Save cube", "Save it with the ticked repairs.", self._save)
         self.region.append(self.outside)
-        self.calibrating = folded("Calibration", self.calibration.form)
+        self.calibrating = collapsible("Calibration", self.calibration.form)
         self.preprocessing = Preprocessing(bench)
         self.preprocessing.status = self.status
-        self.steps = folded("Preprocessing", self.preprocessing)
+        self.steps = collapsible("Preprocessing", self.preprocessing)
         tip = "What the values are. It decides how libraries are matched, and the noise's model."
         choices = {"(guessed)": None} | {name: name for name in QUANTITIES}
         self.quantity = combo(choices, label="Values", tooltip=tip)
@@ -173,7 +173,7 @@ class Prepare(Section):
     def _add_finding(self, scene: Scene, finding: core.Finding) -> None:
         tick, text = (
             CheckBox(text="", value=finding.kind in REPAIRS, tooltip="Make this repair."),
-            sentence(),
+            wrapping_label(),
         )
         tick.max_width, text.value = 22, str(finding)
         tick.changed.connect(partial(self._on_tick, finding.kind))

@@ -17,11 +17,12 @@ from ...core.internal import (
     Progress,
     check_steps,
     collecting_notes,
+    steps_of,
     steps_text,
 )
-from ..controls import PALETTE, Section, SpectrumPlot, combo, form, later, row
+from ..controls import PALETTE, Section, SpectrumPlot, combo, debounce_timer, form, row
 from ..layers import Scene, show_cube
-from ..state import Work, derive
+from ..state import Workspace, derive
 
 _SHOWN, _SAMPLED = 5, 200
 
@@ -41,7 +42,7 @@ class Preprocessing(Section):
             plot.setLabel("left", title)
         top = form(self.steps, row(self.adding, self.apply_button), self.runner)
         self.lay_out(top, *self.plots)
-        self._replot = later(self, 250, lambda: self.attempt(self._plot))
+        self._replot = debounce_timer(self, 250, lambda: self.attempt(self._plot))
         self.steps.changed.connect(lambda: self._replot.start())
         self.adding.native.activated.connect(self._add)
 
@@ -105,7 +106,7 @@ class Preprocessing(Section):
     def replay(self, recipe: core.Recipe) -> None:
         """Give the chosen cube a recipe's steps, unless it has had some."""
         scene = self.session.scene()
-        if recipe.steps and not scene.cube._steps:  # noqa: SLF001
+        if recipe.steps and not steps_of(scene.cube):
             step = self._step(recipe.steps) | {"nodata": recipe.nodata}
             with collecting_notes():
                 self._use(scene, derive(scene.cube, step)[0], step)
@@ -114,8 +115,8 @@ class Preprocessing(Section):
         layer = show_cube(self.viewer, scene, cube, f"{scene.layer.name} preprocessed", step)
         # Bare arrays are in the old cube's units and bands, and so stay with it.
         portable = (m for m in self.work.materials if not hasattr(m.samples, "dtype"))
-        Work.of(layer).materials = [replace(material) for material in portable]
-        Work.of(layer).files = set(self.work.files)
+        Workspace.of(layer).materials = [replace(material) for material in portable]
+        Workspace.of(layer).files = set(self.work.files)
         if cube.shape[2] != scene.cube.shape[2]:
             # They are left out already, and the numbers would now mean other bands.
             self.session.exclude_bands = ""

@@ -16,7 +16,7 @@ from qtpy.QtWidgets import QHBoxLayout, QLabel
 from ... import core, io
 from ...core.internal import Array, Pixels, Progress, describe_bands
 from ...io.internal import chip, scene_bounds
-from ..controls import PALETTE, Section, SpectrumPlot, form, later
+from ..controls import PALETTE, Section, SpectrumPlot, debounce_timer, form
 from ..layers import COLOURS, Scene
 
 _SAMPLES, _MATERIALS, _CHIP = 1000, 8, 96
@@ -60,8 +60,8 @@ class Spectra(Section):
         self._stretch = pg.LinearRegionItem(movable=False)
         self.plot.scene().sigMouseClicked.connect(self._on_click)
         self.viewer.bind_key("K", lambda _: self.pin(), overwrite=True)
-        self._redraw = later(self, 50, lambda: self.attempt(self._start))
-        self._follow = later(self, 15, lambda: self.attempt(self._show_cursor))
+        self._redraw = debounce_timer(self, 50, lambda: self.attempt(self._start))
+        self._follow = debounce_timer(self, 15, lambda: self.attempt(self._show_cursor))
         self.session.changed.connect(self._on_change)
         self.viewer.cursor.events.position.connect(self._on_cursor)
         self._on_change()

@@ -13,11 +13,11 @@ from ...core.internal import Progress, level_of, measure_level
 from ..controls import (
     ChoiceBox,
     Counter,
+    ReadOnlyTable,
     Section,
-    Sheet,
     ThresholdControls,
+    debounce_timer,
     form,
-    later,
     row,
 )
 from ..layers import (
@@ -27,7 +27,7 @@ from ..layers import (
     ScoreMap,
     add_pixels,
     centre_on,
-    drawn,
+    drawing_mask,
     find,
     origin_of,
     save_image,
@@ -57,7 +57,7 @@ class ThresholdList(Section):
         self.threshold = ThresholdControls(self)
         self.smallest = SpinBox(min=1, max=10**9, tooltip="The smallest object to list, in pixels.")
         self.largest = Counter("any", 10**9, tooltip="The largest object to list, in pixels.")
-        self.table = Sheet()
+        self.table = ReadOnlyTable()
         tips = {
             "target": "Add this object to a drawn target, for the next run. A library stays pure.",
             "false_alarms": "Suppress the like of this object in the next run.",
@@ -82,8 +82,8 @@ class ThresholdList(Section):
             row(self.export_button, *self.save_buttons.values()),
         ]
         self.lay_out(settings, self.threshold.plot, self.table, *foot)
-        self._reload = later(self, 0, lambda: self.attempt(self._load))
-        self._relist = later(self, 150, lambda: self.attempt(self._list_objects))
+        self._reload = debounce_timer(self, 0, lambda: self.attempt(self._load))
+        self._relist = debounce_timer(self, 150, lambda: self.attempt(self._list_objects))
         self.session.scores.changed.connect(self._on_scores)
         self.session.scores.edited.connect(self._on_scores)
         self.threshold.changed.connect(lambda: self.attempt(self._apply))
@@ -223,7 +223,7 @@ class ThresholdList(Section):
         for role, word in _MARKS.items():
             with suppress(ValueError):
                 if origin and hasattr(layer := self.session.samples[role].value, "unique_id"):
-                    mask = drawn(origin.scene, layer, needed=True)
+                    mask = drawing_mask(origin.scene, layer, needed=True)
                     assert mask is not None
                     words[mask[table["row"], table["col"]]] = word
         return list(words)

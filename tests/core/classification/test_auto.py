@@ -14,7 +14,7 @@ from benchmarks import classification as benchmark
 from benchmarks.scenes import jasper
 from napari_kerneldetect import core, io
 from napari_kerneldetect.cli import main
-from napari_kerneldetect.core.classification import _committee, _smoothing
+from napari_kerneldetect.core.classification import _ensemble, _smoothing
 from napari_kerneldetect.core.engine import _spill
 
 pytestmark = pytest.mark.filterwarnings("ignore:The cube looks damaged")
@@ -56,7 +56,7 @@ def test_a_painted_clump_is_one_patch():
     given = np.zeros((9, 9), int)
     given[0, :4], given[5, :2], given[8, :6] = 1, 1, 2
     at = np.flatnonzero(given)
-    groups, halved = _committee.patches(given, at, given.flat[at] - 1)
+    groups, halved = _ensemble.patches(given, at, given.flat[at] - 1)
     assert (np.bincount(groups).tolist(), halved.tolist()) == ([4, 2, 3, 3], [False, True])
 
 

@@ -11,7 +11,7 @@ from benchmarks import conditions
 from benchmarks.protocols import ours
 from napari_kerneldetect import core, io
 from napari_kerneldetect.core.detection import _banks, _maps
-from napari_kerneldetect.core.internal import Job, revised
+from napari_kerneldetect.core.internal import Job, revise_recipe
 
 
 def implanted(fill, size=1, **options):
@@ -92,7 +92,7 @@ def test_its_choice_is_noted_without_a_warning_and_saved(tmp_path, targeted):
     other = None if targeted else material
     with pytest.raises(ValueError, match="weights were chosen for"):
         replace(saved, target=other).run(cube)
-    assert revised(saved, {"target": other})[0].detector.weights is None
+    assert revise_recipe(saved, {"target": other})[0].detector.weights is None
 
 
 def test_a_model_scores_another_cube_on_the_same_scale():

@@ -8,7 +8,7 @@ from napari.components import ViewerModel
 from support import yard
 
 from napari_kerneldetect import io, plugin
-from napari_kerneldetect.plugin.state import Work
+from napari_kerneldetect.plugin.state import Workspace
 
 CUBE, LIBRARY, TRUTH = yard(bands=16)
 PLUGIN = "napari-kerneldetect"
@@ -26,7 +26,7 @@ def column(layer, name):
 def searched(model, tmp_path):
     io.write_cube(tmp_path / "yard.tif", CUBE)
     model.open(tmp_path / "yard.tif", plugin=PLUGIN)
-    return search(model), Work.of(model.layers["yard"])
+    return search(model), Workspace.of(model.layers["yard"])
 
 
 def test_the_brush_the_eraser_the_fill_and_undo_change_the_table(searched):
@@ -52,7 +52,7 @@ def test_splitting_and_merging_keep_every_pixel_and_drop_the_verdict(searched):
     work.split(number)
     (new,) = set(np.unique(layer.data[10:14, 10:14]).tolist()) - {number}
     assert column(layer, "material")[new] == "roof"
-    work.remark("verdicts", number, "accepted")
+    work.annotate("verdicts", number, "accepted")
     work.merge([number, new])
     assert (column(layer, "area")[number], column(layer, "verdict")[number]) == (16, "")
     np.testing.assert_array_equal(layer.data > 0, pixels)
@@ -62,9 +62,9 @@ def correct(layer, work):
     roof, other = int(layer.data[11, 11]), int(layer.data[50, 60])
     layer.paint((30, 70), 40)
     layer.paint((10, 10), 0)
-    work.remark("verdicts", other, "rejected")
-    work.remark("comments", roof, "=1+1, by the gate")
-    work.remark("materials", roof, "=tarp")
+    work.annotate("verdicts", other, "rejected")
+    work.annotate("comments", roof, "=1+1, by the gate")
+    work.annotate("materials", roof, "=tarp")
     return layer.data.copy(), layer.features[["id", "material", "verdict", "comment", "area"]]
 
 
@@ -82,7 +82,7 @@ def test_corrections_outlive_a_run_and_a_project(searched, model, tmp_path):
 def test_a_project_keeps_the_candidates(searched, model, tmp_path):
     plugin.save_project(model, tmp_path / "a.kdproj")
     plugin.open_project(again := ViewerModel(), tmp_path / "a.kdproj")
-    work = Work.of(again.layers["yard"])
+    work = Workspace.of(again.layers["yard"])
     work.sensitivity = 10
     layer = work.show(again, work.scene)
     np.testing.assert_array_equal(layer.data, search(model, sensitivity=10).data)
@@ -92,7 +92,7 @@ def test_a_project_keeps_the_candidates(searched, model, tmp_path):
 def test_a_verdict_stays_with_its_material(searched, model):
     layer, work = searched
     number = int(layer.data[11, 11])
-    work.remark("verdicts", number, "rejected")
+    work.annotate("verdicts", number, "rejected")
     search(model, {"slate": LIBRARY.select(0)})
     assert column(layer, "verdict")[layer.data[11, 11]] == ""
     search(model)
@@ -106,7 +106,7 @@ def test_a_verdict_stays_with_its_time_point(model):
         model.dims.set_point(0, time)
         layer = search(model, spectra, band_axis=1)
         if not verdicts:
-            Work.of(movie).remark("verdicts", 1, "rejected")
+            Workspace.of(movie).annotate("verdicts", 1, "rejected")
         verdicts.append(column(layer, "verdict")[1])
     assert verdicts == ["rejected", "", "rejected"]
 

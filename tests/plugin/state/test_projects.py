@@ -10,7 +10,7 @@ from napari.components import ViewerModel
 from support import yard
 
 from napari_kerneldetect import core, io, plugin
-from napari_kerneldetect.plugin.state import Session, Work
+from napari_kerneldetect.plugin.state import Session, Workspace
 
 STORED = Path(__file__).parents[2] / "io/stored"
 
@@ -23,13 +23,13 @@ def worked_on(viewer, folder):
     viewer.add_points([(3, 4)], name="notes")
     viewer.add_labels(truth, name="painted")
     layer = plugin.find_in_viewer(viewer, ["roof", library.select(1)], sensitivity=1.2)
-    Work.of(viewer.layers["yard"]).remark("verdicts", 2, "rejected")
+    Workspace.of(viewer.layers["yard"]).annotate("verdicts", 2, "rejected")
     return layer, truth
 
 
 def test_find_in_viewer_is_find(model, tmp_path):
     layer, truth = worked_on(model, tmp_path)
-    ids = Work.of(model.layers["yard"]).listed.objects.labels
+    ids = Workspace.of(model.layers["yard"]).listed.objects.labels
     np.testing.assert_array_equal(layer.data, truth * (ids != 2))
     assert layer.metadata["kerneldetect_found"].names == ("roof", "=tarp")
     count = len(model.layers)
@@ -44,10 +44,10 @@ def test_a_project_moves_with_its_cube_and_restores_everything(model, tmp_path):
     (session := Session.of(model)).exclude_bands = "2"
     plugin.save_project(model, folder / "work.kdproj")
     assert (folder / "work.kdproj").stat().st_size < (folder / "yard.tif").stat().st_size / 2
-    before = Work.of(model.layers["yard"])
+    before = Workspace.of(model.layers["yard"])
     plugin.open_project(again := ViewerModel(), folder.rename(tmp_path / "b") / "work.kdproj")
-    after = Work.of(again.layers["yard"])
-    assert (after.here.remarks.verdicts, after.sensitivity) == ({2: "rejected"}, 1.2)
+    after = Workspace.of(again.layers["yard"])
+    assert (after.here.annotations.verdicts, after.sensitivity) == ({2: "rejected"}, 1.2)
     assert Session.of(again).exclude_bands == session.exclude_bands
     assert after.materials[0].samples is again.layers["roof"]
     np.testing.assert_array_equal(
@@ -75,7 +75,7 @@ def test_a_changed_cube_is_asked_for_and_saving_again_loses_nothing(model, tmp_p
         last := ViewerModel(), tmp_path / "second.kdproj", cubes={"yard": tmp_path / "real.tif"}
     )
     np.testing.assert_array_equal(plugin.cube_from_layer(last).data[:], cube.data)
-    assert Work.of(last.layers["yard"]).here.remarks.verdicts == {2: "rejected"}
+    assert Workspace.of(last.layers["yard"]).here.annotations.verdicts == {2: "rejected"}
 
 
 def test_a_cube_with_no_file_is_named_and_found_again_among_the_layers(model, tmp_path):
@@ -114,7 +114,7 @@ def test_version_1_opens(model, tmp_path):
     io.write_cube(tmp_path / "yard.tif", cube)
     path = shutil.copy(STORED / "project-1.kdproj", tmp_path)
     plugin.open_project(model, path, cubes={"yard": tmp_path / "yard.tif"})
-    work = Work.of(model.layers["yard"])
+    work = Workspace.of(model.layers["yard"])
     np.testing.assert_array_equal(work.listed.labels(), truth)
     assert work.listed.objects.table["verdict"].tolist() == ["", "rejected", "", ""]
     assert isinstance(work.materials[1].samples, core.Spectra)

@@ -9,7 +9,7 @@ from qtpy.QtCore import QPoint, Qt
 from support import gdal_read, yard
 
 from napari_kerneldetect import core, io, plugin
-from napari_kerneldetect.plugin.state import Work, recovery_folder
+from napari_kerneldetect.plugin.state import Workspace, recovery_folder
 
 PLUGIN = "napari-kerneldetect"
 
@@ -72,7 +72,7 @@ def test_the_table_the_canvas_and_the_keys_work_together(
 
     click(find, find.run_button)
     np.testing.assert_array_equal(viewer.layers["objects"].data, objects.labels)
-    assert work.here.remarks.verdicts == {wrong: "rejected", right: "accepted"}
+    assert work.here.annotations.verdicts == {wrong: "rejected", right: "accepted"}
 
 
 def test_sensitivity_renaming_and_a_second_cube(found, viewer, qtbot):
@@ -159,7 +159,7 @@ def test_a_dropped_project_and_a_moved_cube(found, viewer, click, answer, tmp_pa
     assert [layer.name for layer in viewer.layers][:2] == ["yard", "yard colour"]
     click(find, find.run_button)
     np.testing.assert_array_equal(by_material(find.work), truth)
-    assert find.work.here.remarks.verdicts == {1: "accepted"}
+    assert find.work.here.annotations.verdicts == {1: "accepted"}
 
 
 def test_closing_leaves_a_copy_of_unsaved_work(found, viewer, model):
@@ -172,7 +172,7 @@ def test_closing_leaves_a_copy_of_unsaved_work(found, viewer, model):
     assert find.bench.recovery.path.parent == recovery_folder()
     plugin.open_project(model, find.bench.recovery.path)
     assert len(model.layers["material 4"].data) == 1
-    assert Work.of(model.layers["yard"]).here.remarks.verdicts == {1: "rejected"}
+    assert Workspace.of(model.layers["yard"]).here.annotations.verdicts == {1: "rejected"}
 
 
 def test_napari_says_when_its_own_writer_drops_the_georeference(

@@ -78,7 +78,7 @@ def test_the_command_s_folder_opens_and_takes_edits(panel, folders, click, qtbot
     assert "1 of 3 cubes failed" in find.status.value
     chosen = next(row for row in folder.queue.rows if row.cells.get("area") == 9)
     folder.go_to(chosen)
-    find.work.remark("comments", chosen.id, "=torn")
+    find.work.annotate("comments", chosen.id, "=torn")
     find.work.shown.data_setitem(tuple(np.argwhere(find.work.shown.data == chosen.id)[:2].T), 0)
     folder.go_to(next(row for row in folder.queue.rows if row.cube != chosen.cube))
     folder.go_to(chosen)

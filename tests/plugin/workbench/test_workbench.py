@@ -42,13 +42,13 @@ def test_keys_judge_only_a_visible_list_and_can_be_undone(found, viewer, qtbot):
     canvas = viewer.window._qt_viewer.canvas.native
     bench.review.select(1)
     qtbot.keyClick(canvas, Qt.Key.Key_Y)
-    assert work.here.remarks.verdicts == {1: "accepted"}
+    assert work.here.annotations.verdicts == {1: "accepted"}
     bench.tabs.setCurrentIndex(1)
     qtbot.keyClick(canvas, Qt.Key.Key_N)
     bench.tabs.setCurrentIndex(0)
-    assert work.here.remarks.verdicts == {1: "accepted"}
+    assert work.here.annotations.verdicts == {1: "accepted"}
     qtbot.keyClick(canvas, Qt.Key.Key_U)
-    assert (work.here.remarks.verdicts, work.selected) == ({}, 1)
+    assert (work.here.annotations.verdicts, work.selected) == ({}, 1)
 
 
 def test_a_report_holds_what_is_on_the_screen(found, viewer, click, answer, tmp_path, monkeypatch):
@@ -168,13 +168,13 @@ def test_a_project_keeps_every_drawn_material(viewer, panel, click, answer, tmp_
 def test_undo_takes_back_strokes_and_remarks_in_their_order(found):
     review, work = found[0].bench.review, found[0].work
     before = work.listed.objects.table["confidence"][3]
-    work.remark("comments", 3, "first")
+    work.annotate("comments", 3, "first")
     work.split(4)
     assert work.listed.objects.table["confidence"][-1] == before
     review.undo()
-    assert (len(work.listed.objects), work.here.remarks.comments) == (4, {3: "first"})
+    assert (len(work.listed.objects), work.here.annotations.comments) == (4, {3: "first"})
     review.undo()
-    assert work.here.remarks.comments == {}
+    assert work.here.annotations.comments == {}
 
 
 def test_the_maps_table_follows_the_brush_and_erasing_is_not_lost(viewer, panel, click, qtbot):

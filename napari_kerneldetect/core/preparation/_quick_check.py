@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._types import Array
-from ..data import Pixels, are_counts, describe_bands, principal_axes
+from ..data import Pixels, are_counts, describe_bands, principal_axes, screening_of, steps_of
 from ._predictor import Predictor
 
 _SAMPLES = 1000
@@ -11,9 +11,9 @@ _STRIPED = 0.2
 _REMEDY = "Screening repairs that: use core.screen, --repair or Prepare in the viewer."
 
 
-def signs_of_damage(pixels: Pixels) -> list[str]:
+def quick_damage_check(pixels: Pixels) -> list[str]:
     """Return a note on what the pilot sample shows, unless the cube has been screened."""
-    if pixels.pilot is None or pixels.cube._screened is not None or pixels.cube._steps:
+    if pixels.pilot is None or screening_of(pixels.cube) is not None or steps_of(pixels.cube):
         return []
     positions, stored = (part[:: max(len(part) // _SAMPLES, 1)] for part in pixels.pilot)
     good = np.flatnonzero(pixels.cube.good_bands)

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from ..data import Look, Rows
+from ..data import Rows, ValueSummary
 from ._predictor import count_in_pixels
 from ._stripes import Stripes, in_rounds
 from ._survey import Survey
 
 
-class Tally(NamedTuple):
+class PixelChecks(NamedTuple):
     """Each pixel's missing bands, largest spike, mean, peak and clipping; each row's stripe."""
 
     missing: Array
@@ -25,7 +25,7 @@ class Tally(NamedTuple):
     striped: Array
 
 
-def tally_block(found: Survey, good: Array, rows: Rows) -> tuple[Look, Tally]:
+def check_block(found: Survey, good: Array, rows: Rows) -> tuple[ValueSummary, PixelChecks]:
     """Measure one block."""
     values, repairs = rows.known(), found.repairs
     box, gaps = (slice(0, len(values)), slice(0, values.shape[1])), np.isnan(values)
@@ -34,7 +34,9 @@ def tally_block(found: Survey, good: Array, rows: Rows) -> tuple[Look, Tally]:
         np.ones_like(values[:, 0]), np.zeros_like(values[:, 0]), np.zeros(len(values), bool)
     )
     if repairs is None:
-        return Look.of(rows, good), Tally(missing, zeros, zeros, zeros, zeros > 0, *lines)
+        return ValueSummary.of(rows, good), PixelChecks(
+            missing, zeros, zeros, zeros, zeros > 0, *lines
+        )
     assert repairs.elements is not None
     partly = count_in_pixels(gaps & ~repairs.elements) if missing.any() else missing
     missing = np.where(missing < values.shape[2], partly, missing).astype(np.int32)
@@ -51,6 +53,6 @@ def tally_block(found: Survey, good: Array, rows: Rows) -> tuple[Look, Tally]:
         lines = in_rounds(found.rows, plain, whole)
         repairs = replace(repairs, rows=lines[:2] if lines.plain.any() else None)
     mended, spikes = repairs.mend(values, box)
-    return Look.of(rows, good), Tally(
+    return ValueSummary.of(rows, good), PixelChecks(
         missing, spikes, mended.mean(axis=2), peak, clipped & (spikes == 0), *lines
     )

@@ -5,10 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from .._types import Array, Remark
+from .._notes import Information
+from .._types import Array
 from ..engine import Job
+from ..space import squared_distances
 from ._class_densities import softmax
-from ._views import PRINCIPAL, QUIET, Views, squared_distances
+from ._views import PRINCIPAL, QUIET, Views
 
 #: The views that each member sees, and what that is called. The first is trusted by default.
 MEMBERS = (
@@ -62,7 +64,7 @@ def patches(given: Array, positions: Array, classes: Array) -> tuple[Array, Arra
 
 
 @dataclass(frozen=True, eq=False)
-class Committee:
+class Ensemble:
     """What was learnt from training pixels, whose views are the ``(views, n, components)`` `seen`.
 
     `classes` are their indices, and `weights` those of `MEMBERS`.
@@ -77,7 +79,7 @@ class Committee:
     @classmethod
     def fit(
         cls, spreads: Array, seen: Array, classes: Array, groups: Array, halved: Array, job: Job
-    ) -> "Committee":
+    ) -> "Ensemble":
         """Learn from pixels whose patches are the `groups`. `halved` classes have only one."""
         draft = cls(spreads, seen, classes, np.ones(len(MEMBERS)), 1)
         held = np.array([*job.map(lambda at: draft.held_back(at, groups), range(len(MEMBERS)))])
@@ -166,4 +168,4 @@ class Committee:
         """Say what was chosen."""
         order = [at for at in np.argsort(-self.weights) if self.weights[at]]
         listed = "; ".join(f"{self.weights[at]:.0%} on {MEMBERS[at][1]}" for at in order)
-        return Remark(f"auto put {listed}.")
+        return Information(f"auto put {listed}.")

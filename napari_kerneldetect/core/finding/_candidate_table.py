@@ -26,7 +26,7 @@ _RIM = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Listing:
+class CandidateTable:
     """All that one search has worked out. A candidate's id is its index plus 1."""
 
     search: Search
@@ -71,7 +71,7 @@ class Listing:
             regions.area, rows, cols, search.pixels.cube.georeference
         )
         table |= {"peak": self.peaks / usual, "mean": regions.means(regions.values) / usual}
-        return table | shapes(regions) | self._of_plumes(table.get("area_m2"))
+        return table | ellipse_columns(regions) | self._of_plumes(table.get("area_m2"))
 
     def _of_plumes(self, metres: Array | None) -> dict[str, Array]:
         """Return the standard error of each plume's peak amount, and its excess mass."""
@@ -131,7 +131,7 @@ class Listing:
         }
 
 
-def shapes(regions: Regions) -> dict[str, Array]:
+def ellipse_columns(regions: Regions) -> dict[str, Array]:
     """Return the axes in pixels of each region's ellipse, and the long one's angle in degrees.
 
     The angle runs anticlockwise from the direction of the rows' numbers, as in scikit-image.
@@ -190,7 +190,9 @@ def outline_columns(labels: Array, ids: Array, place: Georeference | None) -> di
     )
     regions = Regions.of(labels.shape, plain.pixels, -np.hypot(*offsets.T), plain.owners)
     first = regions.pixels[regions.starts]
-    table = _placed(regions.area, *np.divmod(first, labels.shape[1]), place) | shapes(regions)
+    table = _placed(regions.area, *np.divmod(first, labels.shape[1]), place) | ellipse_columns(
+        regions
+    )
     rows = {number: at for at, number in enumerate(labels.ravel()[first].tolist())}
     which = [rows.get(number, -1) for number in ids.tolist()]
     return {name: np.append(column, 0)[which] for name, column in table.items()}

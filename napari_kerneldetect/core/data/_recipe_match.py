@@ -12,11 +12,11 @@ import numpy as np
 from .._types import Array
 from ..engine import Job
 from ._counts import are_counts
-from ._cube import Cube, with_nodata
+from ._cube import Cube, steps_of, with_nodata
 from ._matching import on_bands, spectra_of
-from ._nodata import inspected
-from ._pixels import Pixels, draw, empty_bands
-from ._spectra import Spectra
+from ._nodata import find_nodata
+from ._pixels import Pixels, empty_bands, sample_indices
+from ._spectra import Spectra, spectra_steps
 from ._steps import steps_text
 
 #: The pixels that are kept of each cube.
@@ -55,7 +55,7 @@ def scene_sample(source: Cube | Pixels, nodata: float | str | None = None) -> Sp
     cube, values = pixels.cube, pixels.sample(None, count, 0, Job())
     if len(values) < _FEWEST_PIXELS or are_counts(values[:, cube.good_bands], cube.quantity):
         return None
-    values = values[draw(len(values), SCENE_PIXELS, 0)]
+    values = values[sample_indices(len(values), SCENE_PIXELS, 0)]
     values[:, ~cube.good_bands | empty_bands(values)] = np.nan
     if not (peak := np.nanmax(np.abs(values), initial=0)):
         return None
@@ -64,10 +64,10 @@ def scene_sample(source: Cube | Pixels, nodata: float | str | None = None) -> Sp
 
 
 def _glanced(cube: Cube) -> Pixels:
-    return inspected(Pixels(cube), Job(), count=_GLANCE, thorough=False)[0]
+    return find_nodata(Pixels(cube), Job(), count=_GLANCE, thorough=False)[0]
 
 
-def suited(
+def match_to_recipe(
     cube: Cube, source: Spectra | None, nodata: float | str | None, *, drawn: bool = True
 ) -> tuple[Cube, list[str]]:
     """Return a cube in the units of a recipe's `source`, where those are certain, and notes.
@@ -75,7 +75,7 @@ def suited(
     The source has one name for each cube that it is of. Other light matters only to a recipe
     whose samples were `drawn` on its cubes.
     """
-    if source is None or source._steps != steps_text(cube._steps):
+    if source is None or spectra_steps(source) != steps_text(steps_of(cube)):
         return cube, []
     sample = scene_sample(cube, nodata)
     pairs = [] if sample is None else _on_shared_bands(source, sample, cube)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._types import Array
-from ._views import PRINCIPAL, Views, squared_distances
+from ..space import squared_distances
+from ._views import PRINCIPAL, Views
 
 # A pixel is unlike a class at this many times the distance between the class's own patches.
 _REACH = 2.4
@@ -14,7 +15,7 @@ _RESIDUAL = 4.0
 
 
 @dataclass(frozen=True, eq=False)
-class Fence:
+class ClassBounds:
     """Training `points` in a `metric` that discounts how classes vary, each with its `reach`."""
 
     metric: Array
@@ -25,7 +26,7 @@ class Fence:
     @classmethod
     def fit(
         cls, components: Array, spreads: Array, classes: Array, groups: Array, residual: float
-    ) -> "Fence":
+    ) -> "ClassBounds":
         """Learn from pixels' principal `components`, whose patches are the `groups`."""
         seen, indices = components.astype(float), range(classes.max() + 1)
         within = seen - np.array([seen[classes == at].mean(axis=0) for at in indices])[classes]

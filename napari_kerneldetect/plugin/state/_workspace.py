@@ -15,12 +15,12 @@ from ..layers import (
     WORK_KEY,
     Scene,
     clear_objects,
-    drawn,
+    drawing_mask,
     is_cube,
     show_material_scores,
     show_objects,
 )
-from ._corrections import halves
+from ._corrections import smaller_part
 from ._objects import Objects
 
 _ANOMALY = "#ffe119"
@@ -42,11 +42,13 @@ class Material:
 
     def on(self, scene: Scene) -> Any:
         """Return its samples as `core` takes them."""
-        return self.samples if self.drawing is None else drawn(scene, self.samples, needed=True)
+        return (
+            self.samples if self.drawing is None else drawing_mask(scene, self.samples, needed=True)
+        )
 
 
 @dataclass(eq=False)
-class Work:
+class Workspace:
     """It lives in its cube's layer, so each cube has its own, with or without the workbench."""
 
     #: The materials or the objects are different.
@@ -86,21 +88,21 @@ class Work:
     _listed: Summary | None = field(default=None, repr=False)
     _viewer: Any = field(default=None, repr=False)
     _showing: bool = False
-    #: How many strokes napari could undo when each remark was made.
+    #: How many strokes napari could undo when each annotation was made.
     _strokes_before: list[int] = field(default_factory=list, repr=False)
 
-    def __deepcopy__(self, memo: object) -> "Work":
+    def __deepcopy__(self, memo: object) -> "Workspace":
         return self
 
     @classmethod
-    def of(cls, layer: Any) -> "Work":
+    def of(cls, layer: Any) -> "Workspace":
         """Return a cube's work, starting it if need be. A duplicate layer starts afresh."""
         if not isinstance(work := layer.metadata.get(WORK_KEY), cls) or work.layer is not layer:
             work = layer.metadata[WORK_KEY] = cls(layer)
         return work
 
     @classmethod
-    def all_in(cls, viewer: Any) -> list["Work"]:
+    def all_in(cls, viewer: Any) -> list["Workspace"]:
         """Return the work of each cube."""
         return [cls.of(layer) for layer in viewer.layers if is_cube(layer)]
 
@@ -193,7 +195,7 @@ class Work:
         table, ours = found.candidates.table, {own: at for at, own in objects.run_ids.items()}
         for own, word in zip(table["id"].tolist(), table["verdict"], strict=True):
             if word and own in ours and ours[own] not in objects.corrected:
-                objects.remarks = objects.remarks.changed("verdicts", ours[own], word)
+                objects.annotations = objects.annotations.changed("verdicts", ours[own], word)
         self._listed = None
 
     @property
@@ -279,17 +281,17 @@ class Work:
         self.corrected.emit()
         self.changed.emit()
 
-    def remark(self, kind: str, number: int, text: str) -> None:
+    def annotate(self, kind: str, number: int, text: str) -> None:
         """Set one of an object's "verdicts", "comments" or "materials"."""
         objects = self._with_object(number)
         if kind == "materials":
             self._introduce(objects, text)
-        objects.remark(kind, number, text)
+        objects.annotate(kind, number, text)
         self._strokes_before.append(self._strokes())
         self._announce()
 
     def forget_steps(self) -> None:
-        """Leave no remark to be taken back."""
+        """Leave no annotation to be taken back."""
         self._strokes_before.clear()
         for objects in self.objects.values():
             objects.forget_steps()
@@ -298,7 +300,7 @@ class Work:
         return len(getattr(self.shown, "_undo_history", ()))
 
     def undo(self) -> int | None:
-        """Take back the last stroke or remark. Return the remark's object, or 0 for a stroke."""
+        """Take back the last stroke or annotation. Return its object, or 0 for a stroke."""
         if self.here is None:
             return None
         if self._strokes() > sum(self._strokes_before[-1:]):
@@ -333,8 +335,8 @@ class Work:
             raise ValueError("Select two or more rows, with Ctrl or Shift, to merge them.")
         assert self._listed is not None
         self.selected = numbers[0]
-        if numbers[0] in objects.remarks.verdicts:
-            self.remark("verdicts", numbers[0], "")
+        if numbers[0] in objects.annotations.verdicts:
+            self.annotate("verdicts", numbers[0], "")
         self._paint(np.isin(self._listed.objects.labels, numbers[1:]), numbers[0])
 
     def split(self, number: int) -> None:
@@ -345,7 +347,7 @@ class Work:
         assert self._listed is not None
         mask = self._listed.objects.labels == number
         (box,) = find_objects(mask.view(np.uint8))
-        mask[box] = halves(mask[box])
+        mask[box] = smaller_part(mask[box])
         table = self._listed.objects.table
         self.current = table["material"][table["id"] == number][0]
         self._paint(mask, objects.new_id())

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from .._types import Array
-from ..data import Moments, draw
+from ..data import Moments, sample_indices
 from ..engine import Job
 from ..space import (
     InverseMultiquadric,
     Scaler,
+    against,
     choose_landmarks,
     fit_scaler,
     representable,
@@ -45,7 +46,7 @@ class KernelFilters:
 
     @cached_property
     def _kernel_values(self) -> Callable[[Array], Array]:
-        return _KERNEL._against(self.landmarks)
+        return against(_KERNEL, self.landmarks)
 
     def __call__(self, spectra: Array) -> Array:
         """Return the ``(n, k)`` scores of ``(n, bands)`` spectra."""
@@ -68,7 +69,7 @@ class KernelBackground:
         self.scaler = scaler.triangular()[0].astype(samples.dtype.type)
         self.scaled, self.rejected = self.scaler(samples), self.scaler(false_alarms)
         own = choose_landmarks(self.scaled, landmarks, "random", seed)
-        marked = self.rejected[draw(len(self.rejected), _FALSE_ALARM_LANDMARKS, seed)]
+        marked = self.rejected[sample_indices(len(self.rejected), _FALSE_ALARM_LANDMARKS, seed)]
         self.landmarks, self.seed = np.vstack([own, marked]), seed
         self.values = _KERNEL(self.scaled, self.landmarks).astype(float)
         self.mean = self.values.mean(axis=0)
@@ -97,8 +98,8 @@ class KernelBackground:
         return KernelFilters(self.scaler, landmarks, weights, bias), scores
 
     def _fit(self, target: Array, trim: float) -> tuple[Array, Array, float, Array]:
-        scaled = self.scaler(target[draw(len(target), _MAX_TARGETS, self.seed)])
-        own = scaled[draw(len(scaled), _TARGET_LANDMARKS, self.seed)]
+        scaled = self.scaler(target[sample_indices(len(target), _MAX_TARGETS, self.seed)])
+        own = scaled[sample_indices(len(scaled), _TARGET_LANDMARKS, self.seed)]
         landmarks, values = (
             np.vstack([self.landmarks, own]),
             _KERNEL(self.scaled, own).astype(float),

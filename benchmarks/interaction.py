@@ -13,17 +13,58 @@ from .tables import show
 PLUGIN = "napari-kerneldetect"
 
 
+def until(done: Callable[[], bool]) -> float:
+    from qtpy.QtTest import QTest
+
+    start = time.perf_counter()
+    while not done():
+        QTest.qWait(2)
+        if time.perf_counter() - start > 60:
+            raise TimeoutError("The viewer did not answer.")
+    return time.perf_counter() - start
+
+
+def searches(folder: Path) -> list[float]:
+    """Time a first search, a second, a verdict, a move of the slider, and the longest freeze."""
+    import napari
+    from qtpy.QtCore import QTimer
+    from qtpy.QtTest import QTest
+
+    viewer = napari.Viewer()
+    viewer.add_image(np.moveaxis(tiled(folder, 512)[0], 2, 0))
+    find = viewer.window.add_plugin_dock_widget(PLUGIN, "Find")[1].find
+    aircraft = np.argwhere(tiled(folder, 100)[1])
+    find.bench.materials.draw()
+    QTest.qWait(1000)
+    ticks, timer, times = [time.perf_counter()], QTimer(), []
+    timer.timeout.connect(lambda: ticks.append(time.perf_counter()))
+    timer.start(10)
+    for corner in aircraft[[10, 30]]:
+        viewer.layers["material 1"].add_rectangles(np.array([corner - 1, corner + 1]))
+        QTest.qWait(300)
+        times.append(seconds(find.run) + until(lambda: not find.runner.busy))
+    number = int(find.work.listed.objects.table["id"][0])
+    times.append(seconds(lambda: find.work.annotate("verdicts", number, "rejected")))
+    QTest.qWait(300)
+    find.sensitivity.value += 10
+    # The slider waits for the hand to rest, which is no part of the work.
+    times.append(seconds(find.apply_sensitivity))
+    QTest.qWait(300)
+    timer.stop()
+    viewer.close()
+    return [*times, float(np.diff(ticks).max())]
+
+
 def report(folder: Path) -> None:
     import napari
     from qtpy.QtTest import QTest
 
-    def until(done: Callable[[], bool]) -> float:
-        start = time.perf_counter()
-        while not done():
-            QTest.qWait(2)
-            if time.perf_counter() - start > 60:
-                raise TimeoutError("The viewer did not answer.")
-        return time.perf_counter() - start
+    first, *later, freeze = np.median([searches(folder) for _ in range(3)], axis=0).tolist()
+    steps = ("a second search, with a larger drawing", "a verdict", "a move of the sensitivity")
+    rows = [["the first search, to its list", first, 1.0]]
+    rows += [[name, own, own / first] for name, own in zip(steps, later, strict=True)]
+    rows.append(["the longest time for which the window froze", freeze, ""])
+    show("The workbench", ["action", "seconds", "share of the first search"], rows)
 
     viewer = napari.Viewer()
     viewer.add_image(np.moveaxis(tiled(folder, 256)[0], 2, 0))

@@ -41,16 +41,17 @@ def seconds(call: Callable[[], object]) -> float:
 def race(
     ours: Callable[[], object], peer: Callable[[], object], rounds: int
 ) -> tuple[float, float]:
-    """Return the best times, taken in turn; the peer also gets to try one BLAS thread."""
+    """Return the median times, taken in turn. The peer also gets to try one BLAS thread."""
     ours()
-    our_times, peer_times = [], []
-    for turn in range(rounds):
+    our_times, peer_times = [], {None: [], 1: []}
+    for _ in range(rounds):
         # OpenBLAS's idle threads spin for a while, and would slow whoever runs next.
         time.sleep(0.3)
         our_times += [seconds(ours), seconds(ours)]
-        with threadpool_limits(1 if turn == 1 else None):
-            peer_times.append(seconds(peer))
-    return min(our_times), min(peer_times)
+        for threads, times in peer_times.items():
+            with threadpool_limits(threads):
+                times.append(seconds(peer))
+    return float(np.median(our_times)), float(min(map(np.median, peer_times.values())))
 
 
 def multiply_rate(dtype: type) -> float:
@@ -166,7 +167,7 @@ def report(folder: Path) -> None:
 
     def rows() -> Iterator[list[object]]:
         for name, against, ours, peer, singles, doubles in _cases(folder):
-            own, theirs = race(ours, peer, 2 if "window" in name or "ten" in name else 5)
+            own, theirs = race(ours, peer, 1 if "window" in name else 3 if "ten" in name else 5)
             share = (singles / single + doubles / double) / own
             yield [name, against, own, theirs, f"{theirs / own:.1f}x", f"{share:.0%}"]
 

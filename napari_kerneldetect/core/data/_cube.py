@@ -58,6 +58,9 @@ class ScreeningRecord(NamedTuple):
 
     repairs: tuple[str, ...]
     saturated: Array | None
+    #: The pixels that were taken for no-data, and whether others stayed because they were marked.
+    nodata: Array | None = None
+    spared: bool = False
 
 
 @dataclass(frozen=True, eq=False)

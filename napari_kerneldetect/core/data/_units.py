@@ -50,7 +50,9 @@ class Brightness:
         median, high = np.full((2, len(bands)), np.nan)
         if level is None:
             return cls(None, None, median, 1, False)
-        median[known], high[known] = np.nanpercentile(spectra[:, known], (50, 98), axis=0)
+        # NumPy's version for gaps takes the bands one by one.
+        percentile = np.nanpercentile if np.isnan(spectra[:, known]).any() else np.percentile
+        median[known], high[known] = percentile(spectra[:, known], (50, 98), axis=0)
         # Units belong to the whole cube, however dark the bands that are left in use.
         top = max(np.nanpercentile(spectra[:, bands], 98), np.nanmedian(high))
         full = full_scale(top)

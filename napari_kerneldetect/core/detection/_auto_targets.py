@@ -31,6 +31,7 @@ _SIGNIFICANT, _FULL_FILL = 3, 0.1
 _OVERWHELMING = 10
 # A score of 1 is a least likeness to the target, plus this many lengths of the background's tail.
 _LEAST_UNIT, _TAILS, _LARGEST_UNIT = 0.15, 2.5, 0.8
+# The spatial steps look this many rows up and down.
 _MARGIN = 5
 
 
@@ -54,22 +55,21 @@ class AutoTargets(MapScorer):
         return with_margins(self._combined, pixels.map(self._responses, bands, job), _MARGIN)
 
     def _responses(self, rows: Rows) -> Array:
-        """Return each filter's ``(rows, cols, 4, k)`` response to a block."""
+        """Return each filter's ``(rows, k, 4, cols)`` response to a block."""
         values = np.full((np.prod(rows.shape), 4, len(self.unit)), np.nan, np.float32)
         with np.errstate(all="ignore"):
             for part, spectra, valid in rows.batches(LARGE_BATCH):
                 plain = self.unshader(spectra)
                 found = self.sharp(plain), self.broad(plain), *self.linear(spectra)
                 values[part][valid] = np.stack(found, axis=1)
-        return values.reshape(*rows.shape, 4, -1)
+        # Each map's rows are made contiguous here, on the worker's thread.
+        return np.ascontiguousarray(values.reshape(*rows.shape, 4, -1).transpose(0, 3, 2, 1))
 
     def _combined(self, responses: Array) -> Array:
-        valid = np.asarray(np.isfinite(responses[..., 0]).all(axis=2))
+        valid = np.asarray(np.isfinite(responses[:, 0]).all(axis=1))
         near, scores = Neighbours(valid), np.empty((len(self.unit), *valid.shape), np.float32)
         for at, weights in enumerate(self.weights.tolist()):
-            sharp, broad, along, rest = (
-                np.where(valid, responses[..., i, at], 0) for i in range(4)
-            )
+            sharp, broad, along, rest = (np.where(valid, responses[:, at, i], 0) for i in range(4))
             # The blur lifts an object's edge, whose pixels are mixed.
             total = sum(
                 weight * np.maximum(_KEEP * image, near.blurred(image))

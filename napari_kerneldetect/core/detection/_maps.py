@@ -10,7 +10,12 @@ from .._types import Array
 from ..data import Pixels
 from ..engine import Job
 
+# Margins are worked on twice, so a strip should be much taller than they are.
 _STRIP_ROWS = 96
+# A Gaussian of one pixel, from its centre out to three.
+_GAUSSIAN = (np.exp(-(np.arange(4) ** 2) / 2) / np.exp(-(np.arange(-3, 4) ** 2) / 2).sum()).tolist()
+# Up to this width, sums of shifted images are several times as fast as SciPy's filters.
+_WIDEST_BY_SHIFTS = 9
 
 
 class MapScorer(ABC):
@@ -52,11 +57,13 @@ class Neighbours:
         self.valid, self._weights = valid.astype(np.float32), dict[int, Array]()
 
     def _sum(self, image: Array, width: int) -> Array:
-        from scipy.ndimage import gaussian_filter, uniform_filter
+        from scipy.ndimage import uniform_filter
 
         if not width:
-            return np.asarray(gaussian_filter(image, 1, mode="constant", truncate=3))
-        return np.asarray(uniform_filter(image, width, mode="constant") * width**2 - image)
+            return _filtered(image, _GAUSSIAN)
+        if width > _WIDEST_BY_SHIFTS:
+            return np.asarray(uniform_filter(image, width, mode="constant") * width**2 - image)
+        return np.asarray(_filtered(image, [1.0] * (width // 2 + 1)) - image)
 
     def around(self, image: Array, width: int) -> Array:
         """Return the mean in a square of this width, less its centre."""
@@ -67,6 +74,24 @@ class Neighbours:
     def blurred(self, image: Array) -> Array:
         """Return the image under a Gaussian blur of one pixel."""
         return self.around(image, 0)
+
+
+def _filtered(image: Array, taps: list[float]) -> Array:
+    """Filter both axes with symmetric `taps`, given from the centre out. Beyond the edge is 0."""
+    reach, (rows, cols) = len(taps) - 1, image.shape
+    width = cols + 2 * reach
+    padded = np.zeros((rows + 2 * reach + 1, width), image.dtype)
+    padded[reach : reach + rows, reach : reach + cols] = image
+    # In the flat image, a step to the next row or column is a plain slice.
+    values = padded.ravel()
+    for step in (width, 1):
+        size = len(values) - 2 * reach * step
+        total = values[reach * step :][:size] * taps[0]
+        for shift, tap in enumerate(taps[1:], 1):
+            pair = values[(reach - shift) * step :][:size] + values[(reach + shift) * step :][:size]
+            total += pair if tap == 1 else np.multiply(pair, tap, out=pair)
+        values = total
+    return values[: rows * width].reshape(rows, width)[:, :cols]
 
 
 def softplus(values: Array) -> Array:

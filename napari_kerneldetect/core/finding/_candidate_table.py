@@ -136,16 +136,17 @@ def ellipse_columns(regions: Regions) -> dict[str, Array]:
 
     The angle runs anticlockwise from the direction of the rows' numbers, as in scikit-image.
     """
-    from skimage.measure import regionprops
-
-    table = np.zeros((3, len(regions)))
-    # scikit-image gives a lone pixel axes of no length, and most candidates are lone pixels.
-    several = regions.area > 1
-    numbers = np.arange(1, len(regions) + 1, dtype=np.int32) * several
-    for each in regionprops(regions.labels(numbers.astype(np.int32))) if several.any() else ():
-        angle = np.degrees(each.orientation)
-        table[:, each.label - 1] = each.axis_major_length, each.axis_minor_length, angle
-    return dict(zip(("length", "width", "orientation"), table, strict=True))
+    _, down, across, both = regions.second_moments()
+    middle = (down + across) / 2
+    half = np.hypot((down - across) / 2, both)
+    angle = np.degrees(np.arctan2(2 * both, down - across)) / 2
+    # scikit-image's rule where the two variances are equal. A lone pixel has no angle.
+    angle = np.where(np.abs(down - across) < 1e-9, np.where(both > 1e-9, 45.0, -45.0), angle)
+    return {
+        "length": 4 * np.sqrt(middle + half),
+        "width": 4 * np.sqrt(np.maximum(middle - half, 0)),
+        "orientation": angle * (regions.area > 1),
+    }
 
 
 def object_spectra(cube: Cube, objects: Detections, progress: Progress | None = None) -> Spectra:

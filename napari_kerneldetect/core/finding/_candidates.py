@@ -87,6 +87,8 @@ def read_spectra(
     Drawn samples of the `materials` are told by their spectra and not their places, so that a
     saved search tells them too.
     """
+    from scipy.sparse import csr_array
+
     depths = [np.full(len(part), _BEST_PIXELS) for part in parts]
     samples = [_digests(m.given) if m and m.drawn else np.empty(0) for m in materials]
     for depth, own in zip(depths, samples, strict=False):
@@ -99,7 +101,10 @@ def read_spectra(
         positions, back = np.unique(best.pixels[order[batch]], return_inverse=True)
         spectra = pixels.at(positions, job)[back]
         own, rank = owners[order[batch]], ranks[order[batch]]
-        np.add.at(sums, own[rank < _BEST_PIXELS].astype(int), spectra[rank < _BEST_PIXELS])
+        # A sparse product adds them up many times as fast as np.add.at does.
+        among = np.flatnonzero(rank < _BEST_PIXELS)
+        members = csr_array((np.ones(len(among)), (own[among], among)), (len(best), len(own)))
+        sums += members @ spectra
         peaks[own[rank == 0]], digests[order[batch]] = spectra[rank == 0], _digests(spectra)
     counts, drawn_on = np.minimum(best.area, _BEST_PIXELS), np.zeros(len(best), bool)
     ends = np.cumsum([len(part) for part in parts])

@@ -8,6 +8,7 @@ from the scene and not from the library, so other entries do not change them.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -68,8 +69,13 @@ def _clusters(points: Array, weights: Array) -> Array:
     while len(centres) < _CLUSTERS and odds.sum() > 0:
         centres = np.vstack([centres, points[random.choice(len(points), p=odds / odds.sum())]])
         odds = np.minimum(odds, weights * squared_norms(points - centres[-1]))
+    before = None
     for _ in range(_ROUNDS):
-        nearest = squared_distances(points, centres).argmin(axis=1)
+        # A point's own length is the same for every centre, so it is left out.
+        nearest = (points @ (-2 * centres.T) + squared_norms(centres)).argmin(axis=1)
+        if before is not None and np.array_equal(nearest, before):
+            break
+        before = nearest
         members = (nearest == np.unique(nearest)[:, None]) * weights
         centres = members @ points / members.sum(axis=1, keepdims=True)
     return np.asarray(centres)
@@ -134,10 +140,14 @@ class Surfaces:
     def __init__(self, band_set: BandSet) -> None:
         self.bands, self.unshader = band_set.bands, Unshader.fit(band_set.scene, _UNSHADING)
         self.samples = self.unshader(band_set.scene).astype(float)
-        self.centres = _clusters(self.samples, np.ones(len(self.samples)))
         # What the user marked as not sought is a rival, however near it lies.
         marked = [band_set.false_alarms, *[band_set.samples] * band_set.background.drawn]
         self.marked = [self.unshader(each).mean(axis=0) for each in marked if len(each)]
+
+    @cached_property
+    def centres(self) -> Array:
+        """The ``(n, bands)`` centres of the clusters, which a plainly rare material never needs."""
+        return _clusters(self.samples, np.ones(len(self.samples)))
 
     def cover(self, spectra: Array) -> Surface:
         """Return the cover of a material's ``(n, bands)`` spectra."""

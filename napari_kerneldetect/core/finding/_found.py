@@ -17,7 +17,7 @@ from ._absence import notes_on_absent
 from ._candidate_table import CandidateTable, object_spectra
 from ._confidence import WORTH_A_LOOK, least_log_odds, probability
 from ._materials import sources_of
-from ._scoring import GROUP
+from ._scoring import GROUP, Search
 
 ACCEPTED, REJECTED = "accepted", "rejected"
 
@@ -236,6 +236,11 @@ def sought_spectra(found: Found) -> Array:
 def repaired_cube(found: Found) -> Cube:
     """Return the cube as it was scored."""
     return found._listing.search.pixels.cube
+
+
+def search_of(found: Found) -> Search:
+    """Return what a run learnt of its cube."""
+    return found._listing.search
 
 
 def gases_of(found: Found) -> tuple[int, ...]:

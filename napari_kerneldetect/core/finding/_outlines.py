@@ -18,7 +18,12 @@ _NECK = 0.8
 # A lobe is compact if it fills this much of its ellipse, as discs (1) and rectangles (0.95) do,
 # and is at most so many times as long as wide. The strokes of a letter are not.
 _FILLED, _LONGEST = 0.88, 3.5
+# In pixels. A smaller lobe has no shape, and a larger region's distances would take too long.
 _SMALLEST_LOBE, _LARGEST_BOX = 9, 1 << 20
+# An edge is measured over this many pixels to each side, since the scores are blurred by one.
+_BLUR = 2
+# Pixels touch by their sides, and not by their corners.
+_SIDES = np.array([[0, 1, 0], [1, 1, 1], [0, 1, 0]], bool)
 
 
 def grow_to_edges(regions: Regions, heights: Array, floor: float, *, logarithmic: bool) -> Regions:
@@ -52,25 +57,61 @@ def grow_to_edges(regions: Regions, heights: Array, floor: float, *, logarithmic
 
 def _steepest(heights: Array, start: Array, levels: Array, logarithmic: bool) -> Array:
     """Return the filled region around `start`, at the level across whose edge it falls most."""
-    from scipy.ndimage import binary_fill_holes, label, maximum_filter, minimum_filter
+    from scipy.ndimage import label
 
     best, sharpest = start, 0.0
+    last_area, most = 0, _MAX_GROWTH * np.count_nonzero(start)
     for level in levels:
-        parts = label(heights >= level)[0]
-        inside = start | np.isin(parts, parts[start & (parts > 0)])
-        if inside.sum() > _MAX_GROWTH * start.sum():
+        parts, count = label(heights >= level, _SIDES)
+        touched = np.zeros(count + 1, bool)
+        touched[parts[start]] = True
+        touched[0] = False
+        inside = start | touched[parts]
+        area = int(np.count_nonzero(inside))
+        if area > most:
             break
-        inside = binary_fill_holes(inside)
-        # Two pixels to each side, since the scores are blurred by one.
-        within, beyond = inside & ~minimum_filter(inside, 5), maximum_filter(inside, 5) & ~inside
+        if area == last_area:
+            continue
+        last_area = area
+        box = _box_around(inside, _BLUR)
+        filled = _filled(inside[box])
+        within = filled & _widened(~filled)
+        beyond = _widened(filled) & ~filled
         if not (within.any() and beyond.any()):
             break
-        inner, outer = heights[within].mean(), max(heights[beyond].mean(), 0)
+        inner = heights[box][within].mean()
+        outer = max(heights[box][beyond].mean(), 0)
         # A difference of logarithms is a ratio already.
         contrast = (inner - outer) / (1 if logarithmic else inner + outer)
         if contrast > sharpest:
+            inside[box] = filled
             best, sharpest = inside, contrast
     return best
+
+
+def _box_around(mask: Array, margin: int) -> tuple[slice, ...]:
+    spans = (np.flatnonzero(mask.any(axis=axis)) for axis in (1, 0))
+    return tuple(slice(max(span[0] - margin, 0), span[-1] + margin + 1) for span in spans)
+
+
+def _filled(mask: Array) -> Array:
+    """Return a mask without holes. SciPy's function takes a pass for each pixel of distance."""
+    from scipy.ndimage import label
+
+    outside = np.ones((mask.shape[0] + 2, mask.shape[1] + 2), bool)
+    outside[1:-1, 1:-1] = ~mask
+    parts = label(outside, _SIDES)[0]
+    return np.asarray(parts[1:-1, 1:-1] != parts[0, 0])
+
+
+def _widened(mask: Array) -> Array:
+    """Return a mask that reaches `_BLUR` pixels farther. On small ones, SciPy's is far slower."""
+    wide = mask.copy()
+    for view in (wide, wide.T):
+        for _ in range(_BLUR):
+            view[1:] |= view[:-1]
+            view[:-1] |= view[1:]
+    return wide
 
 
 def split_touching(regions: Regions) -> Regions:

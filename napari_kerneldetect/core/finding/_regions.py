@@ -91,15 +91,20 @@ class Regions:
         image.ravel()[self.pixels] = np.repeat(numbers, self.area)
         return image
 
-    def ellipses(self) -> tuple[Array, Array, Array]:
-        """Return the ``(n, 2)`` centres, and the standard deviations along and across each."""
+    def second_moments(self) -> tuple[Array, Array, Array, Array]:
+        """Return the ``(n, 2)`` centres, the variances down and across, and their covariance."""
         rows, cols = (part.astype(float) for part in np.divmod(self.pixels, self.shape[1]))
         centres = np.column_stack([self.means(rows), self.means(cols)])
         rows -= np.repeat(centres[:, 0], self.area)
         cols -= np.repeat(centres[:, 1], self.area)
+        return centres, self.means(rows**2), self.means(cols**2), self.means(rows * cols)
+
+    def ellipses(self) -> tuple[Array, Array, Array]:
+        """Return the ``(n, 2)`` centres, and the standard deviations along and across each."""
+        centres, down, across, both = self.second_moments()
         # A pixel is a unit square, whose own variance is a twelfth.
-        down, across = self.means(rows**2) + 1 / 12, self.means(cols**2) + 1 / 12
-        middle, half = (down + across) / 2, np.hypot((down - across) / 2, self.means(rows * cols))
+        middle = (down + across) / 2 + 1 / 12
+        half = np.hypot((down - across) / 2, both)
         return centres, np.sqrt(middle + half), np.sqrt(middle - half)
 
 

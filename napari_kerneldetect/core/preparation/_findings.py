@@ -73,9 +73,17 @@ def _counted(count: int | np.integer, one: str, many: str) -> str:
 
 
 def build_screening(
-    pixels: Pixels, found: Survey, checks: PixelChecks, blanks: list[str], on: tuple[str, ...]
+    pixels: Pixels,
+    found: Survey,
+    checks: PixelChecks,
+    blanks: list[str],
+    on: tuple[str, ...],
+    spared: bool,
 ) -> Screening:
-    """Turn the measurements into findings, and into a cube with the repairs that are `on`."""
+    """Turn the measurements into findings, and into a cube with the repairs that are `on`.
+
+    `blanks` are the notes on no-data, and `spared` says whether any was kept as marked.
+    """
     cube, findings, repairs = pixels.cube, list[Finding](), found.repairs
     used = cube.good_bands & ~found.empty if repairs is None else repairs.bands
     held = checks.missing < used.sum()
@@ -162,11 +170,12 @@ def build_screening(
             "saturation", f"The sensor is saturated in {share(clipped)}", action, clipped
         ):
             changes["ceiling"], saturated = ceiling, findings[-1].pixels
+    nodata = next((each.pixels for each in findings if each.kind == "no-data"), None)
     cube = replace(
         cube,
         good_bands=good,
         guess_nodata=cube.guess_nodata and "no-data" in on,
-        _screened=ScreeningRecord(on, saturated),
+        _screened=ScreeningRecord(on, saturated, nodata, spared),
     )
     if repairs is not None and changes:
         mend = Repairs(pixels.decoder, used, repairs.predictor, **changes)

@@ -53,6 +53,8 @@ def check_block(found: Survey, good: Array, rows: Rows) -> tuple[ValueSummary, P
         lines = in_rounds(found.rows, plain, whole)
         repairs = replace(repairs, rows=lines[:2] if lines.plain.any() else None)
     mended, spikes = repairs.mend(values, box)
+    # A product is several times as fast as NumPy's mean along the last axis.
+    brightness = mended @ np.ones(mended.shape[2], np.float32) / mended.shape[2]
     return ValueSummary.of(rows, good), PixelChecks(
-        missing, spikes, mended.mean(axis=2), peak, clipped & (spikes == 0), *lines
+        missing, spikes, brightness, peak, clipped & (spikes == 0), *lines
     )

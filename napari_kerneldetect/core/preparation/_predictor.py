@@ -7,7 +7,7 @@ import numpy as np
 
 from .._types import Array
 from ..data import Moments, principal_axes, sample_indices
-from ..engine import LARGE_BATCH, batches
+from ..engine import BATCH_PIXELS, batches
 
 _FIT_PIXELS = 12_000
 # A pixel that lacks more than this share of its bands stays no-data.
@@ -85,11 +85,10 @@ class Predictor:
         if bands < _SPIKE_BANDS:
             return found
         suspects = [np.empty(0, int)]
-        for part in batches(len(spectra), LARGE_BATCH):
+        for part in batches(len(spectra), 2 * BATCH_PIXELS):
             errors = self.errors(spectra[part])
-            suspects.append(
-                part.start + np.flatnonzero(np.abs(errors, out=errors) > _SPIKE) // bands
-            )
+            large = np.flatnonzero(np.abs(errors, out=errors) > _SPIKE)
+            suspects.append(part.start + large // bands)
         rows = np.unique(np.concatenate(suspects))
         work, errors, taken = spectra[rows], np.abs(self.errors(spectra[rows])), gaps[rows]
         # Spikes hide one another, so all suspects are set aside before any is judged.

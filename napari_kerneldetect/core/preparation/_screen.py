@@ -165,8 +165,9 @@ def _find_damage(
         blanks = notes
         # The second round needs the room that these take.
         checks, some = PixelChecks(*[np.empty(0)] * len(checks)), source
+    spared = any(kept for _, kept in (*some.areas, *source.areas))
     return build_screening(
-        replace(source, blanks=some.blanks, marks=some.marks), found, checks, blanks, on
+        replace(source, blanks=some.blanks, marks=some.marks), found, checks, blanks, on, spared
     )
 
 
@@ -206,13 +207,13 @@ class Preparation(NamedTuple):
         if self.repairs and screening_of(cube) is None:
             found = screen_pixels(pixels, check_repairs(self.repairs), marked, job)
             pixels, notes = replace(pixels, cube=found.cube), [*notes, *map(Damage, found.findings)]
-            if (wider := self._with_samples(cube, marked)) is not None:
+            if (wider := self.with_samples(cube, marked)) is not None:
                 reader = wider.reader(cube)
                 beyond = screen_pixels(reader, check_repairs(self.repairs), marked, job.part(1, 1))
                 pixels = replace(pixels, beyond=beyond.cube)
         return pixels, notes
 
-    def _with_samples(self, cube: Cube, marked: Sequence[Array]) -> "Preparation | None":
+    def with_samples(self, cube: Cube, marked: Sequence[Array]) -> "Preparation | None":
         """Return these choices with a region that holds the drawn samples too, if it does not."""
         masks = [each for each in marked if each.dtype == bool]
         if self.region is None or not masks:

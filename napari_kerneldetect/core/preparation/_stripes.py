@@ -20,6 +20,8 @@ _FEWEST_BANDS = 12
 _SURVIVING = 0.1
 # A line's error, as a multiple of the noise's variance, that is reported and that is mended.
 _PLAIN, _FAINT = 2.0, 0.25
+# Below this, leaving out a line's outliers would not raise its error to a faint one.
+_SOUND = 0.08
 # The median line's error is under 0.05 in a sound cube, and under 0.25 where lines are short.
 _WIDESPREAD = 0.3
 # Beyond this share of the signal, a line is something on the ground.
@@ -107,8 +109,11 @@ class StripeModel:
     gain_share: float = 1.0
 
     @classmethod
-    def fit(cls, lines: Array, valid: Array) -> "StripeModel | None":
-        """Learn from some lines, unless they are too few or too short."""
+    def fit(cls, lines: Array, valid: Array, *, for_others: bool) -> "StripeModel | None":
+        """Learn from some lines, unless they are too few or too short.
+
+        Lines that are all sound need no model, unless it is `for_others` too.
+        """
         long = valid.sum(axis=1) >= _SHORTEST
         lines, valid = (lines, valid) if long.all() else (lines[long], valid[long])
         bands = lines.shape[2]
@@ -123,6 +128,9 @@ class StripeModel:
         centre, whitener = np.median(means @ vectors, axis=0) @ vectors.T, vectors / np.sqrt(values)
         offsets, scene = means - centre, _SURVIVING * (vectors * values) @ vectors.T
         strength = _strength(offsets, whitener)
+        seen = np.median(strength) > _FAINT or strength.max() > _PLAIN
+        if not (seen or for_others):
+            return None
         # Expectation and maximisation find each band's own variance of stripes.
         variance, damped = np.full(bands, _USUAL_SIZE**2), offsets
         if np.median(strength) > _FAINT:
@@ -132,7 +140,6 @@ class StripeModel:
             )
         elif (strength > _PLAIN).any():
             damped = offsets[strength > _PLAIN]
-        seen = np.median(strength) > _FAINT or strength.max() > _PLAIN
         for _ in range(10):
             wiener = np.linalg.solve(scene + np.diag(variance), np.diag(variance))
             variance = ((damped @ wiener) ** 2).mean(axis=0) + variance * (1 - np.diag(wiener))
@@ -169,8 +176,13 @@ class StripeModel:
 
     def __call__(self, lines: Array, valid: Array, striped: Array | None = None) -> Stripes:
         """Return what mends each line. A second round is told which the first found `striped`."""
-        kept = _without_outliers(lines, valid, self.whitener / self.level[:, None])
-        means = _means(lines, kept).astype(float) / self.level
+        means = _means(lines, valid).astype(float) / self.level
+        # Finding a line's outliers costs far more than its mean, and most lines are plainly sound.
+        unsure = _strength(means - self.centre, self.whitener) > _SOUND
+        if unsure.any():
+            some = lines if unsure.all() else lines[unsure]
+            kept = _without_outliers(some, valid[unsure], self.whitener / self.level[:, None])
+            means[unsure] = _means(some, kept).astype(float) / self.level
         offsets = means - self.centre
         errors = self._errors(offsets) if striped is None else offsets @ self.wiener
         strength = _strength(offsets, self.whitener)
@@ -207,14 +219,16 @@ class StripeModel:
         )
 
 
-def fit_rounds(lines: Array, valid: Array) -> tuple[tuple[StripeModel, ...], Stripes | None]:
+def fit_rounds(
+    lines: Array, valid: Array, for_others: bool
+) -> tuple[tuple[StripeModel, ...], Stripes | None]:
     """Return the models to apply in turn, and what they make of these lines if any is striped."""
-    if (first := StripeModel.fit(lines, valid)) is None:
+    if (first := StripeModel.fit(lines, valid, for_others=for_others)) is None:
         return (), None
     if not (found := first(lines, valid)).plain.any():
         return (first,), None
     # The first round removes most of the stripes, and with them what blurs the scene's model.
-    second = StripeModel.fit(lines := found.mend(lines), valid)
+    second = StripeModel.fit(lines := found.mend(lines), valid, for_others=False)
     if second is None or not (more := second(lines, valid, found.plain)).plain.any():
         return (first,), found
     return (first, second), found.then(more)
@@ -261,9 +275,10 @@ def broad_gains(brightness: Array) -> Array | None:
 
 def _medians(values: Array) -> Array:
     """Return the median of each row's known values, or 0."""
-    return np.asarray(
-        np.nanmedian(np.where(np.isnan(values).all(axis=1, keepdims=True), 0, values), axis=1)
-    )
+    gaps = np.isnan(values)
+    if not gaps.any():
+        return np.asarray(np.median(values, axis=1))
+    return np.asarray(np.nanmedian(np.where(gaps.all(axis=1, keepdims=True), 0, values), axis=1))
 
 
 def _smooth(errors: Array) -> Array:

@@ -61,11 +61,12 @@ def survey(values: Array, cube: Cube, decoder: Decoder, drop_bands: bool, job: J
     valid, lines = np.isfinite(mended[..., 0]), mended.transpose(1, 0, 2)
     mended[~valid] = 0
     # The columns are seldom striped, so the rows need not wait for them.
-    both = (lines, valid.T), (lines.transpose(1, 0, 2), valid)
+    # The strips hold every column, but only some of the rows.
+    both = (lines, valid.T, False), (lines.transpose(1, 0, 2), valid, True)
     (_, across), (rows, along) = job.map(lambda each: fit_rounds(*each), both)
     striped = np.zeros(len(lines), bool) if across is None else across.plain
     if across is not None:
-        rows, along = fit_rounds(across.mend(lines).transpose(1, 0, 2), valid)
+        rows, along = fit_rounds(across.mend(lines).transpose(1, 0, 2), valid, True)
     tables = {"columns": across and across[:2], "rows": along and along[:2]}
     if any(tables.values()):
         # The model of the spectra has learned the stripes, so it is learned again without them.
@@ -180,8 +181,10 @@ def _offset_elements(values: Array) -> Array:
     known = count[0] >= _FEWEST_ROWS
     if not known.any(axis=0).all():
         return np.zeros(values.shape[1:], bool)
-    level = np.where(known, level, np.nanmedian(level, axis=0))
-    spread = np.nanstd(some, axis=(0, 1))
+    if not known.all():
+        level = np.where(known, level, np.nanmedian(level, axis=0))
+    spectra = some.reshape(-1, some.shape[2])
+    spread = spectra.std(axis=0) if count.min() == len(some) else np.nanstd(spectra, axis=0)
     # As shares of each band's spread, a column's content changes little from band to band.
     step = (level - median_filter(level, (5, 1), mode="mirror")) / (
         spread + 0.05 * np.median(spread) + 1e-30

@@ -1,11 +1,8 @@
 """The last stages of a run: the fitted detector, and its scores."""
 
-import hashlib
-import pickle
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,7 +18,6 @@ from ..data import (
     band_widths,
     describe_bands,
     find_nodata,
-    is_marked,
 )
 from ..detection import (
     Detector,
@@ -45,6 +41,7 @@ from ..detection import (
 from ..engine import Job, single_threaded_blas
 from ..preparation import quick_damage_check
 from ..space import Background
+from ._reuse import BackgroundSource
 from ._stages import gather_samples
 
 # Shifts of a band, as shares of its width, that get a warning and that are refused.
@@ -60,42 +57,13 @@ class Fitted:
     samples: Samples
     scorer: PixelScorer | WindowScorer | MapScorer
     moments: Moments | None
-    origin: "BackgroundSource | None" = None
+    source: BackgroundSource | None = None
 
     def target(self, bands: Array) -> Array:
         """Return the target's spectra on all the cube's bands, with NaN in those not in use."""
         spectra = np.full((len(self.samples.target), len(bands)), np.nan)
         spectra[:, bands] = self.samples.target
         return spectra
-
-
-@dataclass(frozen=True, eq=False)
-class BackgroundSource:
-    """What a background was learned from: the very array, and a digest of all the rest."""
-
-    data: object
-    digest: bytes
-
-    @classmethod
-    def of(cls, cube: Cube, settings: Settings, *choices: object) -> "BackgroundSource":
-        """Describe a run by its cube, its settings and the choices that shape its background."""
-        facts = [value for name, value in vars(cube).items() if name != "data"]
-        # A user's own kernel need not pickle.
-        parts = [pickle.dumps(each) for each in (*facts, repr(settings), *choices)]
-        return cls(cube.data, hashlib.sha256(b"".join(parts)).digest())
-
-    def serves(self, fitted: Fitted, marked: Sequence[Array]) -> bool:
-        """Whether an earlier fit's background is the one that this run would learn."""
-        earlier, pixels = fitted.origin, fitted.background.pixels
-        same = earlier is not None and earlier.data is self.data and earlier.digest == self.digest
-        # A sample that is drawn on a uniform area, or taken off it, changes what is data.
-        return same and all(
-            spared == any(is_marked(pixels, area, given) for given in marked)
-            for area, spared in pixels.areas
-        )
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return BackgroundSource, (None, b"")
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,7 +35,6 @@ from ..engine import Job
 from ..preparation import Preparation, check_repairs
 from ._held_out import MAX_BACKGROUND, background_scores
 from ._model import (
-    BackgroundSource,
     Model,
     check_max_area,
     fit_model,
@@ -43,6 +42,7 @@ from ._model import (
     require_target,
     score_pixels,
 )
+from ._reuse import BackgroundSource, suits_samples
 from ._stages import learn_background
 
 SAMPLE_ROLES = ("target", "background", "false_alarms")
@@ -355,22 +355,23 @@ def fit_recipe(recipe: Recipe, cube: Cube, job: Job, reuse: Model | None = None)
         recipe.detector, recipe.background is not None, recipe.window, recipe.fill
     )
     marked = marked_by(cube, recipe.target, recipe.background, recipe.false_alarms)
-    origin = BackgroundSource.of(cube, settings, recipe.background, *preparation_of(recipe))
-    if reuse is not None and origin.serves(fitted_of(reuse), marked):
-        background = fitted_of(reuse).background
+    preparation = preparation_of(recipe)
+    source = BackgroundSource.of(cube, settings, recipe.background, preparation)
+    earlier = None if reuse is None else fitted_of(reuse)
+    if (
+        earlier
+        and source.same_as(earlier.source)
+        and suits_samples(earlier.background, cube, preparation, marked)
+    ):
+        background = earlier.background
     else:
-        pixels, notes = preparation_of(recipe).apply(
-            cube,
-            marked,
-            job.part(0, 0.4),
-            max(recipe.window or [1]),
-        )
+        pixels, notes = preparation.apply(cube, marked, job.part(0, 0.4), max(recipe.window or [1]))
         background = learn_background(
             settings, pixels, recipe.background, marked, job.part(0.4, 0.5)
         )
         background = replace(background, notes=(*notes, *background.notes))
     model = fit_model(settings, background, recipe.target, recipe.false_alarms, job.part(0.5, 1))
-    return replace(model, _fitted=replace(fitted_of(model), origin=origin))
+    return replace(model, _fitted=replace(fitted_of(model), source=source))
 
 
 def _samples_of(recipe: Recipe) -> list[Selection]:

@@ -11,6 +11,7 @@ from ..data import SAMPLES, complete_spectra
 from ..detection import Settings, TargetBackground
 from ..engine import Job
 from ..space import Background
+from ._covers import Surfaces
 
 
 @dataclass(eq=False)
@@ -44,6 +45,12 @@ class BandSet:
     def filters(self) -> TargetBackground:
         """The part of `auto` that every material shares."""
         return TargetBackground(self.settings, self.samples, self.false_alarms, Job())
+
+    @cached_property
+    def surfaces(self) -> Surfaces:
+        """The scene's covers, among which a common material is sought."""
+        drawn = [self.samples] if self.background.drawn else []
+        return Surfaces(self.bands, self.scene, [self.false_alarms, *drawn])
 
     def on_bands(self, spectra: Array) -> Array:
         """Return ``(n, all bands)`` spectra on these bands, with the background's mean in gaps."""

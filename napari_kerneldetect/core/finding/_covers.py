@@ -18,7 +18,6 @@ from ..data import Pixels, Rows
 from ..detection import Neighbours, with_margins
 from ..engine import LARGE_BATCH, Job
 from ..space import Unshader, squared_distances, squared_norms
-from ._band_set import BandSet
 
 # The overlap on Jasper Ridge, a manuscript, salami and Indian Pines changes by under 0.05 between
 # 8 and 16 clusters, and between these shares and 0.5.
@@ -137,11 +136,11 @@ class Surface:
 class Surfaces:
     """The clusters of a scene of reflected light."""
 
-    def __init__(self, band_set: BandSet) -> None:
-        self.bands, self.unshader = band_set.bands, Unshader.fit(band_set.scene, _UNSHADING)
-        self.samples = self.unshader(band_set.scene).astype(float)
-        # What the user marked as not sought is a rival, however near it lies.
-        marked = [band_set.false_alarms, *[band_set.samples] * band_set.background.drawn]
+    def __init__(self, bands: Array, scene: Array, marked: list[Array]) -> None:
+        """Take ``(n, bands)`` samples of the scene, and some of what is `marked` as not sought."""
+        self.bands, self.unshader = bands, Unshader.fit(scene, _UNSHADING)
+        self.samples = self.unshader(scene).astype(float)
+        # What the user marked is a rival, however near it lies.
         self.marked = [self.unshader(each).mean(axis=0) for each in marked if len(each)]
 
     @cached_property

@@ -8,7 +8,7 @@ from .._notes import Information
 from .._types import Array
 from ..space import Unshader
 from ._band_set import BandSet
-from ._covers import Cover, Dye, Dyes, Surfaces
+from ._covers import Cover, Dye, Dyes
 from ._materials import Material, join_names
 
 RARE, COMMON, COUNTS = "rare", "common", "counts"
@@ -39,7 +39,7 @@ class Questions:
         #: For each common material, how far the scene's nearest pixels are from it.
         #: For each dye, the photons in the image's bright pixels.
         self.levels: dict[int, float] = {}
-        self._surfaces: dict[BandSet, tuple[Surfaces, Unshader, Array]] = {}
+        self._shaded: dict[BandSet, tuple[Unshader, Array]] = {}
         self._dyes: dict[bytes, Dyes] = {}
         for at, (material, band_set) in enumerate(zip(materials, band_sets, strict=False)):
             self.kinds.append(self._decided(at, material, band_set))
@@ -53,10 +53,7 @@ class Questions:
             dye = self._dye(material, band_set)
             self.covers[at], self.levels[at] = dye, dye.image_level
             return COUNTS
-        if band_set not in self._surfaces:
-            shaded = Unshader.fit(band_set.scene, _SHADED)
-            self._surfaces[band_set] = Surfaces(band_set), shaded, shaded(band_set.scene)
-        surfaces, shaded, samples = self._surfaces[band_set]
+        surfaces = band_set.surfaces
         near, usual = _distances(surfaces.samples, surfaces.unshader(material.spectra))
         if free and near > 2 * _CLOSE * usual:
             return RARE
@@ -64,6 +61,10 @@ class Questions:
         if not len(cover.rivals):
             raise ValueError(f"The scene is {material.name} throughout; nothing sets it apart.")
         rival = float(np.linalg.norm(cover.rivals - cover.material, axis=1).min())
+        if band_set not in self._shaded:
+            shaded = Unshader.fit(band_set.scene, _SHADED)
+            self._shaded[band_set] = shaded, shaded(band_set.scene)
+        shaded, samples = self._shaded[band_set]
         near_shaded, usual_shaded = _distances(samples, shaded(material.spectra))
         close = near < _CLOSE * usual and near_shaded < _CLOSE_IF_SHADED * usual_shaded
         if free and not (close or near < _CLOSE_TO_RIVAL * rival):

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from napari.layers import Image
@@ -98,7 +99,7 @@ class Scene:
         index = tuple(None if axis in own else int(nearest[axis]) for axis in range(count))
         if layer.rgb:
             raise ValueError(f"{layer.name!r} is shown as colour; add it again with rgb=False.")
-        values = bands_last(data if count == 3 else Sliced(data, index), own.index(band_axis))
+        values = _cube_values(layer, data, index, own.index(band_axis))
         source = source_of(layer)
         cube = source.contents.cube if source else None
         if source is None or source.stack is not data or band_axis != 0 or cube is None:
@@ -111,6 +112,22 @@ class Scene:
             index,
             source,
         )
+
+
+_views: WeakKeyDictionary[Any, tuple[Any, ...]] = WeakKeyDictionary()
+
+
+def _cube_values(layer: Any, data: Any, index: tuple[int | None, ...], band_axis: int) -> Any:
+    """Return a layer's cube with its bands last.
+
+    It stays one object while the layer's data does, which is how a run knows its last cube.
+    """
+    layer = unwrap_proxy(layer)
+    known, choice, values = _views.get(layer, (None, None, None))
+    if known is not data or choice != (index, band_axis):
+        values = bands_last(data if len(index) == 3 else Sliced(data, index), band_axis)
+        _views[layer] = data, (index, band_axis), values
+    return values
 
 
 def _described(values: Any, known: Cube | None, metadata: Mapping[str, Any]) -> Cube:

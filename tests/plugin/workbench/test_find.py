@@ -248,3 +248,12 @@ viewer.close()
         check=True,
     )
     assert not list(tmp_path.rglob("*.nbc"))
+
+
+def test_a_second_search_does_not_screen_again(found, click, monkeypatch):
+    find, truth = found
+    monkeypatch.setattr("napari_kerneldetect.core.preparation._screen.survey", None)
+    before = find.work.here.found
+    click(find, find.run_button)
+    assert find.work.here.found is not before
+    np.testing.assert_array_equal(by_material(find.work), truth)

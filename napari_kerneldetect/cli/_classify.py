@@ -220,10 +220,8 @@ def _one(
     # The classifier takes 0 for no class, so a class 0 goes by the next free number until the end.
     zero = 1 + max((int(marks.classes.max()) for marks in (taught, known) if marks), default=0)
     training = taught.labels(zero) if taught else None
-    how, legend = (
-        preparation_from(flags, cube, getattr(saved, "repairs", ())),
-        taught.legend if taught else None,
-    )
+    how = preparation_from(flags, cube, getattr(saved, "repairs", ()))
+    legend = taught.legend if taught else None
     # The flags have had their say on the recipe's repairs, and may have left none.
     source = replace(saved, repairs=()) if isinstance(saved, core.ClassRecipe) else saved
     result = run_classifier(
@@ -283,7 +281,8 @@ def _measures(
     if flags.method == "auto" and not flags.quiet:
         lines += [said for said in result.notes if isinstance(said, Information)]
         if truth is None:
-            if (estimate := result.estimated_accuracy) is not None:
+            estimate = result.estimated_accuracy
+            if estimate is not None:
                 lines.append(f"estimated accuracy {estimate:.2f}, from held-back patches")
             lines += table_lines(area_table(result, cube))
     if flags.suggest:

@@ -49,7 +49,7 @@ def _run(flags: Namespace) -> int:
     folder = Path(flags.output or "")
     if flags.output:
         folder.mkdir(parents=True, exist_ok=True)
-        files = [f"{name}.tif" for name in recipes] + ["ranking.csv"] * bool(flags.truth)
+        files = [f"{name}.tif" for name in recipes] + (["ranking.csv"] if flags.truth else [])
         outputs = OutputSet(
             *(folder / file for file in files), inputs=[*cube.files, *files_of(*inputs)]
         )

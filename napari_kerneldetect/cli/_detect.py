@@ -57,7 +57,8 @@ def _run(flags: Namespace) -> int:
         raise ValueError(f"{recipe.detector.name} needs a target; give --target or --recipe.")
     if flags.save_recipe and len(flags.cubes) > 1:
         raise ValueError("--save-recipe takes its spectra from one cube; give only that one.")
-    if isinstance(library := recipe.target, core.Spectra) and flags.target:
+    library = recipe.target
+    if isinstance(library, core.Spectra) and flags.target:
         several = len(set(library.names)) > 1 and library.scene_level is None
         hint = f"All {len(library)} spectra are the target; --target-name picks one."
         note(flags.target, [*library.notes, *[hint] * several])
@@ -71,7 +72,7 @@ def _run(flags: Namespace) -> int:
         mapped = cube.georeference is not None and cube.georeference.crs is not None
         ends = ["quicklook.png", "detections.csv", *["detections.geojson"] * mapped]
         beside = [scores.with_name(f"{scores.stem}-{end}") for end in ends]
-        files = [*beside, *image_files(scores), *[flags.save_recipe] * bool(flags.save_recipe)]
+        files = [*beside, *image_files(scores), *([flags.save_recipe] if flags.save_recipe else [])]
         # An earlier run's points would pass for this one's.
         points = scores.with_name(f"{scores.stem}-detections.geojson")
         outputs = OutputSet(
@@ -82,7 +83,7 @@ def _run(flags: Namespace) -> int:
             result, tuning = (
                 run_tuned(cube, own, **common) if flags.tune else (own.run(cube, **common), None)
             )
-            warn([*[str(tuning)] * bool(tuning), *result.model.notes])
+            warn([*([str(tuning)] if tuning else []), *result.model.notes])
             detections = result.detections()
         with outputs.writing() as draft:
             io.write_quicklook(draft(beside[0]), result.scores, like=cube, detections=detections)

@@ -10,7 +10,15 @@ from typing import Any
 import numpy as np
 
 from .. import core, io
-from ..core.internal import AUTO, QUESTIONS, is_portable, material_names, warn, with_drawings
+from ..core.internal import (
+    AUTO,
+    QUESTIONS,
+    check_material_count,
+    is_portable,
+    material_names,
+    warn,
+    with_drawings,
+)
 from ..io.internal import (
     METHANE,
     FindTask,
@@ -77,6 +85,7 @@ def _read(
         return {}, list(files)
     classes, titles, _ = read_marks(path, only, cube)
     numbers = np.unique(classes[classes >= 0]).tolist() or [1]
+    check_material_count(len(numbers))
     own = [titles.get(number, f"{stem} {number}") for number in numbers]
     own = own if len(set(own)) == len(own) else [f"{stem} {number}" for number in numbers]
     own = [stem] if own in ([f"{stem} {numbers[0]}"], ["class 1"]) else own
@@ -86,7 +95,8 @@ def _read(
 def _materials(flags: Namespace, cube: core.Cube | None) -> tuple[Any, list[str]]:
     """Return what the ``--target`` flags name, and the files that were read."""
     parts, files = zip(*(_read(flags, path, cube) for path in flags.target), strict=True)
-    libraries, wanted = [part for part in parts if isinstance(part, core.Spectra)], set[str]()
+    libraries = [part for part in parts if isinstance(part, core.Spectra)]
+    wanted = set[str]()
     if libraries and flags.target_name:
         every = [name for library in libraries for name in library.names]
         listing = core.Spectra(np.zeros((len(every), 1)), names=every)
@@ -94,7 +104,8 @@ def _materials(flags: Namespace, cube: core.Cube | None) -> tuple[Any, list[str]
     materials: dict[str, Any] = {}
     for path, part in zip(flags.target, parts, strict=True):
         if isinstance(part, core.Spectra):
-            if not (rows := [at for at, n in enumerate(part.names) if n in wanted or not wanted]):
+            rows = [at for at, n in enumerate(part.names) if n in wanted or not wanted]
+            if not rows:
                 continue
             if len(parts) == 1:
                 return part.select(rows), files[0]
@@ -105,7 +116,8 @@ def _materials(flags: Namespace, cube: core.Cube | None) -> tuple[Any, list[str]
         else:
             own = part
         for name, samples in own.items():
-            if (name := f"{name} ({Path(path).stem})" if name in materials else name) in materials:
+            name = f"{name} ({Path(path).stem})" if name in materials else name
+            if name in materials:
                 raise ValueError(f"{path} is given twice, or its names are taken; give it once.")
             materials[name] = samples
     return materials, [file for some in files for file in some]
@@ -118,7 +130,9 @@ def _gathered(flags: Namespace) -> tuple[dict[str, list[Any]], list[str]]:
     for path, marks in flags.marked:
         cube = open_cube(flags, path)
         classes, names, _ = read_marks(marks, None, cube)
-        for number in np.unique(classes[classes >= 0]).tolist():
+        numbers = np.unique(classes[classes >= 0]).tolist()
+        check_material_count(len(numbers))
+        for number in numbers:
             # A mask of 0 and 255 marks the same as one of 0 and 1.
             name = names.get(number, f"material {1 if number == 255 else number}")
             materials.setdefault(name, []).append((cube, classes == number))
@@ -145,7 +159,7 @@ def _recipe(flags: Namespace) -> tuple[core.Recipe, list[str]]:
         raise ValueError("These flags describe a file of spectra; give that file with --target.")
     plain = ("detector", "fill", "max_area", "exclude_bands", "nodata", "sensitivity", "question")
     changes: dict[str, Any] = {name: given[name] for name in plain if name in given}
-    files = [*files_to_prepare(flags), *[flags.recipe] * bool(flags.recipe)]
+    files = [*files_to_prepare(flags), *([flags.recipe] if flags.recipe else [])]
     if flags.target:
         changes["materials"], read = _materials(flags, None)
         changes["target"], files = None, [*files, *read]

@@ -35,21 +35,21 @@ def _add_flags(flags: argparse.ArgumentParser) -> None:
 def _run(flags: Namespace) -> int:
     from skimage.measure import label
 
-    cube, library = open_cube(flags, flags.cube), io.read_spectra(flags.library)
-    best, objects = (
-        check_integer("--best", flags.best, 1),
-        label(io.read_labels(flags.objects, like=cube)),
-    )
+    cube = open_cube(flags, flags.cube)
+    library = io.read_spectra(flags.library)
+    best = check_integer("--best", flags.best, 1)
+    objects = label(io.read_labels(flags.objects, like=cube))
     if objects.shape != cube.shape[:2] or not 0 < objects.max() <= _MAX_OBJECTS:
         raise ValueError(
             f"{flags.objects} must mark from 1 to {_MAX_OBJECTS} objects, on the cube's "
             f"{cube.shape[0]} x {cube.shape[1]} pixels."
         )
     inputs = [*cube.files, *library.files, *files_of(flags.objects), *files_to_prepare(flags)]
-    OutputSet(*[flags.output] * bool(flags.output), inputs=inputs)
+    OutputSet(*([flags.output] if flags.output else []), inputs=inputs)
     how = preparation_from(flags, cube)
     with computing(flags, flags.cube) as common:
-        pixels, notes = how.apply(cube, [objects > 0], (job := Job(**common)).part(0, 0.8))
+        job = Job(**common)
+        pixels, notes = how.apply(cube, [objects > 0], job.part(0, 0.8))
         ranks = identify_each(pixels, objects, library, None, job.part(0.8, 0.8))
         shared = set.intersection(*(set(each.notes) for each in ranks))
         own = [
@@ -69,7 +69,8 @@ def _run(flags: Namespace) -> int:
         )
     ]
     heading = ("object", "row", "col", "entry", "abundance", "fit")
-    print_table(table := dict(zip(heading, zip(*rows, strict=True), strict=True)))
+    table = dict(zip(heading, zip(*rows, strict=True), strict=True))
+    print_table(table)
     if flags.output:
         io.write_table(flags.output, table, like=replace(cube, files=tuple(inputs)))
     return 0

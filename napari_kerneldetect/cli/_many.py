@@ -82,7 +82,7 @@ def run_cubes(
 
         def tell(path: str, record: Record, skipped: bool) -> None:
             bar.clear()
-            failed.extend([path] * (record.status == FAILED))
+            failed.extend([path] if record.status == FAILED else [])
             _print(flags, path, record, (stem or folder / "x").parent, skipped)
 
         job = Job(lambda share: bar.update(min(share, 1) - bar.n), flags.threads)

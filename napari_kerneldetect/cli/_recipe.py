@@ -51,7 +51,8 @@ def recipe_from(flags: Namespace) -> tuple[core.Recipe, list[str]]:
         changes["target"] = as_gas(changes.get("target"))
         changes |= {} if flags.recipe or "detector" in changes else {"detector": AUTO}
     for rule in RULES:
-        if (amount := given.get(rule.replace("-", "_"))) is not None:
+        amount = given.get(rule.replace("-", "_"))
+        if amount is not None:
             changes["threshold"] = core.Threshold(rule, amount)
     changes |= {"repairs": repairs_of(flags, recipe.repairs)}
     files += files_to_prepare(flags)

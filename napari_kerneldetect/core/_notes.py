@@ -50,7 +50,8 @@ _collector: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 def warn(notes: Iterable[str]) -> None:
     """Show notes to a script, at the line that called the public function."""
-    if (collected := _collector.get()) is not None:
+    collected = _collector.get()
+    if collected is not None:
         collected.extend(notes)
         return
     level, frame = 1, inspect.currentframe()

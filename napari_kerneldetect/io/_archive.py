@@ -14,6 +14,7 @@ import numpy as np
 from ..core import Spectra
 from ._provenance import check_version
 from ._recipe import spectra_from_json, spectra_json
+from ._safe_unpacking import npy_header
 from ._text import PathLike, existing_path, naming_file
 from .output import OutputSet
 
@@ -52,7 +53,8 @@ class Archive:
 
     def read(self, path: PathLike, *, without: Collection[str] = ()) -> dict[str, Any]:
         """Undo `write`, but for the members that the caller can do `without`."""
-        with naming_file(file := existing_path(path)):
+        file = existing_path(path)
+        with naming_file(file):
             if not zipfile.is_zipfile(file):
                 raise ValueError(f"It is not a {self.kind}, or is cut short; copy it again.")
             with zipfile.ZipFile(file) as archive:
@@ -80,6 +82,9 @@ def _loaded(value: Any, archive: zipfile.ZipFile) -> Any:
         return spectra_from_json(value["$spectra"], tuple(value["files"]))
     if "$array" in value:
         with archive.open(value["$array"]) as stream:
+            # NumPy would allocate whatever the header claims.
+            npy_header(stream, archive.getinfo(value["$array"]).file_size)
+            stream.seek(0)
             return np.lib.format.read_array(stream, allow_pickle=False)
     if "$text" in value:
         return np.array(value["$text"], object)

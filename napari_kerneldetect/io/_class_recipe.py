@@ -59,7 +59,8 @@ def write_class_recipe(path: PathLike, recipe: ClassRecipe) -> None:
     for name in ("training", "scene"):
         if getattr(recipe, name) is not None:
             members[name] = spectra_json(getattr(recipe, name))
-    if model := trained_model(recipe):
+    model = trained_model(recipe)
+    if model:
         members["learnt"] = f"[{', '.join(map(_part_json, model))}]"
     write_document(path, members, recipe.training.files if recipe.training else ())
 
@@ -109,7 +110,8 @@ def read_class_recipe(path: PathLike) -> ClassRecipe:
     OSError
         If it cannot be opened.
     """
-    with naming_file(file := existing_path(path)):
+    file = existing_path(path)
+    with naming_file(file):
         plain = recipe_document(file)
         if plain.pop("format", None) != CLASS_RECIPE:
             raise ValueError("It is not a recipe for classes; save one from the Map tab.")
@@ -125,7 +127,8 @@ def read_class_recipe(path: PathLike) -> ClassRecipe:
                 plain["scene"] = spectra_from_json(plain["scene"], (str(file),))
             training = plain.pop("training", None)
             training = training and spectra_from_json(training, (str(file),))
-            numbers, learnt = tuple(map(int, plain.pop("numbers", ()))), plain.pop("learnt", None)
+            numbers = tuple(map(int, plain.pop("numbers", ())))
+            learnt = plain.pop("learnt", None)
             if learnt:
                 first, second, third = ({n: _member(v) for n, v in part.items()} for part in learnt)
                 learnt = TrainedModel(

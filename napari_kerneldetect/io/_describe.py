@@ -53,7 +53,8 @@ def _cube_facts(cube: Cube) -> list[tuple[str, str]]:
                 "one for each band" if isinstance(cube.scale, np.ndarray) else f"{cube.scale:g}",
             )
         )
-    if (place := cube.georeference) is not None:
+    place = cube.georeference
+    if place is not None:
         import rasterio
 
         system = (

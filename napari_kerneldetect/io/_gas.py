@@ -65,7 +65,8 @@ def read_gas(
     >>> (1e6 * read_gas("gas.csv").values).round().tolist()
     [[0.0, -105.0]]
     """
-    if fetched := str(source).lower() == METHANE:
+    fetched = str(source).lower() == METHANE
+    if fetched:
         source, amounts = _fetch(), _METHANE_AMOUNTS
     file = existing_path(source)
     methane = bool(re.search("ch4|methane", file.stem, re.I))
@@ -141,11 +142,13 @@ def _from_table(table: Spectra, amounts: ArrayLike | None, mass: float | None) -
             f"The table has {len(table)} spectra; give their amounts in ppm m, of which two at "
             "least differ, as amounts= or in names such as '500 ppm m'."
         )
-    if (places := table.wavelengths) is None:
+    places = table.wavelengths
+    if places is None:
         raise ValueError("The table has no wavelengths; add them to its file.")
     _, bins, counts = np.unique(places // _STEP, return_inverse=True, return_counts=True)
     places, *rows = (np.bincount(bins, each) / counts for each in (places, *table.values))
     gas = Gas(mass, amounts, np.array(rows))
-    if not np.nansum(values := absorption_slopes(amounts, np.array(rows))) < 0:
+    values = absorption_slopes(amounts, np.array(rows))
+    if not np.nansum(values) < 0:
         raise ValueError("The table's light does not fall with the amount; check their order.")
     return Spectra(values, wavelengths=places, files=table.files, notes=table.notes, _gas=gas)

@@ -53,7 +53,8 @@ def checked_geojson(path: Path, notes: list[str]) -> bytes:
         )
     collection = {"type": "FeatureCollection", "features": features}
     # Any other kind is a link, which GDAL would follow.
-    if isinstance(crs := document.get("crs"), dict) and _kind(crs, ("name", "EPSG")):
+    crs = document.get("crs")
+    if isinstance(crs, dict) and _kind(crs, ("name", "EPSG")):
         collection["crs"] = crs | {"type": _kind(crs, ("name", "EPSG"))}  # type: ignore[assignment]
     elif crs is not None:
         raise ValueError("Its crs is not stated by name; export it in longitude and latitude.")
@@ -63,7 +64,8 @@ def checked_geojson(path: Path, notes: list[str]) -> bytes:
 def _geometry(given: Any) -> dict[str, Any]:
     if not isinstance(given, dict):
         raise ValueError("no geometry")
-    if (kind := _kind(given, _GEOMETRIES)) is None:
+    kind = _kind(given, _GEOMETRIES)
+    if kind is None:
         raise ValueError(f"the unknown type {str(given.get('type'))[:30]!r}")
     if kind == "GeometryCollection":
         return {"type": kind, "geometries": [*map(_geometry, given.get("geometries") or ())]}
@@ -74,7 +76,8 @@ def _numbers(nested: Any) -> Any:
     if isinstance(nested, list):
         return [_numbers(part) for part in nested]
     with suppress(ValueError, TypeError):
-        if math.isfinite(number := float(nested)):
+        number = float(nested)
+        if math.isfinite(number):
             return number
     raise ValueError(f"{str(nested)[:30]!r} where a coordinate belongs")
 

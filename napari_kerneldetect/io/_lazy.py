@@ -51,7 +51,8 @@ class Permuted(LazyArray):
     def __init__(self, source: Any, axes: Sequence[int]) -> None:
         self.source, self.axes, self.dtype = source, tuple(axes), source.dtype
         self.shape = tuple(source.shape[axis] for axis in axes)
-        chunks, self.costly = getattr(source, "chunks", None), getattr(source, "costly", False)
+        chunks = getattr(source, "chunks", None)
+        self.costly = getattr(source, "costly", False)
         self.chunks = (
             tuple(chunks[axis] for axis in axes) if chunks and isinstance(chunks[0], int) else None
         )
@@ -66,7 +67,9 @@ class Sliced(LazyArray):
     """Three axes of a larger array; `index` holds None for those, and a position for the rest."""
 
     def __init__(self, source: Any, index: Sequence[int | None]) -> None:
-        self.source, self.index, self.dtype = source, tuple(index), np.dtype(source.dtype)
+        self.source = source
+        self.index = tuple(index)
+        self.dtype = np.dtype(source.dtype)
         self.shape = tuple(
             size for size, at in zip(source.shape, index, strict=False) if at is None
         )

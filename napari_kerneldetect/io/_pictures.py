@@ -116,7 +116,8 @@ def stretch(channels: Array, bounds: ArrayLike) -> Array:
 
 def colour_in(text: object) -> str | None:
     """Return ``"#rrggbb"`` for that or for ``"255,0,0"``, and None for anything else."""
-    if re.fullmatch(r"#[0-9a-fA-F]{6}", text := str(text).strip()):
+    text = str(text).strip()
+    if re.fullmatch(r"#[0-9a-fA-F]{6}", text):
         return text.lower()
     parts = re.fullmatch(r"([0-9]{1,3}), ?([0-9]{1,3}), ?([0-9]{1,3})", text)
     return "#" + bytes(min(int(part), 255) for part in parts.groups()).hex() if parts else None
@@ -127,6 +128,7 @@ def class_colours(found: Classification) -> dict[str, str]:
     numbers = found.classes.tolist()
     if not found.names or max(numbers) > 1000:
         return {}
-    named, usual = dict(zip(numbers, found.names, strict=True)), material_colours(max(numbers))
+    named = dict(zip(numbers, found.names, strict=True))
+    usual = material_colours(max(numbers))
     names = (named.get(at, f"(unused {at})") for at in range(1, max(numbers) + 1))
     return {name: found.colours.get(name, own) for name, own in zip(names, usual, strict=True)}

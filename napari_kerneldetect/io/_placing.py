@@ -40,7 +40,8 @@ def place_labels(
         return labels
     assert place is not None
     assert like.georeference is not None
-    source, target = map_grid(place, labels.shape), map_grid(like.georeference, like.shape)
+    source = map_grid(place, labels.shape)
+    target = map_grid(like.georeference, like.shape)
     place, own = source.place, target.place
     moved = np.full(target.size, -2, np.int32)
     shared = place.crs or own.crs or "EPSG:3857"

@@ -38,7 +38,8 @@ def read_level(text: str | None) -> float | None:
     if not text:
         return None
     with suppress(ValueError):
-        if 0 < (level := float(text)) < math.inf:
+        level = float(text)
+        if 0 < level < math.inf:
             return level
     raise ValueError(f"Its {LEVEL_KEY} is {text[:20]!r}; give a number above 0, or remove it.")
 
@@ -53,7 +54,8 @@ def settings_fields(settings: Mapping[str, Any] | None) -> dict[str, str]:
 
 def read_settings(field: Callable[[str], str | None]) -> dict[str, Any] | None:
     """Undo `settings_fields`, given a function that looks up a field."""
-    if version := field(VERSION_KEY):
+    version = field(VERSION_KEY)
+    if version:
         check_version(version)
     text = field(SETTINGS_KEY)
     return dict(json.loads(unquote(text))) if text else None

@@ -126,7 +126,8 @@ def spectra_json(spectra: Spectra, *, library: int = 0) -> str:
     fields |= {"entries": "true"} if spectra.scene_level and not are_pixels(spectra) else {}
     fields |= {"unit_guessed": "true"} if has_guessed_unit(spectra) else {}
     fields |= {"steps": json.dumps(spectra_steps(spectra))} if spectra_steps(spectra) else {}
-    if gas := gas_of(spectra):
+    gas = gas_of(spectra)
+    if gas:
         fields["gas"] = f"[{', '.join(map(array_json, gas))}]"
     if spectra.band_names:
         fields["band_names"] = json.dumps(spectra.band_names)
@@ -159,13 +160,16 @@ def read_recipe(path: PathLike) -> Recipe:
     file = existing_path(path)
     with naming_file(file):
         plain = recipe_document(file)
-        if (kind := plain.pop("format", None)) == CLASS_RECIPE:
+        kind = plain.pop("format", None)
+        if kind == CLASS_RECIPE:
             raise ValueError("It is a recipe for classes; use it with classify.")
         if kind != _FORMAT:
             raise ValueError("It is not a recipe; save one from the workbench.")
-        check_version(version := plain.pop("version", None), _VERSION)
+        version = plain.pop("version", None)
+        check_version(version, _VERSION)
         known = {"detector", "defaults", "materials", "verdicts", *_SPECTRA, *SETTINGS}
-        if unknown := set(plain) - known:
+        unknown = set(plain) - known
+        if unknown:
             raise ValueError(
                 f"It has the unknown setting {min(unknown)[:40]!r}; correct or remove it."
             )
@@ -212,13 +216,13 @@ def recipe_document(file: Path) -> dict[str, Any]:
 def spectra_from_json(plain: Mapping[str, Any], files: tuple[str, ...]) -> Spectra:
     """Undo `spectra_json`."""
     fields = {**plain}
-    entries, library = fields.pop("entries", False), fields.pop("library", 0)
+    entries = fields.pop("entries", False)
+    library = fields.pop("library", 0)
     library = check_integer("library", library, 0)
-    guessed, fields["_steps"] = (
-        bool(fields.pop("unit_guessed", False)),
-        str(fields.pop("steps", "")),
-    )
-    if gas := fields.pop("gas", None):
+    guessed = bool(fields.pop("unit_guessed", False))
+    fields["_steps"] = str(fields.pop("steps", ""))
+    gas = fields.pop("gas", None)
+    if gas:
         mass, *table = gas
         mass = mass and check_number("A gas's molar mass", mass, 0)
         fields["_gas"] = Gas(

@@ -24,7 +24,8 @@ def read_regions(path: Path, size: tuple[int, ...], notes: list[str]) -> list[Re
     if root.tag != "RegionsOfInterest":
         raise ValueError("It is XML, but not ENVI's regions of interest; choose another file.")
     for at, region in enumerate(root.iterfind("Region"), 1):
-        name, colour = region.get("name") or f"region {at}", colour_in(region.get("color"))
+        name = region.get("name") or f"region {at}"
+        colour = colour_in(region.get("color"))
         for part in region.iterfind("GeometryDef"):
             system = (part.findtext("CoordSysStr") or "none").strip()
             crs = None if system.lower() == "none" else system
@@ -71,8 +72,10 @@ def _shapes(part: Any) -> list[dict[str, Any]]:
             for side in ("Exterior", "Interior")
             for ring in polygon.iterfind(f"{side}//Coordinates")
         ]
-        shapes += [{"type": "Polygon", "coordinates": [[*ring, ring[0]] for ring in rings]}] * bool(
-            rings
+        shapes += (
+            [{"type": "Polygon", "coordinates": [[*ring, ring[0]] for ring in rings]}]
+            if rings
+            else []
         )
     for tag, kind, fewest in (("Point", "MultiPoint", 1), ("LineString", "LineString", 2)):
         listed = part.iterfind(f".//{tag}/Coordinates")

@@ -1,8 +1,11 @@
 """XML and archives, which a few bytes can make unpack to any size."""
 
+import math
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
+
+import numpy as np
 
 MAX_XML_BYTES = 64 << 20
 
@@ -37,3 +40,14 @@ def check_unpacked(path: Path, limit: int) -> None:
             with archive.open(member) as file:
                 if b"<!ENTITY" in file.read(1 << 16):
                     raise ValueError("Its XML declares entities, which are unsafe; remove them.")
+
+
+def npy_header(file: IO[bytes], size: int) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """Read an array's header, and check it against the `size` of what holds it."""
+    old = np.lib.format.read_magic(file) == (1, 0)
+    read = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
+    shape, fortran, dtype = read(file)
+    needed = file.tell() + math.prod(shape) * dtype.itemsize
+    if size < needed and not dtype.hasobject:
+        raise ValueError(f"It holds {size} bytes where its header implies {needed}; copy it again.")
+    return shape, fortran, dtype

@@ -168,7 +168,8 @@ def read_mask(path: PathLike, *, variable: str | None = None, like: Cube | None 
     """
     if is_vector(Path(path)):
         return read_labels(path, variable=variable, like=like) > 0
-    if is_quality_image(file := existing_path(path)):
+    file = existing_path(path)
+    if is_quality_image(file):
         return _flagged(file, variable, like)
     contents = read(path, variable=variable)
     if variable is None and isinstance(contents.maps, QualityMasks):
@@ -209,7 +210,8 @@ def _flagged(file: Path, name: str | None, like: Cube | None) -> Array:
 
 def mask_files(path: PathLike, name: str | None) -> Sequence[str]:
     """Return the files of a mask, or none if the path holds spectra."""
-    if is_vector(file := existing_path(path)):
+    file = existing_path(path)
+    if is_vector(file):
         return vector_files(file)
     contents = read(path) if is_image(path) else Contents()
     cube, spectra = contents.cube, contents.spectra
@@ -233,8 +235,10 @@ def read_samples(
     Until there is a cube that it is `like`, a mask of vectors is a stand-in of one pixel.
     """
     if str(path).lower() == METHANE:
-        return (gas := read_library(path)), gas.files
-    if files := mask_files(path, name):
+        gas = read_library(path)
+        return gas, gas.files
+    files = mask_files(path, name)
+    if files:
         if like is None and is_vector(Path(path)):
             return np.ones((1, 1), bool), files
         return read_labels(path, variable=name, like=like) > 0, files

@@ -74,12 +74,14 @@ def error_text(error: BaseException) -> str:
 
 def read_text(path: Path, limit: int) -> str:
     """Return a text file of at most `limit` bytes, whatever its encoding and line endings."""
-    with path.open("rb") as file:
-        raw = file.read(min(limit, path.stat().st_size) + 1)
-    if len(raw) > limit:
+    size = path.stat().st_size
+    if size > limit:
         raise ValueError(
             f"It is over the limit of {limit >> 20} MiB; choose the right file or split it."
         )
+    with path.open("rb") as file:
+        # A device has no size, and would never end.
+        raw = file.read(size + 1)
     text = decode(raw).replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")
     text = text.rstrip("\x00\x1a")
     if "\x00" in text:

@@ -25,7 +25,8 @@ _Marked = list[tuple[dict[str, Any], int]]
 
 def is_vector(path: Path) -> bool:
     """Whether a file holds vectors, by its name or, where that is unclear, by its start."""
-    if (mark := _MARKS.get(path.suffix.lower())) and path.is_file():
+    mark = _MARKS.get(path.suffix.lower())
+    if mark and path.is_file():
         with path.open("rb") as file:
             return mark in file.read(4096).replace(b"\0", b"")
     return path.suffix.lower() in VECTOR_SUFFIXES
@@ -64,7 +65,7 @@ def _parts(binary: bytes, at: int = 0) -> tuple[list[dict[str, Any]], int]:
             if kind == 2
             else [points(count()) for _ in range(count())]
         )
-        return [{"type": _KINDS[kind - 1], "coordinates": found}] * bool(found), at
+        return ([{"type": _KINDS[kind - 1], "coordinates": found}] if found else []), at
     if kind > 7:
         raise ValueError("It holds curves or surfaces; save it again with plain polygons.")
     parts = []
@@ -102,7 +103,8 @@ def _classes(
         return np.where(known, values, -1).astype(int), {}
     names = sorted({str(value) for value in values[known]})
     plain = [re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold()) for name in names]
-    if alike := [name for name, own in zip(names, plain, strict=True) if plain.count(own) > 1]:
+    alike = [name for name, own in zip(names, plain, strict=True) if plain.count(own) > 1]
+    if alike:
         notes.append(
             f"The classes {', '.join(map(repr, alike))} differ only in case, spaces or "
             "punctuation, and were kept apart. If they are one, give them one spelling."
@@ -133,12 +135,14 @@ def rasterise(
                 _burn(labels, own, (1, 0, 0, 0, 1, 0), notes)
             else:
                 _place(labels, own, crs, like, notes)
-        numbers, colours = set(names), {n: region.colour for region, n in marked if region.colour}
+        numbers = set(names)
+        colours = {n: region.colour for region, n in marked if region.colour}
     else:
         own, crs, names, colours = _features(path, attribute, notes)
         _place(labels, own, crs, like, notes)
         numbers = {number for _, number in own}
-    if lost := sorted(numbers - set(np.unique(labels).tolist())):
+    lost = sorted(numbers - set(np.unique(labels).tolist()))
+    if lost:
         absent = ", ".join(names.get(number, str(number)) for number in lost)
         notes.append(f"These classes mark no pixel of the cube: {absent}.")
     return labels, names, colours
@@ -157,7 +161,8 @@ def _features(
         with path.open("rb") as file:
             if not file.read(32).startswith(_STARTS[path.suffix.lower()]):
                 raise ValueError(f"It is not what its ending {path.suffix} says; export it again.")
-        if len(layers := pyogrio.list_layers(path)) > 1:
+        layers = pyogrio.list_layers(path)
+        if len(layers) > 1:
             notes.append(f"Of its {len(layers)} layers, {layers[0][0]} was taken.")
     facts, _, geometry, columns = pyogrio.raw.read(source, layer=0, force_2d=True)
     if geometry is None or not len(geometry):
@@ -171,7 +176,8 @@ def _features(
         if binary and n >= 0
         for part in _parts(binary)[0]
     ]
-    if unread := sum(not (binary and _parts(binary)[0]) for binary in geometry):
+    unread = sum(not (binary and _parts(binary)[0]) for binary in geometry)
+    if unread:
         notes.append(f"{unread} of its features have malformed coordinates or none: left out.")
     fields = zip(facts["fields"], columns, strict=True)
     tints = next((own for name, own in fields if name.lower() in ("color", "colour")), ())
@@ -185,7 +191,8 @@ def _place(labels: Array, marked: _Marked, crs: str | None, like: Cube, notes: l
     """Mark geometries on a map among the cube's `labels`."""
     from rasterio.warp import transform_geom
 
-    if (place := like.georeference) is None:
+    place = like.georeference
+    if place is None:
         raise ValueError("The cube has no georeference to place vectors by; give a mask image.")
     if not (crs and place.crs):
         notes.append("It or the cube states no coordinate system, so they were taken to share one.")
@@ -228,7 +235,8 @@ def _burn(labels: Array, marked: _Marked, transform: tuple[float, ...], notes: l
     )
     covered, numbers = last >= 0, np.array([number for _, number in marked])
     labels[covered] = numbers[last[covered]]
-    if shared := np.count_nonzero(numbers[first[covered]] != labels[covered]):
+    shared = np.count_nonzero(numbers[first[covered]] != labels[covered])
+    if shared:
         notes.append(
             f"{shared} pixels lie in shapes of different classes: each got the later one's."
         )

@@ -45,7 +45,8 @@ def to_nanometres(
     centres = np.array(centres, float).ravel()
     widths = None if widths is None else np.array(widths, float).ravel()
     unit = (unit or "").strip().lower()
-    if 0 < (gaps := int((~np.isfinite(centres)).sum())) < len(centres):
+    gaps = int((~np.isfinite(centres)).sum())
+    if 0 < gaps < len(centres):
         notes.append(f"{gaps} of its wavelengths are no numbers, so none of them is used.")
     if unit == "index" or not (
         np.isfinite(centres).all() and (centres >= 0).all() and centres.any()

@@ -18,7 +18,9 @@ T = TypeVar("T", Cube, Spectra)
 def _hull(axis: Array, spectra: Array) -> Array:
     """Return the upper hull of ``(n, bands)`` spectra on a rising axis, by a monotone chain."""
     count, bands = spectra.shape
-    chain, top, every = np.zeros((count, bands), int), np.zeros(count, int), np.arange(count)
+    chain = np.zeros((count, bands), int)
+    top = np.zeros(count, int)
+    every = np.arange(count)
     for band in range(1, bands):
         rows = every[top > 0]
         while rows.size:

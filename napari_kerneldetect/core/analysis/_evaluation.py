@@ -226,7 +226,8 @@ def accuracy(labels: ArrayLike, truth: ArrayLike, *, exclude: ArrayLike | None =
     confusion = np.zeros((len(classes), len(classes)), int)
     np.add.at(confusion, tuple(index.reshape(2, -1)), 1)
     shares = confusion / confusion.sum()
-    overall, chance = float(np.trace(shares)), float(shares.sum(axis=0) @ shares.sum(axis=1))
+    overall = float(np.trace(shares))
+    chance = float(shares.sum(axis=0) @ shares.sum(axis=1))
     with np.errstate(invalid="ignore"):
         per_class = np.diag(confusion) / confusion.sum(axis=1)
     kappa = (overall - chance) / (1 - chance) if chance < 1 else np.nan

@@ -72,7 +72,8 @@ def _savitzky_golay(axis: Axis, window: int, degree: int, order: int = 0) -> tup
             unit = np.ptp(places[near]) or 1.0
             powers = np.vander((places[near] - places[band]) / unit, degree + 1, increasing=True)
             matrix[near, band] = np.linalg.pinv(powers)[order] * factorial(order) / unit**order
-    if not (kept := matrix.any(axis=0)).any():
+    kept = matrix.any(axis=0)
+    if not kept.any():
         raise ValueError(f"No {degree + 1} good bands lie side by side; lower the degree.")
     used = axis.used.copy()
     used[axis.used] = kept
@@ -115,7 +116,8 @@ def _splice(axis: Axis, at: float | Sequence[float] | None) -> tuple[Work, Axis]
         raise ValueError("splice needs the places where detectors meet, as in 'splice at=1000'.")
     places, joints = axis.places[axis.used], []
     for joint in sorted(check_number("at", each, -np.inf) for each in np.ravel(at).tolist()):
-        weights, order = np.zeros(len(places)), np.argsort(np.abs(places - joint), kind="stable")
+        weights = np.zeros(len(places))
+        order = np.argsort(np.abs(places - joint), kind="stable")
         below, above = (order[side[order]][:4] for side in (places <= joint, places > joint))
         if min(len(below), len(above)) < 2:
             raise ValueError(f"splice needs two good bands on each side of {joint:g}.")

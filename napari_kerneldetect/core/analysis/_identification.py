@@ -12,6 +12,7 @@ from ..space import without_outliers
 
 # How far an entry may be from the real material, as shares of the object's contrast.
 _MISMATCHES = (0, 0.003, 0.01, 0.03, 0.1)
+# The oddest pixels may be the objects themselves, which whitening would then hide.
 _TRIM = 0.02
 # Axes with less than this share of the variance are mostly noise, and are not stretched further.
 _SOFTENING = 1e-3
@@ -19,6 +20,7 @@ _SOFTENING = 1e-3
 POOR_FIT = 0.5
 # Objects of one kind differ by less than this cosine distance, on average.
 _ONE_KIND = 0.4
+# Grouping compares every pair, so only the first so many anomalies found the kinds.
 _MAX_GROUPED = 2000
 
 

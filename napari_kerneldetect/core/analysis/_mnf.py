@@ -62,7 +62,8 @@ def transform_of(
     """Return the mean, the ``(bands, components)`` matrix, and each component's variance."""
     moments, most = scene.moments(), int(scene.bands.sum())
     count = min(_COMPONENTS, most) if components is None else components
-    count, whitening = check_integer("components", count, 1, most), np.eye(most)
+    count = check_integer("components", count, 1, most)
+    whitening = np.eye(most)
     if noise:
         steps = Moments.merge(scene.pixels.map(_differences, scene.bands, scene.job.part(0.5, 1)))
         if steps.count < 2 or not np.diag(steps.covariance).any():
@@ -72,7 +73,8 @@ def transform_of(
         gains = 1 / moments.spread
         values, vectors = principal_axes(steps.covariance / 2 * np.outer(gains, gains))
         whitening = gains[:, None] * vectors / np.sqrt(np.maximum(values, 1e-12 * values[0]))
-        if (shared := _noise_along_lines(scene, whitening)) is not None:
+        shared = _noise_along_lines(scene, whitening)
+        if shared is not None:
             warn([Information("Noise runs along the lines, and was counted with the rest.")])
             values, vectors = principal_axes(shared + np.eye(most))
             whitening = whitening @ vectors / np.sqrt(values)
@@ -206,7 +208,8 @@ def mtmf(
     scene = Scene.of(cube, target, region, progress)
     mean, matrix, variances = transform_of(scene, components)
     whole = complete_spectra(scene.spectra, np.ones(len(mean), bool), "target")
-    if not (sought := project(mean, matrix, whole.mean(axis=0))).any():
+    sought = project(mean, matrix, whole.mean(axis=0))
+    if not sought.any():
         raise ValueError("The target equals the scene's mean; choose another.")
     spread = np.sqrt(np.maximum(variances, 1e-12))
     return scene.result(partial(_tuned, mean, matrix, spread, sought), 2)

@@ -9,6 +9,7 @@ import numpy as np
 from .._types import Array
 
 F = TypeVar("F", bound=Callable[..., Any])
+# A batch stops once its likelihood gains less than this, and in any case after so many rounds.
 _ROUNDS, _CONVERGED = 100, 1e-9
 # No step may lower the expected count of a lit band by more than this share.
 _FARTHEST = 0.9
@@ -44,12 +45,12 @@ def _newton_step(curvature: Array, slope: Array, free: Array, lower: Array, step
 def photons_of(shapes: Array, spectra: Array) -> Array:
     """Return the likeliest ``(n, k)`` photons of ``(bands, k)`` positive shapes that sum to 1."""
     bands, count = shapes.shape
-    found, lit, expected = (
-        np.zeros((len(spectra), count)),
-        np.empty(bands, np.int64),
-        np.empty(bands),
-    )
-    slope, step, free = np.empty(count), np.empty(count), np.empty(count, np.bool_)
+    found = np.zeros((len(spectra), count))
+    lit = np.empty(bands, np.int64)
+    expected = np.empty(bands)
+    slope = np.empty(count)
+    step = np.empty(count)
+    free = np.empty(count, np.bool_)
     curvature, lower = np.empty((count, count)), np.empty((count, count))
     for pixel in range(len(spectra)):
         seen, own, size, total = spectra[pixel], found[pixel], 0, 0.0

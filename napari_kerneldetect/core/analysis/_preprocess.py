@@ -114,7 +114,8 @@ def _on_spectra(spectra: Spectra, steps: Sequence[Step], axis: Axis, scale: floa
     """Treat each spectrum on those of the used bands that it has."""
     if spectra.absorption and any(name not in (*_AVERAGES, SCREEN) for name, _ in steps):
         raise ValueError("A gas cannot be sought after these steps; seek it in the radiance.")
-    known, given = np.isfinite(spectra.values) & axis.used, spectra.values.copy()
+    known = np.isfinite(spectra.values) & axis.used
+    given = spectra.values.copy()
     filled = np.ma.masked_invalid(given).mean(axis=0).filled(0)[None, axis.used]
     plan = _Plan.of(steps, axis, scale, filled)
     whole = next((at for at, (name, _) in enumerate(plan.steps) if FILTERS[name][2]), None)
@@ -123,7 +124,8 @@ def _on_spectra(spectra: Spectra, steps: Sequence[Step], axis: Axis, scale: floa
         crops = [step for step in plan.steps[:whole] if step[0] == "crop"]
         needed = axis.used & np.isin(axis.places, _Plan.of(crops, axis, 1, filled).after.places)
         for row, own, name in zip(given, known, spectra.names, strict=True):
-            if (lacking := needed & ~own).sum() > _BRIDGED * needed.sum():
+            lacking = needed & ~own
+            if lacking.sum() > _BRIDGED * needed.sum():
                 raise ValueError(
                     f"{name!r} lacks the bands {describe_bands(lacking)}, and "
                     f"{plan.steps[whole][0]} uses all; crop to the bands that it has first."
@@ -213,7 +215,9 @@ def preprocess(spectra: Cube | Spectra | ArrayLike, steps: Steps) -> Cube | Spec
 
 def _on_cube(cube: Cube, steps: tuple[Step, ...]) -> Cube:
     scene, names = Scene.of(cube, check=False), [name for name, _ in steps]
-    brightness, quantity, notes = scene.pixels.brightness, cube.quantity, list[str]()
+    brightness = scene.pixels.brightness
+    quantity = cube.quantity
+    notes = list[str]()
     if "absorbance" in names:
         if quantity == "absorbance" or names.count("absorbance") > 1:
             raise ValueError("The values are absorbance already; leave that step out.")
@@ -224,7 +228,8 @@ def _on_cube(cube: Cube, steps: tuple[Step, ...]) -> Cube:
                 Information(f"A reflectance of 1 was taken to be {brightness.full_scale}.")
             )
     plan = _Plan.of(steps, _axis(cube, scene.bands), brightness.full_scale, scene.sample)
-    if (changing := [name for name in names if name not in _AVERAGES]) or quantity == "counts":
+    changing = [name for name in names if name not in _AVERAGES]
+    if changing or quantity == "counts":
         quantity = "absorbance" if changing == ["absorbance"] else "other"
     source = replace(
         cube, data=np.zeros((1, 1, cube.shape[2])), good_bands=scene.bands, _screened=None

@@ -56,7 +56,8 @@ class Scene:
         pixels, found = find_nodata(
             Pixels.within(cube, region), job.part(0, 0.2), marked_by(cube, given)
         )
-        sample, notes = pixels.sample(None, SAMPLES, 0, job.part(0.2, 0.3)), list(found)
+        sample = pixels.sample(None, SAMPLES, 0, job.part(0.2, 0.3))
+        notes = list(found)
         bands, spectra = usable_bands(cube, sample, "cube"), sample[:1]
         if given is not None:
             spectra = selection_spectra(pixels, given, "target", notes, job.part(0.3, 0.3))
@@ -71,10 +72,11 @@ class Scene:
                     f"{', '.join(map(repr, [*short][:5]))} do not cover them."
                 )
                 bands &= ~lost
-            if not (bands := bands & usable_bands(cube, spectra, "target")).any():
+            bands = bands & usable_bands(cube, spectra, "target")
+            if not bands.any():
                 raise ValueError("The spectra have no band in common; leave out the shortest.")
             if not empty_bands(spectra)[bands & empty_bands(sample)].all():
-                bands = without_empty(bands, sample, notes)
+                bands = without_empty(cube, bands, sample, notes)
         warn([*notes, *(quick_damage_check(pixels) if check else ())])
         return cls(
             pixels,

@@ -110,7 +110,8 @@ def measure_level(
         return float(null.isf(rule.amount)), []
     values = as_scores(scores)
     values = values[np.isfinite(values)]
-    if not (count := len(values)):
+    count = len(values)
+    if not count:
         raise ValueError("No pixel there has a score; choose pixels that hold data.")
     share = rule.amount / 100 if rule.by == "top-percent" else rule.amount
     refused, notes = count - int(share * count + 1e-9), []

@@ -15,6 +15,7 @@ from ..preparation import Preparation
 from ._mnf import transform_of
 from ._scene import Scene, project
 
+# The work for each pixel grows with the cube of their number.
 _MAX_ENDMEMBERS = 60
 _MAX_SPECTRA, _SKEWERS = 500, 300
 # An endmember is an outlier if fewer than three pixels hold a quarter of it, in a scene of at
@@ -131,7 +132,8 @@ def _simplex(scene: Scene, count: int) -> tuple[Spectra, Array]:
     points = np.column_stack([project(mean, matrix, candidates), np.ones(len(candidates))])
     chosen, left = [], points.copy()
     for _ in range(count):
-        chosen.append(at := int(np.linalg.norm(left, axis=1).argmax()))
+        at = int(np.linalg.norm(left, axis=1).argmax())
+        chosen.append(at)
         left -= np.outer(left @ left[at], left[at] / (left[at] @ left[at]))
     for _ in range(20 * count):
         # By Cramer's rule, a point's weight on a corner is the gain in volume from taking it.
@@ -178,7 +180,8 @@ def _likeliest(members: Array, spectra: Array) -> Array:
 def _unmixed(
     solve: Callable[[Array], Array], members: Array, classes: Array, spectra: Array
 ) -> Array:
-    left = spectra - (shares := solve(spectra)) @ members
+    shares = solve(spectra)
+    left = spectra - shares @ members
     residual = np.sqrt(np.einsum("ij,ij->i", left, left) / left.shape[1])
     return np.column_stack([shares @ classes, residual])
 
@@ -248,7 +251,8 @@ def unmix(
         )
     solve = partial(_least_squares, spectra, sum_to_one)
     if counts:
-        if not (spectra := spectra.clip(0)).any(axis=1).all():
+        spectra = spectra.clip(0)
+        if not spectra.any(axis=1).all():
             raise ValueError("An endmember has no light in any band; give emission spectra.")
         if (scene.sample < 0).mean() > 0.01:
             warn(["Counts cannot be negative, and these were taken as 0. Unmix the raw image."])

@@ -21,9 +21,12 @@ from ._feature_images import LANDMARKS
 from ._training import balance_classes, training_pixels
 from ._views import PRINCIPAL, STRENGTHS, ViewProjection, Views
 
+# Their kernel values with all the training pixels then take a few megabytes.
 _PIXELS_AT_ONCE = 1024
 _RUNS_PER_TASK = 4
+# A recipe keeps so many spectra, to serve as a library on cubes with other bands.
 _KEPT_PER_CLASS = 20
+# Clusters see the spectra and one lightly smoothed view, for a little context.
 _CLUSTERED = (PRINCIPAL, 3)
 # A cube that is this many times brighter or darker than a recipe's has other units.
 _SAME_UNITS = 3
@@ -46,7 +49,8 @@ def _mapped(
 ) -> tuple[Array, Array]:
     """Return the labels and the probabilities of every pixel."""
     valid = views.valid.ravel()
-    labels, found = np.zeros(valid.size, int), allocate((valid.size, len(numbers)), np.float32)
+    labels = np.zeros(valid.size, int)
+    found = allocate((valid.size, len(numbers)), np.float32)
     runs = batches(valid.size, _PIXELS_AT_ONCE)
 
     def work(task: slice) -> None:
@@ -155,7 +159,8 @@ def cluster_pixels(pixels: Pixels, count: int, job: Job) -> ClassMap:
     # The principal components lead, and the context only steadies them.
     spreads[_CLUSTERED[1]] *= 2
     points = views.joined(_CLUSTERED, spreads, views.sample(SAMPLES))
-    if (distinct := len(np.unique(points, axis=0))) < count:
+    distinct = len(np.unique(points, axis=0))
+    if distinct < count:
         raise ValueError(f"The cube has only {distinct} different spectra; ask for fewer clusters.")
 
     def fit() -> KMeans:

@@ -36,11 +36,8 @@ class ClassBounds:
         points = seen @ metric
         other = (classes[:, None] == classes) & (groups[:, None] != groups)
         nearest = np.sqrt(np.where(other, squared_distances(points, points), np.inf).min(axis=1))
-        usual = (
-            np.median(known)
-            if len(known := nearest[np.isfinite(nearest) & (nearest > 1e-3)])
-            else 20
-        )
+        known = nearest[np.isfinite(nearest) & (nearest > 1e-3)]
+        usual = np.median(known) if len(known) else 20
         own = np.nan_to_num([np.median(nearest[classes == at]) for at in indices], posinf=0)
         return cls(metric, points, _REACH * np.maximum(own, usual)[classes], _RESIDUAL * residual)
 

@@ -11,6 +11,7 @@ from ..engine import Job, batches
 from ..space import squared_distances, squared_norms
 from ._training import Training
 
+# Iterated conditional modes settles in a few sweeps, but may cycle.
 _MAX_SWEEPS = 20
 # A share of the spread between classes is added to each, or the least uniform class would
 # take every pixel that is unlike all the training pixels.

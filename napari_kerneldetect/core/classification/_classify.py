@@ -84,7 +84,8 @@ def extract_features(
     if method == "pca":
         mapper = replace(mapper, extract=principal_components(scaled, count))
     else:
-        kernel, landmarks = kernel or Gaussian(), scaled[sample_indices(len(scaled), LANDMARKS, 1)]
+        kernel = kernel or Gaussian()
+        landmarks = scaled[sample_indices(len(scaled), LANDMARKS, 1)]
         fitted = job.call(lambda: kernel_components(checked_gram(kernel, landmarks), count), 0.1)
         mapper = replace(mapper, extract=fitted, kernel=kernel, landmarks=landmarks)
     return pixels.paste(mapper.image(pixels, job.part(0.3, 1)))
@@ -167,7 +168,8 @@ def classify(
     method = check_choice(
         "method", method if painted or method != DEFAULT_METHOD else _AUTO, METHODS
     )
-    count, beta = _check_options(method, components, kernel), check_number("beta", beta, 0, 100)
+    count = _check_options(method, components, kernel)
+    beta = check_number("beta", beta, 0, 100)
     if method == _AUTO and (classifier or count or beta != BETA):
         raise ValueError("auto chooses its own classifier, features and smoothing; give none.")
     if method != _AUTO and (reject or clusters or not painted):

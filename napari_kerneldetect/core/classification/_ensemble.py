@@ -28,7 +28,9 @@ _HANDICAP = 0.5
 # The first member with wide context, and its further handicap if no class has a second patch.
 _WIDE_CONTEXT, _UNTESTED = 3, 2.0
 _DECISIVENESS = 2.0
+# A member with less weight would cost a pass and change next to nothing.
 _LEAST_WEIGHT = 0.05
+# Scores become probabilities at whichever of these suits the held-back pixels best.
 _TEMPERATURES = np.geomspace(3, 24, 7)
 
 
@@ -98,7 +100,8 @@ class Ensemble:
         merit[_WIDE_CONTEXT:] -= _UNTESTED * halved.mean()
         weights = softmax(_DECISIVENESS * merit)
         weights = np.where(weights < _LEAST_WEIGHT, 0, weights)
-        scores = np.tensordot(weights := weights / weights.sum(), held, 1)
+        weights = weights / weights.sum()
+        scores = np.tensordot(weights, held, 1)
         temperature = max(
             _TEMPERATURES, key=lambda t: counts @ np.log(softmax(t * scores)[rows, classes] + 1e-3)
         )
@@ -109,7 +112,8 @@ class Ensemble:
         return np.hstack([self.seen[key] / (self.spreads[key] * len(keys) ** 0.5) for key in keys])
 
     def _gram(self, member: int) -> Array:
-        points = self.points(keys := MEMBERS[member][0])
+        keys = MEMBERS[member][0]
+        points = self.points(keys)
         return np.asarray(
             _kernel(squared_distances(points, points), keys) + RIDGE * np.eye(len(points))
         )
@@ -146,7 +150,8 @@ class Ensemble:
         fits: list[tuple[tuple[int, ...], Array, Array]] = []
         for at in np.flatnonzero(self.weights).tolist():
             duals = solve(self._gram(at), self.targets, assume_a="pos") * self.weights[at]
-            points = self.points(keys := MEMBERS[at][0])
+            keys = MEMBERS[at][0]
+            points = self.points(keys)
             # With these two rows, one product gives the squared distances.
             right = np.vstack([-2 * points.T, (points**2).sum(axis=1), np.ones(len(points))])
             fits.append((keys, right.astype(np.float32), (self.temperature * duals).astype("f4")))

@@ -18,10 +18,13 @@ def held_back_accuracy(ensemble: Ensemble, positions: Array, scene: Array, cols:
     """Return each class's share of right answers, given flat positions of training and `scene`."""
     from scipy.spatial import KDTree
 
-    classes, targets, rng = ensemble.classes, ensemble.targets, np.random.default_rng(0)
+    classes = ensemble.classes
+    targets = ensemble.targets
+    rng = np.random.default_rng(0)
     places = np.column_stack(np.divmod(positions, cols))
     radii = KDTree(places).query(np.column_stack(np.divmod(scene, cols)))[0]
-    radii, sizes = radii[radii > 0] if radii.any() else radii + 1, np.bincount(classes)
+    radii = radii[radii > 0] if radii.any() else radii + 1
+    sizes = np.bincount(classes)
     fits = [
         (weight, inverse := ensemble.inverse(at), inverse @ targets)
         for at, weight in enumerate(ensemble.weights)

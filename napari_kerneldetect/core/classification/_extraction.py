@@ -13,7 +13,9 @@ from ..engine import Job
 from ..space import RANK_TOLERANCE, Kernel, checked_gram, squared_distances
 
 _LLE_NEIGHBOURS = 8
+# Below this error, narrower kernels are not tried: they could only fit noise.
 _TOLD_APART = 0.01
+# In a class of fewer pixels, leaving one out changes too much to be trusted alone.
 _SCARCE = 10
 _RIDGES = np.geomspace(1e-6, 1, 13)
 

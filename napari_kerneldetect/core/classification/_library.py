@@ -48,7 +48,8 @@ class _Matcher:
         lengths = np.linalg.norm(self.spectra, axis=1)
         found = np.full((rows.shape[0] * rows.shape[1], len(self.starts)), np.nan, np.float32)
         for part, spectra, valid in rows.batches():
-            own = np.linalg.norm(spectra := spectra.astype(float), axis=1)[:, None].clip(1e-30)
+            spectra = spectra.astype(float)
+            own = np.linalg.norm(spectra, axis=1)[:, None].clip(1e-30)
             angles = np.arccos((spectra @ self.spectra.T / (own * lengths)).clip(-1, 1))
             apart = np.hypot(angles, _BRIGHTNESS * np.log(own / lengths))
             found[part][valid] = np.minimum.reduceat(apart, self.starts, axis=1)
@@ -68,21 +69,26 @@ def by_library(
             f"Training needs from 2 to {MAX_CLASSES} classes, not {len(names)}; give a library "
             "with a name for each kind of cover, or select some of its entries."
         )
-    own, classes = match_to_cube(library, pixels), np.array([names.index(name) for name in listed])
-    sample, notes = pixels.sample(None, SAMPLES, 0, job.part(0, 0)), list(own.notes)
-    bands = without_empty(usable_bands(pixels.cube, sample, "cube"), sample, notes)
-    if (bands := bands & np.isfinite(own.values).all(axis=0)).sum() < 2:
+    own = match_to_cube(library, pixels)
+    classes = np.array([names.index(name) for name in listed])
+    sample = pixels.sample(None, SAMPLES, 0, job.part(0, 0))
+    notes = list(own.notes)
+    bands = without_empty(pixels.cube, usable_bands(pixels.cube, sample, "cube"), sample, notes)
+    bands = bands & np.isfinite(own.values).all(axis=0)
+    if bands.sum() < 2:
         raise ValueError(
             "The spectra and the cube share fewer than two bands; leave out the spectra with gaps."
         )
-    if not (lit := own.values[:, bands].any(axis=1)).all():
+    lit = own.values[:, bands].any(axis=1)
+    if not lit.all():
         raise ValueError(f"The spectrum {listed[lit.argmin()]!r} is all zeros; leave it out.")
     order = np.argsort(classes, kind="stable")
     matcher = _Matcher(
         own.values[order][:, bands], np.searchsorted(classes[order], range(len(names)))
     )
     apart = pixels.image(matcher.block, bands, job)
-    flat, labels = apart.reshape(-1, len(names)), np.zeros(pixels.shape, int)
+    flat = apart.reshape(-1, len(names))
+    labels = np.zeros(pixels.shape, int)
     chances = allocate(apart.shape, np.float32)
     limits = (2.5 * np.fmin.reduce(flat, axis=0)).clip(*_REJECTED_BEYOND)
     known = np.array(numbers or range(1, len(names) + 1))

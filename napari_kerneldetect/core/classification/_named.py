@@ -17,6 +17,7 @@ from ._feature_images import scene_mapper
 from ._training import choose_training, fit_extractor, spread_flat_classes
 
 COMPONENTS = 20
+# A class density needs several training pixels for each of its dimensions.
 _PIXELS_PER_COMPONENT = 10
 _ROUNDS = 4
 # Context alone would erase small objects, so the spectra keep this much of their own say.
@@ -24,6 +25,7 @@ _SPECTRAL_WEIGHT = 0.5
 # The labels have settled once fewer than this share of them change in a round.
 _SETTLED = 0.005
 _WIDTHS = (8.0, 2.0, 0.5, 0.125, 0.03, 0.008)
+# Fewer training pixels cannot tell a narrow kernel's fit from chance.
 _FEW_PIXELS = 100
 
 

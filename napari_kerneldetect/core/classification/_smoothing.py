@@ -13,6 +13,7 @@ from ..engine import batches, stop_if_unwanted
 _SHARPNESS = 3.0
 # Of the strength, in each round. The second removes the streaks of the first.
 _SHARES = (0.4, 0.1)
+# This bounds the memory of a sweep, whatever the image's size.
 _VALUES_AT_ONCE = 1 << 22
 
 
@@ -38,7 +39,8 @@ def edge_weights(image: Array, gains: Array, valid: Array) -> tuple[Array, Array
         s[ok & (s > 0)][:: 1 + s.size // 10**6]
         for s, ok in zip((down, across), joined, strict=True)
     ]
-    typical = np.median(moved) if len(moved := np.concatenate(seen)) else 1
+    moved = np.concatenate(seen)
+    typical = np.median(moved) if len(moved) else 1
     for steps_of, ok in zip((down, across), joined, strict=True):
         steps_of *= -_SHARPNESS / typical
         # The floor keeps the sweeps clear of subnormal numbers, which are slow.

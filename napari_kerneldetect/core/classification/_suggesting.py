@@ -23,7 +23,8 @@ def most_instructive(candidates: Array, known: Array, doubt: Array, count: int) 
     for _ in range(min(count, len(candidates))):
         gain = doubt * (covariance**2 @ doubt) / (np.diag(covariance) + RIDGE)
         gain[picks] = -np.inf
-        picks.append(best := int(gain.argmax()))
+        best = int(gain.argmax())
+        picks.append(best)
         column = covariance[best].copy()
         covariance -= np.outer(column, column / (column[best] + RIDGE))
     return picks

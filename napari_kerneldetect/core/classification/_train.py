@@ -152,7 +152,8 @@ def _alike(cubes: list[Cube], titles: list[str]) -> tuple[list[Cube], list[str]]
     shared = np.all([cube.good_bands for cube in matched], axis=0)
     if not shared.any():
         raise ValueError("The cubes have no good band in common; check their wavelengths.")
-    if lacking := np.count_nonzero(coarsest.good_bands & ~shared):
+    lacking = np.count_nonzero(coarsest.good_bands & ~shared)
+    if lacking:
         notes.append(f"{lacking} of the bands are not in every cube: left out.")
     return [replace(cube, good_bands=shared) for cube in matched], notes
 
@@ -182,7 +183,8 @@ def _from_maps(
         parts.append(_marked_on(pixels, given, projection, LANDMARKS // len(cubes), title, share))
     numbers, classes = np.unique(np.concatenate([p.numbers for p in parts]), return_inverse=True)
     painted = {int(number) for _, given in opened for number in np.unique(given) if number}
-    if lost := painted - set(numbers.tolist()):
+    lost = painted - set(numbers.tolist())
+    if lost:
         raise ValueError(f"Class {min(lost)} lies on no-data only; label pixels that hold data.")
     if not 2 <= len(numbers) <= MAX_CLASSES:
         raise ValueError(
@@ -240,7 +242,8 @@ def _marked_on(
     views = Views.of(pixels, projection, range(len(STRENGTHS)), job.part(0.1, 1))
     classes = np.unique(numbers, return_inverse=True)[1]
     groups, halved = patches(given, positions, classes)
-    seen, residual = views.all_at(positions), views.usual_residual(positions)
+    seen = views.all_at(positions)
+    residual = views.usual_residual(positions)
     return _Marked(
         numbers, spectra[whole], seen, groups, halved[classes], views.spreads(), residual
     )

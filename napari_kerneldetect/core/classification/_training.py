@@ -17,6 +17,7 @@ from ._extraction import (
 )
 from ._feature_images import LANDMARKS, Mapper
 
+# Class maps are written as bytes, with 0 for no class.
 MAX_CLASSES = 255
 _CONTEXT_RIDGE = 3e-4
 
@@ -55,7 +56,8 @@ def training_pixels(
     spectra = pixels.at(positions[chosen], job)
     whole = np.isfinite(spectra[:, bands]).all(axis=1)
     chosen, spectra = chosen[whole], spectra[whole]
-    if (lost := np.setdiff1d(numbers, numbers[classes[chosen]])).size:
+    lost = np.setdiff1d(numbers, numbers[classes[chosen]])
+    if lost.size:
         raise ValueError(f"Class {lost[0]} lies on no-data only; label pixels that hold data.")
     require_variation(Moments.of(spectra[:, bands]), "training set")
     return numbers, positions[chosen], classes[chosen], spectra

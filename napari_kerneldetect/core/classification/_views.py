@@ -58,11 +58,13 @@ class ViewProjection:
         first, second = map(np.concatenate, zip(*pairs, strict=True))
         if len(first) < 10:
             first, second = sample, np.roll(sample, 1, axis=0)
-        mean, deviation = first.mean(axis=0, dtype=float), first.std(axis=0, dtype=float)
+        mean = first.mean(axis=0, dtype=float)
+        deviation = first.std(axis=0, dtype=float)
         deviation[deviation <= 1e-12 * np.abs(mean)] = np.inf
         mean = representable(mean, deviation)
         scaled, steps = (first - mean) / deviation, (first - second) / deviation
-        total, noise = scaled.T @ scaled / len(first), steps.T @ steps / (2 * len(first))
+        total = scaled.T @ scaled / len(first)
+        noise = steps.T @ steps / (2 * len(first))
         count = min(_COMPONENTS, len(mean))
         # With few pixels for its bands, a scene has directions that only seem free of noise.
         noise += np.eye(len(mean)) * (1e-7 + np.trace(noise) * len(mean) / len(first) ** 2)
@@ -123,7 +125,8 @@ class Views:
             for key, image in images.items():
                 image[rows] = part[..., :count] if key == PRINCIPAL else part[..., count:-1]
         valid = np.isfinite(residual)
-        if smoothed := [key for key in keys if STRENGTHS[key]]:
+        smoothed = [key for key in keys if STRENGTHS[key]]
+        if smoothed:
             ties = job.call(
                 partial(edge_weights, images[QUIET], projection.gains.astype("f4"), valid), 0.4
             )
@@ -176,6 +179,7 @@ class Views:
 
     def shown(self, key: int) -> Array:
         """Return a view with NaN where there is no data. It is of no other use after that."""
-        for rows in row_blocks(image := self.images[key]):
+        image = self.images[key]
+        for rows in row_blocks(image):
             image[rows][~self.valid[rows]] = np.nan
         return image

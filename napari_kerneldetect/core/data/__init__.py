@@ -30,16 +30,7 @@ from ._matching import (
 )
 from ._moments import Moments, principal_axes, require_variation, scene_moments
 from ._nodata import ValueSummary, find_nodata, is_marked, nodata_suspects
-from ._pixels import (
-    SAMPLES,
-    Pixels,
-    Rows,
-    complete_spectra,
-    empty_bands,
-    sample_indices,
-    usable_bands,
-    without_empty,
-)
+from ._pixels import SAMPLES, Pixels, Rows, sample_indices
 from ._recipe_match import match_to_recipe, scene_sample
 from ._selections import Selection, as_spectra, is_mask, marked_by, selection_spectra
 from ._spectra import (
@@ -54,6 +45,7 @@ from ._spectra import (
 from ._steps import SCREEN, Step, Steps, as_steps, steps_text
 from ._swath import MapGrid, Swath, map_grid
 from ._units import Brightness, full_scale, unit_factor
+from ._usable import complete_spectra, empty_bands, usable_bands, without_empty
 
 __all__ = [
     "BAND_SETS", "QUANTITIES", "SAMPLES", "SCREEN", "Brightness", "Cube", "Decoder", "Gas",

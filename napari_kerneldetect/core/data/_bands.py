@@ -58,7 +58,8 @@ def known_widths(widths: Array | None) -> Array | None:
 
 def band_widths(centres: Array, widths: Array | None) -> Array:
     """Return the bands' widths, or else their spacing."""
-    return band_spacing(centres) if (known := known_widths(widths)) is None else known
+    known = known_widths(widths)
+    return band_spacing(centres) if known is None else known
 
 
 def _select_range(item: str, count: int, wavelengths: Array | None, widths: Array | None) -> Array:

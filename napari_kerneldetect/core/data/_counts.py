@@ -9,6 +9,7 @@ _ZEROS = 0.15
 # The mean step between neighbouring bands, as a share of their sum. Reflected light stays under
 # 0.05, even over water whose infrared bands were clipped to 0.
 _ROUGHNESS = 0.12
+# Fewer could have many zeros by chance.
 _FEWEST_PIXELS = 20
 
 

@@ -59,7 +59,8 @@ def extract_spectra(
     >>> extract_spectra(np.arange(12).reshape(2, 2, 3), np.eye(2)).values.tolist()
     [[0.0, 1.0, 2.0], [9.0, 10.0, 11.0]]
     """
-    selected = as_mask(mask, (cube := as_cube(cube)).shape, name)
+    cube = as_cube(cube)
+    selected = as_mask(mask, cube.shape, name)
     pixels, notes = find_nodata(Pixels(cube), Job(), [selected], thorough=False)
     spectra = extract_pixels(pixels, selected, name, limit)
     return replace(spectra, notes=(*notes, *spectra.notes))
@@ -184,7 +185,8 @@ def _treated(spectra: Spectra, pixels: Pixels, wanted: str, scale: float | None)
             f"The spectra were preprocessed with '{spectra_steps(spectra)}', and the cube with "
             f"'{wanted or 'nothing'}'; give the cube the same steps."
         )
-    if (treat := library_treatment(pixels.cube)) is None:
+    treat = library_treatment(pixels.cube)
+    if treat is None:
         raise ValueError(
             f"The cube was saved after the steps '{wanted}', which the spectra have not had; "
             "preprocess them too, or open the original cube and preprocess that."
@@ -204,7 +206,8 @@ def on_bands(spectra: Spectra, cube: Cube) -> tuple[Array, list[str]]:
     spectra, notes = as_wavenumbers(spectra, cube)
     source, wanted, count = spectra.wavelengths, cube.wavelengths, spectra.values.shape[1]
     if source is None or wanted is None:
-        if (pairs := paired_by_name(spectra.band_names, cube.band_names)) is not None:
+        pairs = paired_by_name(spectra.band_names, cube.band_names)
+        if pairs is not None:
             return _by_name(spectra, cube, pairs, notes), notes
         lacking = "the cube has" if wanted is None else "the spectra have"
         if count != cube.shape[2]:
@@ -237,7 +240,8 @@ def on_bands(spectra: Spectra, cube: Cube) -> tuple[Array, list[str]]:
 
 def _by_name(spectra: Spectra, cube: Cube, pairs: Array, notes: list[str]) -> Array:
     assert cube.band_names is not None
-    if (missing := (pairs < 0) & cube.good_bands).any():
+    missing = (pairs < 0) & cube.good_bands
+    if missing.any():
         names = ", ".join(np.array(cube.band_names)[missing][:8])
         notes.append(
             UncoveredBands(

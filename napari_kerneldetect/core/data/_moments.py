@@ -12,7 +12,9 @@ from ._pixels import Pixels, Rows
 
 # A smaller scene is summed in float64 in no time.
 _MANY_PIXELS = 50_000
+# The leading axes hold nearly all the variance, and are what would swamp float32's digits.
 _SHRUNK_AXES, _KEPT = 8, 0.01
+# Beyond these, the rounding of float32 would show in the scores; see `suffices`.
 _LEAST_VARIANCE, _LARGEST_OFFSET = 5e-4, 1e4
 
 
@@ -39,7 +41,9 @@ class Moments:
         """Add moments that share one origin."""
         remaining = iter(parts)
         first = next(remaining)
-        count, total, products = first.count, first.total.copy(), first.products.copy()
+        count = first.count
+        total = first.total.copy()
+        products = first.products.copy()
         for part in remaining:
             count += part.count
             total += part.total
@@ -130,7 +134,8 @@ class _Shrinking:
         """Whether the rounding of the values and of their sums is far below the least variance."""
         if not (np.isfinite(shrunk.products).all() and shrunk.count > len(self.onto)):
             return False
-        if not (scale := np.sqrt(np.diag(shrunk.products) / shrunk.count)).all():
+        scale = np.sqrt(np.diag(shrunk.products) / shrunk.count)
+        if not scale.all():
             return False
         least = np.linalg.eigvalsh(shrunk.covariance / np.outer(scale, scale))[0]
         offset = np.sqrt(np.mean((self.size / scale) ** 2))

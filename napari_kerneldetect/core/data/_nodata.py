@@ -18,10 +18,12 @@ from ..engine import Block, Job
 from ._decoder import NoDataSpectrum
 from ._pixels import Pixels, Rows
 
+# An area of the least share still has several pixels in a sample of this size.
 _PILOT = 1000
 # An area is at least this many pixels and this share of the image. One whose spectrum could be a
 # material's must be larger still, unless it reaches the edge.
 _AREA, _SHARE, _HOLE_SHARE = 25, 0.005, 0.02
+# An area is at least this many pixels thick. A thinner one could be a road.
 _SOLID = 5
 # Gaps, as multiples of the data's range, beyond which a common and a rare value are impossible.
 _FAR, _VERY_FAR = 0.5, 20.0
@@ -41,7 +43,8 @@ class ValueSummary(NamedTuple):
         stored = rows.stored if rows.inside is None else rows.stored[rows.inside][None]
         if not stored.size:
             return cls(np.inf, -np.inf, Counter())
-        decoder, bands = replace(rows.decoder, bands=slice(None)), np.flatnonzero(good)
+        decoder = replace(rows.decoder, bands=slice(None))
+        bands = np.flatnonzero(good)
         ends = _ends(stored, good)
         if (
             decoder.blanks
@@ -105,7 +108,9 @@ def find_nodata(
         work = partial(_summarise_and_sample, good, *np.divmod(positions, pixels.shape[1]))
         summaries, picks = zip(*pixels.map(work, None, job), strict=True)
         summary, stored = ValueSummary.merge(summaries), np.concatenate(picks)
-    pixels, notes, job = replace(pixels, pilot=(positions, stored)), [], job.part(1, 1)
+    pixels = replace(pixels, pilot=(positions, stored))
+    notes = []
+    job = job.part(1, 1)
     judged: list[Any] = []
     # One mark may hide another behind it.
     while pixels.cube.guess_nodata and len(judged) < 12:
@@ -131,7 +136,8 @@ def nodata_suspects(
 
     A value that is known to be `rare` must be farther out, or it is more likely a spike.
     """
-    good, found = np.flatnonzero(pixels.cube.good_bands), list[NoDataSpectrum | float]()
+    good = np.flatnonzero(pixels.cube.good_bands)
+    found = list[NoDataSpectrum | float]()
     values = pixels.decoder.known(stored, float)[:, good]
     held = np.isfinite(values).any(axis=0)
     bands, values = good[held], values[:, held]
@@ -146,7 +152,8 @@ def nodata_suspects(
         sums = np.nansum(values * np.linspace(1, 2, len(bands)), axis=1)
         _, first, counts = np.unique(sums, return_index=True, return_counts=True)
         for at in np.argsort(-counts)[:3]:
-            known = np.isfinite(spectrum := values[first[at]])
+            spectrum = values[first[at]]
+            known = np.isfinite(spectrum)
             common = counts[at] >= max(3, 0.6 * _SHARE * len(values)) and known.any()
             if common and (np.ptp(spectrum[known]) or spectrum[known][0] not in flats):
                 found.append(NoDataSpectrum(bands[known], spectrum[known]))
@@ -216,16 +223,16 @@ def _confirm_suspects(
     """Find where the suspects lie and what the rest is like, and leave out the no-data."""
     trial, good = _without(pixels, found), pixels.cube.good_bands
     summaries, parts = zip(*trial.map(partial(_locate, found, good), None, job), strict=True)
-    summary, masks = ValueSummary.merge(summaries), np.concatenate(parts, axis=1)
+    summary = ValueSummary.merge(summaries)
+    masks = np.concatenate(parts, axis=1)
     rest = trial.decoder.known(trial.stored_sample(None, _PILOT, 0, job)[1], float)[:, good]
     total = masks[0].size if pixels.inside is None else int(pixels.inside.sum())
     others = total - int(np.count_nonzero(masks.any(axis=0)))
     taken, notes, explained = [], [], np.zeros_like(masks[0])
     # Values first, as a flat area of an impossible value needs no note of its own.
     for suspect, mask in reversed(list(zip(found, masks, strict=True))):
-        if not (
-            count := int((mask & ~explained if isinstance(suspect, NoDataSpectrum) else mask).sum())
-        ):
+        count = int((mask & ~explained if isinstance(suspect, NoDataSpectrum) else mask).sum())
+        if not count:
             continue
         if isinstance(suspect, NoDataSpectrum):
             flat = not np.ptp(suspect.values)
@@ -294,7 +301,8 @@ def is_marked(pixels: Pixels, mask: Array, given: Array) -> bool:
         return len(given) > 0 and bool(same.all(axis=1).mean() >= 0.5)
     classes = pixels.crop(given)
     for number in np.unique(classes[mask & (classes > 0)]):
-        patches = label(own := classes == number)[0]
+        own = classes == number
+        patches = label(own)[0]
         sizes = np.bincount(patches.ravel())
         on = np.bincount(patches[mask], minlength=len(sizes))
         if mask[own].mean() >= 0.9 or ((on >= 0.9 * sizes) & (sizes >= 4))[1:].any():

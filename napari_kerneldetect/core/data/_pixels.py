@@ -21,8 +21,6 @@ from ..engine import (
     load_array,
     map_blocks,
 )
-from ._bands import describe_bands
-from ._counts import are_counts
 from ._cube import Cube
 from ._decoder import Decoder, NoDataSpectrum
 from ._masks import as_mask
@@ -30,9 +28,11 @@ from ._units import Brightness
 
 T = TypeVar("T")
 
+# Enough for the covariance of a few hundred bands or landmarks, and quick to fit on.
 SAMPLES = 5000
 # Rows with no data are redrawn for, but never more than this many at once.
 _MAX_DRAW = 100_000
+# Enough for the median and a high percentile of each band.
 _GLIMPSE = 500
 
 
@@ -320,41 +320,3 @@ def sample_indices(total: int, count: int, seed: int) -> Array:
     if total <= count:
         return np.arange(total)
     return np.asarray(np.sort(np.random.default_rng(seed).choice(total, count, replace=False)))
-
-
-def usable_bands(cube: Cube, spectra: Array, name: str) -> Array:
-    """Return the ``(bands,)`` mask of good bands that hold data in most of `spectra`."""
-    known = np.isfinite(spectra) & cube.good_bands
-    bands = 2 * known.sum(axis=0) > known.any(axis=1).sum()
-    if not bands.any():
-        raise ValueError(f"The {name} holds only no-data pixels; choose pixels that hold data.")
-    return np.asarray(bands)
-
-
-def complete_spectra(spectra: Array, bands: Array, name: str) -> Array:
-    """Return the chosen bands of those spectra that have no gap in them."""
-    # Row-major, so that BLAS sums in one order however the spectra were given.
-    chosen = np.ascontiguousarray(spectra if bands.all() else spectra[:, bands])
-    whole = np.isfinite(chosen).all(axis=1)
-    if not whole.any():
-        raise ValueError(
-            f"Every {name} sample has no-data in some band; choose other pixels or exclude "
-            "the bands with gaps."
-        )
-    return chosen if whole.all() else chosen[whole]
-
-
-def empty_bands(spectra: Array) -> Array:
-    """Return the bands that were set to zero, in which no library could match the scene."""
-    empty = ~np.nan_to_num(spectra).any(axis=0)
-    return np.asarray(empty & ~empty.all())
-
-
-def without_empty(bands: Array, sample: Array, notes: list[str]) -> Array:
-    """Take out of a mask the bands that were set to zero in a sample, and note them."""
-    empty = bands & empty_bands(sample)
-    # Among photon counts, a dark band is a measurement.
-    if not empty.any() or are_counts(sample):
-        return bands
-    notes.append(f"Bands {describe_bands(empty)} are 0 in every pixel: left out.")
-    return np.asarray(bands & ~empty)

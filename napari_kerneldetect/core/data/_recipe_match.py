@@ -15,9 +15,10 @@ from ._counts import are_counts
 from ._cube import Cube, steps_of, with_nodata
 from ._matching import on_bands, spectra_of
 from ._nodata import find_nodata
-from ._pixels import Pixels, empty_bands, sample_indices
+from ._pixels import Pixels, sample_indices
 from ._spectra import Spectra, spectra_steps
 from ._steps import steps_text
+from ._usable import empty_bands
 
 #: The pixels that are kept of each cube.
 SCENE_PIXELS = 200
@@ -57,7 +58,8 @@ def scene_sample(source: Cube | Pixels, nodata: float | str | None = None) -> Sp
         return None
     values = values[sample_indices(len(values), SCENE_PIXELS, 0)]
     values[:, ~cube.good_bands | empty_bands(values)] = np.nan
-    if not (peak := np.nanmax(np.abs(values), initial=0)):
+    peak = np.nanmax(np.abs(values), initial=0)
+    if not peak:
         return None
     rounded = values.round(_STORED_DIGITS - 1 - int(np.floor(np.log10(peak))))
     return replace(spectra_of(pixels, rounded), names=["cube 1"] * len(values))
@@ -82,7 +84,8 @@ def match_to_recipe(
     if not pairs:
         return cube, []
     old, new = min(pairs, key=lambda pair: _mismatch(*pair))
-    mismatch, brighter = _mismatch(old, new), np.abs(new).mean() / np.abs(old).mean()
+    mismatch = _mismatch(old, new)
+    brighter = np.abs(new).mean() / np.abs(old).mean()
     # In a scene with much shade, twice the light moves the pixels mostly onto each other.
     if mismatch < (_UNLIKE if 1 / _FAR_BRIGHTER < brighter < _FAR_BRIGHTER else _ALIKE):
         return cube, []
@@ -153,7 +156,8 @@ def _fitted(old: Array, new: Array, gain: float | None) -> _Correction:
         factor, shift = estimate(old[rows[near]], new[cols[near]])
     fitted = _Correction(_mismatch(old, factor * new + shift), factor, shift)
     # Providers and cameras use round numbers: 1000 added, or 10000 or twice the exposure.
-    power, rounded = 10.0 ** np.round(np.log10(factor)), float(f"{shift:.0e}")
+    power = 10.0 ** np.round(np.log10(factor))
+    rounded = float(f"{shift:.0e}")
     whole = float(f"{factor:.0e}") if factor > 1 else 1 / float(f"{1 / factor:.0e}")
     for own in (own for own in (power, whole) if abs(np.log(own / factor)) < _NEAR_ROUND):
         mismatch = _mismatch(old, own * new + rounded)

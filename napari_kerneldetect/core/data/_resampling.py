@@ -5,6 +5,7 @@ import numpy as np
 from .._types import Array
 from ._bands import band_spacing, known_widths
 
+# That is 2 sqrt(2 ln 2).
 _FWHM_PER_SIGMA = 2.354820045
 # Shifts within these nanometres, or this share of the spacing, are rounding in the files.
 _ROUNDING, _ROUNDING_SHARE = 0.02, 0.005

@@ -69,13 +69,13 @@ def as_spectra(pixels: Pixels, selection: Any, name: str, limit: int) -> Spectra
 
 
 def marked_by(cube: Cube, *selections: Any) -> list[Array]:
-    """Return the masks, and the spectra that are on the cube's own bands, for `inspected`."""
+    """Return the masks, and the spectra that are on the cube's own bands, for `find_nodata`."""
     found = []
     for given in selections:
         if is_mask(given, cube) and np.shape(given) == cube.shape[:2]:
             found.append(as_mask(given, cube.shape, "sample", empty=True))
         elif isinstance(given, Spectra):
-            found += [given.values] * (given.values.shape[1] == cube.shape[2])
+            found += [given.values] if given.values.shape[1] == cube.shape[2] else []
         elif np.shape(given)[-1:] == cube.shape[2:] and np.asarray(given).dtype.kind in "uif":
             found.append(np.reshape(given, (-1, cube.shape[2])) * 1.0 * cube.scale + cube.offset)
     return found

@@ -46,7 +46,8 @@ class Brightness:
     def of(cls, spectra: Array, cube: Cube) -> "Brightness":
         """Describe an ``(n, bands)`` sample of a cube."""
         bands = cube.good_bands
-        level, known = _level(spectra[:, bands]), np.isfinite(spectra).any(axis=0)
+        level = _level(spectra[:, bands])
+        known = np.isfinite(spectra).any(axis=0)
         median, high = np.full((2, len(bands)), np.nan)
         if level is None:
             return cls(None, None, median, 1, False)
@@ -122,8 +123,11 @@ def unit_factor(
             notes.append(
                 f"The spectra were taken as {_SCALE_NAMES[theirs]} reflectance and the cube as "
                 f"{_SCALE_NAMES[ours]}, so they were multiplied by {factor:g}."
-                + " If the cube is radiance or raw counts, they cannot match it."
-                * (ours != 1)
+                + (
+                    " If the cube is radiance or raw counts, they cannot match it."
+                    if ours != 1
+                    else ""
+                )
             )
     if not any(1 / _SUSPECT < each * factor < _SUSPECT for each in ratios):
         notes.append(
@@ -147,18 +151,17 @@ def is_sunlit(spectrum: Array, wavelengths: Array | None, *, scene_like: bool = 
 
     signs = []
     for (low, high), reach, depth in _ABSORPTIONS:
-        inside, sides = between(low, high), (between(low - reach, low), between(high, high + reach))
+        inside = between(low, high)
+        sides = (between(low - reach, low), between(high, high + reach))
         # A band that was set to zero or less has been masked, and says nothing.
         if all(part.size and part.min() > 0 for part in (inside, *sides)):
             signs.append(
                 inside.min() / min(side.max() for side in sides) < (depth + 0.08 * scene_like)
             )
-    blue, green, far, near = (
-        between(400, 480),
-        between(520, 600),
-        between(2000, 2350),
-        between(780, 900),
-    )
+    blue = between(400, 480)
+    green = between(520, 600)
+    far = between(2000, 2350)
+    near = between(780, 900)
     if far.size and near.size and blue.size and not signs:
         # Sunlight is over ten times weaker in the far bands, and hazy in the blue.
         return bool(far.mean() < 0.06 * near.mean() and blue.mean() > 0.5 * near.mean())

@@ -22,13 +22,16 @@ _KRX = Detector(
     "krx", kernel=InverseMultiquadric(0.3), scaling="median", whitening=5e-3, landmarks=256,
     landmark_method="random", covariance="samples", inverse="ridge", ridge=3e-3,
 )  # fmt: skip
+# The oddest share of a scene is what is sought, and must not be learned as background.
 _TRIM = 0.03
+# Large objects are sought in the means of cells, in which they are few pixels wide.
 _CELL, _CELL_UNSHADING = 4, 0.5
 _CELLS, _FEWEST_CELLS = 2000, 100
 # The cells' weight in a large image, and the number of cells that earns half of it.
 _CELL_WEIGHT, _HALF_WEIGHT = 1.4, 500
 # How much is taken off for the level of the surroundings, and of a line through the pixel.
 _SURROUNDINGS, _LINE = 0.2, 0.6
+# In pixels: the square of a score's surroundings, and the line that reveals a road or an edge.
 _WIDTH, _LENGTH = 17, 15
 # Mere noise spreads less than this, and is not stretched until it looks like objects.
 _LEAST_SPREAD = 0.6
@@ -81,7 +84,8 @@ class AutoAnomalies(MapScorer):
         yield job.call(lambda: self._combined(fine, coarse), 0.9)[..., None]
 
     def _responses(self, rows: Rows) -> tuple[Array, Array]:
-        fine, (down, across) = self.fine.score_block(rows), np.array(rows.shape) // _CELL
+        fine = self.fine.score_block(rows)
+        (down, across) = np.array(rows.shape) // _CELL
         coarse = np.full((down, across), np.nan, np.float32)
         if self.coarse is not None and coarse.size:
             spectra, valid = rows.columns(slice(None))
@@ -98,7 +102,8 @@ class AutoAnomalies(MapScorer):
         return fine, coarse
 
     def _combined(self, fine: Array, coarse: Array) -> Array:
-        if not (valid := np.isfinite(fine)).any():
+        valid = np.isfinite(fine)
+        if not valid.any():
             return fine
         near, logs = Neighbours(valid), np.where(valid, _logs(fine), 0)
         if self.levels is None:
@@ -106,7 +111,8 @@ class AutoAnomalies(MapScorer):
         smooth = (logs + near.blurred(logs)) / 2
         logs = np.where(valid, np.maximum(smooth, np.minimum(logs, _KEEP * logs)), np.nan)
         scores = self.weights[0] * _standard(logs, self.levels)
-        if (whole := np.isfinite(coarse)).any():
+        whole = np.isfinite(coarse)
+        if whole.any():
             large = _standard(np.where(whole, _contrast(_logs(coarse), whole), np.nan), None)
             large = self.weights[1] * _enlarged(_wide(np.nan_to_num(large)), fine.shape)
             with np.errstate(invalid="ignore"):

@@ -16,9 +16,11 @@ from ._maps import MapScorer, Neighbours, softplus, with_margins
 from ._matched_filters import KernelBackground, KernelFilters, LinearFilters, whitener
 from ._settings import Settings
 
+# Most of the brightness is taken out, so that shade matters little. Some tells materials apart.
 _UNSHADING = 0.75
 # The whitening, the ridge and the landmarks of the two kernel filters.
 _SHARP, _BROAD = (2e-4, 1e-2, 256), (1e-2, 1.0, 64)
+# The share of the scene that is most like the target may be the target, and is no background.
 _TRIM = 0.01
 # The weights of the sharp filter, the broad one and the mixtures, for a rare target and a common.
 _RARE, _COMMON = np.array([1, 0.25, 0.15]), np.array([0, 1.25, 0])
@@ -28,6 +30,7 @@ _SHARES = (0.06, 0.11)
 _KEEP = 0.9
 # Mixtures count from this many standard deviations, and in full from this fill.
 _SIGNIFICANT, _FULL_FILL = 3, 0.1
+# Evidence beyond this grows only as its logarithm, so that one filter cannot drown the others.
 _OVERWHELMING = 10
 # A score of 1 is a least likeness to the target, plus this many lengths of the background's tail.
 _LEAST_UNIT, _TAILS, _LARGEST_UNIT = 0.15, 2.5, 0.8
@@ -67,7 +70,8 @@ class AutoTargets(MapScorer):
 
     def _combined(self, responses: Array) -> Array:
         valid = np.asarray(np.isfinite(responses[:, 0]).all(axis=1))
-        near, scores = Neighbours(valid), np.empty((len(self.unit), *valid.shape), np.float32)
+        near = Neighbours(valid)
+        scores = np.empty((len(self.unit), *valid.shape), np.float32)
         for at, weights in enumerate(self.weights.tolist()):
             sharp, broad, along, rest = (np.where(valid, responses[:, at, i], 0) for i in range(4))
             # The blur lifts an object's edge, whose pixels are mixed.
@@ -82,7 +86,8 @@ class AutoTargets(MapScorer):
 
     def _mixtures(self, along: Array, rest: Array, near: Neighbours, at: int) -> Array:
         """Return the evidence of a part-filled pixel, plus that of a patch of them."""
-        deviation, full = float(self.deviation[at]), float(self.full_fill * self.linear.lengths[at])
+        deviation = float(self.deviation[at])
+        full = float(self.full_fill * self.linear.lengths[at])
         step = along - near.around(along, 3)
         alone = step / rest
         # Some ground is rougher than other. The cap keeps one target from hiding the next.

@@ -29,6 +29,7 @@ from ._table import (
     whole_pixel_defaults,
 )
 
+# The Gram matrix of so many takes 200 MB, and its eigenvectors many seconds.
 MAX_LANDMARKS = 5000
 CHOICES = {
     "scaling": SCALINGS,
@@ -252,10 +253,8 @@ def _checked_whole_pixels(given: Any) -> tuple[Detector, float, float]:
     three = isinstance(given, tuple | list) and len(given) == 3
     if not (three and isinstance(given[0], Detector) and applies(given[0], "whole_pixels")):
         raise ValueError(f"whole_pixels must be like (Detector('ksmf'), 1.5, 0), not {given!r}.")
-    gain, shift = (
-        check_number("The gain", given[1], 0),
-        check_number("The shift", given[2], -np.inf),
-    )
+    gain = check_number("The gain", given[1], 0)
+    shift = check_number("The shift", given[2], -np.inf)
     return given[0], gain, shift
 
 
@@ -290,7 +289,8 @@ def with_typed(detector: Detector, usual: Detector, typed: Mapping[str, Any]) ->
     if "kernel" in options:
         kernel = options["kernel"] = KERNELS[check_choice("kernel", options["kernel"], KERNELS)]()
     names = [item.name for item in fields(kernel or Linear())]
-    if own := {name: options.pop(name) for name in names if name in options}:
+    own = {name: options.pop(name) for name in names if name in options}
+    if own:
         options["kernel"] = replace(kernel, **own)
     for name in options:
         _require(detector, name)

@@ -12,10 +12,13 @@ from ._metric import Metric, inverse_metric, leading_directions, subspace_metric
 from ._scorer import DivergenceScorer, EitherScorer, PixelScorer, Scorer
 from ._settings import Settings
 
+# Every landmark costs a kernel value for each pixel, and a target's spectra are much alike.
 TARGET_LANDMARKS = 64
 _PAPER_TARGET_LANDMARKS = 1000
 _MAX_TARGETS = 2000
+# Each constraint of TCIMF takes a dimension that could have suppressed the background.
 _MAX_CONSTRAINTS = 8
+# So many spectra are scored in both precisions, to see whether float32 is enough.
 _PROBES = 512
 # A target far outside the background would leave the kernel flat between the two, so the
 # unit of squared distance is at least this share of the target's.
@@ -126,10 +129,8 @@ def _constrained(metric: Metric, samples: Samples) -> tuple[Array, float]:
         part if len(part) <= most else part.mean(axis=0, keepdims=True)
         for part in (samples.target, samples.false_alarms)
     )
-    spectra, answers = (
-        np.vstack([wanted, unwanted]),
-        np.repeat([1, 0], [len(wanted), len(unwanted)]),
-    )
+    spectra = np.vstack([wanted, unwanted])
+    answers = np.repeat([1, 0], [len(wanted), len(unwanted)])
     weights = metric.factor @ np.linalg.lstsq(spectra @ metric.factor, answers, rcond=1e-10)[0]
     if np.abs(spectra @ weights - answers).max() > 0.25:
         raise ValueError(

@@ -65,7 +65,8 @@ def _filter(moments: Moments, absorption: Array, means: Array, rejected: Array) 
         metric = metric.suppress((rejected - moments.mean).T)
     signatures = means * absorption
     weights = metric.apply(signatures.T).T
-    if not (lengths := (weights * signatures).sum(axis=1)).all():
+    lengths = (weights * signatures).sum(axis=1)
+    if not lengths.all():
         raise ValueError("The gas absorbs in none of the bands in use; check its wavelengths.")
     return np.asarray(weights / lengths[:, None])
 
@@ -132,7 +133,8 @@ def _of_columns(
 
 def with_plume(samples: Samples, kernel: bool) -> Samples:
     """Replace an absorption by ground that is seen through the gas, for any other detector."""
-    moments, absorption = require_variation(Moments.of(samples.background)), samples.target.mean(0)
+    moments = require_variation(Moments.of(samples.background))
+    absorption = samples.target.mean(0)
     weights = _filter(moments, absorption, moments.mean[None], samples.background[:0])[0]
     passed = np.exp(_PLAIN * np.sqrt(weights @ moments.covariance @ weights) * absorption)
     ground = samples.background if kernel else moments.mean[None]

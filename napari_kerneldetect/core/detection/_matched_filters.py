@@ -22,7 +22,9 @@ from ..space import (
 )
 from ._metric import Metric
 
+# It falls off slowly, so a target that is far from the background is not out of its reach.
 _KERNEL = InverseMultiquadric(1)
+# Every landmark costs a kernel value for each pixel, and there may be 64 targets in a pass.
 _TARGET_LANDMARKS = 16
 _FALSE_ALARM_LANDMARKS = 32
 _MAX_TARGETS = 500
@@ -85,7 +87,8 @@ class KernelBackground:
 
         The share `trim` of the samples that is most like a target is not its background.
         """
-        parts, shared = list(job.map(lambda t: self._fit(t, trim), targets)), len(self.landmarks)
+        parts = list(job.map(lambda t: self._fit(t, trim), targets))
+        shared = len(self.landmarks)
         landmarks = np.vstack([self.landmarks, *(part[0] for part in parts)])
         weights, at = np.zeros((len(landmarks), len(parts)), landmarks.dtype), shared
         for column, (own, weight, _, _) in enumerate(parts):
@@ -100,10 +103,8 @@ class KernelBackground:
     def _fit(self, target: Array, trim: float) -> tuple[Array, Array, float, Array]:
         scaled = self.scaler(target[sample_indices(len(target), _MAX_TARGETS, self.seed)])
         own = scaled[sample_indices(len(scaled), _TARGET_LANDMARKS, self.seed)]
-        landmarks, values = (
-            np.vstack([self.landmarks, own]),
-            _KERNEL(self.scaled, own).astype(float),
-        )
+        landmarks = np.vstack([self.landmarks, own])
+        values = _KERNEL(self.scaled, own).astype(float)
         mean = np.concatenate([self.mean, values.mean(axis=0)])
         values -= mean[-len(own) :]
         across = self.values.T @ values

@@ -98,6 +98,7 @@ def _parted(whitened: Array, signature: Array) -> tuple[Array, Array]:
 def _averaged(image: Array) -> Array:
     """Average with the neighbours by weight, since a plume is wider than the noise."""
     valid = np.isfinite(image[..., 0])
-    around, (amounts, weights) = Neighbours(valid), np.moveaxis(np.nan_to_num(image), 2, 0)
+    around = Neighbours(valid)
+    (amounts, weights) = np.moveaxis(np.nan_to_num(image), 2, 0)
     means = around.blurred(amounts * weights) / np.maximum(around.blurred(weights), _LEAST_WEIGHT)
     return np.where(valid, means, np.nan)[..., None].astype(np.float32)

@@ -25,6 +25,7 @@ from ._statistics import Statistic
 
 # A fifth of the accuracy promised, since the probes are only a sample.
 _SINGLE_PRECISION_ERROR = 2e-5
+# A batch's inputs take 4 MB in float32, however many columns they have.
 _BATCH_VALUES = 1 << 20
 
 
@@ -139,7 +140,8 @@ class Scorer(PixelScorer):
         # In one order, so that the sums do not depend on the file's interleave.
         inputs = np.ascontiguousarray(inputs) if first else inputs
         values = inputs @ others + self.bias[first:]
-        count, positive = len(self.signs) - first, int((self.signs[first:] > 0).sum())
+        count = len(self.signs) - first
+        positive = int((self.signs[first:] > 0).sum())
         energy = squared_norms(values[:, :positive]) - squared_norms(values[:, positive:count])
         if first:
             turned = times_lower(inputs.copy() if inputs is spectra else inputs, square)[:, :first]

@@ -21,6 +21,7 @@ from ._statistics import Statistic
 from ._window_tiles import TILE, Tile, corners, plan_tile
 
 MAX_WINDOW = 201
+# A kernel detector factorises a matrix with a row for each pixel of the window.
 MAX_KERNEL_WINDOW = 61
 _TRACE_SAMPLES = 400
 _MAX_FALSE_ALARMS = 32

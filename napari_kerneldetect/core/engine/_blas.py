@@ -9,6 +9,7 @@ from functools import cache
 from typing import Any
 
 _ACCELERATE = "/System/Library/Frameworks/Accelerate.framework/Accelerate"
+# The value of BLAS_THREADING_SINGLE_THREADED.
 _ACCELERATE_SINGLE_THREADED = 1
 
 
@@ -26,11 +27,9 @@ class _Keeper(threading.Thread):
 
     def __init__(self) -> None:
         super().__init__(name="kerneldetect-blas", daemon=True)
-        self.libraries, self.holding, self.release = (
-            _libraries(),
-            threading.Event(),
-            threading.Event(),
-        )
+        self.libraries = _libraries()
+        self.holding = threading.Event()
+        self.release = threading.Event()
 
     def run(self) -> None:
         try:
@@ -67,7 +66,8 @@ def single_threaded_blas() -> Iterator[None]:
 def limit_this_thread() -> None:
     """Limit the builds of BLAS whose setting belongs to each thread, such as MKL and Accelerate."""
     _libraries().select(threading_layer=["openmp", "intel", "gnu"]).limit(limits=1)
-    if (switch := _accelerate_switch()) is not None:
+    switch = _accelerate_switch()
+    if switch is not None:
         switch(_ACCELERATE_SINGLE_THREADED)
 
 

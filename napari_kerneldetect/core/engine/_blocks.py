@@ -13,11 +13,13 @@ from ._job import Job
 
 T = TypeVar("T")
 
+# Large enough that a block's overhead does not show, and small enough to cancel promptly.
 BLOCK_PIXELS = 16384
 # A batch stays in cache, yet is large enough that threads seldom wait for the GIL.
 BATCH_PIXELS = 1024
 #: For work that does so little for each pixel that the waiting would show.
 LARGE_BATCH = 4096
+# These two bound the memory of a pass, whatever the cube's width and the number of cores.
 _MAX_BLOCK_BYTES = 64 << 20
 _MAX_PENDING_BYTES = 256 << 20
 

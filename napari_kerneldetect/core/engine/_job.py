@@ -13,6 +13,7 @@ from ._blas import limit_this_thread, single_threaded_blas
 
 T = TypeVar("T")
 U = TypeVar("U")
+# A cancelled run stops within about this time.
 _POLL_SECONDS = 0.05
 
 

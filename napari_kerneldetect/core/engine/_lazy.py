@@ -75,14 +75,17 @@ class LazyArray(ABC):
                 if isinstance(part, slice)
                 else chosen - low
             )
-        if (kept := vars(self).get("_kept")) and kept.held[box[0]].all():
+        kept = vars(self).get("_kept")
+        if kept and kept.held[box[0]].all():
             return np.array(kept.values[tuple(box)][tuple(inside)])
         return self.read(*box)[tuple(inside)]
 
 
 class _Cropped(LazyArray):
     def __init__(self, source: Any, box: Box) -> None:
-        self.source, self.corner, self.dtype = source, [part.start for part in box], source.dtype
+        self.source = source
+        self.corner = [part.start for part in box]
+        self.dtype = source.dtype
         self.shape = (*(part.stop - part.start for part in box), source.shape[2])
 
     def read(self, rows: slice, cols: slice, bands: slice) -> Array:
@@ -121,7 +124,8 @@ class _Derived(LazyArray):
                 self.work(load_array(self.source[rows, cols, bands]), (rows, cols), bands), "f4"
             )
         parts = []
-        for top in range(rows.start, rows.stop, height := block_height(self.source)):
+        height = block_height(self.source)
+        for top in range(rows.start, rows.stop, height):
             box = slice(top, min(top + height, rows.stop)), cols
             parts.append(
                 _derive(self.work, self.source[self.around(box)], self.around(box), box)[
@@ -160,7 +164,8 @@ def lazy_map(
     # As a partial, the work is one task that Dask does not take apart.
     shared, parts = dask.delayed(partial(work), pure=False, traverse=False), []
     for rows in batches(data.shape[0], block_height(data)):
-        read = whole.around(box := (rows, slice(0, data.shape[1])))
+        box = (rows, slice(0, data.shape[1]))
+        read = whole.around(box)
         task = dask.delayed(_derive)(shared, data[read], read, box)
         parts.append(
             dask.array.from_delayed(task, (rows.stop - rows.start, *whole.shape[1:]), np.float32)

@@ -12,7 +12,9 @@ import numpy as np
 
 from .._types import Array
 
+# A run holds several such arrays, and must fit in 1 GiB.
 _MOST_IN_MEMORY = 64 << 20
+# A smaller array is made again sooner than a file for it would pay.
 _LEAST_KEPT = 64 << 20
 
 
@@ -43,7 +45,8 @@ class RowCache:
     """The rows of a costly array that have been read, in a temporary file."""
 
     def __init__(self, shape: tuple[int, ...], dtype: np.dtype) -> None:
-        self.values, self.held = _on_disk(shape, dtype), np.zeros(shape[0], bool)
+        self.values = _on_disk(shape, dtype)
+        self.held = np.zeros(shape[0], bool)
 
     @classmethod
     def where_worthwhile(cls, shape: tuple[int, ...], dtype: np.dtype) -> "RowCache | None":

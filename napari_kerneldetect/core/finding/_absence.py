@@ -24,7 +24,8 @@ def implant_log_odds(
     squares, found = host_squares(search.pixels) if which else np.empty(0), {}
     for at in which:
         material, band_set = search.materials[at], search.band_sets[at]
-        if (images := with_implants(squares, material.spectra, band_set.bands)) is None:
+        images = with_implants(squares, material.spectra, band_set.bands)
+        if images is None:
             continue
         scores = search.maps([at], job, Pixels(Cube(np.vstack(list(images)))))[0]
         odds = []
@@ -54,8 +55,10 @@ def notes_on_absent(
                 else "Even a whole pixel of it could be missed, as it is so like the background."
             )
         notes.append(" ".join([*words, *_on_doubtful(doubtful[at])]))
-    if rest := absent[MAX_IMPLANTED:]:
-        names, count = [search.names[at] for at in rest], sum(doubtful[at] for at in rest)
+    rest = absent[MAX_IMPLANTED:]
+    if rest:
+        names = [search.names[at] for at in rest]
+        count = sum(doubtful[at] for at in rest)
         notes.append(" ".join([f"Nor were these: {join_names(names)}.", *_on_doubtful(count)]))
     return [*map(Information, notes)]
 

@@ -33,7 +33,7 @@ class CandidateTable:
     scores: Array | LazyArray
     scales: Sequence[Scale]
     candidates: Candidates
-    #: What `implanted` gave for some materials that were not found.
+    #: What `implant_log_odds` gave for some materials that were not found.
     implants: dict[int, Array]
     #: The notes that depend on neither the sensitivity nor the verdicts.
     notes: tuple[str, ...]
@@ -81,15 +81,12 @@ class CandidateTable:
         if not any(material.gas for material in materials):
             return {}
         errors, masses = np.full((2, len(regions)), np.nan)
-        labels, maps = (
-            regions.labels(np.arange(1, len(regions) + 1, dtype=np.int32)),
-            dict[int, Array](),
-        )
+        labels = regions.labels(np.arange(1, len(regions) + 1, dtype=np.int32))
+        maps = dict[int, Array]()
         for at in np.flatnonzero([materials[i].gas for i in self.candidates.material]).tolist():
-            scale, mass = (
-                self.scales[own := self.candidates.material[at]],
-                materials[own].molar_mass,
-            )
+            own = self.candidates.material[at]
+            scale = self.scales[own]
+            mass = materials[own].molar_mass
             errors[at] = scale.unit / GAS_DEVIATIONS
             if mass and metres is not None:
                 if own not in maps:
@@ -201,7 +198,8 @@ def outline_columns(labels: Array, ids: Array, place: Georeference | None) -> di
 
 def _placed(area: Array, rows: Array, cols: Array, place: Georeference | None) -> dict[str, Array]:
     table = {"area": area}
-    if (metres := square_metres(place, rows, cols)) is not None:
+    metres = square_metres(place, rows, cols)
+    if metres is not None:
         table["area_m2"] = metres * area
     table |= {"row": rows, "col": cols}
     if place is not None:

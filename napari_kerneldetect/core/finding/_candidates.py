@@ -95,7 +95,8 @@ def read_spectra(
         depth[: _SEARCHED * bool(own.size)] = _SEARCHED_PIXELS
     best = Regions.joined([part.best(depth) for part, depth in zip(parts, depths, strict=True)])
     owners, order = best.owners, np.argsort(best.pixels, kind="stable")
-    ranks, digests = np.arange(len(owners)) - best.starts[owners], np.zeros(len(owners))
+    ranks = np.arange(len(owners)) - best.starts[owners]
+    digests = np.zeros(len(owners))
     peaks, sums = np.zeros((2, len(best), pixels.cube.shape[2]))
     for batch in batches(len(order), _READ):
         positions, back = np.unique(best.pixels[order[batch]], return_inverse=True)
@@ -106,7 +107,8 @@ def read_spectra(
         members = csr_array((np.ones(len(among)), (own[among], among)), (len(best), len(own)))
         sums += members @ spectra
         peaks[own[rank == 0]], digests[order[batch]] = spectra[rank == 0], _digests(spectra)
-    counts, drawn_on = np.minimum(best.area, _BEST_PIXELS), np.zeros(len(best), bool)
+    counts = np.minimum(best.area, _BEST_PIXELS)
+    drawn_on = np.zeros(len(best), bool)
     ends = np.cumsum([len(part) for part in parts])
     lists = np.searchsorted(ends, owners, "right")
     for at, own in enumerate(samples):

@@ -38,6 +38,7 @@ _SAME_DYE, _GLOWING = (0.6, 0.35), (0.2, 0.5)
 _ALIKE_SHARE = 0.6
 # This share of the photons may fall in any band, so that a stray one rules out no dye.
 _STRAY_LIGHT = 0.03
+# So many squares of 3 x 3 pixels stand for the image when its dyes are clustered.
 _SQUARES = 2000
 # A pixel below this share of its brightest neighbour has only that neighbour's blur.
 _HALO = 0.3
@@ -216,7 +217,8 @@ class Dyes:
         # Single pixels have too few photons to show a shape.
         self.counts = np.nan_to_num(pixels.squares(_SQUARES, 3)[..., bands]).mean(axis=(1, 2))
         self.counts = self.counts.clip(0)
-        if not (photons := self.counts.sum(axis=1)).any():
+        photons = self.counts.sum(axis=1)
+        if not photons.any():
             raise ValueError("The cube holds no photon; check its bands and its no-data value.")
         roots = np.sqrt(_shapes(self.counts))
         nearest = squared_distances(roots, _clusters(roots, photons)).argmin(axis=1)
@@ -229,7 +231,8 @@ class Dyes:
 
     def cover(self, spectra: Array, false_alarms: Array, drawn: bool) -> Dye:
         """Return the cover of a dye's ``(n, bands)`` spectra."""
-        total, photons = spectra.sum(axis=0, keepdims=True), self.counts.sum(axis=1)
+        total = spectra.sum(axis=0, keepdims=True)
+        photons = self.counts.sum(axis=1)
         shares = self._shares(total, false_alarms)
         if drawn:
             # A small drawing has few photons, and other grains would not share their noise.

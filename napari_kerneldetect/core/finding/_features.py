@@ -15,6 +15,7 @@ from ._regions import Regions
 _CLUTTER_RANK, _OTHER_KIND, _LEAST_CLUTTER = 30, 0.65, 0.3
 # Anomalies whose directions differ by this cosine distance count as half alike.
 _ALIKE = 0.07
+# Anomalies are compared in pairs, so only with the highest so many.
 _MAX_COMPARED = 1000
 
 
@@ -79,7 +80,8 @@ def material_features(
     """Describe the candidates of a rare material by how they compare with it."""
     ground, means = band_set.ground, band_set.on_bands(read.mean)
     target = material.spectra.mean(axis=0, keepdims=True)
-    (signature,), best = ground.whitened(target), ground.whitened(band_set.on_bands(read.best))
+    (signature,) = ground.whitened(target)
+    best = ground.whitened(band_set.on_bands(read.best))
     length = max(float(np.linalg.norm(signature)), 1e-30)
     along, energy = best @ signature / length, (best**2).sum(axis=1).clip(1e-30)
     fit = ground.explain(means, target)[0][:, 0]

@@ -194,7 +194,9 @@ class Found:
             If no object is listed.
         """
         spectra = object_spectra(repaired_cube(self), self.detections, progress)
-        return replace(spectra, files=self.cube.files)
+        sources = (given for _, given in sources_of(self.recipe.materials, self.cube))
+        libraries = [file for own in sources if isinstance(own, Spectra) for file in own.files]
+        return replace(spectra, files=(*self.cube.files, *dict.fromkeys(libraries)))
 
     def portable(self) -> Recipe:
         """Return a recipe that repeats this run, and that can be saved or used on other cubes.
@@ -219,7 +221,8 @@ class Found:
 
 def scores_of(found: Found, which: Sequence[int]) -> Array:
     """Return the ``(rows, cols, n)`` scores of some materials, in one pass at most."""
-    if isinstance(scores := found.scores, np.ndarray):
+    scores = found.scores
+    if isinstance(scores, np.ndarray):
         return scores[..., which]
     return np.moveaxis(np.asarray(found._listing.search.maps(which, Job())), 0, 2)
 
@@ -286,7 +289,8 @@ def list_objects(
     counts = np.bincount(candidates.material[odds > -np.inf], minlength=search.count)
     doubtful = {at: int(count) for at, count in enumerate(counts) if at not in present}
     notes = (*listing.notes, *notes_on_absent(search, doubtful, listing.implants, least))
-    objects, labels = _detections(listing, odds, shown), search.pixels.paste(labels, 0)
+    objects = _detections(listing, odds, shown)
+    labels = search.pixels.paste(labels, 0)
     return Found(cube, recipe, labels, objects, notes, listing, judged, odds, given_weights)
 
 

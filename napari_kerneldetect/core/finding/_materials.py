@@ -33,6 +33,7 @@ from ..runs import Materials, Recipe, doubts_about, material_names
 
 #: A material's name and samples. With no name, the samples are a library with names of its own.
 Source: TypeAlias = tuple[str | None, Selection]
+# A map of materials has 16 bits, and each costs a fit.
 MAX_MATERIALS = 10_000
 # A band is used if this share of the materials has it. The others' gaps are bridged.
 _COVERAGE = 0.95
@@ -78,7 +79,8 @@ def with_gathered(given: Materials, cube: Cube, notes: list[str]) -> Materials:
 
 def with_drawings(recipe: Recipe, cube: Cube) -> Recipe:
     """Return a portable recipe of materials that are gathered from cubes, on one of those."""
-    materials = with_gathered(recipe.materials, cube, notes := list[str]())
+    notes = list[str]()
+    materials = with_gathered(recipe.materials, cube, notes)
     warn(notes)
     scene = scene_sample(cube, recipe.nodata)
     return replace(recipe, materials=materials, steps=steps_of(cube), scene=scene)
@@ -97,7 +99,8 @@ def sources_of(given: Materials, cube: Cube) -> list[Source]:
     array: Array = np.ma.filled(np.ma.asarray(given), 0)
     if array.shape != cube.shape[:2] or array.dtype == bool:
         return [("target", given)]
-    numbers = np.unique(array := np.nan_to_num(array))
+    array = np.nan_to_num(array)
+    numbers = np.unique(array)
     if (numbers != numbers.round()).any() or len(numbers) > MAX_MATERIALS:
         if array.shape[1] == cube.shape[2]:
             return [("target", given)]
@@ -131,7 +134,8 @@ def _rejoined(sources: list[Source]) -> Iterator[Source]:
         )
 
     for _, group in groupby(sources, library):
-        if len(run := list(group)) == 1:
+        run = list(group)
+        if len(run) == 1:
             yield run[0]
             continue
         parts = cast(list[tuple[str, Spectra]], run)
@@ -164,9 +168,14 @@ def read_materials(
             found.append(
                 Material(own, spectra[which], spectra[which], every, is_gas(given), drawn, mass)
             )
-    if len(found) > MAX_MATERIALS:
-        raise ValueError(f"There are {len(found)} materials; choose at most {MAX_MATERIALS}.")
+    check_material_count(len(found))
     return found
+
+
+def check_material_count(count: int) -> None:
+    """Refuse more materials than a search can have."""
+    if count > MAX_MATERIALS:
+        raise ValueError(f"There are {count} materials; choose at most {MAX_MATERIALS}.")
 
 
 def _covered(material: Material) -> Array:
@@ -185,9 +194,10 @@ def on_own_bands(materials: list[Material], bands: Array, notes: list[str]) -> l
         largest = [*largest[: _MAX_BAND_SETS - 1], rest]
     found: dict[int, Material] = {}
     for group in largest:
-        members, said = [materials[at] for at in group], list(notes) if len(largest) == 1 else []
+        members = [materials[at] for at in group]
+        said = list(notes) if len(largest) == 1 else []
         found |= zip(group, on_shared_bands(members, bands, said), strict=True)
-        whose = f"For {join_names([each.name for each in members])}: " * (len(largest) > 1)
+        whose = f"For {join_names([each.name for each in members])}: " if len(largest) > 1 else ""
         notes += [whose + note for note in said if note not in notes]
     return [found[at] for at in range(len(materials))]
 
@@ -228,7 +238,8 @@ def on_shared_bands(materials: list[Material], bands: Array, notes: list[str]) -
 def bands_of(cube: Cube, spectra: Array, notes: list[str]) -> Array:
     """Return the bands that hold data in a background's sample, and note the others."""
     bands = usable_bands(cube, spectra, "background") & ~empty_bands(spectra)
-    if (left_out := cube.good_bands & ~bands).any():
+    left_out = cube.good_bands & ~bands
+    if left_out.any():
         notes.append(f"Bands {describe_bands(left_out)} hold no data: left out.")
     return bands
 
@@ -240,6 +251,6 @@ def short_name(name: str) -> str:
 
 def join_names(names: list[str], most: int = 5) -> str:
     """Return some names for a sentence."""
-    return ", ".join(map(short_name, names[:most])) + f" and {len(names) - most} more" * (
-        len(names) > most
+    return ", ".join(map(short_name, names[:most])) + (
+        f" and {len(names) - most} more" if len(names) > most else ""
     )

@@ -126,7 +126,8 @@ def split_touching(regions: Regions) -> Regions:
         sides = np.ptp(np.divmod(regions.pixels[span], regions.shape[1]), axis=1) + 1
         if (sides == regions.shape).any() and regions.area[at] > 0.3 * np.prod(regions.shape):
             continue
-        if (lobes := _lobes(*np.divmod(regions.pixels[span], regions.shape[1]))) is not None:
+        lobes = _lobes(*np.divmod(regions.pixels[span], regions.shape[1]))
+        if lobes is not None:
             owners[span] = count + lobes
             count += int(lobes.max()) + 1
     if count == len(regions):

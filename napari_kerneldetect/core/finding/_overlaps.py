@@ -63,7 +63,8 @@ def without_overlaps(search: Search, candidates: Candidates) -> Candidates:
     if search.count == 1:
         return candidates
     regions, material = candidates.regions, candidates.material
-    rare, fits = np.isnan(candidates.share), np.zeros((len(candidates), search.count), np.float32)
+    rare = np.isnan(candidates.share)
+    fits = np.zeros((len(candidates), search.count), np.float32)
     fits[rare] = fits_of(search, candidates.spectra[rare])[0]
     own_fit = fits[np.arange(len(fits)), material]
     likely = rare & (candidates.log_odds >= least_log_odds(1))
@@ -71,10 +72,8 @@ def without_overlaps(search: Search, candidates: Candidates) -> Candidates:
     # A doubtful candidate never takes pixels from a likely one, so an entry for something that
     # is not there changes no other material's objects.
     turn = np.select([likely, plausible, ~rare], [0, 1, 2], 3)
-    holder, claim = (
-        np.full(np.prod(regions.shape), -1, np.int32),
-        np.zeros(regions.shape, "f4").ravel(),
-    )
+    holder = np.full(np.prod(regions.shape), -1, np.int32)
+    claim = np.zeros(regions.shape, "f4").ravel()
     for at in np.lexsort((-own_fit, turn)):
         span = regions.span(at)
         pixels = regions.pixels[span]
@@ -90,7 +89,8 @@ def without_overlaps(search: Search, candidates: Candidates) -> Candidates:
     held = holder[regions.pixels] == regions.owners
     for at in np.unique(regions.owners[~held & rare[regions.owners]]):
         # What is left beyond another object is that one's rim, and no part of this.
-        own = np.flatnonzero(held[span := regions.span(at)]) + span.start
+        span = regions.span(at)
+        own = np.flatnonzero(held[span]) + span.start
         held[own] = _joined_to_first(*np.divmod(regions.pixels[own], regions.shape[1]))
     area = np.bincount(regions.owners[held], minlength=len(regions))
     left = Regions(regions.shape, regions.pixels[held], regions.values[held], area)

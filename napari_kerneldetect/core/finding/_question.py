@@ -101,7 +101,11 @@ class Questions:
             ]
             if names:
                 other = COMMON if kind == RARE else RARE
-                remedy = f" To overrule that, set the question to {other}." * (self.asked == "auto")
+                remedy = (
+                    f" To overrule that, set the question to {other}."
+                    if self.asked == "auto"
+                    else ""
+                )
                 notes.append(Information(f"Taken as {words}: {join_names(names)}.{remedy}"))
         return notes
 

@@ -119,7 +119,9 @@ def peak_regions(image: Array, floor: float, saddle: float, outline: float) -> R
     # float64 copies of the whole image, which a large cube has no room for.
     pixels = np.flatnonzero(image > floor)
     pixels = pixels[np.argsort(-image.ravel()[pixels], kind="stable")]
-    values, count, width = image.ravel()[pixels] - floor, len(pixels), image.shape[1] + 2
+    values = image.ravel()[pixels] - floor
+    count = len(pixels)
+    width = image.shape[1] + 2
     ranks = np.full((image.shape[0] + 2) * width, count, np.int32)
     padded = pixels + 2 * (pixels // image.shape[1]) + width + 1
     ranks[padded] = np.arange(count)

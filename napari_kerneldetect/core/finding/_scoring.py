@@ -97,7 +97,8 @@ class Search:
             ground = self.background.samples(band_set.bands, 0, 0, target)
             places = self.pixels.cube.wavelengths
             places = None if places is None else places[band_set.bands]
-            if plumes := PlumeFilter.fit(ground, target.mean(axis=0), places, rejected):
+            plumes = PlumeFilter.fit(ground, target.mean(axis=0), places, rejected)
+            if plumes:
                 self.notes.append(Information("A gas's scores are its amounts, from log radiance."))
                 return plumes
             self.notes.append("The values are no light, so a gas's amounts are only rough.")
@@ -173,7 +174,8 @@ class Search:
     def scale(self, at: int, scores: Array) -> Scale:
         """Return a material's scale, from its scores in the region's box."""
         values = scores.ravel()[:: scores.size // _GLANCE + 1]
-        if not (values := values[np.isfinite(values)]).size:
+        values = values[np.isfinite(values)]
+        if not values.size:
             raise ValueError("No pixel could be scored, as no-data surrounds them; check the cube.")
         logarithmic = not (self.materials or self.settings.automatic)
         values = np.log(np.maximum(values, 1e-30)) if logarithmic else values

@@ -57,7 +57,8 @@ def revised_log_odds(
     """Return the candidates' ``(n,)`` log odds after some verdicts, which judged `spectra`."""
     odds = candidates.log_odds.copy()
     for name in {verdict.material for verdict in verdicts} & set(search.names):
-        band_set = search.band_sets[at := search.names.index(name)]
+        at = search.names.index(name)
+        band_set = search.band_sets[at]
         given = np.flatnonzero([verdict.material == name for verdict in verdicts])
         own = given[sample_indices(len(given), _MAX_VERDICTS, 0)].tolist()
         judged = _directions(band_set, spectra[own])

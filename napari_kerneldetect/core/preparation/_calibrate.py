@@ -104,18 +104,20 @@ def calibrate(
         if isinstance(each, Cube)
         for name in each.files
     ]
-    faults, frames, how = list[str](), None, f"the empirical line through {len(panels)} panels"
+    faults = list[str]()
+    frames = None
+    how = f"the empirical line through {len(panels)} panels"
     if len(panels) > 1:
         gain, offset = _empirical_line(cube, panels, faults)
     else:
-        bright, black = (
-            reference_of(cube, white, "white", faults),
-            reference_of(cube, dark, "dark", faults),
-        )
+        bright = reference_of(cube, white, "white", faults)
+        black = reference_of(cube, dark, "dark", faults)
         own = black if white_dark is None else reference_of(cube, white_dark, "dark", faults)
         ratio, how = _exposure_ratio(cube, white, dark, faults), "a white reference"
-        how += " and a dark one" * (dark is not None) + ", pixel by pixel" * bool(bright.frame)
-        how += f"; the scene's exposure was {ratio:.3g} times the white's" * (ratio != 1)
+        how += (" and a dark one" if dark is not None else "") + (
+            ", pixel by pixel" if bright.frame else ""
+        )
+        how += f"; the scene's exposure was {ratio:.3g} times the white's" if ratio != 1 else ""
         faults += doubts_on_dark(bright, black)
         low, noise, white_noise = black.mean, black.noise, bright.noise
         span = (bright.mean - own.mean) * ratio
@@ -136,14 +138,16 @@ def calibrate(
     bad = lost.mean(axis=0) > 0.5
     if (bad | ~cube.good_bands).all():
         raise ValueError("White is nowhere brighter than dark; check that they are not swapped.")
-    notes = [
-        f"Bands {describe_bands(bad)} cannot be calibrated, as white and dark nearly agree or a "
-        "reference is unusable there: left out."
-    ] * bool((bad & cube.good_bands).any())
-    if not faults and (count := np.count_nonzero(lost[:, cube.good_bands & ~bad])):
+    notes = []
+    if (bad & cube.good_bands).any():
         notes.append(
-            f"White and dark nearly agree in {count} detector elements, which became no-data."
+            f"Bands {describe_bands(bad)} cannot be calibrated, as white and dark nearly agree or "
+            "a reference is unusable there: left out."
         )
+    count = np.count_nonzero(lost[:, cube.good_bands & ~bad])
+    if count:
+        cause = "White and dark nearly agree" + (", or a reference is unusable," if faults else "")
+        notes.append(f"{cause} in {count} detector elements, which became no-data.")
     # Undeclared no-data would lose its one spectrum to the elements' different gains.
     marked = marked_by(
         cube,
@@ -206,7 +210,8 @@ class _Frames:
             return own(values.reshape(-1, values.shape[2])).reshape(values.shape)
 
         def part(reference: Reference) -> Array:
-            if (frame := reference.frame) is None:
+            frame = reference.frame
+            if frame is None:
                 return reference.mean[box[1] if len(reference.mean) > 1 else slice(None)]
             values = load_array(frame.data[box])
             return np.where(

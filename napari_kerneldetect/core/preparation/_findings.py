@@ -126,17 +126,19 @@ def build_screening(
         assert repairs.elements is not None
         assert found.striped is not None
         predicted = "predicted from the other bands"
-        if count := np.count_nonzero(repairs.elements):
+        count = np.count_nonzero(repairs.elements)
+        if count:
             text = _counted(count, "detector element is", "detector elements are")
             text += " dead, hot or flagged"
             bands = used.copy()
             bands[used] = repairs.elements.any(axis=0)
             if report("elements", text, predicted, repairs.elements.any(axis=1), bands):
                 changes["elements"] = _widened(pixels, 1, repairs.elements, False)
-        if (gaps := held & (checks.missing > 0)).any():
+        gaps = held & (checks.missing > 0)
+        if gaps.any():
             hopeless = gaps & (checks.missing > max(MAX_GAPS * used.sum(), 1))
-            action = predicted + f", but for {share(hopeless)} that lack too many" * bool(
-                hopeless.any()
+            action = predicted + (
+                f", but for {share(hopeless)} that lack too many" if hopeless.any() else ""
             )
             if report("missing", f"Single values are missing in {share(gaps)}", action, gaps):
                 changes["missing"] = True
@@ -146,15 +148,14 @@ def build_screening(
         }
         for axis, name, striped in ((1, "column", found.striped), (0, "row", checks.striped)):
             table = tables[axis]
-            if (broad := broad_gains(np.moveaxis(checks.brightness, axis, 0))) is not None:
+            broad = broad_gains(np.moveaxis(checks.brightness, axis, 0))
+            if broad is not None:
                 gain, offset = table or (
                     np.ones((len(broad), 1), "f4"),
                     np.zeros((len(broad), 1), "f4"),
                 )
-                table, striped = (
-                    (gain * broad[:, None], offset * broad[:, None]),
-                    striped | (np.abs(broad - 1) > 0.003),
-                )
+                table = (gain * broad[:, None], offset * broad[:, None])
+                striped = striped | (np.abs(broad - 1) > 0.003)
             text = f"{_counted(int(striped.sum()), f'{name} is', f'{name}s are')} striped"
             if table and report("stripes", text, "evened out", np.expand_dims(striped, 1 - axis)):
                 changes[f"{name}s"] = (

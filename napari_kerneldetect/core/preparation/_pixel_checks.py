@@ -28,8 +28,10 @@ class PixelChecks(NamedTuple):
 def check_block(found: Survey, good: Array, rows: Rows) -> tuple[ValueSummary, PixelChecks]:
     """Measure one block."""
     values, repairs = rows.known(), found.repairs
-    box, gaps = (slice(0, len(values)), slice(0, values.shape[1])), np.isnan(values)
-    missing, zeros = count_in_pixels(gaps).astype(np.int32), np.zeros(rows.shape, "f4")
+    box = (slice(0, len(values)), slice(0, values.shape[1]))
+    gaps = np.isnan(values)
+    missing = count_in_pixels(gaps).astype(np.int32)
+    zeros = np.zeros(rows.shape, "f4")
     lines = Stripes(
         np.ones_like(values[:, 0]), np.zeros_like(values[:, 0]), np.zeros(len(values), bool)
     )
@@ -48,7 +50,8 @@ def check_block(found: Survey, good: Array, rows: Rows) -> tuple[ValueSummary, P
         plain, whole = values, np.ones(rows.shape, bool)
         if gaps.any() or clipped.any() or repairs.elements.any() or repairs.columns:
             plain = replace(repairs, neighbours=0).mend(values.copy(), box).values
-            whole = count_in_pixels(left := np.isnan(plain)) == 0
+            left = np.isnan(plain)
+            whole = count_in_pixels(left) == 0
             plain[left] = 0
         lines = in_rounds(found.rows, plain, whole)
         repairs = replace(repairs, rows=lines[:2] if lines.plain.any() else None)

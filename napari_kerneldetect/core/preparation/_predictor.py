@@ -9,6 +9,7 @@ from .._types import Array
 from ..data import Moments, principal_axes, sample_indices
 from ..engine import BATCH_PIXELS, batches
 
+# Dozens of pixels for each band, which a steady inverse covariance needs.
 _FIT_PIXELS = 12_000
 # A pixel that lacks more than this share of its bands stays no-data.
 MAX_GAPS = 0.3
@@ -16,6 +17,7 @@ MAX_GAPS = 0.3
 _SPIKE_BANDS = 20
 # A spike is this many times the pixel's usual error, and its neighbours' once it is mended.
 _SPIKE, _ALONE = 8.0, 4.0
+# At most so many spikes are sought in one pixel.
 _ROUNDS = 12
 
 
@@ -90,14 +92,18 @@ class Predictor:
             large = np.flatnonzero(np.abs(errors, out=errors) > _SPIKE)
             suspects.append(part.start + large // bands)
         rows = np.unique(np.concatenate(suspects))
-        work, errors, taken = spectra[rows], np.abs(self.errors(spectra[rows])), gaps[rows]
+        work = spectra[rows]
+        errors = np.abs(self.errors(spectra[rows]))
+        taken = gaps[rows]
         # Spikes hide one another, so all suspects are set aside before any is judged.
         active = np.arange(len(rows))
         for _ in range(min(_ROUNDS, bands // 8)):
             taken[active, errors[active].argmax(axis=1)] = True
-            self.supply(part := work[active], taken[active])
+            part = work[active]
+            self.supply(part, taken[active])
             work[active], errors[active] = part, np.abs(self.errors(part))
-            if not (active := active[errors[active].max(axis=1, initial=0) > _SPIKE]).size:
+            active = active[errors[active].max(axis=1, initial=0) > _SPIKE]
+            if not active.size:
                 break
         size = np.abs(spectra[rows] - work) / self.noise * ~gaps[rows]
         usual = np.maximum(np.median(errors, axis=1, keepdims=True) / 0.6745, 1)

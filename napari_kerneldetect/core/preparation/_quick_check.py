@@ -6,7 +6,9 @@ from .._types import Array
 from ..data import Pixels, are_counts, describe_bands, principal_axes, screening_of, steps_of
 from ._predictor import Predictor
 
+# The check runs before every detector, so it must take milliseconds.
 _SAMPLES = 1000
+# Lines are striped if their pixels have this share of their residuals in common.
 _STRIPED = 0.2
 _REMEDY = "Screening repairs that: use core.screen, --repair or Prepare in the viewer."
 
@@ -24,13 +26,15 @@ def quick_damage_check(pixels: Pixels) -> list[str]:
     held = known.any(axis=1)
     bands = 2 * known.sum(axis=0) > held.sum()
     whole, signs = known[:, bands].all(axis=1) & held, []
-    if (lost := 1 - whole.sum() / max(held.sum(), 1)) > 0.002 and bands.any():
+    lost = 1 - whole.sum() / max(held.sum(), 1)
+    if lost > 0.002 and bands.any():
         signs.append(f"{lost:.1%} of the pixels lack a value in some band, and get no result")
     values, positions = values[whole], positions[whole]
     bands &= np.ptp(values, axis=0) > 0 if len(values) else False
     if bands.sum() >= 12 and len(values) > 2 * bands.sum():
         names = np.zeros(len(pixels.cube.good_bands), bool)
-        predictor = Predictor.fit(values := values[:, bands])
+        values = values[:, bands]
+        predictor = Predictor.fit(values)
         noise, errors = predictor.noise, predictor.errors(values)
         # Only noise that outweighs the scene's faint detail misleads a detector.
         unexplained = (noise / predictor.spread) ** 2

@@ -183,7 +183,8 @@ def _beyond_the_panel(mean: Array, faults: list[str]) -> Array:
     profile = np.ma.masked_invalid(mean).mean(axis=1).filled(np.nan)
     if len(profile) <= 8 or np.isnan(profile).any() or not (edges := _steps(profile) > _EDGE).any():
         return np.zeros(len(profile), bool)
-    level, at = median_filter(profile, 7, mode="nearest"), np.flatnonzero(edges)
+    level = median_filter(profile, 7, mode="nearest")
+    at = np.flatnonzero(edges)
     beyond = level < np.median(np.maximum(level[at], level[at + 3])) / _EDGE**0.5
     faults.append(
         f"The white reference is uneven: {beyond.sum()} columns lie beyond a sharp edge, and are "
@@ -208,7 +209,8 @@ def panel_mean(cube: Cube, mask: ArrayLike, name: str, faults: list[str]) -> Arr
         faults.append(f"The {name} is uneven in brightness; outline only the evenly lit panel.")
     stored = ((values[kept] - cube.offset) / cube.scale).round(9)
     mean = np.ma.masked_invalid(values[kept]).mean(axis=0).filled(np.nan)
-    if (clipped := stored >= _ceiling(stored)).any():
+    clipped = stored >= _ceiling(stored)
+    if clipped.any():
         faults.append(_saturated(name, clipped.any(axis=0), lost := clipped.mean(axis=0) > 0.2))
         mean[lost] = np.nan
     return np.asarray(mean)
@@ -220,9 +222,11 @@ def doubts_on_dark(white: Reference, dark: Reference) -> list[str]:
     if len(low) < 8 or not 0.02 * np.ptp(high) < np.ptp(low) < 0.9 * np.ptp(high):
         return []
     lit = np.corrcoef(high, low)[0, 1] > 0.95
-    return [
-        "The dark reference has the lamp's spectrum, so light leaked in; record it again."
-    ] * bool(lit)
+    return (
+        ["The dark reference has the lamp's spectrum, so light leaked in; record it again."]
+        if lit
+        else []
+    )
 
 
 def doubts_on_result(spectra: Array) -> list[str]:
@@ -231,10 +235,15 @@ def doubts_on_result(spectra: Array) -> list[str]:
     over, under = (
         float(np.mean(each)) if level.size else 0 for each in (level > 1.2, level < -0.02)
     )
-    return [
-        f"{over:.0%} of the scene is brighter than the white, with a reflectance above 1.2. Check "
-        "that both had the same exposure and light."
-    ] * (over > 0.02) + [
-        f"{under:.0%} of the scene has a negative reflectance. Check that the dark reference had "
-        "no light and the same exposure, and the panels' reflectances."
-    ] * (under > 0.02)
+    doubts = []
+    if over > 0.02:
+        doubts.append(
+            f"{over:.0%} of the scene is brighter than the white, with a reflectance above 1.2. "
+            "Check that both had the same exposure and light."
+        )
+    if under > 0.02:
+        doubts.append(
+            f"{under:.0%} of the scene has a negative reflectance. Check that the dark reference "
+            "had no light and the same exposure, and the panels' reflectances."
+        )
+    return doubts

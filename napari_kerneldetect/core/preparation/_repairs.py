@@ -10,6 +10,7 @@ from ..data import Decoder
 from ..engine import Box
 from ._predictor import MAX_GAPS, Predictor, count_in_pixels
 
+# A pixel that lacks more than this share of its bands has too few left to predict them from.
 _MAX_CLIPPED = 0.9
 
 
@@ -79,15 +80,18 @@ class Repairs:
         # Most blocks are whole, and are then mended where they lie.
         in_place = usable.all() and values.flags.c_contiguous and not clipped.any()
         if in_place:
-            spectra, unknown = values.reshape(-1, shape[2]), gaps.reshape(-1, shape[2])
+            spectra = values.reshape(-1, shape[2])
+            unknown = gaps.reshape(-1, shape[2])
         else:
             spectra, unknown = values[usable], (gaps | clipped)[usable]
         self.predictor.supply(spectra, unknown)
         sizes = np.zeros(shape[:2], np.float32)
         if self.neighbours:
-            places, odd = np.flatnonzero(usable), self.predictor.spikes(spectra, unknown)
+            places = np.flatnonzero(usable)
+            odd = self.predictor.spikes(spectra, unknown)
             hit = _keep_isolated(odd, places, shape[1], self.neighbours)
-            self.predictor.supply(part := spectra[hit], odd[hit] | unknown[hit])
+            part = spectra[hit]
+            self.predictor.supply(part, odd[hit] | unknown[hit])
             change = np.abs(spectra[hit] - part) * odd[hit] / self.predictor.noise
             spectra[hit], sizes.ravel()[places[hit]] = part, change.max(axis=1, initial=0)
         if clipped.any():

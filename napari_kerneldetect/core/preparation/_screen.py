@@ -33,7 +33,10 @@ REPAIRS = ("no-data", "bands", "elements", "missing", "stripes", "spikes", "satu
 ALIGNMENT = "alignment"
 # Up to this many values, a cube is read once and studied whole.
 _SMALL = 12_000_000
+# A larger one is studied on strips of about 4 million values in all. A wide one gets more,
+# up to the second figure, as a column's stripe needs three rows from each strip to show.
 _SURVEY, _MAX_SURVEY, _STRIPS = 4_000_000, 24_000_000, 16
+# A sample's columns are screened together with so many to each side.
 _BESIDE = 4
 
 
@@ -103,7 +106,8 @@ def screen_pixels(
 ) -> Screening:
     """Do the work of `screen`. What the user `marked` is never taken for no-data."""
     first = []
-    if (shifts := band_shifts(source)) is not None:
+    shifts = band_shifts(source)
+    if shifts is not None:
         problem = f"The bands are out of register by up to {np.hypot(*shifts.T).max():.1f} pixels"
         action = "aligned" if ALIGNMENT in on else "left as it is, until you ask for alignment"
         first.append(Finding(ALIGNMENT, problem, action, np.hypot(*shifts.T) > 0))
@@ -196,18 +200,22 @@ class Preparation(NamedTuple):
 
     def screen(self, cube: Cube, job: Job) -> Screening:
         """Screen a cube, even if nothing is to be repaired."""
-        warn((pixels := self.reader(cube)).cube.notes)
+        pixels = self.reader(cube)
+        warn(pixels.cube.notes)
         return screen_pixels(pixels, check_repairs(self.repairs), (), job)
 
     def apply(
         self, cube: Cube, marked: Sequence[Array], job: Job, side: int = 1
     ) -> tuple[Pixels, list[str]]:
         """Return the reader of a cube with these choices applied, and notes."""
-        notes = list((pixels := self.reader(cube, side)).cube.notes)
+        pixels = self.reader(cube, side)
+        notes = list(pixels.cube.notes)
         if self.repairs and screening_of(cube) is None:
             found = screen_pixels(pixels, check_repairs(self.repairs), marked, job)
-            pixels, notes = replace(pixels, cube=found.cube), [*notes, *map(Damage, found.findings)]
-            if (wider := self.with_samples(cube, marked)) is not None:
+            pixels = replace(pixels, cube=found.cube)
+            notes = [*notes, *map(Damage, found.findings)]
+            wider = self.with_samples(cube, marked)
+            if wider is not None:
                 reader = wider.reader(cube)
                 beyond = screen_pixels(reader, check_repairs(self.repairs), marked, job.part(1, 1))
                 pixels = replace(pixels, beyond=beyond.cube)

@@ -14,7 +14,9 @@ from .._types import Array
 from ..data import Moments, principal_axes
 from ..engine import LARGE_BATCH, batches, times_lower
 
+# The mean of fewer pixels says more of the ground than of the sensor.
 _SHORTEST = 16
+# With fewer bands, there is no direction in which the scene is quiet.
 _FEWEST_BANDS = 12
 # The share of the scene's variance that is taken to survive in the mean of a line.
 _SURVIVING = 0.1
@@ -57,7 +59,8 @@ def _means(lines: Array, weights: Array) -> Array:
 def _without_outliers(lines: Array, valid: Array, whitener: Array) -> Array:
     """Return a mask without the oddest pixels of each line, which may be targets."""
     lower = np.array(np.linalg.qr(whitener.T, "r"), lines.dtype, order="F").T
-    distance, means = np.empty(valid.shape, lines.dtype), _means(lines, valid).astype(lines.dtype)
+    distance = np.empty(valid.shape, lines.dtype)
+    means = _means(lines, valid).astype(lines.dtype)
     for part in batches(len(lines), max(LARGE_BATCH // lines.shape[1], 1)):
         offsets = np.subtract(lines[part], means[part, None], order="C")
         whitened = times_lower(offsets.reshape(-1, len(lower)), lower)
@@ -86,7 +89,8 @@ def _with_fields(values: Array, vectors: Array, means: Array) -> tuple[Array, Ar
     left, sizes, axes = np.linalg.svd(means - means.mean(axis=0), full_matrices=False)
     gradual = ((left[1:] * left[:-1]).sum(axis=0) > _GRADUAL) & (np.arange(len(sizes)) < _FIELDS)
     within = (axes @ vectors) ** 2 @ values
-    if not (gradual := gradual & (sizes**2 / len(means) > within)).any():
+    gradual = gradual & (sizes**2 / len(means) > within)
+    if not gradual.any():
         return values, vectors
     fields = axes[gradual].T * sizes[gradual] / np.sqrt(_SURVIVING * len(means))
     more, vectors = principal_axes((vectors * values) @ vectors.T + fields @ fields.T)
@@ -125,7 +129,8 @@ class StripeModel:
         kept = _without_outliers(lines, valid, vectors / np.sqrt(values))
         means = _means(lines, kept).astype(float)
         values, vectors = _with_fields(values, vectors, means)
-        centre, whitener = np.median(means @ vectors, axis=0) @ vectors.T, vectors / np.sqrt(values)
+        centre = np.median(means @ vectors, axis=0) @ vectors.T
+        whitener = vectors / np.sqrt(values)
         offsets, scene = means - centre, _SURVIVING * (vectors * values) @ vectors.T
         strength = _strength(offsets, whitener)
         seen = np.median(strength) > _FAINT or strength.max() > _PLAIN
@@ -223,12 +228,15 @@ def fit_rounds(
     lines: Array, valid: Array, for_others: bool
 ) -> tuple[tuple[StripeModel, ...], Stripes | None]:
     """Return the models to apply in turn, and what they make of these lines if any is striped."""
-    if (first := StripeModel.fit(lines, valid, for_others=for_others)) is None:
+    first = StripeModel.fit(lines, valid, for_others=for_others)
+    if first is None:
         return (), None
-    if not (found := first(lines, valid)).plain.any():
+    found = first(lines, valid)
+    if not found.plain.any():
         return (first,), None
     # The first round removes most of the stripes, and with them what blurs the scene's model.
-    second = StripeModel.fit(lines := found.mend(lines), valid, for_others=False)
+    lines = found.mend(lines)
+    second = StripeModel.fit(lines, valid, for_others=False)
     if second is None or not (more := second(lines, valid, found.plain)).plain.any():
         return (first,), found
     return (first, second), found.then(more)
@@ -291,7 +299,8 @@ def _smooth(errors: Array) -> Array:
 
 def _outlier_scatter(lines: Array, valid: Array, means: Array, whitener: Array) -> Array:
     """Return the scatter of the pixels that differ most from their lines, along its main axes."""
-    means, loud = means.astype(lines.dtype), whitener[:, : len(whitener) // 4].astype(lines.dtype)
+    means = means.astype(lines.dtype)
+    loud = whitener[:, : len(whitener) // 4].astype(lines.dtype)
     distance = np.empty(valid.shape, lines.dtype)
     for part in batches(len(lines), max(LARGE_BATCH // lines.shape[1], 1)):
         offsets = (lines[part] - means[part, None]).reshape(-1, len(loud))

@@ -14,7 +14,9 @@ from ._stripes import StripeModel, fit_rounds
 # A band is noise if its signal-to-noise ratio, in standard deviations, is below the first, or
 # below the second while it is also far noisier than the other bands.
 _NOISE, _POOR, _LOUD = 1.0, 3.0, 10.0
+# In fewer rows, a column could be constant or odd by chance.
 _FEWEST_ROWS = 8
+# An element's level is wrong if it departs so many times as far as its neighbours' do.
 _FAR = 12.0
 
 
@@ -51,7 +53,9 @@ def survey(values: Array, cube: Cube, decoder: Decoder, drop_bands: bool, job: J
         (0, 1)
     )
     empty = cube.good_bands & (flat | (2 * known.sum(axis=(0, 1)) <= held.sum()))
-    bands, noisy, snr = cube.good_bands & ~empty, np.zeros(count, bool), np.full(count, np.nan)
+    bands = cube.good_bands & ~empty
+    noisy = np.zeros(count, bool)
+    snr = np.full(count, np.nan)
     if bands.sum() < 3 or held.sum() < max(1.5 * bands.sum(), 50):
         return Survey(empty & bands.any(), noisy, snr)
     repairs, mended = _learn_repairs(values, bands, decoder, job)
@@ -140,7 +144,8 @@ def _fill_roughly(spectra: Array, gaps: Array) -> Array:
     if not gaps.any():
         return spectra
     known = np.ma.masked_array(spectra, gaps)[:: len(spectra) // 2000 + 1]
-    mean, spread = known.mean(axis=0).filled(0), known.std(axis=0).filled(0) + 1e-30
+    mean = known.mean(axis=0).filled(0)
+    spread = known.std(axis=0).filled(0) + 1e-30
     index = np.arange(gaps.shape[1], dtype=np.int32)
     before = np.maximum.accumulate(np.where(gaps, np.int32(-1), index), axis=1)
     rows, bands = np.nonzero(gaps)
@@ -235,7 +240,8 @@ def _noise(values: Array, predictor: Predictor) -> tuple[Array, Array]:
     variance = np.einsum("rcb,rcb->b", scores, scores).clip(1e-30)
     spatial = np.einsum("rcb,rcb->b", scores[:, 1:], scores[:, :-1]) / variance
     noise = np.minimum((predictor.noise / predictor.spread) ** 2, 1 - spatial).clip(1e-12, 1)
-    snr, level = np.sqrt((1 - noise) / noise), np.sqrt(noise) * predictor.spread
+    snr = np.sqrt((1 - noise) / noise)
+    level = np.sqrt(noise) * predictor.spread
     usual = np.percentile(snr, 75)
     noisy = (snr < _NOISE) | ((snr < _POOR) & (level > _LOUD * np.median(level)))
     noisy &= snr < usual / 4 if usual > _POOR else False

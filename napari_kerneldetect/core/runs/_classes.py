@@ -23,6 +23,7 @@ from ..data import Cube, Spectra, as_labels
 from ..engine import Job, batches
 from ..preparation import Preparation
 
+# A pixel's area on the ground changes slowly, so it is taken once for each strip of columns.
 _AREA_STRIPS = 32
 #: Each class's name and perhaps its colour, by its number.
 Legend: TypeAlias = Mapping[int, tuple[str, str | None]]
@@ -41,9 +42,11 @@ def run_classifier(
     if isinstance(training, ClassRecipe):
         recipe = with_choices(training, how, options.get("reject", False))
         return recipe.run(cube, region=how.region, progress=progress, threads=threads)
-    job, painted = Job(progress, threads), not (training is None or isinstance(training, Spectra))
+    job = Job(progress, threads)
+    painted = not (training is None or isinstance(training, Spectra))
     marked = [as_labels(training, cube.shape, "training")] if painted else []
-    pixels, notes = how.apply(cube, marked, job.part(0, start := 0.2 * bool(how.repairs)))
+    start = 0.2 * bool(how.repairs)
+    pixels, notes = how.apply(cube, marked, job.part(0, start))
     warn(notes)
     options = {
         **options,
@@ -117,7 +120,8 @@ def _names_and_colours(numbers: Sequence[int], legend: Legend) -> tuple[list[str
 
 
 def _named(recipe: ClassRecipe, names: list[str], colours: dict[str, str]) -> ClassRecipe:
-    if (examples := recipe.training) is None:
+    examples = recipe.training
+    if examples is None:
         return recipe
     renamed = dict(zip(dict.fromkeys(examples.names), names, strict=True))
     examples = replace(examples, names=[renamed[name] for name in examples.names])

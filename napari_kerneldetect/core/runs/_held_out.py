@@ -14,10 +14,12 @@ from ..detection import MapScorer, PixelScorer, fit_auto, fit_global
 from ..engine import Job, single_threaded_blas
 from ._model import Fitted, Model, fitted_of, spatial_steps
 
+# Of a larger background a model has seen few pixels, so it needs no cross-validation.
 MAX_BACKGROUND = 20_000
 _FOLDS = 10
 # With this many samples, leaving out a fifth changes the model little.
 _PLENTY = 2000
+# So many pixels outside the background bring the folds' models to one scale.
 _REFERENCE = 1000
 
 
@@ -51,7 +53,8 @@ def background_scores(
     mask = mask & np.isfinite(scores)
     if mask.sum() > MAX_BACKGROUND or not learned:
         return np.asarray(scores[mask])
-    raw, spectra = raw.copy(), pixels.at(np.flatnonzero(mask), job.part(0, 0))
+    raw = raw.copy()
+    spectra = pixels.at(np.flatnonzero(mask), job.part(0, 0))
     if fitted_of(model).settings.automatic:
         raw[mask] = _held_out_maps(model, mask, spectra, job)
     else:
@@ -73,7 +76,8 @@ def _held_out_maps(model: Model, mask: Array, spectra: Array, job: Job) -> Array
     fitted, bands = fitted_of(model), model.bands
     _require_folds(len(spectra))
     settings, count = replace(fitted.settings, weights=model.detector.weights), _FOLDS // 2
-    folds, scores = np.arange(len(spectra)) * count // len(spectra), np.empty(len(spectra), "f4")
+    folds = np.arange(len(spectra)) * count // len(spectra)
+    scores = np.empty(len(spectra), "f4")
     for fold in range(count):
         rest, part = spectra[folds != fold][:, bands], job.part(fold / count, (fold + 1) / count)
         samples = replace(

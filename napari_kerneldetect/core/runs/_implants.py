@@ -25,7 +25,8 @@ def with_implants(squares: Array, target: Array, bands: Array) -> Array | None:
     whole = squares[np.isfinite(squares[:, _SIDE // 2, _SIDE // 2][:, bands]).all(axis=1)]
     if not len(whole):
         return None
-    images, spectrum = np.repeat(np.hstack(list(whole))[None], len(FILLS), 0), np.zeros(len(bands))
+    images = np.repeat(np.hstack(list(whole))[None], len(FILLS), 0)
+    spectrum = np.zeros(len(bands))
     spectrum[bands] = target.mean(axis=0)
     for fill, image in zip(FILLS, images, strict=True):
         image[IMPLANTS] += fill * (spectrum - image[IMPLANTS])

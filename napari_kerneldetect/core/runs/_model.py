@@ -186,7 +186,8 @@ class Model:
             raise ValueError(
                 f"The model has {len(self.bands)} bands and the cube {cube.shape[2]}; {remedy}."
             )
-        if (bad := self.bands & ~cube.good_bands).any():
+        bad = self.bands & ~cube.good_bands
+        if bad.any():
             raise ValueError(
                 f"The model uses bands {describe_bands(bad)}, which are bad in this cube; "
                 "exclude them before fitting."
@@ -301,7 +302,8 @@ def require_target(detector: Detector, target: Selection) -> None:
 
 def _require_contrast(scores: Array) -> None:
     """Refuse a map that tells no pixel from any other."""
-    low, high = np.fmin.reduce(scores, axis=None), np.fmax.reduce(scores, axis=None)
+    low = np.fmin.reduce(scores, axis=None)
+    high = np.fmax.reduce(scores, axis=None)
     if np.isnan(low):
         raise ValueError("No pixel could be scored, as no-data surrounds them; check the cube.")
     if high - low <= 5e-7 * abs(high) and np.isfinite(scores).sum() > 1:

@@ -21,6 +21,7 @@ _LONG_RUN = 50_000_000
 _ROUGH_SIDE, _FINE_SIDE = 64, 700
 _ROUGH = {"samples": 600, "landmarks": 64}
 _ROUGH_SAMPLES = 64
+# The run waits at most this long for the viewer to draw the rough picture.
 _SHOWING_SECONDS = 0.3
 
 
@@ -59,7 +60,8 @@ def run_previewed(
     with suppress(ValueError), collecting_notes():
         preview.show_rough(*_overview(recipe, cube, job.part(0, 0.01)))
     model = fit_recipe(recipe, cube, job.part(0.01, 0.3), reuse)
-    if box := fitted_of(model).background.pixels.box:
+    box = fitted_of(model).background.pixels.box
+    if box:
         preview.corner = box[0].start, box[1].start
     return score_recipe(recipe, cube, model, replace(job.part(0.3, 1), watcher=preview.show_strip))
 

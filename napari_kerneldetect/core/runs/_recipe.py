@@ -220,7 +220,8 @@ class Recipe:
         ValueError
             As `detect` does.
         """
-        (cube, notes), job = as_recipe_expects(as_cube(cube), self), Job(progress, threads)
+        (cube, notes) = as_recipe_expects(as_cube(cube), self)
+        job = Job(progress, threads)
         check_max_area(self.max_area, cube)
         model = fit_recipe(self, cube, job.part(0, 0.3), reuse)
         model = replace(model, notes=(*notes, *model.notes))

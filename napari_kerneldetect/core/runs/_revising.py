@@ -36,7 +36,8 @@ def revise_recipe(saved: Recipe, changes: Mapping[str, Any]) -> tuple[Recipe, li
         for name, v in own.items()
         if applies(asked, name) and asked.options.get(name, v) == v
     }
-    if lost := [name for name in own if name not in kept]:
+    lost = [name for name in own if name not in kept]
+    if lost:
         notes.append(
             f"The recipe's {', '.join(lost)} cannot be used by {changes['detector']}: left out."
         )

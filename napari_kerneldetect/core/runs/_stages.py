@@ -35,6 +35,7 @@ from ..space import Background
 _LINEAR_SAMPLES = 20_000
 # Those that use every pixel draw a few first, to find the bands that hold data.
 _PILOT_SAMPLES = 1000
+# Each one adds a direction to suppress, and more would only repeat these.
 _MAX_FALSE_ALARMS = 256
 
 
@@ -65,7 +66,9 @@ def gather_samples(
     settings: Settings, background: Background, target: Selection, false_alarms: Selection, job: Job
 ) -> tuple[Array, Samples, list[str]]:
     """Return the bands in use, all samples on them, and notes."""
-    pixels, cube, notes = background.pixels, background.pixels.cube, list(background.notes)
+    pixels = background.pixels
+    cube = background.pixels.cube
+    notes = list(background.notes)
     bands = usable_bands(cube, background.spectra, "background" if background.drawn else "cube")
     if settings.automatic and target is not None and not is_mask(target, cube):
         bands &= ~empty_bands(background.spectra)
@@ -83,7 +86,8 @@ def gather_samples(
         bands = bands if is_mask(target, cube) else bands & covered
     if not bands.any():
         raise ValueError("The target and the background share no band; check their wavelengths.")
-    if (left_out := cube.good_bands & ~bands).any() and not any_of_kind(notes, UncoveredBands):
+    left_out = cube.good_bands & ~bands
+    if left_out.any() and not any_of_kind(notes, UncoveredBands):
         notes.append(f"Bands {describe_bands(left_out)} hold no data: left out.")
     targets = targets[:, bands] if target is None else complete_spectra(targets, bands, "target")
     rejected = rejected_samples(settings, pixels, false_alarms, bands, notes, job)

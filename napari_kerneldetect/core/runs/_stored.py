@@ -43,7 +43,8 @@ class StoredRecipe:
     @classmethod
     def of(cls, recipe: Recipe) -> "StoredRecipe":
         """Return the stored form of a recipe, or say what ties it to one cube."""
-        if obstacle := _obstacle(recipe):
+        obstacle = _obstacle(recipe)
+        if obstacle:
             raise ValueError(obstacle)
         detector = complete_detector(recipe)
         return cls(

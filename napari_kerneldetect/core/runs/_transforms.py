@@ -56,14 +56,14 @@ def run_transform(
         members = endmembers(cube, count or usual, region=how.region, progress=rest)
     if not isinstance(members, Spectra):
         raise ValueError("Endmembers are a library's spectra; give those, or none to extract them.")
-    names, extracted = (
-        [*dict.fromkeys(members.names), "residual"],
-        members if given is None else None,
-    )
+    names = [*dict.fromkeys(members.names), "residual"]
+    extracted = members if given is None else None
     if name != "poisson":
         return unmix(cube, members, sum_to_one=name == "unmix"), names, extracted
     # With spectra that sum to 1, the abundances are photons.
-    warn((own := match_spectra(members, cube := with_quantity(cube, "counts"))).notes)
+    cube = with_quantity(cube, "counts")
+    own = match_spectra(members, cube)
+    warn(own.notes)
     totals = np.nansum(own.values.clip(0) * cube.good_bands, axis=1, keepdims=True)
     shapes = replace(own, values=own.values / np.where(totals > 0, totals, 1))
     return unmix(cube, shapes, sum_to_one=False, noise="counts"), names, extracted

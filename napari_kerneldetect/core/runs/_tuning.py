@@ -33,6 +33,7 @@ _SEARCH_FILLS = (0.5, 0.75, 1.0)
 _REPORTED_FILLS = np.geomspace(0.001, 1, 61)
 # In decades of false-alarm rate. A smaller gain is within the implants' own noise.
 _WORTHWHILE = 0.1
+# A fill counts as found if nine implants in ten are.
 _DETECTION_RATE = 0.9
 
 
@@ -127,7 +128,8 @@ def tune(
     settings = Settings.of(given, background is not None, fill=fill)
     # The implants are mixtures, so only the half that seeks those is tuned.
     settings = replace(settings, whole_pixels=None)
-    pixels = Pixels.within(cube := as_cube(cube), region)
+    cube = as_cube(cube)
+    pixels = Pixels.within(cube, region)
     marked = marked_by(cube, target, background)
     whole = learn_background(settings, pixels, background, marked, job.part(0, 0.03), _SAMPLES)
     if is_gas(target):

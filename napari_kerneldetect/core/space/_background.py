@@ -22,8 +22,10 @@ from ..data import (
 from ..engine import Job
 from ._features import Scaler, fit_scaler
 
+# Trimming whitens nearly fully to tell the target, and softly for anomalies, or noise would lead.
 _TARGET_SEARCH_WHITENING = 2e-5
 _ANOMALY_SEARCH_WHITENING = 1e-2
+# float32 has seven digits, so beside a value this many times larger the others vanish.
 _MAX_RANGE = 1e7
 
 
@@ -65,7 +67,8 @@ class Background:
             saturated = screening.saturated if screening else None
             if saturated is not None:
                 mask = ~pixels.crop(saturated) if mask is None else mask & ~pixels.crop(saturated)
-            if not (found := len(pixels.positions(mask, count + 1, seed))):
+            found = len(pixels.positions(mask, count + 1, seed))
+            if not found:
                 raise ValueError(
                     "All of the background is saturated or outside the region; choose other pixels."
                 )
@@ -99,7 +102,8 @@ class Background:
             return samples
         samples = without_outliers(samples, trim)
         if trim_targets and _varies(samples):
-            if (key := (bands.tobytes(), trim)) not in self._searches:
+            key = (bands.tobytes(), trim)
+            if key not in self._searches:
                 self._searches[key] = fit_scaler(
                     samples, "bands", _TARGET_SEARCH_WHITENING, centre=True
                 )

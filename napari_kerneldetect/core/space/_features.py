@@ -15,6 +15,7 @@ SCALINGS = ("median", "bands", "max", "none")
 LANDMARK_METHODS = ("random", "kmeans")
 # Gram eigenvalues below this share of the largest are mostly rounding error.
 RANK_TOLERANCE = 1e-11
+# Their 80 000 pairs fix the median well.
 _MEDIAN_SAMPLES = 400
 
 

@@ -89,7 +89,8 @@ class Record:
     @property
     def corrected(self) -> Array:
         """The mask of the objects that the user has judged, commented on or edited."""
-        if (table := self.table) is None:
+        table = self.table
+        if table is None:
             return np.empty(0, bool)
         return np.asarray((table["verdict"] != "") | (table["comment"] != "") | table["edited"])
 
@@ -153,7 +154,8 @@ def with_corrections(new: Record, old: Record, cube: Cube) -> Record:
     fixed = np.isin(old.labels, kept["id"])
     covered = np.bincount(new.labels[fixed], minlength=new.labels.max() + 1)
     stays = 2 * covered[new.table["id"]] < new.table["area"]
-    free, highest = set(new.table["id"][~stays].tolist()), int(new.table["id"].max(initial=0))
+    free = set(new.table["id"][~stays].tolist())
+    highest = int(new.table["id"].max(initial=0))
     labels, ids = np.where(np.isin(new.labels, new.table["id"][stays]), new.labels, 0), {}
     for number in kept["id"].tolist():
         pixels = old.labels == number
@@ -186,7 +188,8 @@ def _joined_samples(
     """Return the samples of a merged list, given the new id of each old object that was kept."""
     if old["like"] is None:
         return new
-    ours, theirs = ~np.isin(new["id"], list(ids.values())), np.isin(old["id"], list(ids))
+    ours = ~np.isin(new["id"], list(ids.values()))
+    theirs = np.isin(old["id"], list(ids))
     old = old | {"id": np.array([ids.get(number, 0) for number in old["id"].tolist()], np.int32)}
     if new["like"] is None:
         return {name: own if name == "like" else own[theirs] for name, own in old.items()}

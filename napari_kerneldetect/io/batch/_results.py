@@ -53,7 +53,8 @@ class Results:
         """Return the results that a run will have. Nothing is written yet."""
         if not paths:
             raise ValueError("No cube was given; give files, a wildcard or a folder.")
-        folder, known = Path(os.path.abspath(folder.expanduser())), list[BatchCube]()
+        folder = Path(os.path.abspath(folder.expanduser()))
+        known = list[BatchCube]()
         if is_batch(folder):
             before = cls.read(folder)
             if before.classes != bool(ending):
@@ -76,7 +77,8 @@ class Results:
         folder = existing_path(path) if Path(path).is_dir() else existing_path(path).parent
         if not is_batch(folder):
             raise ValueError(f"{folder.name} holds no run on many cubes; choose a run's output.")
-        with naming_file(file := folder / _RECORDS / _LIST):
+        file = folder / _RECORDS / _LIST
+        with naming_file(file):
             plain = recipe_document(file)
             if plain.get("format") != _FORMAT:
                 raise ValueError("It is not the list of a run; choose another folder.")
@@ -89,7 +91,8 @@ class Results:
 
     def begin(self, recipe: core.Recipe | core.ClassRecipe | None, inputs: Sequence[str]) -> None:
         """Write the list of cubes and the recipe, so that a run that is killed can be opened."""
-        (records := self.folder / _RECORDS).mkdir(parents=True, exist_ok=True)
+        records = self.folder / _RECORDS
+        records.mkdir(parents=True, exist_ok=True)
         remove_abandoned_drafts(self.folder)
         remove_abandoned_drafts(records)
         joint = [self.folder / name for name in _JOINT]
@@ -103,7 +106,7 @@ class Results:
             ]
         with OutputSet(
             records / _LIST,
-            *[records / _RECIPE] * (recipe is not None),
+            *([records / _RECIPE] if recipe is not None else []),
             outdated=[records / _RECIPE],
         ).writing() as draft:
             draft(records / _LIST).write_text(json.dumps(plain, indent=1), "utf-8")
@@ -136,7 +139,8 @@ class Results:
 
     def keep(self, at: int, record: Record) -> Record:
         """Store a cube's new record, and lose none of the corrections in its old one."""
-        record, file = replace(record, settings=self.settings), self.record_file(at)
+        record = replace(record, settings=self.settings)
+        file = self.record_file(at)
         if record.status == FAILED:
             record.write(self._failure_file(at))
             return record
@@ -168,7 +172,7 @@ class Results:
         """Write the joint files from the records, all or none."""
         cubes, objects, outlines, index = (self.folder / name for name in _JOINT)
         systems = {record.crs for _, record in self.records() if record.crs}
-        wanted = [cubes, *[objects] * (not self.classes), *[outlines] * bool(systems)]
+        wanted = [cubes, *([objects] if not self.classes else []), *([outlines] if systems else [])]
         wanted += [index] * self.report
         outdated = [file for file in (outlines, index) if is_own(file)]
         with OutputSet(*wanted, outdated=outdated).writing() as draft:
@@ -184,7 +188,9 @@ class Results:
         """Return a sentence on the cubes that failed, and one on those with warnings."""
         failed, warned = [], 0
         for member, record in self.records():
-            failed += [f"{Path(member.given).name} ({record.error})"] * (record.status == FAILED)
+            failed += (
+                [f"{Path(member.given).name} ({record.error})"] if record.status == FAILED else []
+            )
             warned += record.status == DONE and bool(record.warnings)
         total, sentences = len(self.members), []
         if failed:

@@ -130,7 +130,8 @@ def run_tasks(
 ) -> None:
     """Run the cubes of a batch. Its tables are written even if the run is stopped."""
     # Only files in the folder itself could be overwritten, and there are seldom any.
-    folder, every = results.folder.resolve(), [*inputs, *(cube.path for cube in results.members)]
+    folder = results.folder.resolve()
+    every = [*inputs, *(cube.path for cube in results.members)]
     near = (
         path
         for path in every

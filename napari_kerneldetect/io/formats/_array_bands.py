@@ -106,7 +106,8 @@ def band_metadata(
 def _selected(arrays: Mapping[str, Any], bands: int, notes: list[str]) -> Any:
     """Return the kept bands' wavelengths, from a file that lists the sensor's and the kept."""
     longer = tuple(array.size for array in arrays.values() if array.size > bands)
-    every, kept = _named(arrays, WAVELENGTHS, longer), _named(arrays, _SELECTED, (bands,))
+    every = _named(arrays, WAVELENGTHS, longer)
+    kept = _named(arrays, _SELECTED, (bands,))
     if not (every and kept):
         return None
     numbers = np.ravel(arrays[kept]).astype(int)
@@ -119,5 +120,6 @@ def _selected(arrays: Mapping[str, Any], bands: int, notes: list[str]) -> Any:
 def unpack_values(vector: Any) -> Any:
     """Return an array's values after its own scale and offset, or None for None."""
     attributes = getattr(vector, "attributes", {})
-    scale, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
+    scale = attributes.get("scale_factor", 1)
+    offset = attributes.get("add_offset", 0)
     return None if vector is None else np.asarray(vector, float) * scale + offset

@@ -45,7 +45,8 @@ def _gathered(arrays: Mapping[str, Any], bands: int, texts: Texts) -> tuple[Arra
     values, names = [np.empty((0, bands))], []
     for name, array in arrays.items():
         rows = np.atleast_2d(unpack_values(array))
-        values.append(rows := rows if rows.shape[1] == bands else rows.T)
+        rows = rows if rows.shape[1] == bands else rows.T
+        values.append(rows)
         names += _names(name, len(rows), texts)
     stacked = np.vstack(values)
     # USGS marks a deleted value with -1.23e34.
@@ -94,7 +95,8 @@ def library(path: Path, arrays: Mapping[str, Any], texts: Texts) -> Spectra | No
     else:
         notes.append("No wavelengths were found, so the values were taken as one for each band.")
     kept = {n: a for n, a in arrays.items() if bands in a.shape and not describes_bands(n)}
-    if (spread := [n for n in kept if _DEVIATION.search(base_name(n))]) and len(spread) < len(kept):
+    spread = [n for n in kept if _DEVIATION.search(base_name(n))]
+    if spread and len(spread) < len(kept):
         notes.append(f"These are no spectra, and were left out: {', '.join(spread)}.")
         kept = {n: a for n, a in kept.items() if n not in spread}
     if not kept:

@@ -23,7 +23,8 @@ _PATCH = 32
 def guess_band_axis(data: Any, count: int | None = None, otherwise: int = 2) -> int:
     """Return the likeliest band axis of a 3-D array; `count` is the number of bands if known."""
     shape = data.shape
-    if fitting := [axis for axis in (2, 0, 1) if shape[axis] == count]:
+    fitting = [axis for axis in (2, 0, 1) if shape[axis] == count]
+    if fitting:
         return fitting[0]
     if (shape[0] == shape[1]) != (shape[1] == shape[2]):
         return 2 if shape[0] == shape[1] else 0
@@ -108,7 +109,8 @@ def interpret(
             count = None if listed is None else listed.size
             band_axis = attributes.get("band axis", guess_band_axis(data, count))
             stated = data.shape.count(count) == 1 or "band axis" in attributes
-            if mapped := _axis_beside_map(data.shape, [arrays[n].shape for n in planes]):
+            mapped = _axis_beside_map(data.shape, [arrays[n].shape for n in planes])
+            if mapped:
                 band_axis, stated = band_axis if stated else mapped[0], True
             if not stated:
                 notes.append(
@@ -156,7 +158,8 @@ def class_maps(planes: Mapping[str, Any], nodata: float | None = None) -> dict[s
         if plane.size < _MAX_MAP_PIXELS:
             values = np.asarray(plane)
             missing = getattr(plane, "attributes", {}).get("_fillvalue", nodata)
-            if is_class_map(values := np.where(values == missing, 0, values)):
+            values = np.where(values == missing, 0, values)
+            if is_class_map(values):
                 found[name] = np.nan_to_num(values).astype(np.int32)
     return found
 

@@ -45,7 +45,8 @@ def read_capture(path: Path, variable: str | None, band_axis: int | None) -> Con
             raise ValueError(
                 f"It holds several {role.upper()} files, and none is named after {name}; keep one."
             )
-        with naming_file(file := (own or files)[0]):
+        file = (own or files)[0]
+        with naming_file(file):
             header = Header.read(file)
             cube = read_envi(file, header, data_beside(file, header)).cube
             if cube is None:

@@ -81,7 +81,8 @@ def _bands(root: Any, count: int, spectrometer: str) -> dict[str, Any]:
             texts = [band.findtext(f"{{*}}{tag}") for band in listed]
             if any(texts):
                 found[name] = _numbers(texts, tag)
-    if background := root.findtext(".//{*}backgroundValue"):
+    background = root.findtext(".//{*}backgroundValue")
+    if background:
         found["nodata"] = float(_numbers([background], "backgroundValue")[0])
     return found
 

@@ -135,7 +135,8 @@ def read_envi(header_path: Path, header: Header, data_path: Path) -> Contents:
 def _layout(
     header: Header, shape: tuple[int, ...], notes: list[str]
 ) -> tuple[np.dtype, tuple[int, int, int]]:
-    code, order = header.integer("data type"), header.integer("byte order", 0)
+    code = header.integer("data type")
+    order = header.integer("byte order", 0)
     if code not in ENVI_TYPES:
         kind = "complex" if code in (6, 9) else "not one of ENVI's"
         raise ValueError(f"Its data type {code} is {kind}; save the image as real numbers.")
@@ -244,7 +245,8 @@ def _library(
 
 
 def _classes(header: Header) -> dict[int, tuple[str, tuple[int, ...] | None]]:
-    names, lookup = header.items("class names"), header.numbers("class lookup")
+    names = header.items("class names")
+    lookup = header.numbers("class lookup")
     if lookup is None or len(lookup) != 3 * len(names) or not np.isin(lookup, range(256)).all():
         return {at: (name, None) for at, name in enumerate(names)}
     return {

@@ -96,7 +96,8 @@ class Header:
             notes.append(f"The header's '{name}' {fault}, and was ignored.")
             return None
 
-        centres, widths = each("wavelength", vital=False), each("fwhm", vital=False)
+        centres = each("wavelength", vital=False)
+        widths = each("fwhm", vital=False)
         centres, widths = to_nanometres(centres, widths, self.text("wavelength units"), notes)
         if centres is None and len(names := self.items("band names")) == bands:
             centres = from_names(names, notes)
@@ -130,7 +131,8 @@ class Header:
         return {name: value for name, value in found.items() if value is not None}
 
     def _quantity(self) -> str | None:
-        if stated := self.text(QUANTITY_KEY):
+        stated = self.text(QUANTITY_KEY)
+        if stated:
             return stated
         units = f"{self.text('data units')} {self.text('z plot titles')}".lower()
         named = [name for name in ("radiance", "reflectance", "absorbance") if name in units]
@@ -139,7 +141,8 @@ class Header:
     def _exposure(self) -> float | None:
         # Specim's name, Headwall's and Resonon's, and two plain ones.
         for name in ("tint", "exposure", "shutter", "exposure time", "integration time"):
-            if stated := re.match(r"\d+\.?\d*", self.text(name)):
+            stated = re.match(r"\d+\.?\d*", self.text(name))
+            if stated:
                 return float(stated[0])
         return None
 
@@ -157,7 +160,7 @@ def _braced(name: str, first: str, lines: list[str], at: int) -> tuple[str, int]
             break
         parts.append(line)
         depth += line.count("{") - line.count("}")
-        closings += [len(parts)] * ("}" in line)
+        closings += [len(parts)] if "}" in line else []
         if depth <= 0:
             break
     if not closings:

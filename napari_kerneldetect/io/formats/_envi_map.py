@@ -57,7 +57,8 @@ def _crs(header: Header, items: list[str], units: str, notes: list[str]) -> str 
     codes = _DATUMS.get(re.sub(r"\W", "", items[-1].lower()))
     if name.startswith("geographic") and codes:
         return f"EPSG:{codes[0]}"
-    if text := header.text("coordinate system string"):
+    text = header.text("coordinate system string")
+    if text:
         try:
             with rasterio.Env():
                 return str(rasterio.CRS.from_wkt(text, morph_from_esri_dialect=True).to_wkt())
@@ -109,7 +110,9 @@ def map_info_fields(georeference: Georeference) -> dict[str, str]:
     import rasterio
 
     a, b, x, d, e, y = georeference.transform
-    width, height, angle = math.hypot(a, b), math.hypot(d, e), math.degrees(math.atan2(b, a))
+    width = math.hypot(a, b)
+    height = math.hypot(d, e)
+    angle = math.degrees(math.atan2(b, a))
     if b == d == 0 and (a < 0 or e > 0):
         width, height, angle = (a, e, 180.0) if e > 0 else (a, -e, 0.0)
     elif math.hypot(b / width - d / height, a / width + e / height) > 1e-9:

@@ -86,7 +86,8 @@ def _by_camera(
     bands = {}
     for file in files:
         with naming_file(file):
-            if band := camera_band(file):
+            band = camera_band(file)
+            if band:
                 bands[file] = band
     if len(bands) < 2:
         return files, {}, ()
@@ -101,9 +102,8 @@ def _by_camera(
     sizes = [GdalArray(file).shape for file in ordered]
     usual = Counter(sizes).most_common(1)[0][0]
     kept = [file for file, size in zip(ordered, sizes, strict=True) if size == usual]
-    if left := [
-        file.name for file in files if file not in (bands if file not in ordered else kept)
-    ]:
+    left = [file.name for file in files if file not in (bands if file not in ordered else kept)]
+    if left:
         notes.append(f"These state no band or have another size: left out: {', '.join(left[:8])}.")
     centres, widths, titles = zip(*(bands[file] for file in kept), strict=True)
     stated = {"wavelengths": centres, "widths": widths if all(widths) else None}

@@ -59,5 +59,6 @@ def refuse_foreign(path: Path, start: bytes) -> None:
                 found = "a zip archive", _UNPACK
     if path.suffix.lower() == ".spc" and start[1:2] in (b"K", b"L", b"M") and b"\0" in start:
         found = "Galactic SPC", _TO_CSV
-    if found := _SUFFIXES.get(path.suffix.lower(), found):
+    found = _SUFFIXES.get(path.suffix.lower(), found)
+    if found:
         raise ValueError(f"It is {found[0]}; {found[1]}.")

@@ -81,7 +81,9 @@ class GdalArray(LazyArray):
                 )
             self.alpha = not flags and _has_alpha(file)
             self.masked = self.alpha or [f.name for f in file.mask_flag_enums[0]] == ["per_dataset"]
-            self.stored_shape, self.bounds, self.files = file.shape, tuple(file.bounds), file.files
+            self.stored_shape = file.shape
+            self.bounds = tuple(file.bounds)
+            self.files = file.files
             grey = file.driver in PICTURES and file.count - self.alpha == 3 and _is_grey(file)
             self.shape = (*(shape or file.shape)[:2], 1 if grey else file.count - self.alpha)
             self.dtype = np.result_type(*file.dtypes, *[np.float32] * self.masked)

@@ -99,7 +99,8 @@ class Dataset(LazyArray):
         stated = [n for n in ("valid_range", "valid_min", "valid_max") if n in attributes]
         if stated and stored.kind != "f" and isinstance(numbers(stated[0])[0], float):
             # Limits of another type than the packed values are in unpacked units.
-            scale, offset = (numbers("scale_factor") or [1])[0], (numbers("add_offset") or [0])[0]
+            scale = (numbers("scale_factor") or [1])[0]
+            offset = (numbers("add_offset") or [0])[0]
             limits = [(limit - offset) / scale for limit in limits]
         self.valid = (min(limits), max(limits))
         if self.dtype.kind != "f":

@@ -44,7 +44,8 @@ def _band_letter(sizes: Mapping[str, int], band_axis: int | None, notes: list[st
             f"Of the axes {''.join(sizes)} {tuple(sizes.values())}, {letter} was taken as the "
             "bands, at the first position of the others."
         )
-    if kind := _SPECTRAL.get(letter):
+    kind = _SPECTRAL.get(letter)
+    if kind:
         notes.append(f"Its bands are {kind}, so they have no emission wavelengths.")
     return letter
 
@@ -169,7 +170,10 @@ class _Tiles(LazyArray):
     costly = True
 
     def __init__(self, path: Path, tiles: Array, dtype: np.dtype, samples: int) -> None:
-        self.path, self.tiles, self.dtype, self.samples = str(path), tiles, dtype, samples
+        self.path = str(path)
+        self.tiles = tiles
+        self.dtype = dtype
+        self.samples = samples
         rows, cols = (tiles[:, 2:4] + tiles[:, 4:6]).max(axis=0).tolist()
         self.shape = (rows, cols, (int(tiles[:, 1].max()) + 1) * samples)
         self.chunks = (int(tiles[0, 4]), int(tiles[0, 5]), samples)

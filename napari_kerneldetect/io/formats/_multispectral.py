@@ -149,7 +149,8 @@ def read_sentinel(path: Path, variable: str | None, band_axis: int | None) -> Co
     # Of each band, the image that is nearest that resolution, and the finer of two.
     nearest = dict(sorted(named, key=lambda own: -abs(math.log(metres[own[1]] / wanted) + 0.01)))
     files = [nearest[band] for band in _MSI if band in nearest]
-    if other := [band for band in _MSI if band in nearest and metres[nearest[band]] != wanted]:
+    other = [band for band in _MSI if band in nearest and metres[nearest[band]] != wanted]
+    if other:
         notes.append(f"The bands {', '.join(other)} were resampled to {wanted:g} m.")
     bands = [band for band in _MSI if band in nearest]
     centres, widths = np.transpose([_MSI[band] for band in bands])
@@ -165,10 +166,8 @@ def read_sentinel(path: Path, variable: str | None, band_axis: int | None) -> Co
         with naming_file(document):
             stated |= _sentinel_gains(parse_xml(document), bands)
     grid = next(file for file in files if metres[file] == wanted)
-    first, masks = (
-        path if path.is_dir() else path.parent,
-        [nearest["SCL"]] if "SCL" in nearest else [],
-    )
+    first = path if path.is_dir() else path.parent
+    masks = [nearest["SCL"]] if "SCL" in nearest else []
     names.sort(key=lambda name: float(name[:-1]) != wanted)
     others = [first, *([document] if document else [])]
     return _stacked(others, files, grid, masks, stated, notes, tuple(names) if names[1:] else ())
@@ -217,7 +216,8 @@ def _stacked(
 ) -> Contents:
     """Join the bands on the pixels of the file `grid`. The first of the `others` opens it again."""
     with naming_file(grid):
-        check_shape((model := GdalArray(grid)).shape)
+        model = GdalArray(grid)
+        check_shape(model.shape)
         place = gdal_metadata(model, notes)[0].get("georeference")
     parts = []
     for file in files:

@@ -115,7 +115,8 @@ def _wavelengths(
             )
             return dict(zip(("wavelengths", "widths"), found, strict=True))
     titles = [str(each.get("long_name", "")) for each in attributes]
-    if (centres := from_names(titles, notes)) is None:
+    centres = from_names(titles, notes)
+    if centres is None:
         numbers = np.array(
             [match[2] for name in names if (match := _NUMBERED.fullmatch(name))], float
         )

@@ -1,34 +1,23 @@
 """NumPy's .npy and .npz files. Nothing is ever unpickled."""
 
-import math
 import zipfile
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
 from .._contents import Contents
 from .._lazy import Mapped
+from .._safe_unpacking import npy_header
 from ._arrays import interpret
 
 _MAX_UNPACKED = 8 << 30
 
 
-def _header(file: IO[bytes], size: int) -> tuple[tuple[int, ...], bool, np.dtype]:
-    """Read an array's header, and check it against the `size` of what holds it."""
-    old = np.lib.format.read_magic(file) == (1, 0)
-    read = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
-    shape, fortran, dtype = read(file)
-    needed = file.tell() + math.prod(shape) * dtype.itemsize
-    if size < needed and not dtype.hasobject:
-        raise ValueError(f"It holds {size} bytes where its header implies {needed}; copy it again.")
-    return shape, fortran, dtype
-
-
 def read_npy(path: Path, variable: str | None, band_axis: int | None) -> Contents:
     """Map one array."""
     with path.open("rb") as file:
-        shape, fortran, dtype = _header(file, path.stat().st_size)
+        shape, fortran, dtype = npy_header(file, path.stat().st_size)
         offset = file.tell()
     if dtype.hasobject:
         raise ValueError("It holds Python objects, which are unsafe to load; save plain numbers.")
@@ -54,7 +43,7 @@ def read_npz(path: Path, variable: str | None, band_axis: int | None) -> Content
             if not member.filename.endswith(".npy"):
                 continue
             with archive.open(member) as file:
-                if _header(file, member.file_size)[2].kind in "buif":
+                if npy_header(file, member.file_size)[2].kind in "buif":
                     file.seek(0)
                     arrays[member.filename[:-4]] = np.lib.format.read_array(
                         file, allow_pickle=False

@@ -20,7 +20,8 @@ def read_raster(path: Path, variable: str | None, band_axis: int | None) -> Cont
     from rasterio.errors import RasterioError
 
     notes: list[str] = []
-    if (driver := driver_of(path)) is None:
+    driver = driver_of(path)
+    if driver is None:
         raise ValueError(f"It does not begin as a {path.suffix} file does; copy it again.")
     if driver not in PICTURES:
         check_sources(path)

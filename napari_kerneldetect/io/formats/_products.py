@@ -30,19 +30,24 @@ def read_product(path: Path, variable: str | None, band_axis: int | None) -> Con
     """Read an HDF5 or netCDF file by its product's layout, or else as any other."""
     arrays = datasets(path)
     chosen = [name for name in arrays if name.endswith((variable or "").strip("/"))]
-    if neon := [n for n in chosen if n.endswith(("/Reflectance_Data", "/RadianceIntegerPart"))]:
+    neon = [n for n in chosen if n.endswith(("/Reflectance_Data", "/RadianceIntegerPart"))]
+    if neon:
         _check_axis("NEON", band_axis, 2)
         return _neon(path, arrays, neon[0])
-    if prisma := {m[1].lower(): arrays[n] for n in chosen if (m := _PRISMA_CUBE.search(n))}:
+    prisma = {m[1].lower(): arrays[n] for n in chosen if (m := _PRISMA_CUBE.search(n))}
+    if prisma:
         _check_axis("PRISMA", band_axis, 1)
         return Contents(_prisma(path, prisma))
-    if pace := {m[1]: arrays[n] for n in chosen if (m := _PACE_CUBE.search(n))}:
+    pace = {m[1]: arrays[n] for n in chosen if (m := _PACE_CUBE.search(n))}
+    if pace:
         _check_axis("PACE", band_axis, 0)
         return Contents(_pace(path, arrays, pace))
     contents = read_netcdf(path, arrays, variable, band_axis)
-    if (cube := contents.cube) is None or cube.georeference is not None:
+    cube = contents.cube
+    if cube is None or cube.georeference is not None:
         return contents
-    notes, name = list(cube.notes), next(iter(contents.variables or contents.maps), "")
+    notes = list(cube.notes)
+    name = next(iter(contents.variables or contents.maps), "")
     place = None
     if name.startswith("HDFEOS/GRIDS/") and _EOS_METADATA in arrays:
         place = _eos_grid(path, arrays[_EOS_METADATA].text(), name.split("/")[2], cube, notes)
@@ -61,7 +66,9 @@ class _TwoParts(LazyArray):
 
     def __init__(self, whole: Dataset, decimal: Dataset, steps: float) -> None:
         self.whole, self.decimal, self.steps, self.costly = whole, decimal, steps, whole.costly
-        self.shape, self.chunks, self.dtype = whole.shape, whole.chunks, np.dtype(np.float32)
+        self.shape = whole.shape
+        self.chunks = whole.chunks
+        self.dtype = np.dtype(np.float32)
 
     def read(self, rows: slice, cols: slice, bands: slice) -> Array:
         whole, decimal = (part.read(rows, cols, bands) for part in (self.whole, self.decimal))

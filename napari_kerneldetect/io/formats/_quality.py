@@ -65,7 +65,8 @@ class QualityMasks(Mapping[str, Array]):
         self.files = [file for file in files if is_quality_image(file)]
         for name in QUALITY_MASKS:
             for file in self.files:
-                if decode := _meanings(file).get(name):
+                decode = _meanings(file).get(name)
+                if decode:
                     self._parts.setdefault(name, []).append(partial(_read, file, decode, shape))
 
     def __getitem__(self, name: str) -> Array:

@@ -58,7 +58,8 @@ def _read_envi(path: Path, variable: str | None, band_axis: int | None) -> Conte
 
 def _read_spectral_image(path: Path, variable: str | None, band_axis: int | None) -> Contents:
     """Read an EnMAP or DESIS product by its folder or its XML. The variable picks an image."""
-    images, notes = {image.stem: image for image in spectral_images(path)}, list[str]()
+    images = {image.stem: image for image in spectral_images(path)}
+    notes = list[str]()
     name = choose_variable(list(images), variable, notes)
     contents = read_image(images[name], None, band_axis)
     assert contents is not None and contents.cube is not None  # noqa: PT018
@@ -113,7 +114,8 @@ def _product_at(path: Path) -> Format | None:
 
 def read_image(path: Path, variable: str | None, band_axis: int | None) -> Contents | None:
     """Read a file of any format in the table, or return None for another."""
-    if (found := format_of(path)) is None:
+    found = format_of(path)
+    if found is None:
         return None
     mask = (
         variable if variable in QUALITY_MASKS and (_product_at(path) or product_of(path)) else None
@@ -129,7 +131,8 @@ def read_image(path: Path, variable: str | None, band_axis: int | None) -> Conte
 def format_of(path: Path) -> Format | None:
     """Return the format of an image file or an ENVI library, or None for any other file."""
     suffix = path.suffix.lower()
-    if product := _product_at(path):
+    product = _product_at(path)
+    if product:
         return product
     if path.is_dir():
         return CAPTURE if capture_headers(path) else FOLDER

@@ -72,9 +72,11 @@ def read_tiff(path: Path, variable: str | None, band_axis: int | None) -> Conten
             metadata = {}
     check_shape(data.shape)
     files = [str(path)]
-    if sidecar := header_beside(path):
+    sidecar = header_beside(path)
+    if sidecar:
         with naming_file(sidecar):
-            if extra := _sidecar(sidecar, data.shape, notes):
+            extra = _sidecar(sidecar, data.shape, notes)
+            if extra:
                 kept = {n: metadata[n] for n in ("georeference", "nodata") if n in metadata}
                 metadata = metadata | extra | kept
                 files.append(str(sidecar))

@@ -14,7 +14,9 @@ def page_bands(
     file: Any, image: int, axis: str, planes: Array, total: int, notes: list[str]
 ) -> dict[str, Any]:
     """Return the wavelengths of `planes`, out of `total`, which lie along the lettered `axis`."""
-    names, centres, bands = (file.imagej_metadata or {}).get("Labels", []), None, len(planes)
+    names = (file.imagej_metadata or {}).get("Labels", [])
+    centres = None
+    bands = len(planes)
     names = [names[at] for at in planes] if len(names) == total else names
     if file.is_lsm and axis in "CS":
         edges = np.reshape(file.lsm_metadata.get("ChannelWavelength", ()), (-1, 2)) * 1e9

@@ -28,7 +28,8 @@ def open_tiff(path: Path) -> Iterator[Any]:
     def wanted(record: logging.LogRecord) -> bool:
         return "GDAL_NODATA" not in record.getMessage()
 
-    (logger := logging.getLogger("tifffile")).addFilter(wanted)
+    logger = logging.getLogger("tifffile")
+    logger.addFilter(wanted)
     try:
         with tifffile.TiffFile(path) as file:
             shapes = [tuple(each["shape"]) for each in file.shaped_metadata or ()]
@@ -57,7 +58,8 @@ class _Pages(LazyArray):
         with naming_file(self.path), tifffile.TiffFile(self.path, is_shaped=self.shaped) as file:
             series = file.series[self.image]
             for plane, (index, sample) in zip(box, planes.tolist(), strict=True):
-                if (page := series[index]) is not None:
+                page = series[index]
+                if page is not None:
                     _decode_rows(page, slice(sample, sample + 1), rows, plane[..., None])
         return np.moveaxis(box[:, :, cols], 0, 2)
 

@@ -30,7 +30,8 @@ def camera_band(path: Path) -> CameraBand | None:
     def number(value: str) -> float | None:
         return float(value) if re.fullmatch(r"\d+(\.\d*)?", value) and float(value) else None
 
-    centre, width = number(field("CentralWavelength")), number(field("WavelengthFWHM"))
+    centre = number(field("CentralWavelength"))
+    width = number(field("WavelengthFWHM"))
     if centre is None and (stated := re.match(r"(\d+)\(\+/-(\d+)\)nm", field("BandFreq"))):
         centre, width = float(stated[1]), 2 * float(stated[2])
     return None if centre is None else CameraBand(centre, width, field("BandName"))

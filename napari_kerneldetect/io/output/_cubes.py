@@ -163,7 +163,8 @@ def _write_geotiff(
             file.set_band_description(at, name)
     with tifffile.TiffFile(path) as laid_out:
         page = laid_out.pages[0]
-        starts, sizes = np.array(page.dataoffsets), np.array(page.databytecounts)
+        starts = np.array(page.dataoffsets)
+        sizes = np.array(page.databytecounts)
         whole = "GDAL_NODATA" in page.tags and sizes.sum() == 4 * math.prod(cube.shape)
     if not (whole and np.array_equal(starts[1:], (starts + sizes)[:-1])):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))

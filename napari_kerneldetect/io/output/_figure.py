@@ -36,7 +36,8 @@ def thumbnail(cube: Cube, labels: Array, colours: Sequence[str], *, filled: bool
     """Return a small picture of a scene, with its labels from 1 `filled` in or else ringed."""
     from skimage.measure import block_reduce
 
-    step, zoom = -(-max(labels.shape) // _THUMBNAIL), max(_THUMBNAIL // max(labels.shape), 1)
+    step = -(-max(labels.shape) // _THUMBNAIL)
+    zoom = max(_THUMBNAIL // max(labels.shape), 1)
     scene = picture(cube, (slice(None, None, step),) * 2)
     # The maximum of each cell, so that an object of one pixel survives shrinking.
     labels = labels[::step, ::step] if filled else block_reduce(labels, step, np.max)
@@ -62,8 +63,10 @@ def figure(cube: Cube, summary: Summary, kept: Sequence[bool]) -> Any:
     from PIL import Image, ImageDraw
     from skimage.measure import block_reduce
 
-    step, zoom = -(-max(cube.shape[:2]) // _SIDE), max(_SIDE // max(cube.shape[:2]), 1)
-    scene, labels = picture(cube, (slice(None, None, step),) * 2), summary.labels(kept)
+    step = -(-max(cube.shape[:2]) // _SIDE)
+    zoom = max(_SIDE // max(cube.shape[:2]), 1)
+    scene = picture(cube, (slice(None, None, step),) * 2)
+    labels = summary.labels(kept)
     labels = block_reduce(labels, step, np.max)
     scene, labels = (part.repeat(zoom, 0).repeat(zoom, 1) for part in (scene, labels))
     edges = _edges(labels, 2)
@@ -92,7 +95,8 @@ def figure(cube: Cube, summary: Summary, kept: Sequence[bool]) -> Any:
         draw.rectangle((width + 12, top, width + 26, top + 14), summary.colours[at], "black")
         name = name if len(name) <= 26 else f"{name[:24]}..."
         draw.text((width + 34, top - 2), f"{name} ({counts[at]})", "black", font)
-    if (more := len(listed) - _LEGEND_ROWS) > 0:
+    more = len(listed) - _LEGEND_ROWS
+    if more > 0:
         draw.text((width + 34, 12 + 24 * _LEGEND_ROWS), f"and {more} more", "black", font)
     metres = pixel_metres(cube)
     length, caption = round_length(cube.shape[1] / 4 * (metres or 1), "m" if metres else "pixels")

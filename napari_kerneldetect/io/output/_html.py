@@ -26,7 +26,8 @@ def png(image: Any, side: int | None = None) -> bytes:
     """Encode a Pillow image or ``(rows, cols, 3)`` bytes, shrunk to at most a `side`."""
     from PIL import Image
 
-    image, buffer = Image.fromarray(image) if isinstance(image, np.ndarray) else image, BytesIO()
+    image = Image.fromarray(image) if isinstance(image, np.ndarray) else image
+    buffer = BytesIO()
     if side:
         image.thumbnail((side, side))
     image.save(buffer, "PNG")

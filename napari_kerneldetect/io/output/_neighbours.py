@@ -81,7 +81,8 @@ def check_owner(file: Path, files: Sequence[Path]) -> None:
         names = {f"{file.stem}{end}{gz}".lower() for end in DATA_SUFFIXES for gz in ("", ".gz")}
         rivals = [other for other in _siblings(file) if other.name.lower() in names]
         if file.exists() and file.stat().st_size and not is_own(file):
-            if (data := _described(file)) is None:
+            data = _described(file)
+            if data is None:
                 raise ValueError(f"{file.name} is the header of other data; {remedy}")
             rivals.append(data)
         for other in rivals:

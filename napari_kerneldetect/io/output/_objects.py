@@ -56,7 +56,9 @@ def write_detections(
     >>> write_detections("objects.csv", find_objects([[0, 5, 0]], 1))
     """
     table = {**detections.table, **(columns or {})}
-    name, place, inputs = Path(path).name, detections.georeference, like.files if like else ()
+    name = Path(path).name
+    place = detections.georeference
+    inputs = like.files if like else ()
     own = like.georeference if like and like.shape[:2] == detections.labels.shape else None
     if own is not None and map_grid(own, detections.labels.shape).resampled:
         # A project keeps only the affine fit of a lookup table.
@@ -119,14 +121,18 @@ def write_samples(
     >>> read_labels("roof.geojson", like=cube).tolist()
     [[1, 0], [0, 1]]
     """
-    file, place, marks = Path(path), like.georeference, as_labels(labels, like.shape, "sample")
-    if (suffix := file.suffix.lower()) not in (".geojson", ".gpkg", ".shp"):
+    file = Path(path)
+    place = like.georeference
+    marks = as_labels(labels, like.shape, "sample")
+    suffix = file.suffix.lower()
+    if suffix not in (".geojson", ".gpkg", ".shp"):
         raise ValueError(
             f"{file.name}: the format is unclear; end the name in .geojson, .gpkg or .shp."
         )
     if place is None or place.crs is None:
         raise ValueError("Vectors need a cube with a coordinate system; save a mask image instead.")
-    if not (numbers := np.unique(marks[marks > 0]).astype(int).tolist()):
+    numbers = np.unique(marks[marks > 0]).astype(int).tolist()
+    if not numbers:
         raise ValueError("The samples mark no pixel of the cube; draw some first.")
     if classes and numbers[-1] > len(classes):
         raise ValueError(f"The samples are not labels from 0 to {len(classes)}; name every class.")
@@ -183,7 +189,8 @@ def _on_globe(shape: Mapping[str, Any]) -> dict[str, Any]:
         return points
 
     def turned(ring: Any, outer: bool) -> Any:
-        x, y = ((points := wrapped(ring)) - points[0]).T
+        points = wrapped(ring)
+        x, y = (points - points[0]).T
         return points[:: 1 if (x[:-1] @ y[1:] > x[1:] @ y[:-1]) == outer else -1].tolist()
 
     if shape["type"] == "Point":

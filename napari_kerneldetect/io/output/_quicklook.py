@@ -67,10 +67,8 @@ def write_quicklook(
         for row, col, area in zip(table["row"][:50], table["col"], table["area"], strict=False):
             radius = 6 + area**0.5 * zoom / step
             for panel in range(len(panels)):
-                x, y = (
-                    ((col + 0.5) / step + panel * level.shape[1]) * zoom,
-                    (row + 0.5) / step * zoom,
-                )
+                x = ((col + 0.5) / step + panel * level.shape[1]) * zoom
+                y = (row + 0.5) / step * zoom
                 draw.ellipse((x - radius, y - radius, x + radius, y + radius), outline="cyan")
     with OutputSet(path, inputs=like.files if like else ()).writing() as draft:
         image.save(draft(path), "PNG")

@@ -71,7 +71,8 @@ def cell_text(column: str, value: Any) -> str:
 
 def _figure_alone(path: PathLike) -> bool:
     """Return whether a name asks for the figure alone."""
-    if (suffix := Path(path).suffix.lower()) not in (".html", ".htm", ".png"):
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".html", ".htm", ".png"):
         raise ValueError(f"{Path(path).name}: the format is unclear; end it in .html or .png.")
     return suffix == ".png"
 
@@ -123,7 +124,7 @@ def _table(cube: Cube, summary: Summary, verdicts: Sequence[str]) -> str:
             )
         cells += [escape(verdict)] * any(verdicts)
         rows.append(f'<tr class="{escape(verdict)}">{"".join(f"<td>{c}</td>" for c in cells)}</tr>')
-    rest = f"<p>The first {_LISTED} are listed.</p>" * (len(verdicts) > _LISTED)
+    rest = f"<p>The first {_LISTED} are listed.</p>" if len(verdicts) > _LISTED else ""
     return "<table>" + "\n".join(rows) + f"</table>{rest}"
 
 

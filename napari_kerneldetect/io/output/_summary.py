@@ -100,7 +100,9 @@ class Summary:
         """Return it with another name and colour for one material."""
         if old not in self.names or (name != old and name in self.names):
             return self
-        names, colours, table = list(self.names), list(self.colours), dict(self.objects.table)
+        names = list(self.names)
+        colours = list(self.colours)
+        table = dict(self.objects.table)
         names[at := self.names.index(old)] = name
         colours[at] = colour
         for column in {"material", "runner_up"} & set(table):
@@ -138,10 +140,8 @@ class Summary:
         )
         labels, part = self.objects.labels[rows, cols], np.asarray(cube.data[rows, cols])
         values = Pixels(cube).decoder(part.reshape(-1, part.shape[2])).reshape(part.shape)
-        mask, near = (
-            labels == table["id"][at],
-            np.asarray(binary_dilation(labels > 0, iterations=2)),
-        )
+        mask = labels == table["id"][at]
+        near = np.asarray(binary_dilation(labels > 0, iterations=2))
         around = binary_dilation(mask, iterations=6) & ~near
 
         def mean(where: Array) -> Array:
@@ -160,7 +160,8 @@ def _transmittances(spectra: Mapping[str, Array]) -> dict[str, Array]:
     with np.errstate(all="ignore"):
         logs = np.log(spectra["object"] / spectra.get("surroundings", np.nan))
     absorption = spectra["material"]
-    if (known := np.isfinite(logs + absorption)).sum() < 3:
+    known = np.isfinite(logs + absorption)
+    if known.sum() < 3:
         return {"object": spectra["object"]}
     # The ground under the plume may be brighter than that beside it.
     brightness, amount = np.linalg.lstsq(np.vander(absorption[known], 2, True), logs[known])[0]
@@ -177,7 +178,8 @@ def scene_bounds(cube: Cube) -> list[tuple[float, float]]:
 def pixel_metres(cube: Cube) -> float | None:
     """Return the ground length of one step along a row, at the image's centre, if it is known."""
     centre = np.array(cube.shape[:2])[:, None] // 2
-    if (place := cube.georeference) is None or (area := square_metres(place, *centre)) is None:
+    place = cube.georeference
+    if place is None or (area := square_metres(place, *centre)) is None:
         return None
     a, b, _, d, e, _ = place.transform
     unit = float(area[0]) / abs(a * e - b * d)

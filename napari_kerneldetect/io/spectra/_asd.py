@@ -42,12 +42,15 @@ def read_asd(path: Path) -> Spectra:
             values = np.frombuffer(raw, _TYPES[form], count, at).astype(float)
             return np.where(np.abs(values) < 1e30, values, np.nan)
 
-    values, reflectance, end = spectrum(_HEADER), raw[186] == _REFLECTANCE, _HEADER + size
+    values = spectrum(_HEADER)
+    reflectance = raw[186] == _REFLECTANCE
+    end = _HEADER + size
     if raw[:3] not in (b"ASD", b"asd"):
         taken, *_, described = _REFERENCE.unpack_from(raw.ljust(end + _REFERENCE.size, b"\0"), end)
         white = spectrum(end + _REFERENCE.size + described)
         # Without the flag, what stands there is left from another measurement.
-        if reflectance := bool(taken and np.mean(white > 0) > 0.5):
+        reflectance = bool(taken and np.mean(white > 0) > 0.5)
+        if reflectance:
             values = values / np.where(np.abs(white) > 1e-30, white, np.nan)
     return Spectra(
         values[None],

@@ -40,7 +40,8 @@ def spectra_in(folder: Path, *, tables: bool) -> list[Path]:
 def read_collection(path: Path, wavelengths: Path | None, unit: str | None) -> Spectra:
     """Read a folder, a workbook, a spectrometer's file or text."""
     if path.is_dir():
-        if len(files := spectra_in(path, tables=True)) > _MOST_FILES:
+        files = spectra_in(path, tables=True)
+        if len(files) > _MOST_FILES:
             raise ValueError(f"It holds over the limit of {_MOST_FILES} files; split it.")
         return _joined({file.name: partial(_blamed, file, wavelengths, unit) for file in files})
     if path.suffix.lower() in WORKBOOK_SUFFIXES:
@@ -80,14 +81,15 @@ def _joined(readers: Mapping[str, Callable[[], Spectra]]) -> Spectra:
         f"Left out: {str(e) if str(e).startswith(n) else f'{n}: {e}'}"
         for n, e in list(errors.items())[:5]
     ]
-    notes += [f"So were {len(errors) - 5} more."] * (len(errors) > 5)
+    notes += [f"So were {len(errors) - 5} more."] if len(errors) > 5 else []
 
     def kind(spectra: Spectra) -> tuple[bool, bool, int]:
         placed = spectra.wavelengths is not None
         return placed, spectra.reflectance, 0 if placed else spectra.values.shape[1]
 
     best = max(map(kind, parts.values()))
-    if unlike := [name for name, spectra in parts.items() if kind(spectra) != best]:
+    unlike = [name for name, spectra in parts.items() if kind(spectra) != best]
+    if unlike:
         notes.append(
             "Left out, as they lack the others' wavelengths or are not reflectance: "
             f"{', '.join(unlike[:8])}."

@@ -127,7 +127,8 @@ def _layout(table: Table, notes: list[str]) -> RawSpectra:
         notes.append(f"These columns are empty, and were left out: {', '.join(table.empty[:8])}.")
     titled = [at for at, cell in enumerate(names) if _AXIS.search(cell) or unit_in(cell) == cell]
     titled.sort(key=lambda at: not _axis_likeness(values[:, at]))
-    if (found := _rows_under_heading(table, titled, title, notes)) is not None:
+    found = _rows_under_heading(table, titled, title, notes)
+    if found is not None:
         return found
     if not names and (found := _after_parameters(values, notes)) is not None:
         return replace(found, unit=unit_in(title))
@@ -145,7 +146,8 @@ def _layout(table: Table, notes: list[str]) -> RawSpectra:
     column = titled[0] if titled else int(counted and _axis_likeness(values[:, 1]) > 0.8)
     # With a blank corner, or names that are numbers, the first row is one short of an axis.
     corner = int(np.isnan(values[0, 0]) and not titled)
-    down, across = _axis_likeness(values[corner:, column]), _axis_likeness(values[0, corner:])
+    down = _axis_likeness(values[corner:, column])
+    across = _axis_likeness(values[0, corner:])
     if across and not titled and across > down * (0.8 if any(labels) else 1):
         notes += ["Its first column has no wavelength, and was left out."] * (
             corner and any(labels[1:])
@@ -207,7 +209,8 @@ def _rows_under_heading(
     """Read spectra in rows, if the heading has a stretch such as ``400nm, 410nm`` or ``X400``."""
     centres = table.heading_numbers.copy()
     for at, cell in enumerate(table.heading):
-        if match := _BAND_NAME.fullmatch(cell):
+        match = _BAND_NAME.fullmatch(cell)
+        if match:
             centres[at] = float(match[1] or match[2])
     parts = groupby(range(len(centres)), lambda at: np.isfinite(centres[at]))
     run = max((list(part) for known, part in parts if known), key=len, default=[])
@@ -221,9 +224,8 @@ def _rows_under_heading(
         return None
     if not _is_optical(centres[run]) or len(run) <= min(len(others), 2):
         return None
-    if left := [
-        table.heading[at][:20] or "one with no title" for at in others[not any(table.labels) :]
-    ]:
+    left = [table.heading[at][:20] or "one with no title" for at in others[not any(table.labels) :]]
+    if left:
         notes.append(f"These columns have no wavelength, and were left out: {', '.join(left[:8])}.")
     names = table.labels if any(table.labels) else []
     names = names or (_as_names(table.values[:, others[0]]) if others else [])

@@ -17,7 +17,8 @@ def main() -> int:
     parser = argparse.ArgumentParser("kerneldetect-demo", description=main.__doc__)
     parser.add_argument("-o", "--output", default="kerneldetect-demo.png", help="the picture")
     flags = parser.parse_args()
-    if obstacle := _obstacle():
+    obstacle = _obstacle()
+    if obstacle:
         try:
             _write_picture(flags.output)
         except (OSError, ValueError) as error:

@@ -27,7 +27,8 @@ def _read_project(path: Any) -> list[Any]:
 
     from ..controls import responsive
 
-    if (viewer := napari.current_viewer()) is None:
+    viewer = napari.current_viewer()
+    if viewer is None:
         raise ValueError("A project needs a viewer; open it with plugin.open_project.")
     with collecting_notes() as notes, responsive():
         open_project(viewer, path if isinstance(path, str | Path) else path[0])

@@ -45,9 +45,12 @@ def _draw_plainly_until_added(count: int) -> None:
     import napari
     from qtpy.QtCore import QTimer
 
-    if (viewer := napari.current_viewer()) is None:
+    viewer = napari.current_viewer()
+    if viewer is None:
         return
-    inserted, stack, added = unwrap_proxy(viewer).layers.events.inserted, ExitStack(), []
+    inserted = unwrap_proxy(viewer).layers.events.inserted
+    stack = ExitStack()
+    added = []
 
     def on_inserted(event: Any) -> None:
         added.append(draw_plainly(event.value))

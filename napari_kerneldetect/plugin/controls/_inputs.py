@@ -80,7 +80,8 @@ class CubeInputs:
             self._reopen(variable=self.variable.value, band_axis=None)
 
     def _on_axis(self) -> None:
-        if (contents := self._contents()) is None:
+        contents = self._contents()
+        if contents is None:
             self._session.band_axis = self.band_axis.value
             self._session.touch()
         elif self.band_axis.value != contents.band_axis:

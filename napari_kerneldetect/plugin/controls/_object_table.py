@@ -35,7 +35,9 @@ class _Rows(QAbstractTableModel):
 
     def data(self, index: Any, role: Any = _ROLE.DisplayRole) -> Any:
         assert self.summary is not None
-        table, at, name = self.summary.objects.table, index.row(), self.names[index.column()]
+        table = self.summary.objects.table
+        at = index.row()
+        name = self.names[index.column()]
         doubtful, rejected = table["id"][at] == self.doubtful, table["verdict"][at] == REJECTED
         if role == _ROLE.DisplayRole:
             if name == "verdict":
@@ -103,7 +105,8 @@ class ObjectTable(QTableView):
         if selected is None:
             self.clearSelection()
         elif self.selected_ids != [selected]:
-            self.setCurrentIndex(index := rows.index(ids.index(selected), 0))
+            index = rows.index(ids.index(selected), 0)
+            self.setCurrentIndex(index)
             self.selectionModel().select(
                 index,
                 self.selectionModel().SelectionFlag.ClearAndSelect

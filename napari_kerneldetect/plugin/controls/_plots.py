@@ -111,10 +111,8 @@ class SpectrumPlot(Plot):
 
     def points(self, spectrum: Array, *, bad_bands: bool = False) -> dict[str, Any]:
         """Return the arguments that draw a spectrum, broken at gaps and usually at bad bands."""
-        y, steps = (
-            np.where(self._good | bad_bands, spectrum[self._order], np.nan),
-            np.diff(self._x, append=np.inf),
-        )
+        y = np.where(self._good | bad_bands, spectrum[self._order], np.nan)
+        steps = np.diff(self._x, append=np.inf)
         known = np.isfinite(y)
         joined = known & np.roll(known, -1) & (steps <= 5 * np.median(steps))
         return {"x": self._x[known], "y": y[known], "connect": joined[known]}

@@ -55,7 +55,8 @@ class Recovery(QObject):
 
     def _watch(self, layer: Any) -> None:
         for name in ("data", "paint") if isinstance(layer, DRAWINGS) else ():
-            if emitter := getattr(layer.events, name, None):
+            emitter = getattr(layer.events, name, None)
+            if emitter:
                 emitter.connect(self._on_edit)
 
     def _on_edit(self, event: Any) -> None:

@@ -36,7 +36,8 @@ class ScaleBar:
             return
         with suppress(RuntimeError):
             zoom = self._viewer.scene.camera.zoom
-            self.label.setVisible(shown := bool(self._metres and zoom > 0))
+            shown = bool(self._metres and zoom > 0)
+            self.label.setVisible(shown)
             if shown:
                 length, caption = round_length(_LONGEST / zoom * self._metres, "m")
                 self.label.setText(caption)

@@ -52,16 +52,15 @@ class ViewChoice:
     def apply(self) -> None:
         """Show the chosen view."""
         section, view = self._section, _VIEWS.index(self.box.value)
-        scene, how, self.bands.visible = (
-            section.session.scene(),
-            section.session.preparation(),
-            view == 2,
-        )
+        scene = section.session.scene()
+        how = section.session.preparation()
+        self.bands.visible = view == 2
         cube, bands = scene.cube, None
         if view < 2 and (colour_bands(cube) is None if view == 0 else cube.wavelengths is None):
             raise ValueError("This cube's bands give no such view; choose three, or components.")
         if view == 2:
-            if len(wanted := re.findall(r"\d+\.?\d*", self.bands.value)) != 3:
+            wanted = re.findall(r"\d+\.?\d*", self.bands.value)
+            if len(wanted) != 3:
                 raise ValueError("Type three wavelengths, or band numbers, and press Enter.")
             bands = nearest_bands(cube, [*map(float, wanted)])
         elif view < 2:

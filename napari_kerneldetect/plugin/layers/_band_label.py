@@ -20,7 +20,8 @@ def watch_current_viewer() -> None:
     """Start labelling the active viewer. A reader is not told which viewer it serves."""
     import napari
 
-    if (viewer := napari.current_viewer()) is not None:
+    viewer = napari.current_viewer()
+    if viewer is not None:
         watch(unwrap_proxy(viewer))
 
 
@@ -46,7 +47,8 @@ class _Watcher:
     def _on_inserted(self, event: Any) -> None:
         layer = event.value
         layer.events.visible.connect(self._update)
-        if (source := source_of(layer)) and source.extremes and is_cube(layer):
+        source = source_of(layer)
+        if source and source.extremes and is_cube(layer):
             # A reader can set the contrast, but not the range of its slider.
             both = [*source.extremes, *layer.contrast_limits]
             layer.contrast_limits_range = min(both), max(both)
@@ -54,11 +56,13 @@ class _Watcher:
         self._update()
 
     def _update(self) -> None:
-        if (viewer := self._viewer()) is None:
+        viewer = self._viewer()
+        if viewer is None:
             return
         ours = [layer for layer in viewer.layers if is_cube(layer) and source_of(layer)]
         text = ""
-        if shown := [layer for layer in ours if layer.visible and viewer.dims.ndim >= 3]:
+        shown = [layer for layer in ours if layer.visible and viewer.dims.ndim >= 3]
+        if shown:
             text = self._follow(viewer, shown[-1])
             above = list(viewer.layers)[viewer.layers.index(shown[-1]) + 1 :]
             text *= not any(map(_covers, above))
@@ -85,7 +89,8 @@ class _Watcher:
         if before is source and last != band:
             # Otherwise a composite would cover the band that the user asked for.
             for other in viewer.layers:
-                origin, made_from = origin_of(other), getattr(source_of(other), "contents", None)
+                origin = origin_of(other)
+                made_from = getattr(source_of(other), "contents", None)
                 own = made_from is source.contents or (origin and origin.scene.layer is layer)
                 if own and getattr(other, "rgb", False):
                     other.visible = False

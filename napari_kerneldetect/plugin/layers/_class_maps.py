@@ -56,7 +56,8 @@ def take_strokes(viewer: Any, scene: Scene) -> tuple[Array, Array] | None:
         own = origin and origin.owner == layer.unique_id and origin.scene.layer is scene.layer
         if origin and own and origin.scene.index == scene.index and mapped is not None:
             painted = np.asarray(layer.data).reshape(mapped.shape)
-            if (strokes := np.where(painted != mapped, painted, 0)).any():
+            strokes = np.where(painted != mapped, painted, 0)
+            if strokes.any():
                 layer.metadata[_MAPPED_KEY] = painted.copy()
                 # What was erased is no training, so such a layer is kept as the user's.
                 if not ((painted == 0) & (mapped > 0)).any():

@@ -32,10 +32,8 @@ def show_image_plane(viewer: Any, scene: Scene) -> Grid:
     dims.ndisplay, viewer.canvas.grid.enabled = 2, False
     if set(dims.order[-2:]) != set(shown):
         dims.order = [axis for axis in range(dims.ndim) if axis not in shown] + shown
-    grid, path = (
-        Grid.of(cube, scene.grid.axes, dims, scene.grid.bands),
-        getattr(source_of(cube), "path", None),
-    )
+    grid = Grid.of(cube, scene.grid.axes, dims, scene.grid.bands)
+    path = getattr(source_of(cube), "path", None)
     # Another cube's images, or results laid out for another view, would mislead the hand.
     for layer in viewer.layers[viewer.layers.index(cube) + 1 :]:
         origin, source = origin_of(layer), source_of(layer)

@@ -71,7 +71,8 @@ class Grid:
             translate[axis] += scale[axis] * (sizes[axis] - 1) / 2
             scale[axis] *= sizes[axis]
         shape = int(sizes[axes[0]]), int(sizes[axes[1]])
-        point, units = () if dims is None else tuple(dims.point), tuple(layer.units)
+        point = () if dims is None else tuple(dims.point)
+        units = tuple(layer.units)
         return cls(
             shape, axes, _to_world(layer, axes), shown, scale, translate, units, bands, point
         )

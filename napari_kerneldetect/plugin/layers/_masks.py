@@ -26,7 +26,9 @@ def mask_on(grid: Grid, layer: Any) -> Array:
         return labels_on(grid, layer) > 0
     if not isinstance(layer, DRAWINGS):
         raise ValueError(f"{layer.name!r} is not a drawing; use a Shapes, Points or Labels layer.")
-    mask, matrix, axes = np.zeros(grid.shape, bool), grid.from_layer(layer), grid.axes_in(layer)
+    mask = np.zeros(grid.shape, bool)
+    matrix = grid.from_layer(layer)
+    axes = grid.axes_in(layer)
 
     def placed(vertices: Array) -> Array:
         moved = np.asarray(vertices, float)[:, list(axes)] @ matrix[:2, :2].T + matrix[:2, 2]
@@ -51,7 +53,8 @@ def labels_on(grid: Grid, layer: Any) -> Array:
     from scipy.ndimage import affine_transform
 
     data, axes = full_data(layer), grid.axes_in(layer)
-    if slices := grid.slices_in(layer):
+    slices = grid.slices_in(layer)
+    if slices:
         if not all(0 <= at < data.shape[axis] for axis, at in slices.items()):
             return np.zeros(grid.shape, data.dtype)
         ranges = {axis: slice(at, at + 1) for axis, at in slices.items()}

@@ -37,7 +37,8 @@ def is_search_layer(layer: Any) -> bool:
 def clear_objects(viewer: Any, scene: Scene) -> None:
     """Hide a search's layers, as it was of another time point."""
     for role in (OBJECTS, SCORES, _NUMBERS):
-        if (layer := find(viewer, scene, role)) is not None:
+        layer = find(viewer, scene, role)
+        if layer is not None:
             layer.visible = False
             if role == OBJECTS:
                 layer.data, layer.features = np.zeros_like(layer.data), {}
@@ -54,7 +55,8 @@ def show_material_scores(
             layer.visible = False
         return
     level, colour = float(summary.thresholds[at]), summary.colours[at]
-    rgb, limits = np.divide(rgb_of(colour), 255), (level, level + 2 * (abs(level) or 1))
+    rgb = np.divide(rgb_of(colour), 255)
+    limits = (level, level + 2 * (abs(level) or 1))
     tints = [(*rgb, 0), (*rgb, 0.1), (*rgb, 0.3)]
     look: dict[str, Any] = {"contrast_limits": limits}
     look["colormap"] = Colormap(tints, controls=[0, 0.01, 1], name=f"above threshold {colour}")
@@ -91,7 +93,8 @@ def show_objects(
         metadata[CLASSES_KEY] = dict(zip(summary.names, summary.colours, strict=True))
         colours |= dict(enumerate(summary.colours, 1))
         features = {"index": range(1, len(summary.names) + 1), "material": summary.names}
-    colormap, layer = DirectLabelColormap(color_dict=colours), find(viewer, scene, OBJECTS)
+    colormap = DirectLabelColormap(color_dict=colours)
+    layer = find(viewer, scene, OBJECTS)
     before = origin_of(layer) if layer is not None else None
     data = scene.grid.lay_out(labels)
     editable = label == "objects" and before and layer.metadata.get("kerneldetect_label") == label

@@ -140,7 +140,9 @@ class _Native(LazyArray):
     """An array in this machine's byte order, which is all that napari can draw."""
 
     def __init__(self, data: Any) -> None:
-        self.data, self.shape, self.dtype = data, data.shape, data.dtype.newbyteorder("=")
+        self.data = data
+        self.shape = data.shape
+        self.dtype = data.dtype.newbyteorder("=")
 
     def read(self, rows: slice, cols: slice, bands: slice) -> Array:
         return np.asarray(self.data[rows, cols, bands], self.dtype)
@@ -177,7 +179,8 @@ def cube_layers(source: Source, cube: Cube, name: str) -> list[LayerData]:
     if cube.wavelengths is not None:
         look["metadata"]["wavelengths"] = cube.wavelengths
     layers: list[LayerData] = [(stacks if multiscale else stacks[0], look, "image")]
-    if bands := colour_bands(cube):
+    bands = colour_bands(cube)
+    if bands:
         bounds = [band_limits(seen[..., band]) for band in bands]
         colours = [_Colour(cube, level, bands, bounds) for level in levels]
         look = {"rgb": True, "multiscale": multiscale, "name": f"{name} colour"}
@@ -193,7 +196,8 @@ def _single_band(source: Source, cube: Cube, name: str) -> LayerData:
     values = stored_values(cube, cube.data[:, :, 0])
     look: dict[str, Any] = {"name": name, "rgb": False, "metadata": {SOURCE_KEY: source}}
     look["contrast_limits"] = percentile_limits(values, 1, 99)
-    if (settings := source.contents.settings) is not None:
+    settings = source.contents.settings
+    if settings is not None:
         look |= {"colormap": SCORE_COLORMAP, "contrast_limits": score_limits(values)}
         look["metadata"] = {SOURCE_KEY: source, SETTINGS_KEY: settings}
     return values.astype(np.result_type(cube.data.dtype, np.float32)), look, "image"
@@ -226,7 +230,8 @@ def images_of(viewer: Any, cube: Any) -> list[Any]:
     """Return a cube's layer, and the pictures that show the same scene."""
     contents, found = getattr(source_of(cube), "contents", None), [cube]
     for layer in viewer.layers:
-        origin, same_file = origin_of(layer), getattr(source_of(layer), "contents", 0) is contents
+        origin = origin_of(layer)
+        same_file = getattr(source_of(layer), "contents", 0) is contents
         if getattr(layer, "rgb", False) and (same_file or (origin and origin.scene.layer is cube)):
             found.append(layer)
     return found
@@ -250,7 +255,8 @@ def bring_to_view(viewer: Any, cube: Any) -> None:
             for image in images_of(viewer, other):
                 image.visible = False
     for layer in viewer.layers:
-        if (origin := origin_of(layer)) and origin.scene.layer is not cube:
+        origin = origin_of(layer)
+        if origin and origin.scene.layer is not cube:
             layer.visible = False
     if not any(image.visible for image in images_of(viewer, cube)):
         for image in images_of(viewer, cube)[:2]:
@@ -271,7 +277,8 @@ def show_view(viewer: Any, scene: Scene, colours: Array | None) -> None:
     scene.layer.visible = True
     if colours is None:
         return
-    if (layer := find(viewer, scene, "view")) is None:
+    layer = find(viewer, scene, "view")
+    if layer is None:
         place = replace(scene.grid, shown=scene.grid.axes).placement()
         with keeping_selection(viewer):
             layer = viewer.add_image(colours, rgb=True, name=f"{scene.layer.name} view", **place)

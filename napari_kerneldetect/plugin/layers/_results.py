@@ -127,7 +127,9 @@ class ScoreMap:
     @classmethod
     def of(cls, layer: Any, dims: Any = None) -> "ScoreMap":
         """Read a layer for which `is_scores` holds."""
-        origin, result, source = origin_of(layer), result_of(layer), source_of(layer)
+        origin = origin_of(layer)
+        result = result_of(layer)
+        source = source_of(layer)
         data = np.asarray(full_data(layer))
         if origin and result and np.shares_memory(data, result.scores):
             grid = origin.scene.grid
@@ -151,7 +153,8 @@ def show(
     **look: Any,
 ) -> Any:
     """Add ``(..., rows, cols)`` values as a layer on the scene, or update the one in this role."""
-    data, place = scene.grid.lay_out(image), scene.grid.placement(stacked=image.ndim > 2)
+    data = scene.grid.lay_out(image)
+    place = scene.grid.placement(stacked=image.ndim > 2)
     layer = find(viewer, scene, role)
     if layer is not None and _is_painted(layer):
         # It is the user's now, and the new result gets a layer of its own.
@@ -177,7 +180,8 @@ def show(
             layer.visible = True
     layer.metadata[ORIGIN_KEY] = ResultSource(scene, role, layer.unique_id)
     mark_unedited(layer)
-    if contrast := look.get("contrast_limits"):
+    contrast = look.get("contrast_limits")
+    if contrast:
         # Unlike percentiles, these need no copy of a huge result.
         ends = np.array([each.reduce(image, axis=None) for each in (np.fmin, np.fmax)], float)
         both = [*contrast, *ends[np.isfinite(ends)].tolist()]
@@ -217,7 +221,8 @@ def keeping_selection(viewer: Any) -> Iterator[None]:
 
 def let_window_paint() -> None:
     """Let the window paint, if the workbench is `pausing`."""
-    if (pause := _pause.get()) is not None:
+    pause = _pause.get()
+    if pause is not None:
         pause()
 
 
@@ -286,7 +291,8 @@ def show_dyes(viewer: Any, scene: Scene, photons: Array, colours: Mapping[str, s
 
 def show_places(viewer: Any, scene: Scene, places: Array) -> Any:
     """Ring the ``(n, 2)`` pixels that are suggested for labelling."""
-    if (old := find(viewer, scene, PLACES)) is not None:
+    old = find(viewer, scene, PLACES)
+    if old is not None:
         viewer.layers.remove(old)
     grid = replace(scene.grid, shown=scene.grid.axes)
     look = {"size": 5, "face_color": "transparent", "border_color": "yellow", "name": PLACES}

@@ -25,7 +25,8 @@ def open_files(viewer: Any = None) -> list[str]:
     files: list[str] = []
     for layer in viewer.layers if viewer else ():
         files.extend(getattr(layer.metadata.get(WORK_KEY), "files", ()))
-        if (source := source_of(layer)) and source.contents.cube:
+        source = source_of(layer)
+        if source and source.contents.cube:
             files.extend(source.contents.cube.files)
         elif is_cube(layer) and layer.source.path:
             files.extend(files_of(layer.source.path))
@@ -53,14 +54,16 @@ def save_labels(path: str, data: Any, attributes: Mapping[str, Any]) -> list[str
         values = values.reshape(cube.shape[:2])
     elif values.ndim == 3:
         values = np.moveaxis(values, 0, 2)
-    if (shown := metadata.get(THRESHOLDED_KEY)) and shown.scores.shape == values.shape:
+    shown = metadata.get(THRESHOLDED_KEY)
+    if shown and shown.scores.shape == values.shape:
         values = np.ma.masked_array(values, np.isnan(shown.scores))
     return _write(path, values, cube or _cube_under(data, attributes), metadata)
 
 
 def _cube_behind(metadata: Mapping[str, Any]) -> core.Cube | None:
     cube: core.Cube | None = None
-    if origin := metadata.get(ORIGIN_KEY):
+    origin = metadata.get(ORIGIN_KEY)
+    if origin:
         cube = origin.scene.cube
     elif shown := metadata.get(THRESHOLDED_KEY):
         cube = shown.cube
@@ -91,7 +94,8 @@ def _write(
 ) -> list[str]:
     OutputSet(*image_files(path), inputs=[*open_files(), *(cube.files if cube else ())])
     like = cube if cube is not None and cube.shape[:2] == values.shape[:2] else None
-    settings, classes = metadata.get(SETTINGS_KEY), metadata.get(CLASSES_KEY, ())
+    settings = metadata.get(SETTINGS_KEY)
+    classes = metadata.get(CLASSES_KEY, ())
     classes = classes if classes and np.max(values) <= len(classes) else ()
     return list(
         map(str, io.write_image(path, values, like=like, settings=settings, classes=classes))
@@ -144,9 +148,11 @@ def export_spectra(path: str, scene: Scene, drawing: Any) -> list[str]:
 
 def export_samples(path: str, drawings: Sequence[Any]) -> list[str]:
     """Write drawings as polygons on the topmost cube's map, with a class for each drawing."""
-    if (scene := georeferenced_scene()) is None:
+    scene = georeferenced_scene()
+    if scene is None:
         raise ValueError("Vectors need a place on the map; first open a georeferenced cube.")
-    labels, names = training_map(scene, drawings), [layer.name for layer in drawings]
+    labels = training_map(scene, drawings)
+    names = [layer.name for layer in drawings]
     if len(drawings) == 1 and isinstance(drawings[0], Labels):
         names = list(class_names(drawings[0], int(labels.max())))
     like = replace(scene.cube, files=(*scene.cube.files, *open_files()))

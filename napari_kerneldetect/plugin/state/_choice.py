@@ -59,7 +59,8 @@ class Choice:
             return
         for layer, verb in ((self._value, "disconnect"), (value, "connect")):
             for name in _EDITS:
-                if emitter := getattr(getattr(layer, "events", None), name, None):
+                emitter = getattr(getattr(layer, "events", None), name, None)
+                if emitter:
                     getattr(emitter, verb)(self._on_edit)
         self._value = value
         if isinstance(value, Library):

@@ -43,7 +43,8 @@ class Strokes:
         every = np.concatenate([self.pixels, pixels])
         unique, first = np.unique(every, return_index=True)
         last = len(every) - 1 - np.unique(every[::-1], return_index=True)[1]
-        ids, before = np.append(self.ids, ids)[last], np.append(self.before, before)[first]
+        ids = np.append(self.ids, ids)[last]
+        before = np.append(self.before, before)[first]
         return Strokes(*(each[ids != before] for each in (unique, ids, before)))
 
     @property

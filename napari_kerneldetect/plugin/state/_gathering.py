@@ -33,7 +33,8 @@ def drawn_elsewhere(viewer: Any, work: Workspace) -> dict[Workspace, list[Materi
     for other in reversed(Workspace.all_in(viewer)):
         if other is not work and not other.missing and steps(other) == steps(work):
             drawn = [own for own in other.materials if own.drawing is not None]
-            if new := [own for own in drawn if not any(own.samples is each for each in seen)]:
+            new = [own for own in drawn if not any(own.samples is each for each in seen)]
+            if new:
                 found[other] = new
                 seen += [own.samples for own in new]
     return dict(reversed(found.items()))
@@ -60,7 +61,8 @@ def gathered_materials(
     session: Session, work: Workspace, own: dict[str, Any]
 ) -> tuple[dict[str, Any], dict[str, str]]:
     """Return a search's materials with the other cubes' drawings, and all their colours."""
-    (others, colours), parts = _others(session, work), dict[str, list[Any]]()
+    (others, colours) = _others(session, work)
+    parts = dict[str, list[Any]]()
     for cube, how, masks in others:
         for name, mask in masks.items():
             prepared = with_nodata(cube, how.nodata).exclude(how.exclude_bands)
@@ -72,7 +74,8 @@ def gathered_training(
     session: Session, work: Workspace
 ) -> tuple[list[tuple[core.Cube, Array, Preparation]], Legend]:
     """Return each marked cube with its map of classes, the chosen one first, and their legend."""
-    if spectra := [own.name for own in work.materials if own.drawing is None]:
+    spectra = [own.name for own in work.materials if own.drawing is None]
+    if spectra:
         raise ValueError(f"Only drawings can be learnt across cubes; remove {spectra[0]}.")
     others, colours = _others(session, work)
     names, training = list(colours), []

@@ -103,10 +103,8 @@ class Objects:
     def portable(self) -> core.Recipe:
         """Return the run's recipe, with the names that its materials have now."""
         assert self.found is not None
-        recipe, names = (
-            self.found.portable(),
-            dict(zip(self.found.names, self.summary.names, strict=False)),
-        )
+        recipe = self.found.portable()
+        names = dict(zip(self.found.names, self.summary.names, strict=False))
         if not isinstance(recipe.materials, Mapping):
             return recipe
         verdicts = tuple(
@@ -130,7 +128,8 @@ class Objects:
             table[column] = np.array(
                 [getattr(self.annotations, kind).get(n, "") for n in ids], object
             )
-        named = zip(ids, found_as := table["material"], strict=True)
+        found_as = table["material"]
+        named = zip(ids, found_as, strict=True)
         first = self.summary.names[0]
         table["material"] = np.array(
             [self.annotations.materials.get(n, m or first) for n, m in named], object

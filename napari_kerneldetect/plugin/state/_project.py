@@ -130,7 +130,8 @@ def project_content(viewer: Any, file: Path, *, results: bool = True) -> dict[st
         settings = settings | {"threshold": asdict(settings["threshold"])}
         cubes.append(cube | {"work": stored_work(work, layers, results), "settings": settings})
     for layer, stored in kept:
-        if (result := result_of(layer)) is not None:
+        result = result_of(layer)
+        if result is not None:
             stored["settings"] = result.settings
         origin, owners = origin_of(layer), [work.layer for work in works]
         if origin and origin.owner == layer.unique_id and origin.scene.layer in owners:
@@ -138,7 +139,8 @@ def project_content(viewer: Any, file: Path, *, results: bool = True) -> dict[st
     chosen: dict[str, Any] = {}
     for role, choice in _choices(session).items():
         among = [work.layer for work in works] if role == "cube" else layers
-        if isinstance(library := choice.value, Library):
+        library = choice.value
+        if isinstance(library, Library):
             chosen[role] = [library.name, library.spectra, library.rows]
         elif choice.value in among:
             chosen[role] = among.index(choice.value)
@@ -190,7 +192,9 @@ def open_project(
     >>> save_project(ViewerModel(), "work.kdproj")
     >>> open_project(ViewerModel(), "work.kdproj")
     """
-    viewer, content, file = unwrap_proxy(viewer), read_archive(path), Path(path).absolute()
+    viewer = unwrap_proxy(viewer)
+    content = read_archive(path)
+    file = Path(path).absolute()
     with _whole_or_not_at_all(viewer, file), plain_drawing():
         notes = _restore(viewer, content, file.parent, cubes or {})
     warn(notes)
@@ -278,7 +282,8 @@ def _restored_settings(plain: Mapping[str, Any]) -> dict[str, Any]:
     named = {name: plain[name] for name in ("exclude_bands", "nodata", "repairs", "object_area")}
     checked = core.Recipe("rx", threshold=core.Threshold(**plain["threshold"]), **named)
     flags = {name: bool(plain[name]) for name in ("checked", "outside")}
-    if (quantity := plain.get("quantity")) is not None:
+    quantity = plain.get("quantity")
+    if quantity is not None:
         check_choice("quantity", quantity, QUANTITIES)
     return (
         {name: getattr(checked, name) for name in (*named, "threshold")}
@@ -297,7 +302,8 @@ def _cube_of(viewer: Any, cube: dict[str, Any], given: str | Path | None, folder
             return work.layer
     if not cube["path"]:
         raise ValueError("it had no file")
-    beside = folder / (path := Path(cube["path"])).name
+    path = Path(cube["path"])
+    beside = folder / path.name
     return open_cube(
         viewer, cube, beside if beside.exists() and not path.exists() else path, strict=True
     )
@@ -307,8 +313,10 @@ def locate(viewer: Any, work: Workspace, path: str) -> list[str]:
     """Put a file in place of the blank that stands for a missing cube, and return notes."""
     assert work.missing is not None
     blank, session, stored = work.layer, Session.of(viewer), work.missing
-    settings, chosen = session.settings_of(None), {r: c.value for r, c in _choices(session).items()}
-    work.move_to(layer := open_cube(viewer, stored, Path(path), strict=False))
+    settings = session.settings_of(None)
+    chosen = {r: c.value for r, c in _choices(session).items()}
+    layer = open_cube(viewer, stored, Path(path), strict=False)
+    work.move_to(layer)
     for old in [*viewer.layers]:
         origin = origin_of(old)
         if old is blank or (origin and origin.scene.layer is blank and is_search_layer(old)):

@@ -48,7 +48,8 @@ class Queue:
         self._writing, self._unwritten = threading.Lock(), False
 
     def _rows_of(self, at: int) -> list[Row]:
-        record, name = self.results.record(at, ()), Path(self.results.members[at].given).name
+        record = self.results.record(at, ())
+        name = Path(self.results.members[at].given).name
         if record.table is None:
             said = record.error or " ".join(record.warnings)
             verdict = "" if record.status == DONE else record.status

@@ -39,7 +39,8 @@ def script_for(layer: Any) -> str:
         lines.append(_MASK_FUNCTION)
     lines += ["recipe = core.Recipe(", f"    {_detector(result)},"]
     for name in ("window", "fill", "max_area", "exclude_bands", "repairs", "nodata"):
-        if (value := getattr(result.recipe, name)) not in (None, "", ()):
+        value = getattr(result.recipe, name)
+        if value not in (None, "", ()):
             lines.append(f"    {name}={value!r},")
     lines += [
         f"    {role}={_samples(given, result.cube)},"

@@ -310,7 +310,8 @@ def find_in_viewer(
             if isinstance(each, core.Spectra):
                 trial.add_library(each, "a script")
             elif _is_layer(each):
-                trial.add([((layer := _layer(viewer, each)).name, layer)])
+                layer = _layer(viewer, each)
+                trial.add([(layer.name, layer)])
             else:
                 trial.add([(str(n), s) for n, s in sources_of(each, scene.cube)], "a script")
     for name, each in named.items():
@@ -403,7 +404,8 @@ def classify_in_viewer(
     listed = training if isinstance(training, list | tuple) else [training]
     legend = None
     if all(map(_is_layer, listed)):
-        training = training_map(scene, layers := [_layer(viewer, given) for given in listed])
+        layers = [_layer(viewer, given) for given in listed]
+        training = training_map(scene, layers)
         legend = legend_of(layers, training)
     if _is_layer(region):
         region = drawing_mask(scene, _layer(viewer, region), needed=True)

@@ -187,7 +187,8 @@ class Session:
 
     def _on_slider(self) -> None:
         # Another time point has other samples, but another band has not.
-        if (index := self._position()) != self._index:
+        index = self._position()
+        if index != self._index:
             self._index = index
             self._on_redraw()
 
@@ -287,11 +288,9 @@ class Session:
 
     def take_up(self, recipe: core.Recipe, name: str, roles: Sequence[str]) -> None:
         """Take a saved recipe's preparation of the cube, and its samples in some roles."""
-        self.exclude_bands, self.repairs, self.nodata = (
-            recipe.exclude_bands,
-            recipe.repairs,
-            recipe.nodata,
-        )
+        self.exclude_bands = recipe.exclude_bands
+        self.repairs = recipe.repairs
+        self.nodata = recipe.nodata
         for role in roles:
             spectra = getattr(recipe, role)
             self.samples[role].value = spectra and Library(name, spectra, list(range(len(spectra))))

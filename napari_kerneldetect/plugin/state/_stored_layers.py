@@ -45,7 +45,8 @@ def placement(layer: Any) -> dict[str, Any]:
 
 def stored_layer(layer: Any) -> dict[str, Any] | None:
     """Describe a drawing or a result, with its values."""
-    if (kind := next((k for k, own in _KINDS.items() if isinstance(layer, own)), None)) is None:
+    kind = next((k for k, own in _KINDS.items() if isinstance(layer, own)), None)
+    if kind is None:
         return None
     data = full_data(layer) if kind in ("labels", "image") else layer.data
     look = placement(layer) | {name: getattr(layer, name) for name in _LOOKS[kind] if len(data)}
@@ -80,7 +81,8 @@ def restored_layer(stored: dict[str, Any]) -> Any:
         look["metadata"] |= {key: stored[name]} if stored.get(name) else {}
     look |= {"features": stored["features"]} if stored.get("features") else {}
     data = [*map(np.array, data)] or None if stored["kind"] == "shapes" else data
-    contour, layer = look.pop("contour", 0), _KINDS[stored["kind"]](data, **look)
+    contour = look.pop("contour", 0)
+    layer = _KINDS[stored["kind"]](data, **look)
     if contour:
         layer.contour = contour
     return layer

@@ -95,7 +95,8 @@ def _from_version_1(plain: Mapping[str, Any], shape: tuple[int, int]) -> Objects
         number = int(numbers[0] or np.bincount(numbers[numbers > 0], minlength=1).argmax())
         if not number or table["material"][number - 1] != material:
             # The run that was saved did not list it, since it suppressed what was rejected.
-            number, free = objects.new_id(), np.unique(pixels[labels.ravel()[pixels] == 0])
+            number = objects.new_id()
+            free = np.unique(pixels[labels.ravel()[pixels] == 0])
             if material not in objects.summary.names:
                 objects.summary = objects.summary.with_material(
                     material, colours.get(material, "#ffffff")

@@ -33,7 +33,8 @@ def library_of(materials: Sequence[Material], scene: Scene) -> core.Spectra:
     # Entries of one file share their units, which are judged from all of them.
     if not (first.files and all(not p.scene_level and p.files == first.files for p in parts)):
         parts = [core.match_spectra(part, scene.cube) for part in parts]
-    values, names = np.vstack([part.values for part in parts]), [n for p in parts for n in p.names]
+    values = np.vstack([part.values for part in parts])
+    names = [n for p in parts for n in p.names]
     return replace(parts[0], values=values, names=names, _entries=True)
 
 

@@ -97,7 +97,8 @@ class Workspace:
     @classmethod
     def of(cls, layer: Any) -> "Workspace":
         """Return a cube's work, starting it if need be. A duplicate layer starts afresh."""
-        if not isinstance(work := layer.metadata.get(WORK_KEY), cls) or work.layer is not layer:
+        work = layer.metadata.get(WORK_KEY)
+        if not isinstance(work, cls) or work.layer is not layer:
             work = layer.metadata[WORK_KEY] = cls(layer)
         return work
 
@@ -112,12 +113,14 @@ class Workspace:
 
     def add(self, named: Iterable[tuple[str, Any]], source: str = "") -> None:
         """Add materials, each with a name and a colour that no other has."""
-        pairs, taken = list(named), {material.name for material in self.materials}
+        pairs = list(named)
+        taken = {material.name for material in self.materials}
         used = {material.colour for material in self.materials}
         free = (c for c in material_colours(len(used) + len(pairs) + 1) if c not in used)
         for name, samples in pairs:
             numbered = (f"{name} {at}" if at > 1 else name for at in count(1))
-            taken.add(own := next(each for each in numbered if each not in taken))
+            own = next(each for each in numbered if each not in taken)
+            taken.add(own)
             self.materials.append(Material(own, next(free, "#ffffff"), samples, source))
             self.files.update(getattr(samples, "files", ()))
         self.changed.emit()
@@ -187,7 +190,8 @@ class Workspace:
     def take(self, scene: Scene, found: core.Found, summary: Summary) -> None:
         """Take up a run on a scene. The ids and the corrections of earlier ones stay."""
         self.read_layer()
-        if (objects := self.objects.get(scene.index)) is None:
+        objects = self.objects.get(scene.index)
+        if objects is None:
             objects = self.objects[scene.index] = Objects.of(summary, found)
         else:
             objects.after_run(summary, found)
@@ -214,7 +218,8 @@ class Workspace:
         self.read_layer()
         self.scene, self._showing = scene, True
         try:
-            if (objects := self.here) is None:
+            objects = self.here
+            if objects is None:
                 self._listed = self.selected = None
                 clear_objects(viewer, scene)
                 return None
@@ -308,7 +313,8 @@ class Workspace:
             self.read_layer()
             return 0
         del self._strokes_before[-1:]
-        if (number := self.here.undo()) is not None:
+        number = self.here.undo()
+        if number is not None:
             self._announce()
         return number
 

@@ -239,7 +239,8 @@ class Classify(Section):
             for layer in self.viewer.layers
             if getattr(origin_of(layer), "role", "").endswith(" classes")
         ]
-        if (taken := take_strokes(self.viewer, scene)) is None:
+        taken = take_strokes(self.viewer, scene)
+        if taken is None:
             return ""
         (mapped, strokes), layer, materials = taken, self._training.value, self.work.materials
         names = class_names(shown[-1], int(mapped.max()))
@@ -324,7 +325,8 @@ class Classify(Section):
         return self.work.gather and not other
 
     def _ask_file(self) -> None:
-        if not (path := ask_path(self, "Open training", LIBRARIES)):
+        path = ask_path(self, "Open training", LIBRARIES)
+        if not path:
             return
         recipe = path.lower().endswith(".json") and not is_vector(Path(path))
         if not recipe and mask_files(path, None):
@@ -384,8 +386,10 @@ class Classify(Section):
         if gathered and self.method.value != "auto":
             raise ValueError("Only the method auto learns across cubes; choose that.")
         layers, materials = ([], []) if gathered else (self._layers(), self._materials())
-        how, settings = self.session.preparation(fresh=True), self._settings(bool(layers))
-        training, truth = training_map(scene, layers) if layers else None, self._truth_map(scene)
+        how = self.session.preparation(fresh=True)
+        settings = self._settings(bool(layers))
+        training = training_map(scene, layers) if layers else None
+        truth = self._truth_map(scene)
         legend = None if training is None else legend_of(layers, training)
         source: Any = self._file[1] if self._file else training
         if materials:
@@ -436,7 +440,8 @@ class Classify(Section):
     def _measure(self, result: core.Classification, training: Array, truth: Array) -> str:
         if len(np.unique(truth[truth > 0])) < 2:
             return "No accuracy was measured, as the truth has fewer than two classes."
-        if (pairs := paired_classes(training, truth)) is None:
+        pairs = paired_classes(training, truth)
+        if pairs is None:
             return (
                 "No accuracy was measured, as the training's classes are not the truth's. "
                 "Mark each class where the truth has just one."
@@ -444,9 +449,11 @@ class Classify(Section):
         labels = np.select([result.labels == own for own in pairs], [*pairs.values()])
         self.accuracy = found = core.accuracy(labels, truth, exclude=training)
         measured = f"Overall accuracy {found.overall:.3f}, kappa {found.kappa:.3f}."
-        if moved := [f"{own} as {true}" for own, true in pairs.items() if own != true]:
+        moved = [f"{own} as {true}" for own, true in pairs.items() if own != true]
+        if moved:
             measured += f" Classes were matched to the truth's: {', '.join(moved)}."
-        if unmarked := sorted({*np.unique(truth).tolist()} - {0, *pairs.values()}):
+        unmarked = sorted({*np.unique(truth).tolist()} - {0, *pairs.values()})
+        if unmarked:
             measured += f" The truth's classes {unmarked} have no training, and all count as wrong."
         return measured
 

@@ -154,11 +154,9 @@ class Detect(Section):
 
     def _follow_materials(self) -> None:
         """List the materials as targets, and make the selected one the session's."""
-        materials, box, choice = (
-            self.work.materials,
-            self.target.native,
-            self.session.samples["target"],
-        )
+        materials = self.work.materials
+        box = self.target.native
+        choice = self.session.samples["target"]
         material = None if self._anomalies else self.bench.materials.selected
         with self.target.changed.blocked():
             box.clear()
@@ -275,7 +273,8 @@ class Detect(Section):
 
     def _save_recipe(self) -> None:
         result, layer = self._result(), self.session.scores.value
-        if not (path := self.ask_output("Save the recipe", RECIPES, "recipe.json")):
+        path = self.ask_output("Save the recipe", RECIPES, "recipe.json")
+        if not path:
             return
 
         def work(progress: Progress) -> core.Recipe:
@@ -290,7 +289,8 @@ class Detect(Section):
         self.start(layer, work, done, quiet=True)
 
     def _load_recipe(self) -> None:
-        if not (path := ask_path(self, "Load a recipe", RECIPES)):
+        path = ask_path(self, "Load a recipe", RECIPES)
+        if not path:
             return
         recipe = io.read_recipe(path)
         if recipe.materials is not None:

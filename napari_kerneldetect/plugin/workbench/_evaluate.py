@@ -41,10 +41,8 @@ class Evaluate(Section):
                 value=name in PAPER_COMPARISON, text=name, tooltip=f"{info.label}. {info.summary}"
             )
             grid.addWidget(self.detectors[name].native, *divmod(at, 4))
-        self.plot, self.table = (
-            Plot(self.viewer, "false-alarm rate", "detection rate", 230),
-            ReadOnlyTable(),
-        )
+        self.plot = Plot(self.viewer, "false-alarm rate", "detection rate", 230)
+        self.table = ReadOnlyTable()
         self.plot.setLogMode(x=True)
         self.table.tooltip = (
             "AP is average precision. Pd is the share of truth pixels found at that false-alarm "
@@ -96,7 +94,8 @@ class Evaluate(Section):
     def evaluate(self) -> None:
         """Measure the chosen score layer, and every other result from the same cube."""
         chosen = self.session.scores.value
-        cube = origin.scene.layer if (origin := origin_of(chosen)) else self.session.cube.value
+        origin = origin_of(chosen)
+        cube = origin.scene.layer if origin else self.session.cube.value
         results = [
             layer for layer in self.viewer.layers if result_of(layer) and layer is not chosen
         ]

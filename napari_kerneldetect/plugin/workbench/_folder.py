@@ -59,9 +59,11 @@ class Folder(Section):
                     "This cube was transformed, or calibrated on panels in it, which other cubes "
                     "cannot repeat; prepare and save each, and start from one of those."
                 )
-        if not (cubes := self._ask("Choose the folder of cubes")):
+        cubes = self._ask("Choose the folder of cubes")
+        if not cubes:
             return
-        if not (output := self._ask("Choose a folder for the results", cubes)):
+        output = self._ask("Choose a folder for the results", cubes)
+        if not output:
             return
         reading = dict(getattr(source, "options", {}))
         opening: dict[str, Any] = {"reading": reading, "prepare": partial(_calibrated, steps)}
@@ -93,7 +95,8 @@ class Folder(Section):
 
     def open(self) -> None:
         """Ask for a folder of results, and list its objects."""
-        if path := self._ask("Choose a folder of results"):
+        path = self._ask("Choose a folder of results")
+        if path:
             self.close()
             self.start(None, lambda _: Results.read(path), self._show)
 
@@ -126,7 +129,8 @@ class Folder(Section):
     def refresh(self) -> None:
         """List the folder's objects, with the one that is selected on the open cube."""
         self.native.setVisible(self.queue is not None)
-        if (queue := self.queue) is None:
+        queue = self.queue
+        if queue is None:
             return
         objects = [row for row in queue.rows if row.id]
         left = sum(not row.cells["verdict"] for row in objects)
@@ -161,7 +165,8 @@ class Folder(Section):
     def go_on(self, said: str) -> None:
         """Go to the likeliest object of all that has no verdict, and say so after some words."""
         assert self.queue is not None
-        if (following := self.queue.next_unjudged()) is None:
+        following = self.queue.next_unjudged()
+        if following is None:
             self.say(f"{said} Every object in the folder has a verdict.")
             return
         self.go_to(following)
@@ -170,7 +175,8 @@ class Folder(Section):
     def take_back(self) -> bool:
         """Undo the last verdict on any of the folder's cubes, and return whether there was one."""
         assert self.queue is not None
-        if (chosen := self.queue.take_back()) is not None:
+        chosen = self.queue.take_back()
+        if chosen is not None:
             self.go_to(chosen)
             self.say(f"Taken back, on object {chosen.id} in {chosen.cells['cube']}.")
         return chosen is not None

@@ -112,13 +112,15 @@ class ProjectButtons(Section):
         self.buttons["recover"].visible = not work.objects and bool(self.bench.recovery.earlier())
 
     def _save(self) -> None:
-        if path := ask_path(self, "Save the project", _PROJECTS, f"work{PROJECT_SUFFIX}"):
+        path = ask_path(self, "Save the project", _PROJECTS, f"work{PROJECT_SUFFIX}")
+        if path:
             with collecting_notes() as notes:
                 save_project(self.viewer, path)
             self.say(" ".join([f"Saved {Path(path).name}.", *notes]))
 
     def _open(self, path: str | Path | None = None) -> None:
-        if path := path or ask_path(self, "Open a project", _PROJECTS):
+        path = path or ask_path(self, "Open a project", _PROJECTS)
+        if path:
             with collecting_notes() as notes, responsive():
                 open_project(self.viewer, path)
             self.say(" ".join(notes) or f"Opened {Path(path).name}.")
@@ -126,7 +128,8 @@ class ProjectButtons(Section):
                 self._locate()
 
     def _recover(self) -> None:
-        self._open(copy := self.bench.recovery.earlier()[0])
+        copy = self.bench.recovery.earlier()[0]
+        self._open(copy)
         # It is this window's unsaved work now.
         copy.replace(self.bench.recovery.path)
         self.refresh()
@@ -134,5 +137,6 @@ class ProjectButtons(Section):
     def _locate(self) -> None:
         work = self.work
         assert work.missing is not None
-        if path := ask_path(self, f"Where is {work.missing['name']}?", ["All files (*)"]):
+        path = ask_path(self, f"Where is {work.missing['name']}?", ["All files (*)"])
+        if path:
             self.say(" ".join(locate(self.viewer, work, path)))

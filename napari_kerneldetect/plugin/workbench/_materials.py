@@ -152,7 +152,8 @@ class MaterialList(Section):
 
     def adopt(self) -> None:
         """Take up new drawings named "target"."""
-        if (cube := self.session.cube.value) is None:
+        cube = self.session.cube.value
+        if cube is None:
             return
         work, layers = self.work, self.viewer.layers
         used = [m.samples for each in Workspace.all_in(self.viewer) for m in each.materials]
@@ -175,7 +176,8 @@ class MaterialList(Section):
             self.work.current = self.work.materials[-1].name
 
     def _tint(self, material: Material) -> None:
-        if hasattr(layer := material.samples, "current_edge_color"):
+        layer = material.samples
+        if hasattr(layer, "current_edge_color"):
             layer.edge_color = layer.current_edge_color = material.colour
             layer.events.data.connect(self._adopt_soon)
 
@@ -193,7 +195,8 @@ class MaterialList(Section):
         self.say(HOW_TO_DRAW)
 
     def _menu(self) -> None:
-        menu, used = QMenu(self.table), [material.samples for material in self.work.materials]
+        menu = QMenu(self.table)
+        used = [material.samples for material in self.work.materials]
         for layer in self.session.samples["target"].options:
             if hasattr(layer, "unique_id") and not any(layer is other for other in used):
                 action = menu.addAction(layer.name.replace("&", "&&"))
@@ -218,7 +221,8 @@ class MaterialList(Section):
         self.start(work.layer, lambda _: io.read_gas(METHANE), done)
 
     def _ask(self) -> None:
-        if not (path := ask_path(self, "Open a library", LIBRARIES)):
+        path = ask_path(self, "Open a library", LIBRARIES)
+        if not path:
             return
         self.library, self._path = read_library(path), path
         self.work.files.update(self.library.files)
@@ -243,10 +247,8 @@ class MaterialList(Section):
         self.say(" ".join(spectra.notes))
 
     def _matching(self, _: object = None) -> list[tuple[str, int]]:
-        names, words = (
-            self.library.names if self.library else (),
-            self.search.value.casefold().split(),
-        )
+        names = self.library.names if self.library else ()
+        words = self.search.value.casefold().split()
         return [
             (f"{at + 1}. {n}", at)
             for at, n in enumerate(names)
@@ -260,12 +262,11 @@ class MaterialList(Section):
     def add_entries(self) -> None:
         """Add the picked entries, or all that match the search."""
         assert self.library is not None
-        if not (rows := sorted(self.entries.value) or [at for _, at in self._matching()]):
+        rows = sorted(self.entries.value) or [at for _, at in self._matching()]
+        if not rows:
             raise ValueError("No entry holds those words; search for others.")
-        spectra, work = (
-            replace(self.library, names=_brief(self.library.names)).select(rows),
-            self.work,
-        )
+        spectra = replace(self.library, names=_brief(self.library.names)).select(rows)
+        work = self.work
         # Entries that are added again, perhaps with another unit, replace the earlier ones.
         source = Path(self._path).name
         work.materials = [
@@ -312,12 +313,16 @@ class MaterialList(Section):
         table.blockSignals(True)
         table.setRowCount(len(materials))
         for at, material in enumerate(materials):
-            found = f"{counts[material.name] or 'none'} found" * bool(
-                listed and material.name in listed.names
+            found = (
+                f"{counts[material.name] or 'none'} found"
+                if listed and material.name in listed.names
+                else ""
             )
             for column, text in enumerate(("", material.name, _source(material), found)):
-                if (item := table.item(at, column)) is None:
-                    table.setItem(at, column, item := QTableWidgetItem())
+                item = table.item(at, column)
+                if item is None:
+                    item = QTableWidgetItem()
+                    table.setItem(at, column, item)
                 item.setText(text)
                 if column != 1:
                     flags = Qt.ItemFlag.ItemIsEnabled
@@ -340,7 +345,8 @@ class MaterialList(Section):
 
 
 def _source(material: Material) -> str:
-    if (layer := material.drawing) is None:
+    layer = material.drawing
+    if layer is None:
         return "gas" if getattr(material.samples, "absorption", False) else "spectra"
     if not hasattr(layer, "shape_type"):
         return "painted" if hasattr(layer, "brush_size") else "points"

@@ -120,10 +120,8 @@ class Prepare(Section):
         if not self.nodata.native.hasFocus():
             self.nodata.value = "" if session.nodata is None else str(session.nodata)
         with self.outside.changed.blocked():
-            self.outside.value, self.outside.enabled = (
-                session.outside,
-                session.region.value is not None,
-            )
+            self.outside.value = session.outside
+            self.outside.enabled = session.region.value is not None
         for tick, finding in zip(
             self.ticks, self.screening.findings if self.screening else (), strict=False
         ):
@@ -171,10 +169,8 @@ class Prepare(Section):
         self.start(scene.layer, lambda progress: everything.screen(scene.cube, Job(progress)), done)
 
     def _add_finding(self, scene: Scene, finding: core.Finding) -> None:
-        tick, text = (
-            CheckBox(text="", value=finding.kind in REPAIRS, tooltip="Make this repair."),
-            wrapping_label(),
-        )
+        tick = CheckBox(text="", value=finding.kind in REPAIRS, tooltip="Make this repair.")
+        text = wrapping_label()
         tick.max_width, text.value = 22, str(finding)
         tick.changed.connect(partial(self._on_tick, finding.kind))
         button = self.button(

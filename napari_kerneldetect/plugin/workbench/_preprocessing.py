@@ -47,8 +47,9 @@ class Preprocessing(Section):
         self.adding.native.activated.connect(self._add)
 
     def _add(self) -> None:
-        if name := self.adding.value:
-            more = steps_text([(name, FILTERS[name][1])]) + " at=1000" * (name == "splice")
+        name = self.adding.value
+        if name:
+            more = steps_text([(name, FILTERS[name][1])]) + (" at=1000" if name == "splice" else "")
             self.steps.value = ", ".join(filter(None, [self.steps.value.strip(", "), more]))
             self.adding.value = None
 
@@ -87,10 +88,12 @@ class Preprocessing(Section):
 
     def apply(self) -> None:
         """Repair the chosen cube as a search would, and give it the steps."""
-        if not (steps := check_steps(self.steps.value)):
+        steps = check_steps(self.steps.value)
+        if not steps:
             raise ValueError("Add a step first.")
         self._replot.stop()
-        scene, how = self.session.scene(), self.session.preparation(searching=True)
+        scene = self.session.scene()
+        how = self.session.preparation(searching=True)
         step = self._step([(SCREEN, {"bands": how.exclude_bands, "repairs": how.repairs}), *steps])
 
         def work(_: Progress) -> tuple[core.Cube, list[str]]:

@@ -40,15 +40,15 @@ class Spectra(Section):
             "export": self.button("Export", "Save the spectra, or the plot.", self._export),
         }
         self.plot.setToolTip("Click to go to a band. Drag across bands to leave them out.")
-        self.chip, self._extra, self._asked = QLabel(), dict[str, Array](), object()
+        self.chip = QLabel()
+        self._extra = dict[str, Array]()
+        self._asked = object()
         self.chip.setFixedSize(_CHIP, _CHIP)
         self.chip.hide()
         self.plot.key.setColumnCount(2)
         self.plot.key.setLabelTextSize("7pt")
-        self._controls, line = (
-            form(*self.buttons.values(), self.continuum, self.runner),
-            QHBoxLayout(),
-        )
+        self._controls = form(*self.buttons.values(), self.continuum, self.runner)
+        line = QHBoxLayout()
         for button in self.buttons.values():
             button.native.setStyleSheet("padding: 1px 4px")
         for part in (self.chip, self.plot, self._controls.native):
@@ -171,11 +171,9 @@ class Spectra(Section):
             self._show_chip(None)
             return
         scene, chosen, colours = self.session.scene(), {}, dict(COLOURS)
-        cube, listed, number = (
-            scene.cube.exclude(self.session.exclude_bands),
-            self.work.listed,
-            self.work.selected,
-        )
+        cube = scene.cube.exclude(self.session.exclude_bands)
+        listed = self.work.listed
+        number = self.work.selected
         # What is wrong with a sample is said where it is used; here it is just not drawn.
         for material in self.work.materials[: _MATERIALS * (number is None)]:
             with suppress(ValueError):
@@ -200,9 +198,8 @@ class Spectra(Section):
                     elif given is not None:
                         found[name] = core.extract_spectra(cube, given, limit=_SAMPLES).values
             if listed is not None and number is not None:
-                close = listed.close_up(
-                    scene.cube, at := listed.row_of(number), scene_bounds(scene.cube)
-                )
+                at = listed.row_of(number)
+                close = listed.close_up(scene.cube, at, scene_bounds(scene.cube))
                 colours["material"] = listed.colours[listed.owners[at]]
                 found |= {name: spectrum[None] for name, spectrum in close.spectra.items()}
                 picture = chip(close, colours["material"], _CHIP)
@@ -214,7 +211,9 @@ class Spectra(Section):
             }, picture
 
         def done(outcome: tuple[dict[str, Array], Array | None]) -> None:
-            self._scene, self._pixel, self._curves = replace(scene, cube=cube), None, outcome[0]
+            self._scene = replace(scene, cube=cube)
+            self._pixel = None
+            self._curves = outcome[0]
             self._show_chip(outcome[1])
             self.plot.reset(cube)
             for name, spectra in self._curves.items():

@@ -185,7 +185,7 @@ class ThresholdList(Section):
         columns["verdict"] = self.verdicts()[:_MAX_ROWS]
         columns |= {name: found.table[name][:_MAX_ROWS].tolist() for name in ("x", "y") if place}
         self.table.fill(columns, _FORMATS)
-        listed = f" The best {_MAX_ROWS} are listed." * (len(found) > _MAX_ROWS)
+        listed = f" The best {_MAX_ROWS} are listed." if len(found) > _MAX_ROWS else ""
         count = f"{len(found)} object{'s' * (len(found) != 1)} at or above {self._level:.4g}."
         self.say(" ".join([count + listed, *self._notes]))
         self.refresh()
@@ -230,7 +230,9 @@ class ThresholdList(Section):
 
     def mark(self, role: str) -> None:
         """Add the selected object to the target's drawing, or to that of the false alarms."""
-        at, found, origin = self._selected(), self.detections, origin_of(self.session.scores.value)
+        at = self._selected()
+        found = self.detections
+        origin = origin_of(self.session.scores.value)
         if at is None or found is None or origin is None:
             return
         layer = self.session.samples[role].value
@@ -256,7 +258,7 @@ class ThresholdList(Section):
     def _export(self) -> None:
         assert self.detections is not None
         place, verdicts = self.detections.georeference, self.verdicts()
-        kinds = ["CSV (*.csv)", *["GeoJSON (*.geojson)"] * bool(place and place.crs)]
+        kinds = ["CSV (*.csv)", *(["GeoJSON (*.geojson)"] if place and place.crs else [])]
         columns = {"verdict": verdicts} if any(verdicts) else None
         write = partial(io.write_detections, detections=self.detections, columns=columns)
         self.save("Save the detections", kinds, "detections", write)

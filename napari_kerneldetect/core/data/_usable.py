@@ -1,0 +1,46 @@
+"""Which bands and which spectra of a sample hold data."""
+
+import numpy as np
+
+from .._types import Array
+from ._bands import describe_bands
+from ._counts import are_counts
+from ._cube import Cube
+
+
+def usable_bands(cube: Cube, spectra: Array, name: str) -> Array:
+    """Return the ``(bands,)`` mask of good bands that hold data in most of `spectra`."""
+    known = np.isfinite(spectra) & cube.good_bands
+    bands = 2 * known.sum(axis=0) > known.any(axis=1).sum()
+    if not bands.any():
+        raise ValueError(f"The {name} holds only no-data pixels; choose pixels that hold data.")
+    return np.asarray(bands)
+
+
+def complete_spectra(spectra: Array, bands: Array, name: str) -> Array:
+    """Return the chosen bands of those spectra that have no gap in them."""
+    # Row-major, so that BLAS sums in one order however the spectra were given.
+    chosen = np.ascontiguousarray(spectra if bands.all() else spectra[:, bands])
+    whole = np.isfinite(chosen).all(axis=1)
+    if not whole.any():
+        raise ValueError(
+            f"Every {name} sample has no-data in some band; choose other pixels or exclude "
+            "the bands with gaps."
+        )
+    return chosen if whole.all() else chosen[whole]
+
+
+def empty_bands(spectra: Array) -> Array:
+    """Return the bands that were set to zero, in which no library could match the scene."""
+    empty = ~np.nan_to_num(spectra).any(axis=0)
+    return np.asarray(empty & ~empty.all())
+
+
+def without_empty(cube: Cube, bands: Array, sample: Array, notes: list[str]) -> Array:
+    """Take out of a mask the bands that were set to zero in a sample, and note them."""
+    empty = bands & empty_bands(sample)
+    # Among photon counts, a dark band is a measurement.
+    if not empty.any() or are_counts(sample, cube.quantity):
+        return bands
+    notes.append(f"Bands {describe_bands(empty)} are 0 in every pixel: left out.")
+    return np.asarray(bands & ~empty)

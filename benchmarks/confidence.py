@@ -19,6 +19,7 @@ from scipy import ndimage
 
 from napari_kerneldetect import core
 from napari_kerneldetect.core.finding import _candidates, _confidence, _find
+from napari_kerneldetect.core.finding._found import search_of
 from napari_kerneldetect.core.runs import FIND_REVISION
 
 from . import searches
@@ -156,7 +157,7 @@ def figures(search: Search) -> Iterator[tuple[str, object]]:
     found, condition = _run(search), search.condition
     if search.judged is None:
         right, table = _right(found, found.candidates, search), found.candidates.table
-        kind = "common" if found._listing.search.covers else "rare"  # noqa: SLF001
+        kind = "common" if search_of(found).covers else "rare"
         for at, confidence in zip(table["id"], table["confidence"], strict=True):
             yield f"claims, {kind}", (confidence, right[at])
     if not search.truth.any():

@@ -10,10 +10,10 @@ import numpy as np
 from .. import core, io
 from ..core.internal import (
     ALIGNMENT,
-    FILTERS,
     QUANTITIES,
     REPAIRS,
     SCREEN,
+    STEPS,
     Array,
     Preparation,
     as_steps,
@@ -59,7 +59,7 @@ def add_preparing_flags(flags: argparse.ArgumentParser, *, always: bool = False)
     add(
         "--preprocess",
         metavar="STEPS",
-        help=f"as in 'smooth window=9, snv', of {', '.join(FILTERS)}",
+        help=f"as in 'smooth window=9, snv', of {', '.join(STEPS)}",
     )
     add("--region", metavar="MASK", help="work only inside this")
     add("--outside", metavar="MASK", help="work only outside this; 'clouds' is the product's own")

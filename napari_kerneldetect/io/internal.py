@@ -38,12 +38,11 @@ from .batch import (
     expand_wildcards,
     file_stamps,
     fingerprint,
-    is_batch,
     run_one_cube,
     run_tasks,
     stems_for,
 )
-from .formats import QUALITY_MASKS, QualityMasks, files_of, guess_band_axis, is_ours
+from .formats import QUALITY_MASKS, files_of, guess_band_axis, is_ours
 from .output import (
     ACCEPTED,
     COLUMNS,
@@ -52,7 +51,6 @@ from .output import (
     Summary,
     cell_text,
     chip,
-    found_files,
     image_files,
     is_own,
     pixel_metres,
@@ -60,19 +58,17 @@ from .output import (
     round_length,
     scene_bounds,
     write_bytes,
-    write_drafts,
 )
 
 __all__ = [
     "ACCEPTED", "COLUMNS", "DONE", "FAILED", "METHANE", "QUALITY_MASKS", "REJECTED", "UNITS",
-    "Archive", "ClassTask", "CubeRequest", "FindTask", "Marks", "OutputSet", "QualityMasks",
-    "Record", "Results", "Sliced", "Summary", "Task", "band_limits", "bands_last", "cell_text",
-    "chip", "class_colours", "class_record", "colour_bands", "cubes_in", "describe", "digest",
-    "digest_of_files", "error_text", "existing_path", "expand_wildcards", "file_stamps", "files_of",
-    "fingerprint", "found_files", "guess_band_axis", "image_files", "is_batch", "is_ours", "is_own",
-    "is_vector", "mask_files", "material_colours", "nearest_bands", "percentile_limits", "permute",
-    "pixel_metres", "read_library", "read_marks", "read_reflectance", "read_samples",
-    "relative_path", "report", "rgb_of", "round_length", "run_one_cube", "run_tasks", "same_grid",
-    "sample_rows", "scene_bounds", "score_limits", "stems_for", "stored_values", "stretch",
-    "write_bytes", "write_drafts",
+    "Archive", "ClassTask", "CubeRequest", "FindTask", "Marks", "OutputSet", "Record", "Results",
+    "Sliced", "Summary", "Task", "band_limits", "bands_last", "cell_text", "chip", "class_colours",
+    "class_record", "colour_bands", "cubes_in", "describe", "digest", "digest_of_files",
+    "error_text", "existing_path", "expand_wildcards", "file_stamps", "files_of", "fingerprint",
+    "guess_band_axis", "image_files", "is_ours", "is_own", "is_vector", "mask_files",
+    "material_colours", "nearest_bands", "percentile_limits", "permute", "pixel_metres",
+    "read_library", "read_marks", "read_reflectance", "read_samples", "relative_path", "report",
+    "rgb_of", "round_length", "run_one_cube", "run_tasks", "same_grid", "sample_rows",
+    "scene_bounds", "score_limits", "stems_for", "stored_values", "stretch", "write_bytes",
 ]  # fmt: skip

@@ -237,3 +237,26 @@ def test_results_of_version_1_open_with_their_verdicts():
     assert batch.objects["verdict"].tolist().count("rejected") == 1
     assert batch.cubes["objects"].tolist() == [3, 4]
     assert [verdict.accepted for verdict in batch.recipe().verdicts] == [False]
+
+
+def test_verdicts_are_set_aside_when_a_few_pixels_of_their_cube_change(flights):
+    assert run(FIND) == 0
+    batch = io.read_batch("out")
+    lone = int(batch.objects["area"].argmin())
+    name = batch.objects["cube"][lone]
+    batch.judge({(name, int(batch.objects["id"][lone])): True})
+    cube = io.read_cube(name)
+    values = np.array(cube.data)
+    values[50, 60] = values[50, 64]
+    io.write_cube("edited.hdr", replace(cube, data=values, files=()))
+    del cube
+    os.replace("edited.img", Path(name).with_suffix(".img"))
+    assert run(FIND) == 0
+    assert "accepted" not in [row["verdict"] for row in table("out/objects.csv")]
+    assert "not the one that was reviewed" in table("out/cubes.csv")[0]["warnings"]
+
+
+def test_a_cube_that_is_only_named_like_a_result_is_run(flights):
+    io.write_cube("flights/field-classes.hdr", yard(seed=5)[0])
+    assert run("find flights --recipe r.json -o out") == 0
+    assert any("field-classes" in row["cube"] for row in table("out/cubes.csv"))

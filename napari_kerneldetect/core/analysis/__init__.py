@@ -11,7 +11,7 @@ from ._evaluation import (
     paired_classes,
     ranking,
 )
-from ._filters import FILTERS
+from ._filters import STEPS
 from ._identification import BackgroundAxes, Identification, rank_entries
 from ._mnf import components_of, mnf, mtmf
 from ._objects import Detections, find_objects
@@ -20,7 +20,7 @@ from ._threshold import DEFAULT_RATE, RULES, Threshold, as_scores, measure_level
 from ._unmixing import endmembers, unmix
 
 __all__ = [
-    "DEFAULT_RATE", "FILTERS", "RULES", "Accuracy", "BackgroundAxes", "Detections", "Evaluation",
+    "DEFAULT_RATE", "RULES", "STEPS", "Accuracy", "BackgroundAxes", "Detections", "Evaluation",
     "Identification", "Threshold", "accuracy", "as_scores", "check_steps", "class_table",
     "components_of", "endmembers", "evaluate", "find_objects", "measure_level", "mnf", "mtmf",
     "paired_classes", "preprocess", "rank_entries", "ranking", "remove_continuum", "replay_steps",

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from math import factorial
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -202,18 +202,33 @@ def _scatter_corrected(reference: Array, spectra: Array) -> Array:
     )
 
 
-#: Each step's maker, its options with their defaults, and whether a band depends on all others.
-FILTERS: dict[str, tuple[Callable[..., tuple[Work, Axis]], dict[str, Any], bool]] = {
-    "absorbance": (lambda axis, scale: (partial(_absorbance, scale), axis), {}, False),
-    "smooth": (_savitzky_golay, {"window": 7, "degree": 2}, False),
-    "derivative": (_savitzky_golay, {"window": 7, "degree": 2, "order": 1}, False),
-    "snv": (lambda axis: (_snv, axis), {}, True),
-    "msc": (_msc, {"reference": None}, True),
-    "unit-length": (lambda axis: (_unit_length, axis), {}, True),
-    "unit-area": (_area, {}, True),
-    "baseline": (_baseline, {"method": "arpls"}, True),
-    "continuum": (lambda axis: (partial(divided_by_hull, axis.places[axis.used]), axis), {}, True),
-    "crop": (_crop, {"low": None, "high": None}, False),
-    "bin": (_bin, {"size": 2}, False),
-    "splice": (_splice, {"at": None}, False),
+def _continuum(axis: Axis) -> tuple[Work, Axis]:
+    return partial(divided_by_hull, axis.places[axis.used]), axis
+
+
+class StepInfo(NamedTuple):
+    """One row of `STEPS`."""
+
+    #: Takes the `Axis` and the options, and returns the work on spectra and the new axis.
+    make: Callable[..., tuple[Work, Axis]]
+    defaults: dict[str, Any]
+    #: Whether each band depends on all the others, so that a library must cover them all.
+    whole_spectrum: bool = False
+    #: Whether reflectance stays reflectance, and a gas can still be sought.
+    keeps_quantity: bool = False
+
+
+STEPS = {
+    "absorbance": StepInfo(lambda axis, scale: (partial(_absorbance, scale), axis), {}),
+    "smooth": StepInfo(_savitzky_golay, {"window": 7, "degree": 2}, keeps_quantity=True),
+    "derivative": StepInfo(_savitzky_golay, {"window": 7, "degree": 2, "order": 1}),
+    "snv": StepInfo(lambda axis: (_snv, axis), {}, whole_spectrum=True),
+    "msc": StepInfo(_msc, {"reference": None}, whole_spectrum=True),
+    "unit-length": StepInfo(lambda axis: (_unit_length, axis), {}, whole_spectrum=True),
+    "unit-area": StepInfo(_area, {}, whole_spectrum=True),
+    "baseline": StepInfo(_baseline, {"method": "arpls"}, whole_spectrum=True),
+    "continuum": StepInfo(_continuum, {}, whole_spectrum=True),
+    "crop": StepInfo(_crop, {"low": None, "high": None}, keeps_quantity=True),
+    "bin": StepInfo(_bin, {"size": 2}, keeps_quantity=True),
+    "splice": StepInfo(_splice, {"at": None}, keeps_quantity=True),
 }

@@ -33,11 +33,10 @@ from ..data import (
 )
 from ..engine import Job, batches, single_threaded_blas
 from ..preparation import Preparation
-from ._filters import FILTERS, Axis, Work
+from ._filters import STEPS, Axis, Work
 from ._scene import Scene
 
-# After these, the values are still what they were.
-_AVERAGES = ("smooth", "crop", "bin", "splice")
+_KEEPING_QUANTITY = tuple(name for name, step in STEPS.items() if step.keeps_quantity)
 # A step that uses the whole spectrum bridges a library's gaps in up to this share of the bands.
 _BRIDGED = 0.05
 # So many values stay in the processor's cache from one step to the next.
@@ -50,7 +49,7 @@ def check_steps(given: Steps) -> tuple[Step, ...]:
     for at, (name, options) in enumerate(as_steps(given)):
         defaults: dict[str, Any] = {"bands": "", "repairs": []}
         if at or name != SCREEN:
-            defaults = FILTERS[check_choice("step", name, FILTERS)][1]
+            defaults = STEPS[check_choice("step", name, STEPS)].defaults
         # The baseline's other options are those of pybaselines.
         if name != "baseline" and (unknown := set(options) - set(defaults)):
             known = ", ".join(defaults) or "none"
@@ -76,7 +75,7 @@ class _Plan:
                 reference[axis.used] = np.nanmean(sample, axis=0)
                 options = {"reference": reference.tolist()}
             given = {"scale": scale} if name == "absorbance" else options
-            work, axis = FILTERS[name][0](axis, **given)
+            work, axis = STEPS[name].make(axis, **given)
             done.append((name, options))
             works.append(work)
             if any(later == "msc" for later, _ in steps):
@@ -101,7 +100,7 @@ def _axis(source: Cube | Spectra, used: Array) -> Axis:
 
 def _described(source: Cube | Spectra, plan: _Plan) -> dict[str, Any]:
     wavelengths = None if source.wavelengths is None else plan.after.places
-    same = all(name in _AVERAGES for name, _ in plan.steps)
+    same = all(name in _KEEPING_QUANTITY for name, _ in plan.steps)
     return {
         "wavelengths": wavelengths,
         "widths": plan.after.widths,
@@ -112,13 +111,15 @@ def _described(source: Cube | Spectra, plan: _Plan) -> dict[str, Any]:
 
 def _on_spectra(spectra: Spectra, steps: Sequence[Step], axis: Axis, scale: float) -> Spectra:
     """Treat each spectrum on those of the used bands that it has."""
-    if spectra.absorption and any(name not in (*_AVERAGES, SCREEN) for name, _ in steps):
+    if spectra.absorption and any(name not in (*_KEEPING_QUANTITY, SCREEN) for name, _ in steps):
         raise ValueError("A gas cannot be sought after these steps; seek it in the radiance.")
     known = np.isfinite(spectra.values) & axis.used
     given = spectra.values.copy()
     filled = np.ma.masked_invalid(given).mean(axis=0).filled(0)[None, axis.used]
     plan = _Plan.of(steps, axis, scale, filled)
-    whole = next((at for at, (name, _) in enumerate(plan.steps) if FILTERS[name][2]), None)
+    whole = next(
+        (at for at, (name, _) in enumerate(plan.steps) if STEPS[name].whole_spectrum), None
+    )
     if whole is not None:
         # Bands that were cropped before that step are not missed.
         crops = [step for step in plan.steps[:whole] if step[0] == "crop"]
@@ -228,7 +229,7 @@ def _on_cube(cube: Cube, steps: tuple[Step, ...]) -> Cube:
                 Information(f"A reflectance of 1 was taken to be {brightness.full_scale}.")
             )
     plan = _Plan.of(steps, _axis(cube, scene.bands), brightness.full_scale, scene.sample)
-    changing = [name for name in names if name not in _AVERAGES]
+    changing = [name for name in names if name not in _KEEPING_QUANTITY]
     if changing or quantity == "counts":
         quantity = "absorbance" if changing == ["absorbance"] else "other"
     source = replace(

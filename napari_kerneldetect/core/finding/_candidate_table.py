@@ -60,7 +60,11 @@ class CandidateTable:
 
     @cached_property
     def columns(self) -> dict[str, Array]:
-        """The columns that no verdict changes."""
+        """The columns that no verdict changes.
+
+        One that follows from an object's pixels alone belongs in `shape_columns`, which is called
+        again when the object is repainted. Every other column is then blanked.
+        """
         regions, search = self.candidates.regions, self.search
         usual = self.thresholds(self.candidates.log_odds, least_log_odds(1)).clip(1e-3)
         usual = usual[self.candidates.material]
@@ -71,7 +75,7 @@ class CandidateTable:
             regions.area, rows, cols, search.pixels.cube.georeference
         )
         table |= {"peak": self.peaks / usual, "mean": regions.means(regions.values) / usual}
-        return table | ellipse_columns(regions) | self._of_plumes(table.get("area_m2"))
+        return table | shape_columns(regions) | self._of_plumes(table.get("area_m2"))
 
     def _of_plumes(self, metres: Array | None) -> dict[str, Array]:
         """Return the standard error of each plume's peak amount, and its excess mass."""
@@ -128,7 +132,7 @@ class CandidateTable:
         }
 
 
-def ellipse_columns(regions: Regions) -> dict[str, Array]:
+def shape_columns(regions: Regions) -> dict[str, Array]:
     """Return the axes in pixels of each region's ellipse, and the long one's angle in degrees.
 
     The angle runs anticlockwise from the direction of the rows' numbers, as in scikit-image.
@@ -188,7 +192,7 @@ def outline_columns(labels: Array, ids: Array, place: Georeference | None) -> di
     )
     regions = Regions.of(labels.shape, plain.pixels, -np.hypot(*offsets.T), plain.owners)
     first = regions.pixels[regions.starts]
-    table = _placed(regions.area, *np.divmod(first, labels.shape[1]), place) | ellipse_columns(
+    table = _placed(regions.area, *np.divmod(first, labels.shape[1]), place) | shape_columns(
         regions
     )
     rows = {number: at for at, number in enumerate(labels.ravel()[first].tolist())}

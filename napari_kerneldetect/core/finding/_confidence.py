@@ -22,7 +22,7 @@ WORTH_A_LOOK = float(np.log(_USUAL / (1 - _USUAL) / 100))
 # does not fit, or that noise could make (0.2).
 _SURE, _DOUBTED = 3.0, -1.4
 # Below this fit an object scores only because it, or its neighbour, is odd in some other way.
-_NO_FIT, _NO_FIT_OF_OUTLINE, _OTHER_KIND = 0.03, 0.06, 0.5
+_NO_FIT, _NO_FIT_OF_OUTLINE, _OTHER_DIRECTION = 0.03, 0.06, 0.5
 # In standard deviations, and as a cosine.
 # With few bands, noise now and then points straight at a material.
 _SIGNIFICANT, _STRAIGHT = 4.5, 0.75
@@ -51,7 +51,7 @@ def bound_log_odds(odds: Array, features: Mapping[str, Array], drawn: bool) -> A
     sample = marked & (height > height[marked].max(initial=-np.inf) - np.log(2))
     # An outline stands for a kind of thing, such as aircraft of any paint. A spectrum must fit.
     if drawn:
-        unfit = (features["fit"] < _NO_FIT_OF_OUTLINE) & (features["direction"] < _OTHER_KIND)
+        unfit = (features["fit"] < _NO_FIT_OF_OUTLINE) & (features["direction"] < _OTHER_DIRECTION)
     else:
         noise = (features["deviations"] < _SIGNIFICANT) & (features["cosine"] > _STRAIGHT)
         unfit = noise | (features["fit"] < _NO_FIT)

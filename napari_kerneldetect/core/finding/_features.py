@@ -94,11 +94,11 @@ def material_features(
         "residual": np.log1p((energy - along**2) / len(signature)).clip(0, 1.2),
         # But no tail is this close to the material, and this many standard deviations out.
         "close match": (along / np.sqrt(energy) - 0.7).clip(0) * np.log((along / 5).clip(1, 2)),
+        "best fit": np.full(len(fit), fit.max(initial=0)),
         # These three have no coefficient, but set bounds.
         "drawn on": read.drawn_on,
         "fit": fit,
         "deviations": np.sqrt((ground.whitened(means) ** 2).sum(axis=1) * fit * read.counts),
-        "best fit": np.full(len(fit), fit.max(initial=0)),
     }
 
 

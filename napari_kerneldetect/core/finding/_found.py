@@ -57,7 +57,7 @@ class Found:
     labels: Array = field(repr=False)
     detections: Detections = field(repr=False)
     notes: tuple[str, ...]
-    _listing: CandidateTable = field(repr=False)
+    _table: CandidateTable = field(repr=False)
     _judged: MatchedVerdicts = field(repr=False)
     #: Each candidate's log odds after the verdicts, which are infinite for one that was judged.
     _odds: Array = field(repr=False)
@@ -71,30 +71,28 @@ class Found:
     @cached_property
     def names(self) -> tuple[str, ...]:
         """The k materials, or ``("anomaly",)``."""
-        return self._listing.search.names
+        return self._table.search.names
 
     @property
     def scores(self) -> Array | LazyArray:
         """The ``(rows, cols, k)`` scores. Over 64 materials are scored again when sliced."""
-        return self._listing.scores
+        return self._table.scores
 
     @cached_property
     def candidates(self) -> Detections:
         """All that is worth a look, listed or not, likeliest first. No two share a pixel."""
-        return _detections(self._listing, self._odds, np.ones(len(self._odds), bool))
+        return _detections(self._table, self._odds, np.ones(len(self._odds), bool))
 
     @property
     def thresholds(self) -> Array:
         """The ``(k,)`` scores that the listed objects reach, or that one would have needed."""
-        heights = self._listing.thresholds(self._odds, least_log_odds(self.recipe.sensitivity))
-        return np.array(
-            [own.score(h) for own, h in zip(self._listing.scales, heights, strict=True)]
-        )
+        heights = self._table.thresholds(self._odds, least_log_odds(self.recipe.sensitivity))
+        return np.array([own.score(h) for own, h in zip(self._table.scales, heights, strict=True)])
 
     @property
     def settings(self) -> dict[str, Any]:
         """What made the result, as plain values that JSON can hold."""
-        recipe, search = self.recipe, self._listing.search
+        recipe, search = self.recipe, self._table.search
         names = ("sensitivity", "question", "fill", "max_area")
         detector = (
             replace(recipe.detector, weights=None) if search.count > GROUP else recipe.detector
@@ -126,7 +124,7 @@ class Found:
             If the sensitivity is out of range.
         """
         recipe = replace(self.recipe, sensitivity=sensitivity)
-        return list_objects(self.cube, recipe, self._listing, self._given_weights, self._judged)
+        return list_objects(self.cube, recipe, self._table, self._given_weights, self._judged)
 
     def with_verdicts(self, verdicts: Mapping[int, bool | None]) -> "Found":
         """Learn from answers, and rank the other candidates again, without scoring again.
@@ -155,7 +153,7 @@ class Found:
         >>> find(cube, roof).with_verdicts({1: False}).detections.table["id"].tolist()
         [2]
         """
-        listing, candidates = self._listing, self._listing.candidates
+        candidate_table, candidates = self._table, self._table.candidates
         for number, verdict in verdicts.items():
             if isinstance(number, bool) or number not in range(1, len(candidates) + 1):
                 raise ValueError(f"No candidate has the id {number!r}; see found.candidates.")
@@ -173,7 +171,7 @@ class Found:
             [*(self._judged.indices[place] for place in kept), *added],
         )
         recipe = replace(self.recipe, verdicts=tuple(given))
-        return list_objects(self.cube, recipe, listing, self._given_weights, judged)
+        return list_objects(self.cube, recipe, candidate_table, self._given_weights, judged)
 
     def spectra(self, *, progress: Progress | None = None) -> Spectra:
         """Return the mean spectrum of each listed object, after the repairs.
@@ -206,7 +204,7 @@ class Found:
         Recipe
             Masks have become spectra. Give it to `find` in place of the targets.
         """
-        recipe, pixels = self.recipe, self._listing.search.pixels
+        recipe, pixels = self.recipe, self._table.search.pixels
         # With the cube's own bands, as leaving some out must not look like a change of units.
         pixels = replace(pixels, cube=replace(pixels.cube, good_bands=self.cube.good_bands))
         sources, materials = sources_of(recipe.materials, self.cube), recipe.materials
@@ -224,12 +222,12 @@ def scores_of(found: Found, which: Sequence[int]) -> Array:
     scores = found.scores
     if isinstance(scores, np.ndarray):
         return scores[..., which]
-    return np.moveaxis(np.asarray(found._listing.search.maps(which, Job())), 0, 2)
+    return np.moveaxis(np.asarray(found._table.search.maps(which, Job())), 0, 2)
 
 
 def sought_spectra(found: Found) -> Array:
     """Return the ``(k, bands)`` mean spectra of the materials, or a gas's unit absorption."""
-    search = found._listing.search
+    search = found._table.search
     spectra = np.full((search.count, found.cube.shape[2]), np.nan)
     for row, material in zip(spectra, search.materials, strict=False):
         row[material.bands] = material.spectra.mean(axis=0)
@@ -238,25 +236,25 @@ def sought_spectra(found: Found) -> Array:
 
 def repaired_cube(found: Found) -> Cube:
     """Return the cube as it was scored."""
-    return found._listing.search.pixels.cube
+    return found._table.search.pixels.cube
 
 
 def search_of(found: Found) -> Search:
     """Return what a run learnt of its cube."""
-    return found._listing.search
+    return found._table.search
 
 
 def gases_of(found: Found) -> tuple[int, ...]:
     """Return the indices of the materials that are gases."""
-    return tuple(at for at, own in enumerate(found._listing.search.materials) if own.gas)
+    return tuple(at for at, own in enumerate(found._table.search.materials) if own.gas)
 
 
 def verdicts_for(found: Found, ids: Sequence[int]) -> list[Verdict]:
     """Return the verdict that would accept each of some candidates."""
-    listing, candidates, verdicts = found._listing, found._listing.candidates, []
+    candidate_table, candidates, verdicts = found._table, found._table.candidates, []
     for at in (number - 1 for number in ids):
-        row, col = (int(listing.columns[name][at]) for name in ("row", "col"))
-        spectrum = spectra_of(listing.search.pixels, candidates.spectra[at])
+        row, col = (int(candidate_table.columns[name][at]) for name in ("row", "col"))
+        spectrum = spectra_of(candidate_table.search.pixels, candidates.spectra[at])
         name, odds = found.names[candidates.material[at]], float(candidates.log_odds[at])
         verdicts.append(Verdict(name, True, odds, row, col, spectrum))
     return verdicts
@@ -266,12 +264,16 @@ def verdicts_for(found: Found, ids: Sequence[int]) -> list[Verdict]:
 def list_objects(
     cube: Cube,
     recipe: Recipe,
-    listing: CandidateTable,
+    candidate_table: CandidateTable,
     given_weights: tuple[float, ...] | None,
     judged: MatchedVerdicts | None = None,
 ) -> Found:
     """Return the list at a recipe's sensitivity, after its verdicts."""
-    search, candidates, verdicts = listing.search, listing.candidates, recipe.verdicts
+    search, candidates, verdicts = (
+        candidate_table.search,
+        candidate_table.candidates,
+        recipe.verdicts,
+    )
     judged = judged or MatchedVerdicts(
         _verdicts.spectra_of(search, verdicts),
         _verdicts.match_verdicts(search, candidates, verdicts),
@@ -288,21 +290,24 @@ def list_objects(
     present = set(candidates.material[shown].tolist())
     counts = np.bincount(candidates.material[odds > -np.inf], minlength=search.count)
     doubtful = {at: int(count) for at, count in enumerate(counts) if at not in present}
-    notes = (*listing.notes, *notes_on_absent(search, doubtful, listing.implants, least))
-    objects = _detections(listing, odds, shown)
+    notes = (
+        *candidate_table.notes,
+        *notes_on_absent(search, doubtful, candidate_table.implants, least),
+    )
+    objects = _detections(candidate_table, odds, shown)
     labels = search.pixels.paste(labels, 0)
-    return Found(cube, recipe, labels, objects, notes, listing, judged, odds, given_weights)
+    return Found(cube, recipe, labels, objects, notes, candidate_table, judged, odds, given_weights)
 
 
-def _detections(listing: CandidateTable, odds: Array, shown: Array) -> Detections:
+def _detections(candidate_table: CandidateTable, odds: Array, shown: Array) -> Detections:
     """Return the candidates in a mask, likeliest first."""
-    candidates, pixels = listing.candidates, listing.search.pixels
+    candidates, pixels = candidate_table.candidates, candidate_table.search.pixels
     ids = np.arange(1, len(candidates) + 1, dtype=np.int32)
     table = {
         "id": ids,
-        "material": np.array(listing.search.names, object)[candidates.material],
+        "material": np.array(candidate_table.search.names, object)[candidates.material],
         "confidence": probability(odds),
-        **listing.columns,
+        **candidate_table.columns,
         "verdict": np.select([odds == np.inf, odds == -np.inf], [ACCEPTED, REJECTED], ""),
     }
     table["verdict"] = table["verdict"].astype(object)

@@ -1,8 +1,10 @@
 """Telling whether settings, files or a cube have changed since a run."""
 
 import hashlib
+import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import fields, is_dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,10 @@ from .._text import PathLike
 
 # Larger files are told by their size and time, as reading them would take as long as the run.
 _MAX_HASHED_BYTES = 64 << 20
+# Enough to tell another cube at once. Only the checksum tells an edit.
 _ROWS = 3
+# Correcting a wavelength in one of these moves no object.
+_DESCRIPTIONS = (".hdr", ".xml", ".txt")
 
 
 def digest(*settings: object) -> str:
@@ -68,3 +73,14 @@ def fingerprint(cube: Cube) -> str:
     for row in np.linspace(0, cube.shape[0] - 1, _ROWS + 2)[1:-1].astype(int).tolist():
         summed.update(np.asarray(cube.data[row : row + 1], "<f4").tobytes())
     return summed.hexdigest()
+
+
+def checksum(cube: Cube) -> str:
+    """Return a sum of all the bytes of a cube's files, but for those that only describe it."""
+    summed = 0
+    for file in map(Path, cube.files):
+        if file.is_file() and file.suffix.lower() not in _DESCRIPTIONS:
+            with file.open("rb") as stream:
+                for piece in iter(partial(stream.read, 1 << 22), b""):
+                    summed = zlib.crc32(piece, summed)
+    return f"{summed:08x}"

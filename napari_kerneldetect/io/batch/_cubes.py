@@ -12,7 +12,7 @@ from .._text import PathLike, natural_order
 from ..formats import band_files, files_of, is_header, is_ours, is_product_folder
 
 # What a run writes beside its tables, which a second run on that folder must not take for cubes.
-_RESULT = re.compile(r".*-(labels|scores|classes)(-\d+)?")
+_RESULT = re.compile(r"(.*)-(labels|scores|classes)(-\d+)?")
 _REFERENCE = re.compile(r"(white|dark)_?ref", re.IGNORECASE)
 
 
@@ -46,8 +46,11 @@ def _in_folder(folder: Path) -> list[str]:
     if _is_one_cube(folder):
         return []
     found = []
-    for entry in map(Path, natural_order(str(entry) for entry in folder.iterdir())):
-        skipped = entry.name.startswith(".") or _RESULT.fullmatch(entry.stem)
+    entries = [*map(Path, natural_order(str(entry) for entry in folder.iterdir()))]
+    sources = {entry.stem.removesuffix("-objects") for entry in entries}
+    for entry in entries:
+        result = _RESULT.fullmatch(entry.stem)
+        skipped = entry.name.startswith(".") or (result is not None and result[1] in sources)
         if skipped or _REFERENCE.match(entry.name) or not is_ours(entry):
             continue
         if _is_one_cube(entry) if entry.is_dir() else _is_cube(entry):

@@ -31,13 +31,14 @@ class Record:
     #: Those of the warnings that say what screening found.
     findings: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
-    #: The digest of the settings, and the `stamps` of the files that were read and written.
+    #: The digest of the settings, and the `file_stamps` of the files that were read and written.
     settings: str = ""
     inputs: dict[str, list[int]] = field(default_factory=dict)
     outputs: dict[str, list[int]] = field(default_factory=dict)
     #: The options of `io.read`, and the `fingerprint` of the cube that it gave.
     reading: dict[str, Any] = field(default_factory=dict)
     fingerprint: str = ""
+    checksum: str = ""
     #: What a command prints of it, beyond its files.
     printed: list[str] = field(default_factory=list)
     areas: dict[str, float] = field(default_factory=dict)
@@ -69,6 +70,10 @@ class Record:
             return cls(
                 **{each.name: plain[each.name] for each in fields(cls) if each.name in plain}
             )
+
+    def is_of_same_cube(self, earlier: "Record") -> bool:
+        """Whether corrections in an earlier record were made on the same values."""
+        return self.fingerprint == earlier.fingerprint and earlier.checksum in ("", self.checksum)
 
     def with_objects(self, objects: Detections, cube: Cube) -> "Record":
         """Return it with this list, in place of any other."""

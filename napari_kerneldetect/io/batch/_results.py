@@ -145,7 +145,7 @@ class Results:
             record.write(self._failure_file(at))
             return record
         old = self._readable(file, ())
-        if old.corrected.any() and old.fingerprint != record.fingerprint:
+        if old.corrected.any() and not record.is_of_same_cube(old):
             names = (file.with_suffix(f".earlier-{number}.zip") for number in count(1))
             aside = file.replace(next(name for name in names if not name.exists()))
             note = f"The cube is not the one that was reviewed. Those verdicts are in {aside.name}."

@@ -25,7 +25,7 @@ from ..output import (
     write_report,
     write_spectra,
 )
-from ._changes import file_stamps, fingerprint
+from ._changes import checksum, file_stamps, fingerprint
 from ._record import DONE, Record, samples_of, with_corrections
 
 # The index shows the likeliest hundred objects of all, and seldom more than these are of one cube.
@@ -70,8 +70,8 @@ class _Opening:
         read = file_stamps([order.path, *stored.files], order.stem.parent)
         cube = self.prepare(stored) if self.prepare else stored
         warn(cube.notes)
-        reading, known = dict(self.reading), fingerprint(stored)
-        return cube, Record(DONE, inputs=read, reading=reading, fingerprint=known)
+        record = Record(DONE, inputs=read, reading=dict(self.reading))
+        return cube, replace(record, fingerprint=fingerprint(stored), checksum=checksum(stored))
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +114,8 @@ class FindTask(_Opening):
             sensitivity=found.recipe.sensitivity,
             samples=samples_of(objects, verdicts_for(found, objects.table["id"].tolist())),
         )
-        if earlier is not None and (old := Record.read(earlier)).fingerprint == record.fingerprint:
+        old = None if earlier is None else Record.read(earlier)
+        if old is not None and record.is_of_same_cube(old):
             record = with_corrections(record, old, cube)
         summary = Summary.of(found, maps=False)
         if not cube.history and len(record.names) == len(found.names):

@@ -43,20 +43,11 @@ DATA_SUFFIXES = (
     ".rfl",
 )
 NEVER_DATA = {
-    ".hdr",
-    ".xml",
-    ".txt",
-    ".csv",
-    ".png",
-    ".jpg",
-    ".json",
-    ".sta",
-    ".enp",
-    ".ovr",
-    ".log",
-}
-NEVER_DATA |= {".geojson", ".prj", ".aux", ".qml", ".mat", ".npy", ".npz", ".h5", ".nc", ".roi"}
-NEVER_DATA |= {".jpeg", ".lsm", ".czi", ".lif", ".nd2", ".asd", ".xlsx", ".ods", ".gpkg", ".shp"}
+    ".asd", ".aux", ".bmp", ".csv", ".czi", ".enp", ".ers", ".geojson", ".gpkg", ".h5", ".hdf5",
+    ".hdr", ".he5", ".jp2", ".jpeg", ".jpg", ".json", ".kdproj", ".lbl", ".lif", ".log", ".lsm",
+    ".mat", ".nc", ".nc4", ".nd2", ".npy", ".npz", ".ods", ".ovr", ".png", ".prj", ".qml", ".roi",
+    ".shp", ".sta", ".txt", ".vrt", ".xlsx", ".xml",
+}  # fmt: skip
 _TIFFS = (".tif", ".tiff")
 # Deflate cannot pack tighter than this, so a larger claim needs no unpacking to refuse.
 _MAX_GZIP_RATIO = 1040

@@ -1,5 +1,6 @@
 """Writers. Every file goes through an `OutputSet`, which checks it before anything is written."""
 
+from ._columns import COLUMNS, cell_text
 from ._cubes import write_cube
 from ._figure import chip, thumbnail
 from ._found import found_files, write_drafts
@@ -9,7 +10,7 @@ from ._neighbours import is_own
 from ._objects import outlines_of, to_lon_lat, write_detections, write_package, write_samples
 from ._output_set import OutputSet, remove_abandoned_drafts, write_bytes
 from ._quicklook import write_quicklook
-from ._report import ACCEPTED, COLUMNS, REJECTED, cell_text, report, write_report
+from ._report import ACCEPTED, REJECTED, report, write_report
 from ._spectra import write_spectra
 from ._summary import Summary, pixel_metres, round_length, scene_bounds
 from ._tables import csv_text, write_table

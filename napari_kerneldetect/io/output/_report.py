@@ -12,6 +12,7 @@ from ... import __version__
 from ...core import Cube, Found
 from ...core.internal import Array
 from .._text import PathLike
+from ._columns import COLUMNS, cell_text
 from ._figure import chip, figure
 from ._html import html_image, html_list, html_page, png
 from ._output_set import write_bytes
@@ -20,16 +21,6 @@ from ._summary import Summary, scene_bounds
 ACCEPTED, REJECTED = "accepted", "rejected"
 _ILLUSTRATED, _LISTED = 100, 2000
 _INKS = {"object": "#111111", "material": "#0072b2", "surroundings": "#999999"}
-#: The columns for people: each one's heading and the format of its numbers.
-COLUMNS = {
-    "id": ("#", "d"), "material": ("material", ""), "confidence": ("confidence", ".2f"),
-    "kind": ("kind", "d"), "abundance": ("abundance", ".3g"), "area": ("pixels", "d"),
-    "area_m2": ("m\N{SUPERSCRIPT TWO}", ".4g"), "fit": ("fit", ".2f"),
-    "abundance_error": ("its error", ".2g"), "mass_kg": ("mass (kg)", ".3g"),
-    "length": ("length (px)", ".1f"), "width": ("width (px)", ".1f"),
-    "runner_up": ("runner-up", ""), "margin": ("margin", ".2f"), "row": ("row", "d"),
-    "col": ("column", "d"), "x": ("x", ".8g"), "y": ("y", ".8g"), "comment": ("comment", ""),
-}  # fmt: skip
 _OF_GASES = "For a gas they are transmittances, and the abundance is the peak amount."
 
 
@@ -57,15 +48,6 @@ def write_report(path: PathLike, found: Found) -> None:
     """
     report(
         path, found.cube, Summary.of(found, maps=False), found.detections.table["verdict"].tolist()
-    )
-
-
-def cell_text(column: str, value: Any) -> str:
-    """Return a value of the table for people. What a correction has blanked is left empty."""
-    return (
-        ""
-        if value != value or (column == "kind" and not value)
-        else format(value, COLUMNS[column][1])
     )
 
 

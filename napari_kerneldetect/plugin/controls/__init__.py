@@ -25,7 +25,6 @@ from ._parts import (
 from ._plots import PALETTE, Plot, SpectrumPlot
 from ._queue_table import QueueTable
 from ._recovery import Recovery
-from ._runner import Runner
 from ._scale_bar import ScaleBar
 from ._section import Section
 from ._threshold import ThresholdControls
@@ -34,7 +33,7 @@ from ._views import ViewChoice
 __all__ = [
     "HOW_TO_DRAW", "LIBRARIES", "PALETTE", "RECIPES", "CalibrationInputs", "ChoiceBox", "Counter",
     "CubeInputs", "ObjectTable", "OptionsForm", "Plot", "QueueTable", "ReadOnlyTable", "Recovery",
-    "Runner", "ScaleBar", "Section", "SpectrumPlot", "ThresholdControls", "ViewChoice",
-    "align_captions", "ask_path", "collapsible", "column", "combo", "debounce_timer", "form",
-    "limit_width", "responsive", "role_row", "row", "wrapping_label",
+    "ScaleBar", "Section", "SpectrumPlot", "ThresholdControls", "ViewChoice", "align_captions",
+    "ask_path", "collapsible", "column", "combo", "debounce_timer", "form", "limit_width",
+    "responsive", "role_row", "row", "wrapping_label",
 ]  # fmt: skip

@@ -11,18 +11,9 @@ from ...core.internal import Array, least_confidence, outline_columns
 from ...io.internal import ACCEPTED, REJECTED, Summary
 from ._corrections import Annotations, Strokes, overlaps
 
-# These describe the pixels or the material that the run chose, so a correction blanks them.
-_OF_THE_RUN = (
-    "abundance",
-    "fit",
-    "margin",
-    "runner_up",
-    "peak",
-    "mean",
-    "kind",
-    "abundance_error",
-    "mass_kg",
-)
+# These outlast a correction. Columns of shape are measured again, and all others describe the
+# pixels or the material that the run chose, so they are blanked.
+_KEPT = ("id", "material", "confidence", "verdict", "comment", "edited")
 Table = dict[str, Array]
 
 
@@ -144,10 +135,11 @@ class Objects:
         table["confidence"][table["verdict"] == ACCEPTED] = 1
         table["confidence"][table["verdict"] == REJECTED] = 0
         table["edited"] = np.isin(ids, [*touched, *self.annotations.materials])
-        for name in set(_OF_THE_RUN) & set(table):
-            table[name][table["edited"]] = _blank(table[name], 1)[0]
         reshaped = np.flatnonzero(np.isin(ids, [*touched]))
-        for name, values in outline_columns(labels, table["id"][reshaped], place).items():
+        measured = outline_columns(labels, table["id"][reshaped], place)
+        for name in set(table) - {*_KEPT, *measured}:
+            table[name][table["edited"]] = _blank(table[name], 1)[0]
+        for name, values in measured.items():
             table.setdefault(name, _blank(values, len(ids)))[reshaped] = values
         order = np.argsort(table["id"], kind="stable")
         objects = core.Detections(labels, _rows(table, order[table["area"][order] > 0]), place)
@@ -205,7 +197,7 @@ class Objects:
         said: dict[int, bool | None] = {}
         for number, own in self.run_ids.items():
             word = self.annotations.verdicts.get(number)
-            # A verdict on another name, or on other pixels, says nothing of the run's choice.
+            # A verdict on another name says nothing of the run's choice.
             renamed = (
                 self.annotations.materials.get(number, own_material[number]) != own_material[number]
             )

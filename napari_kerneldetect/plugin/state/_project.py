@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -126,7 +126,11 @@ def project_content(viewer: Any, file: Path, *, results: bool = True) -> dict[st
         else:
             axis = session.band_axis if work.layer is session.cube.value else None
             cube = stored_cube(work.layer, file.parent, axis)
-        settings = session.settings_of(getattr(source_of(work.layer), "path", None))
+        path = getattr(source_of(work.layer), "path", None)
+        if path and path != session.file:
+            aside = session.chosen_for(path)
+            cube["chosen"] = [layers.index(each) if each in layers else None for each in aside]
+        settings = session.settings_of(path)
         settings = settings | {"threshold": asdict(settings["threshold"])}
         cubes.append(cube | {"work": stored_work(work, layers, results), "settings": settings})
     for layer, stored in kept:
@@ -149,7 +153,13 @@ def project_content(viewer: Any, file: Path, *, results: bool = True) -> dict[st
         "layers": [stored for _, stored in kept],
         "chosen": chosen,
         "detect": session.detect,
+        "map": _with_file(session.map, lambda path: relative_path(path, file.parent)),
     }
+
+
+def _with_file(settings: Mapping[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
+    """Return the Map tab's settings, with another path for any file that it learns from."""
+    return {**settings, "file": change(settings["file"])} if settings.get("file") else {**settings}
 
 
 @contextmanager
@@ -248,7 +258,12 @@ def _restore(
     for role, choice in _choices(session).items():
         if role != "cube":
             choice.value = chosen.get(role)
+    for work, plain in zip(works, content["cubes"], strict=True):
+        path = getattr(source_of(work.layer), "path", None)
+        if path and "chosen" in plain:
+            session.set_aside(path, [None if at is None else layers[at] for at in plain["chosen"]])
     session.detect = dict(content.get("detect") or {})
+    session.map = _with_file(content.get("map") or {}, lambda path: os.path.normpath(folder / path))
     session.opened.emit()
     session.touch()
     return notes

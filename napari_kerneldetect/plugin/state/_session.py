@@ -85,8 +85,9 @@ class Session:
         self.repairs: tuple[str, ...] = ()
         #: Whether the user has seen the findings, and so has chosen the repairs for a search too.
         self.checked = False
-        #: The Compare tab's own controls, as plain values for a project.
+        #: The Compare and the Map tab's own controls, as plain values for a project.
         self.detect: dict[str, Any] = {}
+        self.map: dict[str, Any] = {}
         self._settings_of: dict[str, dict[str, Any]] = {}
         self.band_axis = 0
         self.exclude_bands = ""
@@ -172,11 +173,19 @@ class Session:
         self._settings_of[str(earlier)] = self.settings_of(None)
         vars(self).update(self._settings_of.get(file, SETTINGS))
         choices = [*self.samples.values(), self.training, self.truth, self.region]
-        self._drawn_on[earlier] = [getattr(choice.value, "unique_id", None) for choice in choices]
-        layers = {layer.unique_id: layer for layer in self.viewer.layers}
-        for choice, known in zip_longest(choices, self._drawn_on.get(file, ())):
+        self.set_aside(earlier, [choice.value for choice in choices])
+        for choice, layer in zip_longest(choices, self.chosen_for(file)):
             if not isinstance(choice.value, Library):
-                choice.value = layers.get(known)
+                choice.value = layer
+
+    def set_aside(self, file: str | None, layers: Sequence[Any]) -> None:
+        """Remember the layers, or None, that another file has as its samples, maps and region."""
+        self._drawn_on[file] = [getattr(layer, "unique_id", None) for layer in layers]
+
+    def chosen_for(self, file: str | None) -> list[Any]:
+        """Return what was `set_aside` for a file, with None for layers that are gone."""
+        layers = {layer.unique_id: layer for layer in self.viewer.layers}
+        return [layers.get(known) for known in self._drawn_on.get(file, ())]
 
     def _position(self) -> tuple[float, ...]:
         """Return where the sliders stand, but for that of the bands."""

@@ -74,8 +74,23 @@ _CLASSIFIERS = {
     "Markov random field": "mrf",
     "nearest neighbour": "nearest",
 }
+# The controls that a project keeps.
+_STORED = (
+    "method",
+    "clusters",
+    "reject",
+    "classifier",
+    "components",
+    "beta",
+    "features",
+    "confidence",
+)
 _PLACES_AT_ONCE = 5
 _EVERY_PIXEL = "Every pixel gets a class, so the background needs a material too."
+
+
+def _read_training(path: str) -> core.Spectra | core.ClassRecipe:
+    return io.read_class_recipe(path) if path.lower().endswith(".json") else io.read_spectra(path)
 
 
 class Classify(Section):
@@ -158,7 +173,10 @@ class Classify(Section):
             self.table,
             self.advanced,
         )
-        for source in (self.method, self.classifier, self.clusters, self._training):
+        self._restore()
+        # Before any other section, whose changes would have `refresh` store the old values.
+        self.session.opened.connect(self._restore, priority=1)
+        for source in (*(getattr(self, name) for name in _STORED), self._training):
             source.changed.connect(self.refresh)
         self._recount = debounce_timer(
             self, 200, lambda: self._show_table() if self.result else None
@@ -167,6 +185,21 @@ class Classify(Section):
         self.table.native.cellDoubleClicked.connect(
             lambda *cell: self.attempt(lambda: self._edit_class(*cell))
         )
+
+    def _restore(self) -> None:
+        """Take up what a project holds of these controls."""
+        saved = dict(self.session.map)
+        if self.closed or not saved:
+            return
+        self._file = None
+        try:
+            for name in _STORED:
+                getattr(self, name).value = saved[name]
+            if saved["file"]:
+                self._file = saved["file"], _read_training(saved["file"])
+        except (KeyError, TypeError, ValueError, OSError) as error:
+            self.say(f"The map's settings were not all restored; set them again. {error}")
+        self.refresh()
 
     def forget_results(self) -> None:
         """Clear the table and the suggestions."""
@@ -333,10 +366,10 @@ class Classify(Section):
             opened = self.viewer.open(path, plugin="napari-kerneldetect")
             self._training.value = next((each for each in opened if isinstance(each, Labels)), None)
             return
-        held = io.read_class_recipe(path) if recipe else io.read_spectra(path)
+        held = _read_training(path)
         self._training.value, self.clusters.value = None, 0
         self.work.files.add(path)
-        self.method.value, self._file = "auto", (Path(path).name, held)
+        self.method.value, self._file = "auto", (path, held)
         self.say(" ".join(getattr(held, "notes", ())))
         self.refresh()
 
@@ -346,8 +379,10 @@ class Classify(Section):
         auto = method == "auto"
         if self._training.value is not None or self.clusters.count or not auto:
             self._file = None
-        source = f" It learns from {self._file[0]}." if self._file else ""
+        source = f" It learns from {Path(self._file[0]).name}." if self._file else ""
         self.summary.value = METHODS[method] + source
+        self.session.map = {name: getattr(self, name).value for name in _STORED}
+        self.session.map["file"] = self._file[0] if self._file else None
         self.table.visible = bool(self._columns)
         self.clusters.visible = auto and self._training.value is None
         self.reject.visible = auto and not self.clusters.count

@@ -82,8 +82,14 @@ class Folder(Section):
             run_tasks(results, task, Job(progress), recipe=recipe, resume=True, inputs=inputs)
             return results
 
+        def done(results: Results) -> None:
+            self._show(results)
+            if had_region:
+                self.say(f"{self.status.value} The region belongs to one cube, and was not used.")
+
+        had_region = self.session.region.value is not None
         self.close()
-        self.start(None, work, self._show)
+        self.start(None, work, done)
         self._running = True
 
     def _on_failure(self, error: Exception) -> None:

@@ -239,6 +239,8 @@ class MaterialList(Section):
         # One spectrum may be a gas, which the user has yet to say.
         if are_pixels(self.library) or 1 < len(self.library) <= _FEW:
             self.add_entries()
+        else:
+            self.say(" ".join([*self.library.notes, "Pick the entries to seek, and press Add."]))
 
     def _restate(self) -> None:
         """Read the library again as the user says that it is."""

@@ -9,8 +9,8 @@ from magicgui.widgets import LineEdit
 
 from ... import core
 from ...core.internal import (
-    FILTERS,
     SCREEN,
+    STEPS,
     Array,
     Job,
     Pixels,
@@ -34,7 +34,7 @@ class Preprocessing(Section):
         super().__init__(bench)
         self.steps = LineEdit(label="Steps", tooltip="In order, with commas between them.")
         self.steps.native.setPlaceholderText("absorbance, derivative window=7, snv")
-        choices = {"add a step": None} | {name: name for name in FILTERS}
+        choices = {"add a step": None} | {name: name for name in STEPS}
         self.adding = combo(choices, tooltip="Add it with its usual options, which you can edit.")
         self.apply_button = self.button("Apply", "Make the cube, and use it.", self.apply)
         self.plots = [SpectrumPlot(self.viewer, 110) for _ in range(2)]
@@ -49,7 +49,9 @@ class Preprocessing(Section):
     def _add(self) -> None:
         name = self.adding.value
         if name:
-            more = steps_text([(name, FILTERS[name][1])]) + (" at=1000" if name == "splice" else "")
+            more = steps_text([(name, STEPS[name].defaults)]) + (
+                " at=1000" if name == "splice" else ""
+            )
             self.steps.value = ", ".join(filter(None, [self.steps.value.strip(", "), more]))
             self.adding.value = None
 

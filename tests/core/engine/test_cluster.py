@@ -62,7 +62,12 @@ def test_a_cluster_gives_the_local_results_even_when_a_worker_dies(tmp_path):
                 lambda c, **how: core.find(c, {"a": drawn}, **how).scores,
                 lambda c, **how: core.classify(c, training, "auto", **how).probabilities,
             ):
-                client.wait_for_workers(2)
+                try:
+                    client.wait_for_workers(2, timeout=20)
+                except TimeoutError:
+                    # On a busy machine, Dask may give up on starting the killed worker again.
+                    client.cluster.scale(len(client.cluster.worker_spec) + 1)
+                    client.wait_for_workers(2, timeout=60)
                 victims += list(client.run(os.getpid).values())[:1]
                 found = run(lazy, progress=kill_one)
                 assert not victims

@@ -22,3 +22,12 @@ def test_the_manual_lists_each_format_with_its_suffixes():
     lines = (ROOT / "docs/formats.md").read_text("utf-8").splitlines()
     for each in FORMATS:
         assert f"| {each.name} | {' '.join(f'`{s}`' for s in each.suffixes) or 'none'} |" in lines
+
+
+def test_no_other_format_is_taken_for_the_data_of_a_header():
+    from napari_kerneldetect.io.formats import _envi, _table
+
+    # These may hold raw values, which a header beside them can describe.
+    raw = {".tif", ".tiff", ".cub", ".pix", ".ntf"}
+    others = {end for each in _table.FORMATS if each.name != "ENVI" for end in each.suffixes}
+    assert others - raw <= _envi.NEVER_DATA

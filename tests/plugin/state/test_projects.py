@@ -118,3 +118,19 @@ def test_version_1_opens(model, tmp_path):
     np.testing.assert_array_equal(work.listed.labels(), truth)
     assert work.listed.objects.table["verdict"].tolist() == ["", "rejected", "", ""]
     assert isinstance(work.materials[1].samples, core.Spectra)
+
+
+def test_a_project_keeps_the_region_of_a_cube_that_is_not_chosen(model, tmp_path):
+    session = Session.of(model)
+    for name in "ab":
+        io.write_cube(tmp_path / f"{name}.tif", yard(bands=16)[0])
+    model.open(tmp_path / "a.tif", plugin="napari-kerneldetect")
+    session.region.value = model.add_shapes([[(0, 0), (30, 30)]], name="part")
+    model.open(tmp_path / "b.tif", plugin="napari-kerneldetect")
+    assert session.region.value is None
+    plugin.save_project(model, tmp_path / "work.kdproj")
+    plugin.open_project(again := ViewerModel(), tmp_path / "work.kdproj")
+    restored = Session.of(again)
+    assert restored.region.value is None
+    restored.cube.value = again.layers["a"]
+    assert restored.region.value is again.layers["part"]

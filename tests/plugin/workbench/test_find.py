@@ -2,6 +2,7 @@ import csv
 import os
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -257,3 +258,32 @@ def test_a_second_search_does_not_screen_again(found, click, monkeypatch):
     click(find, find.run_button)
     assert find.work.here.found is not before
     np.testing.assert_array_equal(by_material(find.work), truth)
+
+
+def test_a_project_keeps_the_maps_settings_and_the_repaired_spectra(
+    viewer, panel, click, answer, tmp_path
+):
+    cube, library, _ = yard()
+    values = np.array(cube.data)
+    values[:, 11, 12] = 0
+    io.write_cube(tmp_path / "yard.tif", replace(cube, data=values))
+    viewer.open(tmp_path / "yard.tif", plugin="napari-kerneldetect")
+    find = panel("Find")
+    find.work.add_library(library, "library")
+    click(find, find.run_button)
+    classify = find.bench.classify
+    classify.clusters.value = 5
+
+    def exported(name):
+        answer(tmp_path / name)
+        click(find, find.buttons["export"])
+        return io.read_spectra(tmp_path / name).values
+
+    before = exported("before.sli")
+    plugin.save_project(viewer, tmp_path / "work.kdproj")
+    viewer.layers.clear()
+    classify.clusters.value = 0
+    plugin.open_project(viewer, tmp_path / "work.kdproj")
+    assert find.work.here.found is None
+    assert classify.clusters.count == 5
+    np.testing.assert_allclose(exported("after.sli"), before, rtol=1e-5)

@@ -4,7 +4,6 @@ import threading
 
 import pytest
 
-from napari_kerneldetect import core
 from napari_kerneldetect.core.runs import _preview
 
 
@@ -12,14 +11,14 @@ from napari_kerneldetect.core.runs import _preview
 def test_a_long_run_shows_a_picture_until_it_ends(
     small, viewer, panel, qtbot, monkeypatch, cancelled
 ):
-    go, scored = threading.Event(), core.Recipe._scored
+    go, scored = threading.Event(), _preview.score_recipe
 
     def held(recipe, cube, model, job):
         assert job.watcher is None or go.wait(20)
         return scored(recipe, cube, model, job)
 
     monkeypatch.setattr(_preview, "_LONG_RUN", 0)
-    monkeypatch.setattr(core.Recipe, "_scored", held)
+    monkeypatch.setattr(_preview, "score_recipe", held)
     detect, before = panel("Detect", "smf"), [layer.name for layer in viewer.layers]
     detect.run()
     qtbot.waitUntil(lambda: "smf (so far)" in viewer.layers)

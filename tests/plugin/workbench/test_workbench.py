@@ -30,7 +30,10 @@ def test_every_command_opens_the_one_dock_and_it_fits(viewer, panel, click, qtbo
         assert (bench, len(viewer.window.dock_widgets)) == (find.bench, 2)
         scroll = bench.tabs.currentWidget()
         assert scroll.widget().width() <= scroll.viewport().width()
-        for part in bench.native.findChildren((QAbstractButton, QLabel)):
+        for part in [
+            *bench.native.findChildren(QAbstractButton),
+            *bench.native.findChildren(QLabel),
+        ]:
             if part.isVisible() and not getattr(part, "wordWrap", bool)():
                 assert part.fontMetrics().horizontalAdvance(part.text()) <= part.width(), (
                     part.text()

@@ -91,7 +91,9 @@ def test_links(page):
         assert path.exists(), link
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            # GitHub and MyST both drop a heading's punctuation.
+            plain = (re.sub(r"[^\w -]", "", heading.lower()) for heading in headings)
+            assert anchor in [heading.replace(" ", "-") for heading in plain]
 
 
 def test_the_viewer_example_finds_the_tarpaulins(qtbot):

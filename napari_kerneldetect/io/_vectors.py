@@ -205,10 +205,12 @@ def _place(labels: Array, marked: _Marked, crs: str | None, like: Cube, notes: l
             ) from None
         marked = [(shape, number) for shape, (_, number) in zip(shapes, marked, strict=True)]
     grid = map_grid(place, like.shape)
-    cells = np.full(grid.size, -1, np.int32)
+    # Shapes in another coordinate system may have been marked already.
+    cells = grid.values_on_cells(labels, -1).copy()
     _burn(cells, marked, grid.place.transform, notes)
     areas = any(shape["type"].endswith("Polygon") for shape, _ in marked)
-    labels[:] = grid.marks_on_pixels(cells, areas=areas)
+    marks = grid.marks_on_pixels(cells, areas=areas)
+    np.copyto(labels, marks, where=marks >= 0)
 
 
 def _burn(labels: Array, marked: _Marked, transform: tuple[float, ...], notes: list[str]) -> None:

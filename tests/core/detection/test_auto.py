@@ -10,7 +10,7 @@ from support import assert_same, landscape, yard
 from benchmarks import conditions
 from benchmarks.protocols import ours
 from napari_kerneldetect import core, io
-from napari_kerneldetect.core.detection import _banks, _maps
+from napari_kerneldetect.core.detection import _maps, _matched_filters
 from napari_kerneldetect.core.internal import Job, revise_recipe
 
 
@@ -27,7 +27,7 @@ def test_a_bank_equals_the_dense_kernel_matched_filter():
     random = np.random.default_rng(0)
     background, pixels = random.normal(size=(2, 60, 4))
     targets = [random.normal(3, 1, (count, 4)) for count in (1, 3)]
-    learned = _banks.KernelBackground(background, background[:0], 1e-2, 0.05, 60, 0)
+    learned = _matched_filters.KernelBackground(background, background[:0], 1e-2, 0.05, 60, 0)
     found = learned.filters(targets, 0.05, Job())[0](pixels)
     for at, target in enumerate(targets):
         own, sought, scored = map(learned.scaler, (background, target, pixels))

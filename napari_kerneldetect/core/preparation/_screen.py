@@ -113,6 +113,11 @@ def screen_pixels(
         first.append(Finding(ALIGNMENT, problem, action, np.hypot(*shifts.T) > 0))
         if ALIGNMENT in on:
             source = replace(source, cube=align_bands(source.cube, shifts), pilot=None)
+    height, width = source.shape
+    if _MAX_SURVEY // (width * source.cube.shape[2]) < _STRIPS <= height:
+        widest = _MAX_SURVEY // (_STRIPS * source.cube.shape[2])
+        problem = "The cube is too wide for all its stripes and faulty elements to be found"
+        first.append(Finding("stripes", problem, f"search regions of up to {widest} columns"))
     found = _find_damage(source, on, marked, job)
     findings = (*first, *found.findings)
     made = (str(finding) for finding in findings if finding.kind in on)
@@ -177,6 +182,10 @@ def _find_damage(
 
 def _survey_rows(rows: Array, row_size: int) -> list[slice]:
     """Return strips that are spread evenly among these rows."""
+    most = _MAX_SURVEY // row_size
+    if most < min(len(rows), _STRIPS):
+        chosen = np.linspace(0, len(rows) - 1, max(most, 1) + 2)[1:-1].astype(int)
+        return [slice(row, row + 1) for row in rows[chosen].tolist()]
     if (rows[-1] + 1 - rows[0]) * row_size <= _SMALL or len(rows) <= _STRIPS:
         return [slice(int(rows[0]), int(rows[-1]) + 1)]
     count = max(_SURVEY // row_size, min(3 * _STRIPS, _MAX_SURVEY // row_size), _STRIPS)

@@ -214,3 +214,22 @@ def test_the_dark_margin_of_photon_counts_holds_no_dead_element(data):
     assert not core.screen(
         io.read_cube(data / "formats/tiff/simulated-8-channel-stack.tif")
     ).findings
+
+
+def test_a_cube_too_wide_to_survey_is_read_in_few_rows_and_says_so(monkeypatch):
+    random = np.random.default_rng(0)
+    cube = random.random((40, 300, 3)) @ random.random((3, 30))
+    cube += random.normal(0, 0.01, cube.shape)
+    cube[20, 7, 12] = 50
+    sizes, survey = [], _screen.survey
+
+    def measured(values, *rest):
+        sizes.append(values.size)
+        return survey(values, *rest)
+
+    monkeypatch.setattr(_screen, "survey", measured)
+    monkeypatch.setattr(_screen, "_MAX_SURVEY", 48_000)
+    screened = core.screen(cube)
+    assert max(sizes) <= 48_000
+    assert "regions of up to 100 columns" in str(screened.findings[0])
+    assert not np.asarray(screened.cube.data[20, 7, 12]) > 5

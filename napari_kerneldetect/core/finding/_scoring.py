@@ -12,7 +12,7 @@ from .._types import Array
 from ..data import Pixels, Rows
 from ..detection import MapScorer, PixelScorer, PlumeFilter, Settings, local_contrast, size_prior
 from ..engine import Job, LazyArray, allocate, batches, single_threaded_blas
-from ..runs import BackgroundSource, fit_samples, fitted_of, samples_for
+from ..runs import fit_samples, fitted_of, samples_for
 from ..space import Background
 from ._band_set import BandSet
 from ._covers import Cover
@@ -61,7 +61,6 @@ class Search:
     band_sets: list[BandSet]
     max_area: int | None
     revision: int
-    source: BackgroundSource
     #: The weights of `auto` for each material. It chooses those that are missing.
     weights: dict[int, tuple[float, ...]] = field(default_factory=dict)
     #: The materials that are not rare.

@@ -22,7 +22,7 @@ from ._recipe import (
     portable_samples,
     preparation_of,
 )
-from ._reuse import BackgroundSource, suits_samples
+from ._reuse import background_for
 from ._revising import complete_detector, revise_recipe
 from ._stages import doubts_about, learn_background, material_names, rejected_samples, samples_for
 from ._stored import SETTINGS, StoredRecipe, is_portable
@@ -31,12 +31,12 @@ from ._tuning import Tuning, tune
 
 __all__ = [
     "FIND_REVISION", "IMPLANTS", "QUESTIONS", "SAMPLE_ROLES", "SENSITIVITIES", "SETTINGS",
-    "TRANSFORMS", "UNMIXING", "BackgroundSource", "Legend", "Materials", "Model", "Preview",
-    "Recipe", "Result", "StoredRecipe", "Tuning", "Verdict", "area_table", "as_recipe_expects",
+    "TRANSFORMS", "UNMIXING", "Legend", "Materials", "Model", "Preview", "Recipe", "Result",
+    "StoredRecipe", "Tuning", "Verdict", "area_table", "as_recipe_expects", "background_for",
     "check_max_area", "compare", "complete_detector", "detect", "doubts_about", "fit",
     "fit_samples", "fitted_of", "host_squares", "is_portable", "leading_components",
     "learn_background", "level_of", "material_names", "portable_samples", "preparation_of",
     "rejected_samples", "require_target", "revise_recipe", "run_all", "run_classifier",
-    "run_previewed", "run_transform", "run_tuned", "samples_for", "smallest_fill", "suits_samples",
-    "train_prepared", "tune", "with_implants", "with_legend",
+    "run_previewed", "run_transform", "run_tuned", "samples_for", "smallest_fill", "train_prepared",
+    "tune", "with_implants", "with_legend",
 ]  # fmt: skip

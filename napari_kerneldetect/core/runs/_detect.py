@@ -12,7 +12,7 @@ from ..data import Cube, Selection, as_cube, marked_by
 from ..detection import Detector
 from ..engine import Job
 from ._model import Model
-from ._recipe import Recipe, Result, as_recipe_expects, fit_recipe, preparation_of
+from ._recipe import Recipe, Result, as_recipe_expects, fit_recipe, preparation_of, run_recipe
 from ._tuning import Tuning, tune
 
 
@@ -102,7 +102,7 @@ def detect(
         max_area=max_area,
         region=region,
     )
-    result = recipe.run(cube, progress=progress, threads=threads)
+    result = run_recipe(recipe, as_cube(cube), Job(progress, threads), once=True)
     warn(result.notes)
     return result.scores
 

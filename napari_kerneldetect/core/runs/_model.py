@@ -41,7 +41,6 @@ from ..detection import (
 from ..engine import Job, single_threaded_blas
 from ..preparation import quick_damage_check
 from ..space import Background
-from ._reuse import BackgroundSource
 from ._stages import gather_samples
 
 # Shifts of a band, as shares of its width, that get a warning and that are refused.
@@ -57,7 +56,6 @@ class Fitted:
     samples: Samples
     scorer: PixelScorer | WindowScorer | MapScorer
     moments: Moments | None
-    source: BackgroundSource | None = None
 
     def target(self, bands: Array) -> Array:
         """Return the target's spectra on all the cube's bands, with NaN in those not in use."""

@@ -42,8 +42,7 @@ from ._model import (
     require_target,
     score_pixels,
 )
-from ._reuse import BackgroundSource, suits_samples
-from ._stages import learn_background
+from ._reuse import background_for
 
 SAMPLE_ROLES = ("target", "background", "false_alarms")
 SENSITIVITIES = (0.1, 10)
@@ -206,7 +205,8 @@ class Recipe:
             The image.
         reuse : Model, optional
             The model of an earlier run. If that had the same cube, background and settings, its
-            background is not learned again. Otherwise it is ignored.
+            background is not learned again. Otherwise it is ignored. A NumPy array is checked for
+            edits in place; any other kind of array must not have been changed.
         progress, threads : optional
             As in `detect`.
 
@@ -220,12 +220,7 @@ class Recipe:
         ValueError
             As `detect` does.
         """
-        (cube, notes) = as_recipe_expects(as_cube(cube), self)
-        job = Job(progress, threads)
-        check_max_area(self.max_area, cube)
-        model = fit_recipe(self, cube, job.part(0, 0.3), reuse)
-        model = replace(model, notes=(*notes, *model.notes))
-        return score_recipe(self, cube, model, job.part(0.3, 1))
+        return run_recipe(self, as_cube(cube), Job(progress, threads), reuse)
 
 
 @dataclass(frozen=True, eq=False)
@@ -332,6 +327,17 @@ class Result:
         )
 
 
+def run_recipe(
+    recipe: Recipe, cube: Cube, job: Job, reuse: Model | None = None, *, once: bool = False
+) -> Result:
+    """Do the work of `Recipe.run`. A run that is made only `once` cannot be reused."""
+    cube, notes = as_recipe_expects(cube, recipe)
+    check_max_area(recipe.max_area, cube)
+    model = fit_recipe(recipe, cube, job.part(0, 0.3), reuse, once=once)
+    model = replace(model, notes=(*notes, *model.notes))
+    return score_recipe(recipe, cube, model, job.part(0.3, 1))
+
+
 def score_recipe(recipe: Recipe, cube: Cube, model: Model, job: Job) -> Result:
     """Score a cube with the model that `fit_recipe` gave for it."""
     pixels = fitted_of(model).background.pixels
@@ -347,7 +353,9 @@ def preparation_of(recipe: Recipe) -> Preparation:
     return Preparation(recipe.exclude_bands, recipe.nodata, recipe.repairs, recipe.region)
 
 
-def fit_recipe(recipe: Recipe, cube: Cube, job: Job, reuse: Model | None = None) -> Model:
+def fit_recipe(
+    recipe: Recipe, cube: Cube, job: Job, reuse: Model | None = None, *, once: bool = False
+) -> Model:
     """Prepare a cube and fit on it, with the background of `reuse` if that still holds."""
     if recipe.materials is not None:
         raise ValueError("This recipe seeks named materials; run it with find, not detect.")
@@ -356,23 +364,17 @@ def fit_recipe(recipe: Recipe, cube: Cube, job: Job, reuse: Model | None = None)
         recipe.detector, recipe.background is not None, recipe.window, recipe.fill
     )
     marked = marked_by(cube, recipe.target, recipe.background, recipe.false_alarms)
-    preparation = preparation_of(recipe)
-    source = BackgroundSource.of(cube, settings, recipe.background, preparation)
-    earlier = None if reuse is None else fitted_of(reuse)
-    if (
-        earlier
-        and source.same_as(earlier.source)
-        and suits_samples(earlier.background, cube, preparation, marked)
-    ):
-        background = earlier.background
-    else:
-        pixels, notes = preparation.apply(cube, marked, job.part(0, 0.4), max(recipe.window or [1]))
-        background = learn_background(
-            settings, pixels, recipe.background, marked, job.part(0.4, 0.5)
-        )
-        background = replace(background, notes=(*notes, *background.notes))
-    model = fit_model(settings, background, recipe.target, recipe.false_alarms, job.part(0.5, 1))
-    return replace(model, _fitted=replace(fitted_of(model), source=source))
+    background = background_for(
+        cube,
+        settings,
+        recipe.background,
+        preparation_of(recipe),
+        marked,
+        job.part(0, 0.5),
+        earlier=None if reuse is None else fitted_of(reuse).background,
+        once=once,
+    )
+    return fit_model(settings, background, recipe.target, recipe.false_alarms, job.part(0.5, 1))
 
 
 def _samples_of(recipe: Recipe) -> list[Selection]:

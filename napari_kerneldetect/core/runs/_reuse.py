@@ -1,52 +1,90 @@
-"""Telling whether an earlier run's screening and background hold for the next run."""
+"""A run's screened cube and background: learned anew, or taken over from the run before."""
 
 import hashlib
 import pickle
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from .._types import Array
-from ..data import Cube, is_marked, screening_of
+from ..data import Cube, Selection, is_marked, screening_of
 from ..detection import Settings
+from ..engine import Job, batches, block_height
 from ..preparation import Preparation
 from ..space import Background
+from ._stages import learn_background
 
-# An array in memory can be changed in place, which so many of its rows are read to notice.
-_CHECKED_ROWS = 8
+
+def background_for(
+    cube: Cube,
+    settings: Settings,
+    given: Selection,
+    preparation: Preparation,
+    marked: Sequence[Array],
+    job: Job,
+    *,
+    earlier: Background | None,
+    once: bool,
+    at_least: int = 0,
+) -> Background:
+    """Screen a cube and learn its background, unless an `earlier` one would come out again.
+
+    A background that is needed only `once` saves the checksum, and is never taken over.
+    """
+    source = None if once else _Source.of(cube, settings, given, preparation, job.part(0, 0))
+    unchanged = earlier and source and source.same_as(earlier.source)
+    if earlier and unchanged and _suits_samples(earlier, cube, preparation, marked):
+        return earlier
+    pixels, notes = preparation.apply(cube, marked, job.part(0, 0.8), max(settings.window or [1]))
+    learned = learn_background(settings, pixels, given, marked, job.part(0.8, 1), at_least)
+    return replace(learned, notes=(*notes, *learned.notes), source=source)
 
 
 @dataclass(frozen=True, eq=False)
-class BackgroundSource:
+class _Source:
     """What a background was learned from: the very array, and a digest of all the rest."""
 
-    data: Any
+    data: Any = field(repr=False)
     digest: bytes
 
     @classmethod
     def of(
-        cls, cube: Cube, settings: Settings, background: object, preparation: Preparation
-    ) -> "BackgroundSource":
-        """Describe a run by its cube, its settings and the choices that shape its background."""
+        cls, cube: Cube, settings: Settings, given: Selection, preparation: Preparation, job: Job
+    ) -> "_Source":
         # What treats a library follows from the steps, and holds a whole cube.
         facts = [value for name, value in vars(cube).items() if name not in ("data", "_treat")]
-        if isinstance(cube.data, np.ndarray):
-            facts.append(np.array(cube.data[:: len(cube.data) // _CHECKED_ROWS + 1]))
         # A user's own kernel need not pickle.
-        parts = [pickle.dumps(each) for each in (*facts, repr(settings), background, *preparation)]
-        return cls(cube.data, hashlib.sha256(b"".join(parts)).digest())
+        facts += [repr(settings), given, *preparation, _checksums(cube.data, job)]
+        return cls(cube.data, hashlib.sha256(b"".join(map(pickle.dumps, facts))).digest())
 
-    def same_as(self, other: "BackgroundSource | None") -> bool:
-        """Whether another run had the same cube and choices."""
-        return other is not None and other.data is self.data and other.digest == self.digest
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return BackgroundSource, (None, b"")
+    def same_as(self, other: object) -> bool:
+        return (
+            isinstance(other, _Source) and other.data is self.data and other.digest == self.digest
+        )
 
 
-def suits_samples(
+def _checksums(data: Any, job: Job) -> list[int]:
+    """Return checksums of all of a NumPy array, which a script may edit in place."""
+    owner = data
+    while isinstance(getattr(owner, "base", None), np.ndarray):
+        owner = owner.base
+    if not isinstance(data, np.ndarray) or (isinstance(owner, np.memmap) and owner.mode == "r"):
+        return []
+    # Several times as fast as zlib's.
+    from imagecodecs import deflate_crc32
+
+    # In the order of memory, whatever the interleave, so that nothing need be copied.
+    stored = data.transpose(np.argsort(-np.abs(data.strides), kind="stable"))
+
+    def checksum(part: slice) -> int:
+        return int(deflate_crc32(np.ma.filled(stored[part], 0).ravel().view(np.uint8)))  # type: ignore[arg-type]
+
+    return list(job.map(checksum, batches(len(stored), block_height(stored))))
+
+
+def _suits_samples(
     learned: Background, cube: Cube, preparation: Preparation, marked: Sequence[Array]
 ) -> bool:
     """Whether a background would be learned the same way with these `marked` samples."""

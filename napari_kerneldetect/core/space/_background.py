@@ -43,6 +43,8 @@ class Background:
         Whether the user chose it. Then it is never trimmed.
     partial : bool
         Whether there are more background pixels than `spectra`, in `mask` or the whole cube.
+    source : optional
+        What it was learned from, by which a later run tells whether it still holds.
     """
 
     pixels: Pixels
@@ -51,6 +53,7 @@ class Background:
     partial: bool
     mask: Array | None = None
     notes: tuple[str, ...] = ()
+    source: object = None
     _moments: dict[bytes, Moments] = field(default_factory=dict, init=False)
     _searches: dict[tuple[bytes, float], Scaler] = field(default_factory=dict, init=False)
     _peaks: dict[bytes, float] = field(default_factory=dict, init=False)
@@ -89,7 +92,7 @@ class Background:
         with np.errstate(all="ignore"):
             smaller = (self.spectra.astype(kind) for kind in ("u2", "i2", "f4", "f8"))
             spectra = next(s for s in smaller if np.array_equal(s, self.spectra, equal_nan=True))
-        return {**vars(self), "spectra": spectra, "mask": None, "_searches": {}}
+        return {**vars(self), "spectra": spectra, "mask": None, "source": None, "_searches": {}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, spectra=state["spectra"].astype(float))

@@ -66,7 +66,16 @@ def test_an_area_that_is_no_longer_marked_becomes_no_data_again(cube):
     assert_same(search(cube, search(cube, materials=UNIFORM)), search(cube))
 
 
-def test_a_cube_that_was_changed_in_place_is_screened_again(cube):
+@pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1)])
+@pytest.mark.parametrize("edited", [np.s_[:, 30, 5], np.s_[33, 30], np.s_[59, 79, -1]])
+def test_a_cube_that_was_changed_in_place_is_screened_again(cube, order, edited):
+    values = np.ascontiguousarray(cube.data.transpose(order)).transpose(np.argsort(order))
+    view = values.view()
+    view.flags.writeable = False
+    cube = core.Cube(view)
     first = search(cube)
-    cube.data[:, 30, 5] = 0
-    assert_same(search(cube, first), search(cube))
+    assert _found.search_of(search(cube, first)).background is _found.search_of(first).background
+    values[edited] *= 2
+    again = search(cube, first)
+    assert _found.search_of(again).background is not _found.search_of(first).background
+    assert_same(again, search(cube))

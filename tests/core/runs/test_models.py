@@ -50,6 +50,13 @@ def test_reuse_never_overrules_the_recipe(changes):
     np.testing.assert_array_equal(second.run(cube, reuse=model).scores, second.run(cube).scores)
 
 
+def test_reuse_notices_one_pixel_that_was_edited_in_place():
+    cube, recipe = scene()[0].copy(), core.Recipe("rx")
+    model = recipe.run(cube).model
+    cube[5, 7] *= 3
+    np.testing.assert_array_equal(recipe.run(cube, reuse=model).scores, recipe.run(cube).scores)
+
+
 def test_reuse_notices_a_background_that_was_redrawn_in_place():
     cube, region = scene()[0], np.tri(24, 30, dtype=bool)
     recipe = core.Recipe("rx", background=region)

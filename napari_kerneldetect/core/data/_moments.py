@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from .._types import Array
-from ..engine import LARGE_BATCH, Job
+from ..engine import BATCH_PIXELS, LARGE_BATCH, Job, batches
 from ._pixels import Pixels, Rows
 
 # A smaller scene is summed in float64 in no time.
@@ -31,6 +31,9 @@ class Moments:
     def of(cls, x: Array, origin: Array | None = None) -> "Moments":
         """Return the moments of the rows of `x`, always in float64."""
         origin = x.mean(axis=0, dtype=float) if origin is None else origin
+        if len(x) > BATCH_PIXELS:
+            # A float64 copy of them all would not stay in cache.
+            return cls.merge(cls.of(x[part], origin) for part in batches(len(x)))
         shifted = x.astype(float)
         if origin.any():
             shifted -= origin

@@ -1,8 +1,12 @@
 """Improving outlines: a large object is made whole, and touching ones are parted."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from .._types import Array
+from ..engine import batches
 from ._regions import Regions, peak_regions
 
 # Below this many pixels an outline is mostly blur, and its shape says nothing.
@@ -13,6 +17,8 @@ _MAX_COMPLETED = 200
 _LEVELS = 0.8 ** np.arange(10)
 # An outline may hold this many times the pixels that it started from. Beyond, it has leaked.
 _MAX_GROWTH = 12
+# The levels of a small object are tried together, up to this many pixels in all.
+_STACK_PIXELS = 1 << 20
 # Two lobes are two objects if the neck between them is narrower than this share of the smaller.
 _NECK = 0.8
 # A lobe is compact if it fills this much of its ellipse, as discs (1) and rectangles (0.95) do,
@@ -56,61 +62,94 @@ def grow_to_edges(regions: Regions, heights: Array, floor: float, *, logarithmic
 
 
 def _steepest(heights: Array, start: Array, levels: Array, logarithmic: bool) -> Array:
-    """Return the filled region around `start`, at the level across whose edge it falls most."""
-    from scipy.ndimage import label
+    """Return the filled region around `start`, at the level across whose edge it falls most.
 
-    best, sharpest = start, 0.0
-    last_area, most = 0, _MAX_GROWTH * np.count_nonzero(start)
-    for level in levels:
-        parts, count = label(heights >= level, _SIDES)
-        touched = np.zeros(count + 1, bool)
-        touched[parts[start]] = True
-        touched[0] = False
-        inside = start | touched[parts]
-        area = int(np.count_nonzero(inside))
-        if area > most:
-            break
-        if area == last_area:
-            continue
-        last_area = area
-        box = _box_around(inside, _BLUR)
-        filled = _filled(inside[box])
-        within = filled & _widened(~filled)
-        beyond = _widened(filled) & ~filled
-        if not (within.any() and beyond.any()):
-            break
-        inner = heights[box][within].mean()
-        outer = max(heights[box][beyond].mean(), 0)
-        # A difference of logarithms is a ratio already.
-        contrast = (inner - outer) / (1 if logarithmic else inner + outer)
-        if contrast > sharpest:
-            inside[box] = filled
-            best, sharpest = inside, contrast
-    return best
+    The regions of the falling `levels` are nested, so one image holds them all: a pixel's depth
+    is the number of them that it lies in.
+    """
+    outline = start.copy()
+    box = _box_around(_connected(heights[None] >= levels[-1], start)[0])
+    heights, start = heights[box], start[box]
+    depth = _depth(heights, levels, partial(_connected, start=start))
+    areas = _sums_by_depth(depth, None)
+    tried = np.flatnonzero(areas <= _MAX_GROWTH * np.count_nonzero(start))[::-1]
+    tried = tried[tried > 0]
+    if not tried.size:
+        return outline
+
+    inner = _box_around(depth >= tried[-1])
+    heights, depth = heights[inner], _depth(depth[inner], tried, _filled)
+    nested = _nearby(np.minimum, depth), depth, _nearby(np.maximum, depth)
+    # The differences are the rims just within each outline and just beyond it.
+    counts, sums = (
+        np.diff([_sums_by_depth(each, weights)[len(tried) : 0 : -1] for each in nested], axis=0)
+        for weights in (None, heights)
+    )
+    within, beyond = sums / np.maximum(counts, 1)
+    beyond = np.maximum(beyond, 0)
+    # A difference of logarithms is a ratio already.
+    contrast = (within - beyond) / (1 if logarithmic else np.maximum(within + beyond, 1e-30))
+    contrast *= counts.all(axis=0)
+    if contrast.max() > 0:
+        outline[box][inner] = depth >= len(tried) - contrast.argmax()
+    return outline
 
 
-def _box_around(mask: Array, margin: int) -> tuple[slice, ...]:
+def _depth(image: Array, levels: Array, regions_of: Callable[[Array], Array]) -> Array:
+    """Cut an image at some levels, and count for each pixel the regions that it then lies in."""
+    depth = np.zeros(image.shape, np.uint8)
+    for part in batches(len(levels), max(_STACK_PIXELS // image.size, 1)):
+        depth += regions_of(image >= levels[part, None, None]).sum(axis=0, dtype=np.uint8)
+    return depth
+
+
+def _sums_by_depth(depth: Array, values: Array | None) -> Array:
+    """Return the count, or the sum of `values`, of the pixels of at least each depth from 0."""
+    sums = np.bincount(depth.ravel(), None if values is None else values.ravel(), len(_LEVELS) + 1)
+    return np.cumsum(sums[::-1])[::-1]
+
+
+def _box_around(mask: Array) -> tuple[slice, ...]:
     spans = (np.flatnonzero(mask.any(axis=axis)) for axis in (1, 0))
-    return tuple(slice(max(span[0] - margin, 0), span[-1] + margin + 1) for span in spans)
+    return tuple(slice(max(span[0] - _BLUR, 0), span[-1] + _BLUR + 1) for span in spans)
 
 
-def _filled(mask: Array) -> Array:
-    """Return a mask without holes. SciPy's function takes a pass for each pixel of distance."""
+def _connected(masks: Array, start: Array) -> Array:
+    """Return `start` and what touches it, in each of ``(n, rows, cols)`` masks."""
+    parts, count = _labelled(masks)
+    touched = np.zeros(count + 1, bool)
+    touched[parts[:, start]] = True
+    touched[0] = False
+    return np.asarray(start | touched.take(parts))
+
+
+def _filled(masks: Array) -> Array:
+    """Fill the holes of ``(n, rows, cols)`` masks. SciPy's function takes many passes."""
+    outside = np.ones(np.add(masks.shape, (0, 2, 2)), bool)
+    outside[:, 1:-1, 1:-1] = ~masks
+    parts = _labelled(outside)[0]
+    return np.asarray(parts[:, 1:-1, 1:-1] != parts[:, :1, :1])
+
+
+def _labelled(masks: Array) -> tuple[Array, int]:
+    """Label the parts of ``(n, rows, cols)`` masks, whose pixels touch by their sides."""
     from scipy.ndimage import label
 
-    outside = np.ones((mask.shape[0] + 2, mask.shape[1] + 2), bool)
-    outside[1:-1, 1:-1] = ~mask
-    parts = label(outside, _SIDES)[0]
-    return np.asarray(parts[1:-1, 1:-1] != parts[0, 0])
+    # As one tall image, with an empty row after each mask, they take half the time.
+    count, rows, cols = masks.shape
+    tall = np.zeros((count, rows + 1, cols), bool)
+    tall[:, :rows] = masks
+    parts, found = label(tall.reshape(-1, cols), _SIDES)
+    return parts.reshape(tall.shape)[:, :rows], found
 
 
-def _widened(mask: Array) -> Array:
-    """Return a mask that reaches `_BLUR` pixels farther. On small ones, SciPy's is far slower."""
-    wide = mask.copy()
+def _nearby(extreme: np.ufunc, image: Array) -> Array:
+    """Return the least or the most within `_BLUR` pixels. On small images, SciPy is far slower."""
+    wide = image.copy()
     for view in (wide, wide.T):
         for _ in range(_BLUR):
-            view[1:] |= view[:-1]
-            view[:-1] |= view[1:]
+            extreme(view[1:], view[:-1], out=view[1:])
+            extreme(view[:-1], view[1:], out=view[:-1])
     return wide
 
 

@@ -125,24 +125,29 @@ def peak_regions(image: Array, floor: float, saddle: float, outline: float) -> R
     ranks = np.full((image.shape[0] + 2) * width, count, np.int32)
     padded = pixels + 2 * (pixels // image.shape[1]) + width + 1
     ranks[padded] = np.arange(count)
-    steps = (1, width - 1, width, width + 1)
+    # These lead to the four neighbours that come later in the image.
+    steps = np.array([1, width - 1, width, width + 1])
     peaks = np.arange(count, dtype=np.int32)
-    for step in steps:
-        peaks = np.minimum(peaks, np.minimum(ranks[padded + step], ranks[padded - step]))
+    for step in (*steps, *-steps):
+        np.minimum(peaks, ranks[padded + step], out=peaks)
     peaks = _roots(peaks)
 
     links = []
     for step in steps:
-        here = np.flatnonzero(ranks[padded + step] < count)
-        there = ranks[padded[here] + step]
-        low, one, other = np.maximum(here, there), peaks[here], peaks[there]
-        linked = (one != other) & (values[low] >= saddle * values[np.maximum(one, other)])
-        links.append(np.column_stack([low, one, other])[linked])
+        neighbours = ranks[padded + step]
+        here = np.flatnonzero(neighbours < count)
+        here = here[peaks[here] != peaks[neighbours[here]]]
+        links.append([np.maximum(here, neighbours[here]), peaks[here], peaks[neighbours[here]]])
+    low, one, other = np.hstack(links)
+    linked = np.flatnonzero(values[low] >= saddle * values[np.maximum(one, other)])
+    # The highest saddles come first, and of those between two peaks only that one can join them.
+    linked = linked[np.lexsort((other[linked], one[linked], low[linked]))]
+    pairs = np.minimum(one, other)[linked] * count + np.maximum(one, other)[linked]
+    linked = linked[np.sort(np.unique(pairs, return_index=True)[1])]
     merged = np.arange(count)
-    # Sorting puts the highest saddles first.
-    for low, *pair in np.unique(np.vstack(links), axis=0).tolist():
+    for height, *pair in zip(values[low[linked]], one[linked], other[linked], strict=True):
         higher, lower = sorted(_root(merged, peak) for peak in pair)
-        if values[low] >= max(saddle * values[lower], outline * values[higher]):
+        if height >= max(saddle * values[lower], outline * values[higher]):
             merged[lower] = higher
     peaks = _roots(merged)[peaks]
     kept = values >= outline * values[peaks]

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._types import Array
 from ..data import Cube, Decoder, are_counts
-from ..engine import Box, Job
+from ..engine import Box, Job, batches
 from ._predictor import MAX_GAPS, Predictor, count_in_pixels
 from ._repairs import Repairs
 from ._stripes import StripeModel, fit_rounds
@@ -41,18 +41,17 @@ def survey(values: Array, cube: Cube, decoder: Decoder, drop_bands: bool, job: J
     The repairs' tables cover only these columns.
     """
     known, count = np.isfinite(values), values.shape[2]
-    held = known[..., cube.good_bands].any(axis=2)
-    if are_counts(values[held][:: int(held.sum()) // 2000 + 1, cube.good_bands], cube.quantity):
+    held = np.asarray((known & cube.good_bands).any(axis=2))
+    if are_counts(_some_spectra(values, held, 2000)[:, cube.good_bands], cube.quantity):
         # Shot noise looks like spikes, and a dark band or column like a dead one. None is damage.
         nothing = np.zeros(count, bool)
         return Survey(nothing, nothing, np.full(count, np.nan))
     # An empty band may hold a few spikes, but they do not touch as an object's pixels would.
-    usual = np.sort(values[held][:: int(held.sum()) // 15 + 1], axis=0)
+    usual = np.sort(_some_spectra(values, held, 15), axis=0)
     other = known & (values != usual[len(usual) // 3]) if len(usual) else known
-    flat = (other.sum(axis=(0, 1)) <= 0.01 * held.sum()) & ~(other[:, 1:] & other[:, :-1]).any(
-        (0, 1)
-    )
-    empty = cube.good_bands & (flat | (2 * known.sum(axis=(0, 1)) <= held.sum()))
+    touching = (other[:, 1:] & other[:, :-1]).any(axis=0).any(axis=0)
+    flat = (_count_in_bands(other) <= 0.01 * held.sum()) & ~touching
+    empty = cube.good_bands & (flat | (2 * _count_in_bands(known) <= held.sum()))
     bands = cube.good_bands & ~empty
     noisy = np.zeros(count, bool)
     snr = np.full(count, np.nan)
@@ -87,6 +86,21 @@ def survey(values: Array, cube: Cube, decoder: Decoder, drop_bands: bool, job: J
     return Survey(empty, noisy, snr, repairs, striped, rows)
 
 
+def _some_spectra(values: Array, held: Array, most: int) -> Array:
+    """Return at most so many evenly spaced spectra of the pixels in a mask."""
+    rows, cols = (at[:: len(at) // most + 1] for at in np.nonzero(held))
+    return np.asarray(values[rows, cols])
+
+
+def _count_in_elements(mask: Array) -> Array:
+    """Count a mask's marks down its rows. Narrow integers add up several times as fast."""
+    return np.asarray(mask.sum(axis=0, dtype=np.min_scalar_type(len(mask))), int)
+
+
+def _count_in_bands(mask: Array) -> Array:
+    return np.asarray(_count_in_elements(mask).sum(axis=0))
+
+
 def _all_of(values: Array) -> Box:
     return slice(0, len(values)), slice(0, values.shape[1])
 
@@ -107,7 +121,9 @@ def _learn_repairs(
     usable = count_in_pixels(gaps) <= max(MAX_GAPS * values.shape[2], 1)
     if usable.sum() < 2:
         raise ValueError("Nearly every pixel lacks many bands; exclude the bands with gaps.")
-    mended = _fill_roughly(values[usable], gaps[usable])
+    # Most cubes have no gaps, and then need no copy.
+    spectra = values.reshape(-1, values.shape[2])
+    mended = _fill_roughly(values[usable], gaps[usable]) if gaps.any() else spectra
     predictor, neighbours = Predictor.fit(mended), 2
     for turn in range(4):
         predictor.supply(mended, gaps[usable])
@@ -124,6 +140,8 @@ def _learn_repairs(
             neighbours=neighbours,
             ceiling=ceiling,
         )
+        if not (odd.any() or gaps.any()) and ceiling is None:
+            return repairs, values
         result = repairs.mend(values.copy(), _all_of(values)).values
         if turn == 3 or (odd.mean() < 1e-5 and not gaps.any()):
             break
@@ -141,8 +159,6 @@ def _learn_repairs(
 
 def _fill_roughly(spectra: Array, gaps: Array) -> Array:
     """Give each gap a first value: its band's mean, moved as the nearest known band is."""
-    if not gaps.any():
-        return spectra
     known = np.ma.masked_array(spectra, gaps)[:: len(spectra) // 2000 + 1]
     mean = known.mean(axis=0).filled(0)
     spread = known.std(axis=0).filled(0) + 1e-30
@@ -160,9 +176,9 @@ def _stuck_elements(values: Array) -> Array:
     """Return the ``(cols, bands)`` elements that give one value or none, where others vary."""
     held = np.asarray(np.isfinite(values).any(axis=2))
     length = held.sum(axis=0)[:, None]
-    flagged = (np.isnan(values) & held[..., None]).sum(axis=0) > 0.9 * length
+    flagged = _count_in_elements(np.isnan(values) & held[..., None]) > 0.9 * length
     pairs = np.maximum((held[1:] & held[:-1]).sum(axis=0), 1)[:, None]
-    repeats = (values[1:] == values[:-1]).sum(axis=0) / pairs
+    repeats = _count_in_elements(values[1:] == values[:-1]) / pairs
     # Dark bands and coarse counts repeat everywhere, and a column of one spectrum is no element.
     lively = np.percentile(repeats, 75, axis=0) < 0.3
     stuck = (repeats > 0.97) & lively
@@ -180,16 +196,20 @@ def _offset_elements(values: Array) -> Array:
 
     if values.shape[2] < 12 or min(values.shape[:2]) < _FEWEST_ROWS:
         return np.zeros(values.shape[1:], bool)
-    some = np.sort(values[:: len(values) // 64 + 1], axis=0)
-    count = np.isfinite(some).sum(axis=0, keepdims=True)
-    level = np.take_along_axis(some, count // 2, 0)[0]
-    known = count[0] >= _FEWEST_ROWS
+    some = values[:: len(values) // 64 + 1]
+    count = _count_in_elements(np.isfinite(some))
+    level = np.empty(count.shape, some.dtype)
+    # A few columns at a time stay in cache, and sort four times as fast.
+    for part in batches(len(level), 15):
+        ordered = np.sort(some[:, part], axis=0)
+        level[part] = np.take_along_axis(ordered, count[None, part] // 2, 0)[0]
+    known = count >= _FEWEST_ROWS
     if not known.any(axis=0).all():
         return np.zeros(values.shape[1:], bool)
     if not known.all():
         level = np.where(known, level, np.nanmedian(level, axis=0))
     spectra = some.reshape(-1, some.shape[2])
-    spread = spectra.std(axis=0) if count.min() == len(some) else np.nanstd(spectra, axis=0)
+    spread = _deviation(spectra) if count.min() == len(some) else np.nanstd(spectra, axis=0)
     # As shares of each band's spread, a column's content changes little from band to band.
     step = (level - median_filter(level, (5, 1), mode="mirror")) / (
         spread + 0.05 * np.median(spread) + 1e-30
@@ -201,10 +221,19 @@ def _offset_elements(values: Array) -> Array:
     return np.asarray(known & (odd > np.maximum(_FAR * usual, 0.5)) & (np.abs(step) > odd / 2))
 
 
+def _deviation(spectra: Array) -> Array:
+    """Return each band's standard deviation, without NumPy's copies of all the spectra."""
+    mean = spectra.mean(axis=0)
+    offsets = (spectra[part] - mean for part in batches(len(spectra)))
+    return np.asarray(
+        np.sqrt(sum(np.einsum("nb,nb->b", own, own) for own in offsets) / len(spectra))
+    )
+
+
 def _spiking_elements(odd: Array, usable: Array) -> Array:
     """Return the elements that have a spike in most rows, unless their neighbours have too."""
     length = usable.sum(axis=0)[:, None]
-    found = (odd.sum(axis=0) > 0.5 * length) & (length >= _FEWEST_ROWS)
+    found = (_count_in_elements(odd) > 0.5 * length) & (length >= _FEWEST_ROWS)
     beside = np.pad(found, ((1, 1), (0, 0)))
     return np.asarray(found & ~(beside[:-2] & beside[2:]))
 
@@ -213,20 +242,20 @@ def _clipping_levels(values: Array) -> Array | None:
     """Return the level at which each band is clipped, or infinity; None if none is."""
     top = np.fmax.reduce(values, (0, 1))
     reached = values == top
-    below = np.fmax.reduce(np.where(reached, np.nan, values), (0, 1))
+    below = np.fmax.reduce([np.fmax.reduce(np.where(row == top, np.nan, row)) for row in values])
     # A map projection repeats pixels, which are one measurement.
     hit = np.flatnonzero(reached.any(axis=2))
     sums = np.nansum(values.reshape(-1, len(top))[hit], axis=1, dtype=float)
     reached = reached.reshape(-1, len(top))[hit[distinct_pixels(sums)]]
     counts = reached.sum(axis=0)
-    clipped = (counts >= 6) & (counts > 4 * (values == below).sum(axis=(0, 1)))
+    clipped = (counts >= 6) & (counts > 4 * _count_in_bands(values == below))
     # Most sensors have one top for all bands, which a few of them reach only once.
     highest = top == np.nanmax(top)
     if counts[highest].sum() >= 8 and reached[:, highest].any(axis=1).sum() >= 3:
         nearest = np.nanmax(np.where(highest, below, top))
         clipped |= highest & (counts[highest].sum() > 4 * (values == nearest).sum())
     # A level that most pixels reach is the scene's own.
-    clipped &= counts < 0.5 * np.isfinite(values).sum(axis=(0, 1))
+    clipped &= counts < 0.5 * _count_in_bands(np.isfinite(values))
     return np.where(clipped, top, np.float32(np.inf)) if clipped.any() else None
 
 
@@ -235,7 +264,8 @@ def _noise(values: Array, predictor: Predictor) -> tuple[Array, Array]:
 
     Signal is what other bands or neighbouring pixels can predict.
     """
-    scores = (values - predictor.mean.astype(np.float32)) / predictor.spread.astype(np.float32)
+    scores = values - predictor.mean.astype(np.float32)
+    scores /= predictor.spread.astype(np.float32)
     scores[np.isnan(values[..., 0])] = 0
     variance = np.einsum("rcb,rcb->b", scores, scores).clip(1e-30)
     spatial = np.einsum("rcb,rcb->b", scores[:, 1:], scores[:, :-1]) / variance

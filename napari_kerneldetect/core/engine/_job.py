@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from .._types import Array, Progress, check_integer
 from ._blas import limit_this_thread, single_threaded_blas
@@ -92,3 +92,9 @@ class Job:
         """Return ``work()``, staying open to cancelling while it runs."""
         (result,) = self.part(share, share).map(lambda _: work(), [None])
         return result
+
+    def both(self, first: Callable[[], T], second: Callable[[], U]) -> tuple[T, U]:
+        """Return the results of two calls, which run side by side."""
+        calls: list[Callable[[], Any]] = [first, second]
+        one, other = self.map(lambda call: call(), calls)
+        return one, other

@@ -106,7 +106,9 @@ def read_spectra(
         among = np.flatnonzero(rank < _BEST_PIXELS)
         members = csr_array((np.ones(len(among)), (own[among], among)), (len(best), len(own)))
         sums += members @ spectra
-        peaks[own[rank == 0]], digests[order[batch]] = spectra[rank == 0], _digests(spectra)
+        peaks[own[rank == 0]] = spectra[rank == 0]
+        if any(drawn.size for drawn in samples):
+            digests[order[batch]] = _digests(spectra)
     counts = np.minimum(best.area, _BEST_PIXELS)
     drawn_on = np.zeros(len(best), bool)
     ends = np.cumsum([len(part) for part in parts])
@@ -120,7 +122,8 @@ def read_spectra(
 
 def _digests(spectra: Array) -> Array:
     """Return a number for each of ``(n, bands)`` spectra, which only an equal one shares."""
-    return np.asarray(np.nansum(spectra * np.sqrt(np.arange(spectra.shape[1]) + np.pi), axis=1))
+    weights = np.sqrt(np.arange(spectra.shape[1]) + np.pi)
+    return np.hstack([np.nansum(spectra[part] * weights, axis=1) for part in batches(len(spectra))])
 
 
 def peaks_of(scores: Array, scale: Scale, material: Material | None) -> Regions:

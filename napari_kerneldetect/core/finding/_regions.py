@@ -144,19 +144,21 @@ def peak_regions(image: Array, floor: float, saddle: float, outline: float) -> R
     linked = linked[np.lexsort((other[linked], one[linked], low[linked]))]
     pairs = np.minimum(one, other)[linked] * count + np.maximum(one, other)[linked]
     linked = linked[np.sort(np.unique(pairs, return_index=True)[1])]
-    merged = np.arange(count)
-    for height, *pair in zip(values[low[linked]], one[linked], other[linked], strict=True):
-        higher, lower = sorted(_root(merged, peak) for peak in pair)
-        if height >= max(saddle * values[lower], outline * values[higher]):
+    merged: dict[int, int] = {}
+    for saddle_at, one_peak, other_peak in np.stack([low, one, other])[:, linked].T.tolist():
+        higher, lower = sorted((_root(merged, one_peak), _root(merged, other_peak)))
+        high_enough = max(saddle * values[lower], outline * values[higher])
+        if higher != lower and values[saddle_at] >= high_enough:
             merged[lower] = higher
-    peaks = _roots(merged)[peaks]
+    peaks[list(merged)] = list(merged.values())
+    peaks = _roots(peaks)
     kept = values >= outline * values[peaks]
     return Regions.of(image.shape, pixels[kept], image.ravel()[pixels[kept]], peaks[kept])
 
 
-def _root(parents: Array, at: int) -> int:
-    while parents[at] != at:
-        at = int(parents[at])
+def _root(parents: dict[int, int], at: int) -> int:
+    while at in parents:
+        at = parents[at]
     return at
 
 

@@ -87,6 +87,13 @@ class Search:
         """Return what a score map is of, or None for anomalies."""
         return self.materials[at] if self.materials else None
 
+    def learn_scene(self) -> None:
+        """Work out now what the materials' filters and the candidates' features will need."""
+        for at, band_set in enumerate(self.band_sets):
+            material = self.material(at)
+            if self.settings.automatic and material and not material.gas:
+                _ = band_set.filters, band_set.ground
+
     def _scorer(self, at: int, job: Job) -> PixelScorer | MapScorer:
         """Fit the detector of a material that does not share `auto`'s filters with others."""
         material, band_set = self.material(at), self.band_sets[at]

@@ -43,7 +43,9 @@ def check_block(found: Survey, good: Array, rows: Rows) -> tuple[ValueSummary, P
     partly = count_in_pixels(gaps & ~repairs.elements) if missing.any() else missing
     missing = np.where(missing < values.shape[2], partly, missing).astype(np.int32)
     sound = np.where(repairs.elements, np.nan, values) if repairs.elements.any() else values
-    peak = np.fmax.reduce(sound, axis=2)
+    # This takes half the time of a reduction along the short last axis.
+    peak = np.fmax.reduceat(sound.ravel(), np.arange(0, sound.size, sound.shape[2]))
+    peak = peak.reshape(rows.shape)
     clipped = zeros > 0 if repairs.ceiling is None else (sound >= repairs.ceiling).any(axis=2)
     if found.rows:
         # Spikes wait until the row is even, or its stripe would be taken for many of them.

@@ -23,7 +23,10 @@ _ROUNDS = 12
 
 def count_in_pixels(mask: Array) -> Array:
     """Count a mask's marks along its last axis, quickly where they are few."""
-    if np.count_nonzero(mask) > mask.size // 50:
+    marks = np.count_nonzero(mask)
+    if not marks:
+        return np.zeros(mask.shape[:-1], int)
+    if marks > mask.size // 50:
         return np.asarray(np.count_nonzero(mask, axis=-1))
     pixels = np.flatnonzero(mask) // mask.shape[-1]
     return np.bincount(pixels, minlength=mask.size // mask.shape[-1]).reshape(mask.shape[:-1])

@@ -1,6 +1,7 @@
 """What some strips of a cube show of its bands and its detector."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -65,8 +66,9 @@ def survey(values: Array, cube: Cube, decoder: Decoder, drop_bands: bool, job: J
     mended[~valid] = 0
     # The columns are seldom striped, so the rows need not wait for them.
     # The strips hold every column, but only some of the rows.
-    both = (lines, valid.T, False), (lines.transpose(1, 0, 2), valid, True)
-    (_, across), (rows, along) = job.map(lambda each: fit_rounds(*each), both)
+    (_, across), (rows, along) = job.both(
+        partial(fit_rounds, lines, valid.T, False), partial(fit_rounds, mended, valid, True)
+    )
     striped = np.zeros(len(lines), bool) if across is None else across.plain
     if across is not None:
         rows, along = fit_rounds(across.mend(lines).transpose(1, 0, 2), valid, True)
@@ -113,9 +115,8 @@ def _learn_repairs(
     Damage spoils the model that is to find it, so the two improve in turn.
     """
     values = np.ascontiguousarray(values if bands.all() else values.compress(bands, axis=2))
-    elements = np.logical_or(
-        *job.map(lambda find: find(values), (_stuck_elements, _offset_elements))
-    )
+    stuck, offset = job.both(partial(_stuck_elements, values), partial(_offset_elements, values))
+    elements = stuck | offset
     ceiling = _clipping_levels(np.where(elements, np.nan, values) if elements.any() else values)
     gaps = np.isnan(values) | elements
     usable = count_in_pixels(gaps) <= max(MAX_GAPS * values.shape[2], 1)

@@ -12,6 +12,8 @@ from ..engine import Job
 
 # Margins are worked on twice, so a strip should be much taller than they are.
 _STRIP_ROWS = 96
+# The work makes a dozen copies of a strip, so a wide one ends at this size, or at four margins.
+_STRIP_BYTES = 16 << 20
 # A Gaussian of one pixel, from its centre out to three.
 _GAUSSIAN = (np.exp(-(np.arange(4) ** 2) / 2) / np.exp(-(np.arange(-3, 4) ** 2) / 2).sum()).tolist()
 # Up to this width, sums of shifted images are several times as fast as SciPy's filters.
@@ -43,10 +45,12 @@ def with_margins(
     done = 0
     for block in blocks:
         held.append(block)
-        if sum(map(len, held)) >= _STRIP_ROWS + 2 * margin:
+        height = min(_STRIP_ROWS + 2 * margin, max(_STRIP_BYTES // block[0].nbytes, 4 * margin))
+        if sum(map(len, held)) >= height:
             rows = np.concatenate(held)
+            held = [rows[len(rows) - 2 * margin :].copy()]
             yield work(rows)[done : len(rows) - margin]
-            held, done = [rows[len(rows) - 2 * margin :].copy()], margin
+            done = margin
     yield work(np.concatenate(held))[done:]
 
 

@@ -1,13 +1,14 @@
 """From maps to candidates: regions, with features that mean the same in every scene."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 
 import numpy as np
 
 from .._types import Array
 from ..data import Pixels
-from ..engine import Job, batches
+from ..engine import Job, allocate, batches
 from ._confidence import WORTH_A_LOOK, bound_by_photons, bound_log_odds, log_odds
 from ._features import (
     RegionSpectra,
@@ -23,7 +24,7 @@ from ._regions import Regions, peak_regions
 from ._scoring import Scale, Search
 
 # An object's spectrum is the mean of so many of its best pixels, and so many are read at once.
-_BEST_PIXELS, _READ = 16, 40_000
+_BEST_PIXELS, _READ = 16, 20_000
 # A dab may lie anywhere in a large object, so more of the highest few regions is read for it.
 _SEARCHED, _SEARCHED_PIXELS = 3, 2000
 # The saddle and the outline of `peak_regions`. They are measured from the floor, so that cars
@@ -104,8 +105,10 @@ def read_spectra(
         own, rank = owners[order[batch]], ranks[order[batch]]
         # A sparse product adds them up many times as fast as np.add.at does.
         among = np.flatnonzero(rank < _BEST_PIXELS)
-        members = csr_array((np.ones(len(among)), (own[among], among)), (len(best), len(own)))
-        sums += members @ spectra
+        here, member = np.unique(own[among].astype(int), return_inverse=True)
+        sums[here] += (
+            csr_array((np.ones(len(among)), (member, among)), (len(here), len(own))) @ spectra
+        )
         peaks[own[rank == 0]] = spectra[rank == 0]
         if any(drawn.size for drawn in samples):
             digests[order[batch]] = _digests(spectra)
@@ -115,7 +118,7 @@ def read_spectra(
     lists = np.searchsorted(ends, owners, "right")
     for at, own in enumerate(samples):
         drawn_on[owners[lists == at][np.isin(digests[lists == at], own)]] = True
-    columns = peaks, sums / counts[:, None], counts, drawn_on
+    columns = peaks, np.divide(sums, counts[:, None], out=sums), counts, drawn_on
     split = (np.split(column, ends[:-1]) for column in columns)
     return [RegionSpectra(*own) for own in zip(*split, strict=True)]
 
@@ -141,8 +144,23 @@ def peaks_of(scores: Array, scale: Scale, material: Material | None) -> Regions:
     return split_touching(grow_to_edges(regions, heights, floor, logarithmic=material is None))
 
 
+def all_peak_candidates(
+    search: Search, peaks: dict[int, Regions], job: Job
+) -> Iterator[Candidates]:
+    """Yield the candidates of the regions that `peaks_of` gave for each of some score maps."""
+    # The spectra of so many regions fit in memory, and are read in one pass.
+    counts = np.cumsum([len(regions) for regions in peaks.values()])
+    passes = dict(zip(peaks, counts // _MAX_MEASURED, strict=True))
+    for _, group in groupby(peaks, passes.get):
+        which = list(group)
+        materials = [search.material(at) for at in which]
+        spectra = read_spectra(search.pixels, [peaks[at] for at in which], job, materials)
+        for at in which:
+            yield peak_candidates(search, at, peaks[at], spectra.pop(0)).worth_a_look()
+
+
 def peak_candidates(search: Search, at: int, regions: Regions, read: RegionSpectra) -> Candidates:
-    """Return the candidates of the regions that `peaks_of` gave for one score map."""
+    """Give the regions of one score map their log odds."""
     material, band_set = search.material(at), search.band_sets[at]
     if material is None:
         odds = log_odds("anomaly", anomaly_features(regions, read, band_set))
@@ -164,11 +182,13 @@ def cover_candidates(questions: Questions, pixels: Pixels, job: Job) -> dict[int
     if not questions.covers:
         return {}
     owner = np.zeros(pixels.shape, np.int16)
-    best = np.full((*pixels.shape, 3), np.inf, np.float32)
+    best = allocate((*pixels.shape, 3), np.float32)
+    best[:] = np.inf
     for done, (at, cover) in enumerate(questions.covers.items()):
         part, row = job.part(done / len(questions.covers), (done + 1) / len(questions.covers)), 0
         for strip in cover.strips(pixels, part):
-            rows = slice(row, row := row + len(strip))
+            rows = slice(row, row + len(strip))
+            row = rows.stop
             # Where two materials each fill over half of a pixel, the nearer has it.
             won = (strip[..., 0] > 0.5) & (strip[..., 1] < best[rows, :, 1])
             owner[rows][won], best[rows][won] = at + 1, strip[won]

@@ -20,6 +20,9 @@ from ._materials import Material
 
 #: This many materials are scored in one pass over the cube.
 GROUP = 64
+# A pass holds 20 rows of four maps for each material. A wide cube therefore takes more passes, so
+# that the columns times the materials stay below this.
+_MAX_COLUMNS = 200_000
 #: A height of 1 is so many standard deviations of a gas's amounts.
 GAS_DEVIATIONS = 5
 # The most pixels that a scene's own statistics are taken from.
@@ -129,15 +132,17 @@ class Search:
         """Yield some of these materials, which share their bands, and their strips of scores."""
         band_set, automatic = self.band_sets[which[0]], self.settings.automatic and self.materials
         shared = [at for at in which if automatic and not self.materials[at].gas]
-        if shared:
-            known = all(at in self.weights for at in shared)
-            given = np.array([self.weights[at] for at in shared]) if known else None
-            targets = [self.materials[at].spectra for at in shared]
-            filters = band_set.filters.scorer(targets, job.part(0, 0.1), given)
-            self.weights |= dict(zip(shared, map(tuple, filters.weights.tolist()), strict=True))
-            end = 0.1 + 0.9 * len(shared) / len(which)
-            yield shared, filters.strips(pixels, band_set.bands, job.part(0.1, end))
-            job = job.part(end, 1)
+        end = len(shared) / len(which)
+        groups = batches(len(shared), max(_MAX_COLUMNS // pixels.shape[1], 1))
+        for done, group in enumerate(shared[each] for each in groups):
+            part = job.part(end * done / len(groups), end * (done + 1) / len(groups))
+            known = all(at in self.weights for at in group)
+            given = np.array([self.weights[at] for at in group]) if known else None
+            targets = [self.materials[at].spectra for at in group]
+            filters = band_set.filters.scorer(targets, part.part(0, 0.1), given)
+            self.weights |= dict(zip(group, map(tuple, filters.weights.tolist()), strict=True))
+            yield group, filters.strips(pixels, band_set.bands, part.part(0.1, 1))
+        job = job.part(end, 1)
         together: dict[int, PixelScorer] = {}
         for place, at in enumerate(which):
             if at not in shared:

@@ -1,12 +1,14 @@
 """The pass over a whole cube that tries the repairs, and counts where they act."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from .._types import Array
-from ..data import Rows, ValueSummary
+from ..data import Pixels, Rows, ValueSummary
+from ..engine import Job, allocate
 from ._predictor import count_in_pixels
 from ._stripes import Stripes, in_rounds
 from ._survey import Survey
@@ -25,7 +27,25 @@ class PixelChecks(NamedTuple):
     striped: Array
 
 
-def check_block(found: Survey, good: Array, rows: Rows) -> tuple[ValueSummary, PixelChecks]:
+def check_pixels(
+    pixels: Pixels, found: Survey, bands: Array, job: Job
+) -> tuple[ValueSummary, PixelChecks]:
+    """Measure a whole cube on the `bands` in use. The images go to disk if they are large."""
+    summaries, whole, top = [], list[Array](), 0
+    for summary, parts in pixels.map(
+        partial(_check_block, found, pixels.cube.good_bands), bands, job
+    ):
+        whole = whole or [
+            allocate((pixels.shape[0], *part.shape[1:]), part.dtype, alike=2) for part in parts
+        ]
+        for image, part in zip(whole, parts, strict=True):
+            image[top : top + len(part)] = part
+        summaries.append(summary)
+        top += len(parts.missing)
+    return ValueSummary.merge(summaries), PixelChecks(*whole)
+
+
+def _check_block(found: Survey, good: Array, rows: Rows) -> tuple[ValueSummary, PixelChecks]:
     """Measure one block."""
     values, repairs = rows.known(), found.repairs
     box = (slice(0, len(values)), slice(0, values.shape[1]))

@@ -14,7 +14,6 @@ from ..data import (
     Cube,
     Pixels,
     Rows,
-    ValueSummary,
     as_cube,
     as_mask,
     find_nodata,
@@ -25,7 +24,7 @@ from ..data import (
 from ..engine import Job, single_threaded_blas
 from ._alignment import align_bands, band_shifts
 from ._findings import Finding, Screening, build_screening
-from ._pixel_checks import PixelChecks, check_block
+from ._pixel_checks import PixelChecks, check_pixels
 from ._survey import survey
 
 REPAIRS = ("no-data", "bands", "elements", "missing", "stripes", "spikes", "saturation")
@@ -149,10 +148,7 @@ def _find_damage(
         found = job.call(study, 0.2)
         del values, study
         bands = cube.good_bands & ~found.empty if found.repairs is None else found.repairs.bands
-        work = partial(check_block, found, cube.good_bands)
-        summaries, parts = zip(*pixels.map(work, bands, job.part(0.4, 1)), strict=True)
-        checks = PixelChecks(*map(np.concatenate, zip(*parts, strict=True)))
-        del parts
+        summary, checks = check_pixels(pixels, found, bands, job.part(0.4, 1))
         held = np.flatnonzero((checks.missing < bands.sum()).any(axis=1))
         if not held.size:
             raise ValueError("The cube holds only no-data pixels; choose pixels that hold data.")
@@ -163,7 +159,7 @@ def _find_damage(
             "no-data" in on
             and cube.guess_nodata
             and some.pilot
-            and nodata_suspects(some, ValueSummary.merge(summaries), some.pilot[1], rare=True)
+            and nodata_suspects(some, summary, some.pilot[1], rare=True)
         )
         if not (unseen or found.repairs is None):
             break

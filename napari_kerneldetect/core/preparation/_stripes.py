@@ -264,8 +264,9 @@ def broad_gains(brightness: Array) -> Array | None:
     from scipy.linalg import solveh_banded
 
     with np.errstate(all="ignore"):
-        logs = np.log(np.where(brightness > 0, brightness, np.nan))
-    steps = np.diff(logs[:, :: logs.shape[1] // 512 + 1], axis=0)
+        some = brightness[:, :: brightness.shape[1] // 512 + 1]
+        logs = np.log(np.where(some > 0, some, np.nan))
+    steps = np.diff(logs, axis=0)
     if len(steps) < _SHORTEST or np.median(np.isfinite(steps).sum(axis=1)) < _SHORTEST:
         return None
     first, second, whole = (_medians(part) for part in (*np.array_split(steps, 2, axis=1), steps))

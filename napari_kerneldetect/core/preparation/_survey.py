@@ -96,11 +96,11 @@ def _some_spectra(values: Array, held: Array, most: int) -> Array:
 
 def _count_in_elements(mask: Array) -> Array:
     """Count a mask's marks down its rows. Narrow integers add up several times as fast."""
-    return np.asarray(mask.sum(axis=0, dtype=np.min_scalar_type(len(mask))), int)
+    return np.asarray(mask.sum(axis=0, dtype=np.min_scalar_type(len(mask))))
 
 
 def _count_in_bands(mask: Array) -> Array:
-    return np.asarray(_count_in_elements(mask).sum(axis=0))
+    return np.asarray(_count_in_elements(mask).sum(axis=0, dtype=int))
 
 
 def _all_of(values: Array) -> Box:
@@ -175,6 +175,8 @@ def _fill_roughly(spectra: Array, gaps: Array) -> Array:
 
 def _stuck_elements(values: Array) -> Array:
     """Return the ``(cols, bands)`` elements that give one value or none, where others vary."""
+    if len(values) < _FEWEST_ROWS:
+        return np.zeros(values.shape[1:], bool)
     held = np.asarray(np.isfinite(values).any(axis=2))
     length = held.sum(axis=0)[:, None]
     flagged = _count_in_elements(np.isnan(values) & held[..., None]) > 0.9 * length
@@ -233,6 +235,8 @@ def _deviation(spectra: Array) -> Array:
 
 def _spiking_elements(odd: Array, usable: Array) -> Array:
     """Return the elements that have a spike in most rows, unless their neighbours have too."""
+    if len(odd) < _FEWEST_ROWS:
+        return np.zeros(odd.shape[1:], bool)
     length = usable.sum(axis=0)[:, None]
     found = (_count_in_elements(odd) > 0.5 * length) & (length >= _FEWEST_ROWS)
     beside = np.pad(found, ((1, 1), (0, 0)))

@@ -10,8 +10,9 @@ from support import Counted, assert_same, landscape, yard
 
 from benchmarks import finding
 from napari_kerneldetect import core, io
-from napari_kerneldetect.core.engine import _spill
-from napari_kerneldetect.core.finding import _scoring
+from napari_kerneldetect.core.detection import _auto_targets, _maps
+from napari_kerneldetect.core.engine import _blocks, _spill
+from napari_kerneldetect.core.finding import _candidates, _scoring
 
 
 def test_objects_are_named_measured_and_parted_where_they_touch():
@@ -29,6 +30,38 @@ def test_objects_are_named_measured_and_parted_where_they_touch():
     assert (table["runner_up"] != table["material"]).all()
     assert min(table["margin"].min(), table["confidence"].min(), table["fit"].min()) > 0.5
     assert_same(found.scores[..., 1], core.detect(cube, "auto", target=library.select(1)), 1e-3)
+
+
+def test_the_smaller_steps_of_a_wide_cube_give_the_same_list(monkeypatch):
+    cube, library, truth = yard()
+    whole = core.find(cube, library)
+    monkeypatch.setattr(_blocks, "BLOCK_PIXELS", 80)
+    monkeypatch.setattr(_maps, "_STRIP_BYTES", 1)
+    monkeypatch.setattr(_scoring, "_MAX_COLUMNS", 160)
+    monkeypatch.setattr(_candidates, "_READ", 7)
+    monkeypatch.setattr(_spill, "_MOST_IN_MEMORY", 100)
+    found = core.find(cube, library)
+    np.testing.assert_array_equal(found.labels, truth)
+    assert_same(found.scores, whole.scores, 1e-4)
+    confidences = (each.candidates.table["confidence"] for each in (found, whole))
+    np.testing.assert_allclose(*confidences, atol=1e-3)
+
+
+def test_the_memory_of_scoring_does_not_grow_with_the_materials_of_a_wide_cube(monkeypatch):
+    monkeypatch.setattr(_maps, "_STRIP_BYTES", 1 << 16)
+    monkeypatch.setattr(_scoring, "_MAX_COLUMNS", 8000)
+    held, combine = [], _auto_targets.AutoTargets._combined
+
+    def measured(self, responses):
+        held.append(responses.size)
+        return combine(self, responses)
+
+    monkeypatch.setattr(_auto_targets.AutoTargets, "_combined", measured)
+    random = np.random.default_rng(0)
+    cube = random.normal(10, 1, (60, 4000, 6)).astype("f4")
+    core.find(cube, {str(at): random.uniform(0, 30, 6) for at in range(6)}, repairs=())
+    # Four maps of 20 rows, and a block of four rows more.
+    assert max(held) <= 4 * 24 * 8000
 
 
 def test_the_note_on_an_absent_material_is_true():

@@ -90,7 +90,7 @@ def samples_of(folder: Path, scene: str) -> list[Sample]:
         return candidates.select(np.arange(0))
 
     with (
-        patch.object(_candidates, "log_odds", ask),
+        patch.object(_candidates, "model_log_odds", ask),
         patch.object(_candidates.Candidates, "worth_a_look", keep),
         patch.object(_find, "MAX_IMPLANTED", 0),
     ):

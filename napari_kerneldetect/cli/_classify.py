@@ -30,8 +30,6 @@ from ..io.internal import (
     OutputSet,
     Record,
     class_colours,
-    class_record,
-    file_stamps,
     files_of,
     image_files,
     is_vector,
@@ -186,10 +184,8 @@ class _Task(ClassTask):
         cube, record = self.open(order)
         output = Path(f"{order.stem}{self.suffix or IMAGE_SUFFIXES[self.flags.format]}")
         result, files, lines = _one(self.flags, cube, output, self.saved, order.inputs, job)
-        record = replace(record, outputs=file_stamps(files, order.stem.parent), printed=lines)
-        if isinstance(result, core.Classification):
-            return class_record(record, result, cube, self.report)
-        return record
+        mapped = result if isinstance(result, core.Classification) else None
+        return self.finished(replace(record, printed=lines), order, files, mapped, cube)
 
 
 def _one(

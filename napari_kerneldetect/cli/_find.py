@@ -11,7 +11,6 @@ import numpy as np
 
 from .. import core, io
 from ..core.internal import (
-    AUTO,
     QUESTIONS,
     check_material_count,
     is_portable,
@@ -20,7 +19,6 @@ from ..core.internal import (
     with_drawings,
 )
 from ..io.internal import (
-    METHANE,
     FindTask,
     OutputSet,
     files_of,
@@ -55,7 +53,7 @@ def _add_flags(flags: argparse.ArgumentParser) -> None:
         images="the labels and the scores",
     )
     add("--outlines", choices=("geojson", "gpkg"), default="geojson", help="their format")
-    add_detector_flags(flags, f"default: {AUTO}")
+    add_detector_flags(flags, "default: auto")
     add("--sensitivity", type=float, metavar="S", help="0.1 to 10; higher lists more; default: 1")
     add(
         "--question",
@@ -75,7 +73,7 @@ def _read(
     """Return a file's library, or its masks on a cube by name, and the files that were read."""
     names, stem = flags.target_name or [], Path(path).stem
     only = names[0] if len(names) == len(flags.target) == 1 else None
-    if path.lower() == METHANE or not (files := mask_files(path, only)):
+    if path.lower() == "methane" or not (files := mask_files(path, only)):
         stated = {"unit": flags.target_unit, "scale": flags.target_scale}
         spectra, files = read_samples(path, only, None, **stated)
         assert isinstance(spectra, core.Spectra)
@@ -152,7 +150,7 @@ def _saved(path: str) -> core.Recipe:
 
 def _recipe(flags: Namespace) -> tuple[core.Recipe, list[str]]:
     given = {name: value for name, value in vars(flags).items() if value is not None}
-    recipe = _saved(flags.recipe) if flags.recipe else core.Recipe(AUTO)
+    recipe = _saved(flags.recipe) if flags.recipe else core.Recipe("auto")
     if not flags.target and (
         flags.target_name or flags.target_unit or flags.target_scale or flags.absorption
     ):
@@ -172,7 +170,7 @@ def _recipe(flags: Namespace) -> tuple[core.Recipe, list[str]]:
         changes[role], more = read_samples(given[role], None, None)
         files.extend(more)
     # A recipe keeps its own repairs, but one of revision 1 for a named detector stated none.
-    unstated = recipe.revision == 1 and recipe.materials is None and recipe.detector.name != AUTO
+    unstated = recipe.revision == 1 and recipe.materials is None and recipe.detector.name != "auto"
     flags.repair = not flags.recipe or (unstated and not recipe.repairs)
     changes |= {"repairs": repairs_of(flags, recipe.repairs)}
     smallest, largest = recipe.object_area

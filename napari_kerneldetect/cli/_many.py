@@ -11,13 +11,10 @@ from typing import Any
 from .. import core
 from ..core.internal import Job
 from ..io.internal import (
-    FAILED,
     CubeRequest,
     Record,
     Results,
     Task,
-    digest,
-    digest_of_files,
     files_of,
     run_one_cube,
     run_tasks,
@@ -82,7 +79,7 @@ def run_cubes(
 
         def tell(path: str, record: Record, skipped: bool) -> None:
             bar.clear()
-            failed.extend([path] if record.status == FAILED else [])
+            failed.extend([path] if record.status == "failed" else [])
             _print(flags, path, record, (stem or folder / "x").parent, skipped)
 
         job = Job(lambda share: bar.update(min(share, 1) - bar.n), flags.threads)
@@ -99,8 +96,8 @@ def run_cubes(
             for name, value in sorted(vars(flags).items())
             if name not in _NO_SETTING
         }
-        settings = digest(plain, recipe, digest_of_files(inputs))
-        results = Results.planned(folder, flags.cubes, task.ending, settings, flags.report)
+        settings = plain, recipe
+        results = Results.planned(folder, flags.cubes, task.ending, settings, inputs, flags.report)
         run_tasks(
             results, task, job, recipe=recipe, resume=flags.resume, inputs=inputs, listener=tell
         )
@@ -114,7 +111,7 @@ def run_cubes(
 def _print(flags: Namespace, path: str, record: Record, folder: Path, skipped: bool) -> None:
     remarks = [text for text in record.remarks if not skipped and text not in record.printed]
     note(path, [*record.warnings, *remarks])
-    if record.status == FAILED:
+    if record.status == "failed":
         complain(record.error, path)
         return
     if not flags.quiet:

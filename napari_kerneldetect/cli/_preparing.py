@@ -9,21 +9,18 @@ import numpy as np
 
 from .. import core, io
 from ..core.internal import (
-    ALIGNMENT,
     QUANTITIES,
     REPAIRS,
-    SCREEN,
     STEPS,
     Array,
     Preparation,
-    as_steps,
+    check_number,
     check_repairs,
     check_steps,
     collecting_notes,
     parse_option,
     with_nodata,
     with_quantity,
-    with_scale,
 )
 from ..io.internal import (
     QUALITY_MASKS,
@@ -92,7 +89,7 @@ def repairs_of(flags: Namespace, saved: Sequence[str] = ()) -> tuple[str, ...]:
     )
     wanted = REPAIRS if flags.repair or (flags.no_repair and not saved) else saved
     kept = [name for name in wanted if name not in off and flags.no_repair != "all"]
-    return check_repairs([*kept, *[ALIGNMENT] * flags.align])
+    return check_repairs([*kept, *["alignment"] * flags.align])
 
 
 def _mask(path: str, cube: core.Cube) -> Array:
@@ -134,7 +131,9 @@ def open_cube(flags: Namespace, path: str) -> core.Cube:
 
 def prepare_cube(flags: Namespace, cube: core.Cube) -> core.Cube:
     """Calibrate and preprocess a cube as the flags ask."""
-    cube = with_scale(with_quantity(cube, flags.quantity), flags.scale)
+    cube = with_quantity(cube, flags.quantity)
+    if flags.scale is not None:
+        cube = core.calibrate(cube, white=check_number("--scale", flags.scale, 0, above=True))
     if flags.white or flags.dark or flags.panel:
         if flags.scale is not None:
             raise ValueError("--scale is for reflectance, and references for raw values; give one.")
@@ -148,8 +147,8 @@ def prepare_cube(flags: Namespace, cube: core.Cube) -> core.Cube:
                 raw, white=white, dark=dark, reflectance=reflectance, panels=panels
             )
     if flags.preprocess:
-        first = SCREEN, {"bands": flags.bands_before_steps, "repairs": repairs_of(flags)}
-        steps = [first, *as_steps(flags.preprocess)]
+        first = "screen", {"bands": flags.bands_before_steps, "repairs": repairs_of(flags)}
+        steps = [first, *check_steps(flags.preprocess)]
         cube = core.preprocess(with_nodata(cube, flags.nodata), steps)
     return cube
 

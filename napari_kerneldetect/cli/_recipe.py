@@ -9,7 +9,6 @@ import numpy as np
 
 from .. import core, io
 from ..core.internal import (
-    AUTO,
     DEFAULT_ANOMALY_DETECTOR,
     DEFAULT_DETECTOR,
     RULES,
@@ -49,7 +48,7 @@ def recipe_from(flags: Namespace) -> tuple[core.Recipe, list[str]]:
         files.extend(read)
     if flags.absorption:
         changes["target"] = as_gas(changes.get("target"))
-        changes |= {} if flags.recipe or "detector" in changes else {"detector": AUTO}
+        changes |= {} if flags.recipe or "detector" in changes else {"detector": "auto"}
     for rule in RULES:
         amount = given.get(rule.replace("-", "_"))
         if amount is not None:

@@ -31,10 +31,6 @@ class PoorFit(str):
     """Warns that no entry of a library explains a spectrum."""
 
 
-class ChosenVariable(str):
-    """Warns that one of a file's several arrays was taken for the cube."""
-
-
 def any_of_kind(notes: Iterable[str], kind: type[str]) -> bool:
     """Whether there is a note of this kind."""
     return any(isinstance(note, kind) for note in notes)

@@ -1,15 +1,13 @@
 """What `io`, `plugin` and `cli` use of `core` beyond its public names. It may change."""
 
-from ._notes import ChosenVariable, Damage, Information, PoorFit, collecting_notes, warn
+from ._notes import Damage, Information, PoorFit, collecting_notes, warn
 from ._types import Array, Progress, check_choice, check_integer, check_number
 from .analysis import (
-    DEFAULT_RATE,
     RULES,
     STEPS,
     as_scores,
     check_steps,
     class_table,
-    measure_level,
     paired_classes,
     square_metres,
 )
@@ -19,22 +17,17 @@ from .classification import (
     DEFAULT_METHOD,
     METHODS,
     UNSUPERVISED,
-    ClassBounds,
-    Ensemble,
     TrainedModel,
-    ViewProjection,
     class_numbers,
     trained_model,
 )
 from .data import (
     BAND_SETS,
     QUANTITIES,
-    SCREEN,
     Decoder,
     Gas,
     MapGrid,
     Pixels,
-    Rows,
     Selection,
     Swath,
     absorption_slopes,
@@ -50,7 +43,6 @@ from .data import (
     library_number,
     map_grid,
     match_to_recipe,
-    sample_indices,
     spectra_steps,
     steps_of,
     steps_text,
@@ -58,14 +50,11 @@ from .data import (
     with_quantity,
 )
 from .detection import (
-    AUTO,
     CHOICES,
     DEFAULT_ANOMALY_DETECTOR,
     DEFAULT_DETECTOR,
-    DEFAULT_WINDOW,
     MAX_WINDOW,
     PAPER_COMPARISON,
-    as_detector,
     check_window,
     parse_option,
     with_typed,
@@ -73,7 +62,6 @@ from .detection import (
 from .engine import Job, LazyArray, block_height, current_cluster, stop_if_unwanted
 from .finding import (
     check_material_count,
-    gases_of,
     identify_each,
     least_confidence,
     object_spectra,
@@ -86,12 +74,11 @@ from .finding import (
     verdicts_for,
     with_drawings,
 )
-from .preparation import ALIGNMENT, NOTHING_FOUND, REPAIRS, Preparation, check_repairs, with_scale
+from .preparation import NOTHING_FOUND, REPAIRS, Preparation, check_repairs
 from .runs import (
     QUESTIONS,
     SAMPLE_ROLES,
     SENSITIVITIES,
-    SETTINGS,
     TRANSFORMS,
     UNMIXING,
     Legend,
@@ -116,24 +103,22 @@ from .runs import (
 from .space import KERNELS
 
 __all__ = [
-    "ALIGNMENT", "AUTO", "BAND_SETS", "BETA", "CHOICES", "CLASSIFIERS", "DEFAULT_ANOMALY_DETECTOR",
-    "DEFAULT_DETECTOR", "DEFAULT_METHOD", "DEFAULT_RATE", "DEFAULT_WINDOW", "KERNELS", "MAX_WINDOW",
-    "METHODS", "NOTHING_FOUND", "PAPER_COMPARISON", "QUANTITIES", "QUESTIONS", "REPAIRS", "RULES",
-    "SAMPLE_ROLES", "SCREEN", "SENSITIVITIES", "SETTINGS", "STEPS", "TRANSFORMS", "UNMIXING",
-    "UNSUPERVISED", "Array", "ChosenVariable", "ClassBounds", "Damage", "Decoder", "Ensemble",
-    "Gas", "Information", "Job", "LazyArray", "Legend", "MapGrid", "Pixels", "PoorFit",
-    "Preparation", "Preview", "Progress", "Rows", "Selection", "StoredRecipe", "Swath",
-    "TrainedModel", "Verdict", "ViewProjection", "absorption_slopes", "are_pixels", "area_table",
-    "as_cube", "as_detector", "as_labels", "as_scores", "as_steps", "as_wavenumbers",
-    "block_height", "check_choice", "check_integer", "check_material_count", "check_number",
-    "check_repairs", "check_steps", "check_window", "class_numbers", "class_table",
-    "collecting_notes", "complete_detector", "consecutive_runs", "current_cluster",
-    "describe_bands", "gas_of", "gases_of", "has_guessed_unit", "identify_each", "is_portable",
-    "leading_components", "least_confidence", "level_of", "library_number", "map_grid",
-    "match_to_recipe", "material_names", "measure_level", "object_spectra", "outline_columns",
+    "BAND_SETS", "BETA", "CHOICES", "CLASSIFIERS", "DEFAULT_ANOMALY_DETECTOR", "DEFAULT_DETECTOR",
+    "DEFAULT_METHOD", "KERNELS", "MAX_WINDOW", "METHODS", "NOTHING_FOUND", "PAPER_COMPARISON",
+    "QUANTITIES", "QUESTIONS", "REPAIRS", "RULES", "SAMPLE_ROLES", "SENSITIVITIES", "STEPS",
+    "TRANSFORMS", "UNMIXING", "UNSUPERVISED", "Array", "Damage", "Decoder", "Gas", "Information",
+    "Job", "LazyArray", "Legend", "MapGrid", "Pixels", "PoorFit", "Preparation", "Preview",
+    "Progress", "Selection", "StoredRecipe", "Swath", "TrainedModel", "Verdict",
+    "absorption_slopes", "are_pixels", "area_table", "as_cube", "as_labels", "as_scores",
+    "as_steps", "as_wavenumbers", "block_height", "check_choice", "check_integer",
+    "check_material_count", "check_number", "check_repairs", "check_steps", "check_window",
+    "class_numbers", "class_table", "collecting_notes", "complete_detector", "consecutive_runs",
+    "current_cluster", "describe_bands", "gas_of", "has_guessed_unit", "identify_each",
+    "is_portable", "leading_components", "least_confidence", "level_of", "library_number",
+    "map_grid", "match_to_recipe", "material_names", "object_spectra", "outline_columns",
     "paired_classes", "parse_option", "repaired_cube", "revise_recipe", "run_all", "run_classifier",
-    "run_previewed", "run_search", "run_transform", "run_tuned", "sample_indices", "scores_of",
-    "sought_spectra", "sources_of", "spectra_steps", "square_metres", "steps_of", "steps_text",
-    "stop_if_unwanted", "train_prepared", "trained_model", "verdicts_for", "warn", "with_drawings",
-    "with_legend", "with_nodata", "with_quantity", "with_scale", "with_typed",
+    "run_previewed", "run_search", "run_transform", "run_tuned", "scores_of", "sought_spectra",
+    "sources_of", "spectra_steps", "square_metres", "steps_of", "steps_text", "stop_if_unwanted",
+    "train_prepared", "trained_model", "verdicts_for", "warn", "with_drawings", "with_legend",
+    "with_nodata", "with_quantity", "with_typed",
 ]  # fmt: skip

@@ -18,6 +18,7 @@ from ._safe_unpacking import npy_header
 from ._text import PathLike, existing_path, naming_file
 from .output import OutputSet
 
+# A small archive can state sizes that would fill the memory.
 _MAX_DOCUMENT, _MAX_UNPACKED = 256 << 20, 8 << 30
 
 

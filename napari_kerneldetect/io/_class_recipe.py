@@ -7,12 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core import ClassRecipe, Spectra
+from ..core import ClassRecipe
 from ..core.internal import (
-    ClassBounds,
-    Ensemble,
     TrainedModel,
-    ViewProjection,
     check_repairs,
     check_steps,
     class_numbers,
@@ -130,33 +127,10 @@ def read_class_recipe(path: PathLike) -> ClassRecipe:
             numbers = tuple(map(int, plain.pop("numbers", ())))
             learnt = plain.pop("learnt", None)
             if learnt:
-                first, second, third = ({n: _member(v) for n, v in part.items()} for part in learnt)
-                learnt = TrainedModel(
-                    ViewProjection(**first), Ensemble(**second), ClassBounds(**third)
-                )
-                _check(*learnt, training, numbers)
+                parts = [{name: _member(own) for name, own in part.items()} for part in learnt]
+                learnt = TrainedModel.from_fields(parts, training, len(numbers))
             return ClassRecipe(training, **plain, _numbers=numbers, _learnt=learnt)
         except (ValueError, TypeError, LookupError, AttributeError) as error:
             raise ValueError(
                 f"A setting is wrong ({str(error).rstrip('.')}); correct it."
             ) from None
-
-
-def _check(
-    view: ViewProjection,
-    fit: Ensemble,
-    bounds: ClassBounds,
-    training: Spectra,
-    numbers: tuple[int, ...],
-) -> None:
-    count, bands = len(view.gains), int(view.bands.sum())
-    fits = (
-        view.axes.shape == (bands, 2 * count)
-        and view.mean.shape == view.deviation.shape == (bands,)
-        and fit.seen.shape == (len(fit.spreads), len(fit.classes), count)
-        and len(numbers) == len(set(training.names)) == fit.classes.max() + 1
-        and bounds.points.shape == (len(bounds.reach), count)
-        and len(fit.classes) <= 5000
-    )
-    if not fits:
-        raise ValueError("what it learnt does not fit its classes")

@@ -14,6 +14,7 @@ from ._read import read, read_spectra
 from ._text import PathLike, existing_path, read_text
 
 METHANE = "methane"
+# In g/mol, and in ppm m the amounts for which mag1c's table holds the light.
 _METHANE_MASS, _METHANE_AMOUNTS = 16.04, (0, 500, 1000, 2000, 4000, 8000, 16000)
 _SOURCE = (
     "https://raw.githubusercontent.com/markusfoote/mag1c/"

@@ -10,6 +10,7 @@ from typing import Any
 
 from ._text import read_text
 
+# JSON is parsed whole, into objects many times its size.
 _MAX_BYTES = 256 << 20
 _GEOMETRIES = (
     "Point", "LineString", "Polygon", "MultiPoint", "MultiLineString", "MultiPolygon",

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.internal import Array, LazyArray, block_height
 
+# Beyond these, a header is damaged, and tables of its bands or rows would fill the memory.
 MAX_BANDS = 100_000
 MAX_SIDE = 10_000_000
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ..core import Classification, Cube
 from ..core.internal import Array, Decoder
 
+# Red, green and blue, and how far a band may lie from each, in nanometres.
 _TRUE_COLOUR = (640, 550, 460)
 _COLOUR_TOLERANCE = 45
 # Bright enough to show as thin lines on any scene, and apart from one another.
@@ -57,20 +58,6 @@ def band_limits(values: Array) -> tuple[float, float]:
             break
         known = known[known != edge[0]]
     return percentile_limits(known, 1, 99)
-
-
-def nearest_bands(cube: Cube, wanted: ArrayLike) -> tuple[int, ...]:
-    """Return the good bands nearest some wavelengths, or band numbers if the cube has none."""
-    axis = np.arange(1.0, cube.shape[2] + 1) if cube.wavelengths is None else cube.wavelengths
-    distance = np.where(
-        cube.good_bands[:, None], np.abs(axis[:, None] - np.asarray(wanted)), np.inf
-    )
-    if distance.min(axis=0).max() > max(2 * _COLOUR_TOLERANCE * (cube.wavelengths is not None), 1):
-        unit = "" if cube.wavelengths is None else " nm"
-        raise ValueError(
-            f"The cube's bands run from {axis.min():g} to {axis.max():g}{unit}; choose there."
-        )
-    return tuple(map(int, distance.argmin(axis=0)))
 
 
 def shown_bands(cube: Cube) -> list[int]:

@@ -11,7 +11,6 @@ import numpy as np
 from ..core import Detector, InverseMultiquadric, Recipe, Spectra, Threshold
 from ..core.internal import (
     SAMPLE_ROLES,
-    SETTINGS,
     Gas,
     StoredRecipe,
     Verdict,
@@ -29,6 +28,7 @@ from ._provenance import CLASS_RECIPE, check_version
 from ._text import PathLike, existing_path, naming_file, read_text
 from .output import write_bytes
 
+# JSON is parsed whole, into objects many times its size.
 MAX_RECIPE_BYTES = 256 << 20
 _VERSION = 3
 _FORMAT = "napari-kerneldetect recipe"
@@ -167,7 +167,7 @@ def read_recipe(path: PathLike) -> Recipe:
             raise ValueError("It is not a recipe; save one from the workbench.")
         version = plain.pop("version", None)
         check_version(version, _VERSION)
-        known = {"detector", "defaults", "materials", "verdicts", *_SPECTRA, *SETTINGS}
+        known = {"detector", "defaults", "materials", "verdicts", *_SPECTRA, *StoredRecipe.SETTINGS}
         unknown = set(plain) - known
         if unknown:
             raise ValueError(
@@ -183,7 +183,7 @@ def read_recipe(path: PathLike) -> Recipe:
 
 
 def _stored_recipe(plain: Mapping[str, Any], version: float, file: str) -> StoredRecipe:
-    settings = {name: plain[name] for name in SETTINGS if name in plain}
+    settings = {name: plain[name] for name in StoredRecipe.SETTINGS if name in plain}
     if version < 3:
         settings["revision"] = 1
     if "threshold" in settings:

@@ -27,6 +27,7 @@ _OTHER_QUANTITY = re.compile(
     re.IGNORECASE,
 )
 _UNITLESS = re.compile(r"(?:band|b|wl|wavelength)[ _=]?(\d{3,4}(?:\.\d+)?)", re.IGNORECASE)
+# In nanometres, from the far ultraviolet to the end of the infrared.
 _PLAUSIBLE = (100, 1e6)
 
 

@@ -2,14 +2,13 @@
 
 from ._archive import Archive, relative_path
 from ._describe import describe
-from ._gas import METHANE, read_library
-from ._lazy import Sliced, bands_last, permute
+from ._gas import read_library
+from ._lazy import Sliced, permute
 from ._pictures import (
     band_limits,
     class_colours,
     colour_bands,
     material_colours,
-    nearest_bands,
     percentile_limits,
     rgb_of,
     sample_rows,
@@ -23,20 +22,14 @@ from ._samples import Marks, mask_files, read_marks, read_samples
 from ._text import error_text, existing_path
 from ._vectors import is_vector
 from .batch import (
-    DONE,
-    FAILED,
     ClassTask,
     CubeRequest,
     FindTask,
     Record,
     Results,
     Task,
-    class_record,
     cubes_in,
-    digest,
-    digest_of_files,
     expand_wildcards,
-    file_stamps,
     fingerprint,
     run_one_cube,
     run_tasks,
@@ -56,19 +49,17 @@ from .output import (
     pixel_metres,
     report,
     round_length,
-    scene_bounds,
     write_bytes,
 )
 
 __all__ = [
-    "ACCEPTED", "COLUMNS", "DONE", "FAILED", "METHANE", "QUALITY_MASKS", "REJECTED", "UNITS",
-    "Archive", "ClassTask", "CubeRequest", "FindTask", "Marks", "OutputSet", "Record", "Results",
-    "Sliced", "Summary", "Task", "band_limits", "bands_last", "cell_text", "chip", "class_colours",
-    "class_record", "colour_bands", "cubes_in", "describe", "digest", "digest_of_files",
-    "error_text", "existing_path", "expand_wildcards", "file_stamps", "files_of", "fingerprint",
+    "ACCEPTED", "COLUMNS", "QUALITY_MASKS", "REJECTED", "UNITS", "Archive", "ClassTask",
+    "CubeRequest", "FindTask", "Marks", "OutputSet", "Record", "Results", "Sliced", "Summary",
+    "Task", "band_limits", "cell_text", "chip", "class_colours", "colour_bands", "cubes_in",
+    "describe", "error_text", "existing_path", "expand_wildcards", "files_of", "fingerprint",
     "guess_band_axis", "image_files", "is_ours", "is_own", "is_vector", "mask_files",
-    "material_colours", "nearest_bands", "percentile_limits", "permute", "pixel_metres",
-    "read_library", "read_marks", "read_reflectance", "read_samples", "relative_path", "report",
-    "rgb_of", "round_length", "run_one_cube", "run_tasks", "same_grid", "sample_rows",
-    "scene_bounds", "score_limits", "stems_for", "stored_values", "stretch", "write_bytes",
+    "material_colours", "percentile_limits", "permute", "pixel_metres", "read_library",
+    "read_marks", "read_reflectance", "read_samples", "relative_path", "report", "rgb_of",
+    "round_length", "run_one_cube", "run_tasks", "same_grid", "sample_rows", "score_limits",
+    "stems_for", "stored_values", "stretch", "write_bytes",
 ]  # fmt: skip

@@ -10,7 +10,6 @@ from .._types import Array, Distribution, check_choice, check_number
 from ..data import as_mask
 
 RULES = ("value", "top-percent", "false-alarm-rate", "analytic-rate")
-DEFAULT_RATE = 1e-3
 
 
 def as_scores(scores: ArrayLike) -> Array:

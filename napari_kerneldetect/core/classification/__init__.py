@@ -1,7 +1,6 @@
 """Class maps: training pixels, features, class densities and spatial context."""
 
 from ._auto import TrainedModel
-from ._class_bounds import ClassBounds
 from ._classify import (
     BETA,
     CLASSIFIERS,
@@ -11,13 +10,11 @@ from ._classify import (
     classify,
     extract_features,
 )
-from ._ensemble import Ensemble
 from ._results import Classification, ClassRecipe, class_numbers, trained_model
 from ._train import train
-from ._views import ViewProjection
 
 __all__ = [
-    "BETA", "CLASSIFIERS", "DEFAULT_METHOD", "METHODS", "UNSUPERVISED", "ClassBounds",
-    "ClassRecipe", "Classification", "Ensemble", "TrainedModel", "ViewProjection", "class_numbers",
-    "classify", "extract_features", "train", "trained_model",
+    "BETA", "CLASSIFIERS", "DEFAULT_METHOD", "METHODS", "UNSUPERVISED", "ClassRecipe",
+    "Classification", "TrainedModel", "class_numbers", "classify", "extract_features", "train",
+    "trained_model",
 ]  # fmt: skip

@@ -1,9 +1,9 @@
 """The method "auto": from training pixels, from what others taught, or from nothing."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,6 +38,26 @@ class TrainedModel(NamedTuple):
     projection: ViewProjection
     ensemble: Ensemble
     bounds: ClassBounds
+
+    @classmethod
+    def from_fields(
+        cls, parts: Sequence[dict[str, Any]], training: Spectra, classes: int
+    ) -> "TrainedModel":
+        """Rebuild a stored model from the fields of its three parts, if their shapes agree."""
+        first, second, third = parts
+        view, fit, bounds = ViewProjection(**first), Ensemble(**second), ClassBounds(**third)
+        count, bands = len(view.gains), int(view.bands.sum())
+        agree = (
+            view.axes.shape == (bands, 2 * count)
+            and view.mean.shape == view.deviation.shape == (bands,)
+            and fit.seen.shape == (len(fit.spreads), len(fit.classes), count)
+            and classes == len(set(training.names)) == fit.classes.max() + 1
+            and bounds.points.shape == (len(bounds.reach), count)
+            and len(fit.classes) <= SAMPLES
+        )
+        if not agree:
+            raise ValueError("what it learnt does not fit its classes")
+        return cls(view, fit, bounds)
 
 
 def _mapped(

@@ -41,11 +41,11 @@ def edge_weights(image: Array, gains: Array, valid: Array) -> tuple[Array, Array
     ]
     moved = np.concatenate(seen)
     typical = np.median(moved) if len(moved) else 1
-    for steps_of, ok in zip((down, across), joined, strict=True):
-        steps_of *= -_SHARPNESS / typical
+    for steps, ok in zip((down, across), joined, strict=True):
+        steps *= -_SHARPNESS / typical
         # The floor keeps the sweeps clear of subnormal numbers, which are slow.
-        np.exp(np.maximum(steps_of + _SHARPNESS, -25, out=steps_of), out=steps_of)
-        steps_of *= ok
+        np.exp(np.maximum(steps + _SHARPNESS, -25, out=steps), out=steps)
+        steps *= ok
     return down, across
 
 

@@ -198,6 +198,14 @@ class Pixels:
             at += len(part)
         return whole
 
+    def blocks(self, job: Job) -> Iterator[Array]:
+        """Yield calibrated float32 ``(rows, cols, all bands)`` blocks, with NaN in gaps."""
+        return self.map(_calibrated, None, job)
+
+    def loaded(self, job: Job) -> Array:
+        """Return all the ``(rows, cols, good bands)`` values, calibrated as in `blocks`."""
+        return self.image(_calibrated, self.cube.good_bands, job)
+
     def lazily(
         self,
         work: Callable[[Array], Array],
@@ -309,6 +317,13 @@ def _on_spectra(
     if len(spectra):
         values[valid] = work(spectra)
     return values.reshape(*stored.shape[:2], count)
+
+
+def _calibrated(rows: Rows) -> Array:
+    values = rows.known()
+    values *= np.asarray(rows.decoder.scale, np.float32)
+    values += np.asarray(rows.decoder.offset, np.float32)
+    return values
 
 
 def _holding_data(rows: Rows) -> Array:

@@ -24,18 +24,16 @@ from ._table import (
     AUTO,
     DEFAULT_ANOMALY_DETECTOR,
     DEFAULT_DETECTOR,
-    DEFAULT_WINDOW,
     DETECTORS,
     PAPER_COMPARISON,
 )
 from ._windows import MAX_WINDOW, WindowScorer, check_window, fit_windows
 
 __all__ = [
-    "AUTO", "CHOICES", "DEFAULT_ANOMALY_DETECTOR", "DEFAULT_DETECTOR", "DEFAULT_WINDOW",
-    "DETECTORS", "MAX_WINDOW", "PAPER_COMPARISON", "PRESETS", "Detector", "MapScorer", "Neighbours",
-    "PixelScorer", "PlumeFilter", "Samples", "Scorer", "Settings", "TargetBackground",
-    "WindowScorer", "applies", "as_detector", "check_window", "describe_weights", "fit_auto",
-    "fit_gas", "fit_global", "fit_windows", "local_contrast", "mixtures", "null_distribution",
-    "parse_option", "size_prior", "weights_for", "with_defaults", "with_margins", "with_plume",
-    "with_typed",
+    "AUTO", "CHOICES", "DEFAULT_ANOMALY_DETECTOR", "DEFAULT_DETECTOR", "DETECTORS", "MAX_WINDOW",
+    "PAPER_COMPARISON", "PRESETS", "Detector", "MapScorer", "Neighbours", "PixelScorer",
+    "PlumeFilter", "Samples", "Scorer", "Settings", "TargetBackground", "WindowScorer", "applies",
+    "as_detector", "check_window", "describe_weights", "fit_auto", "fit_gas", "fit_global",
+    "fit_windows", "local_contrast", "mixtures", "null_distribution", "parse_option", "size_prior",
+    "weights_for", "with_defaults", "with_margins", "with_plume", "with_typed",
 ]  # fmt: skip

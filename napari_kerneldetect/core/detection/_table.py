@@ -16,8 +16,6 @@ DEFAULT_DETECTOR = "ksmf"
 DEFAULT_ANOMALY_DETECTOR = "krx"
 # The eight that Kwon and Nasrabadi compared in 2007.
 PAPER_COMPARISON = ("ksmf", "kasd", "kosp", "kmsd", "smf", "asd", "osp", "msd")
-# The inner and outer widths of Kwon and Nasrabadi's kernel RX.
-DEFAULT_WINDOW = (5, 13)
 
 
 @dataclass(frozen=True)

@@ -28,14 +28,14 @@ def implant_log_odds(
         if images is None:
             continue
         scores = search.maps([at], job, Pixels(Cube(np.vstack(list(images)))))[0]
-        odds = []
+        log_odds = []
         for values, strip in zip(images, np.split(scores, len(images)), strict=True):
             regions = peaks_of(strip, scales[at], material)
             (spectra,) = read_spectra(Pixels(Cube(values)), [regions], job)
             each = np.append(-np.inf, peak_candidates(search, at, regions, spectra).log_odds)
             labels = regions.labels(np.arange(1, len(each)))
-            odds.append(each[labels[IMPLANTS]])
-        found[at] = np.array(odds)
+            log_odds.append(each[labels[IMPLANTS]])
+        found[at] = np.array(log_odds)
     return found
 
 

@@ -44,16 +44,16 @@ class CandidateTable:
         regions = self.candidates.regions
         return np.asarray(np.maximum.reduceat(regions.values, regions.starts))
 
-    def thresholds(self, odds: Array, least: float) -> Array:
+    def thresholds(self, log_odds: Array, least: float) -> Array:
         """Return for each material the height that a candidate needs for the log odds `least`.
 
         Other features count too, so it is that of the lowest peak that is listed. With none, it
         is the height at which the likeliest candidate would be.
         """
-        material, listed = self.candidates.material, odds >= least
+        material, listed = self.candidates.material, log_odds >= least
         lowest, needed = np.full((2, self.search.count), np.inf)
         np.minimum.at(lowest, material[listed], self.peaks[listed])
-        short = np.exp((least - odds.clip(least - 40, least)) / _STEEPNESS)
+        short = np.exp((least - log_odds.clip(least - 40, least)) / _STEEPNESS)
         np.minimum.at(needed, material, self.peaks * short)
         usual = np.exp((least - least_log_odds(1)) / _STEEPNESS)
         return np.asarray(np.select([lowest < np.inf, needed < np.inf], [lowest, needed], usual))

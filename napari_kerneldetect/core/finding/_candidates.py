@@ -9,7 +9,7 @@ import numpy as np
 from .._types import Array
 from ..data import Pixels
 from ..engine import Job, allocate, batches
-from ._confidence import WORTH_A_LOOK, bound_by_photons, bound_log_odds, log_odds
+from ._confidence import WORTH_A_LOOK, bound_by_photons, bound_log_odds, model_log_odds
 from ._features import (
     RegionSpectra,
     anomaly_features,
@@ -163,16 +163,18 @@ def peak_candidates(search: Search, at: int, regions: Regions, read: RegionSpect
     """Give the regions of one score map their log odds."""
     material, band_set = search.material(at), search.band_sets[at]
     if material is None:
-        odds = log_odds("anomaly", anomaly_features(regions, read, band_set))
+        log_odds = model_log_odds("anomaly", anomaly_features(regions, read, band_set))
     elif material.gas:
         features = peak_features(regions)
         # The ground's clutter is as wide as a plume, so size cannot make up for a low peak.
         most = _GAS_SLOPE * (features["height"] - np.log(_GAS_CLUTTER))
-        odds = np.minimum(log_odds("gas", features), most)
+        log_odds = np.minimum(model_log_odds("gas", features), most)
     else:
         features = material_features(regions, read, material, band_set)
-        odds = bound_log_odds(log_odds("material", features), features, material.drawn)
-    return Candidates(regions, np.full(len(odds), at), read.mean, np.full(len(odds), np.nan), odds)
+        log_odds = bound_log_odds(model_log_odds("material", features), features, material.drawn)
+    return Candidates(
+        regions, np.full(len(log_odds), at), read.mean, np.full(len(log_odds), np.nan), log_odds
+    )
 
 
 def cover_candidates(questions: Questions, pixels: Pixels, job: Job) -> dict[int, Candidates]:
@@ -199,8 +201,8 @@ def cover_candidates(questions: Questions, pixels: Pixels, job: Job) -> dict[int
     for at, regions, own in zip(questions.covers, parts, spectra, strict=True):
         share = regions.means(shares[np.divmod(regions.pixels, pixels.shape[1])].clip(0, 1))
         features = cover_features(regions, share, questions.kinds[at], questions.levels[at])
-        odds = bound_by_photons(log_odds(questions.kinds[at], features), features)
-        found[at] = Candidates(regions, np.full(len(regions), at), own.mean, share, odds)
+        log_odds = bound_by_photons(model_log_odds(questions.kinds[at], features), features)
+        found[at] = Candidates(regions, np.full(len(regions), at), own.mean, share, log_odds)
     return found
 
 

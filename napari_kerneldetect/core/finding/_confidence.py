@@ -37,14 +37,14 @@ def models() -> dict[str, dict[str, float]]:
     return dict(json.loads(text)["models"])
 
 
-def log_odds(model: str, features: Mapping[str, Array]) -> Array:
+def model_log_odds(model: str, features: Mapping[str, Array]) -> Array:
     """Return the ``(n,)`` log odds that candidates are right."""
     weights = dict(models()[model])
     intercept = weights.pop("intercept")
     return np.asarray(intercept + sum(weight * features[name] for name, weight in weights.items()))
 
 
-def bound_log_odds(odds: Array, features: Mapping[str, Array], drawn: bool) -> Array:
+def bound_log_odds(log_odds: Array, features: Mapping[str, Array], drawn: bool) -> Array:
     """Bound the log odds of a rare material's candidates, in cases too few to fit a model on."""
     # A loose outline holds some ground too, whose peaks are far lower.
     height, marked = features["height"], features["drawn on"]
@@ -55,14 +55,14 @@ def bound_log_odds(odds: Array, features: Mapping[str, Array], drawn: bool) -> A
     else:
         noise = (features["deviations"] < _SIGNIFICANT) & (features["cosine"] > _STRAIGHT)
         unfit = noise | (features["fit"] < _NO_FIT)
-    odds = np.where(unfit, np.minimum(odds, _DOUBTED), odds)
-    return np.where(sample, np.maximum(odds, _SURE), odds)
+    log_odds = np.where(unfit, np.minimum(log_odds, _DOUBTED), log_odds)
+    return np.where(sample, np.maximum(log_odds, _SURE), log_odds)
 
 
-def bound_by_photons(odds: Array, features: Mapping[str, Array]) -> Array:
+def bound_by_photons(log_odds: Array, features: Mapping[str, Array]) -> Array:
     """Doubt the specks of a dye."""
     few = features["photons"] < _FEWEST_PHOTONS if "photons" in features else False
-    return np.where(few, np.minimum(odds, _DOUBTED), odds)
+    return np.where(few, np.minimum(log_odds, _DOUBTED), log_odds)
 
 
 def least_log_odds(sensitivity: float) -> float:
@@ -75,6 +75,6 @@ def least_confidence(sensitivity: float) -> float:
     return float(probability(least_log_odds(sensitivity) - 1e-9))
 
 
-def probability(odds: Array | float) -> Array:
+def probability(log_odds: Array | float) -> Array:
     """Return the probabilities that some log odds stand for."""
-    return np.asarray((1 + np.tanh(np.divide(odds, 2))) / 2)
+    return np.asarray((1 + np.tanh(np.divide(log_odds, 2))) / 2)

@@ -65,10 +65,12 @@ def _clusters(points: Array, weights: Array) -> Array:
     # scikit-learn's takes a second to import, and its result depends on the number of threads.
     random = np.random.default_rng(0)
     centres = points[[random.choice(len(points), p=weights / weights.sum())]]
-    odds = weights * squared_norms(points - centres[0])
-    while len(centres) < _CLUSTERS and odds.sum() > 0:
-        centres = np.vstack([centres, points[random.choice(len(points), p=odds / odds.sum())]])
-        odds = np.minimum(odds, weights * squared_norms(points - centres[-1]))
+    chances = weights * squared_norms(points - centres[0])
+    while len(centres) < _CLUSTERS and chances.sum() > 0:
+        centres = np.vstack(
+            [centres, points[random.choice(len(points), p=chances / chances.sum())]]
+        )
+        chances = np.minimum(chances, weights * squared_norms(points - centres[-1]))
     before = None
     for _ in range(_ROUNDS):
         # A point's own length is the same for every centre, so it is left out.

@@ -60,7 +60,7 @@ class Found:
     _table: CandidateTable = field(repr=False)
     _judged: MatchedVerdicts = field(repr=False)
     #: Each candidate's log odds after the verdicts, which are infinite for one that was judged.
-    _odds: Array = field(repr=False)
+    _log_odds: Array = field(repr=False)
     #: The weights of `auto` as the user gave them. Its own choice suits this cube alone.
     _given_weights: tuple[float, ...] | None = field(repr=False)
 
@@ -81,12 +81,12 @@ class Found:
     @cached_property
     def candidates(self) -> Detections:
         """All that is worth a look, listed or not, likeliest first. No two share a pixel."""
-        return _detections(self._table, self._odds, np.ones(len(self._odds), bool))
+        return _detections(self._table, self._log_odds, np.ones(len(self._log_odds), bool))
 
     @property
     def thresholds(self) -> Array:
         """The ``(k,)`` scores that the listed objects reach, or that one would have needed."""
-        heights = self._table.thresholds(self._odds, least_log_odds(self.recipe.sensitivity))
+        heights = self._table.thresholds(self._log_odds, least_log_odds(self.recipe.sensitivity))
         return np.array([own.score(h) for own, h in zip(self._table.scales, heights, strict=True)])
 
     @property
@@ -225,13 +225,13 @@ def scores_of(found: Found, which: Sequence[int]) -> Array:
     return np.moveaxis(np.asarray(found._table.search.maps(which, Job())), 0, 2)
 
 
-def sought_spectra(found: Found) -> Array:
-    """Return the ``(k, bands)`` mean spectra of the materials, or a gas's unit absorption."""
+def sought_spectra(found: Found) -> tuple[Array, tuple[int, ...]]:
+    """Return the materials' ``(k, bands)`` means, and which are a gas's unit absorption."""
     search = found._table.search
     spectra = np.full((search.count, found.cube.shape[2]), np.nan)
     for row, material in zip(spectra, search.materials, strict=False):
         row[material.bands] = material.spectra.mean(axis=0)
-    return spectra
+    return spectra, tuple(at for at, own in enumerate(search.materials) if own.gas)
 
 
 def repaired_cube(found: Found) -> Cube:
@@ -244,19 +244,14 @@ def search_of(found: Found) -> Search:
     return found._table.search
 
 
-def gases_of(found: Found) -> tuple[int, ...]:
-    """Return the indices of the materials that are gases."""
-    return tuple(at for at, own in enumerate(found._table.search.materials) if own.gas)
-
-
 def verdicts_for(found: Found, ids: Sequence[int]) -> list[Verdict]:
     """Return the verdict that would accept each of some candidates."""
     candidate_table, candidates, verdicts = found._table, found._table.candidates, []
     for at in (number - 1 for number in ids):
         row, col = (int(candidate_table.columns[name][at]) for name in ("row", "col"))
         spectrum = spectra_of(candidate_table.search.pixels, candidates.spectra[at])
-        name, odds = found.names[candidates.material[at]], float(candidates.log_odds[at])
-        verdicts.append(Verdict(name, True, odds, row, col, spectrum))
+        name, log_odds = found.names[candidates.material[at]], float(candidates.log_odds[at])
+        verdicts.append(Verdict(name, True, log_odds, row, col, spectrum))
     return verdicts
 
 
@@ -278,40 +273,42 @@ def list_objects(
         _verdicts.spectra_of(search, verdicts),
         _verdicts.match_verdicts(search, candidates, verdicts),
     )
-    odds = _verdicts.revised_log_odds(search, candidates, verdicts, judged.spectra)
+    log_odds = _verdicts.revised_log_odds(search, candidates, verdicts, judged.spectra)
     # The highest sensitivity lists every candidate that was not rejected.
-    odds = np.maximum(odds, WORTH_A_LOOK)
+    log_odds = np.maximum(log_odds, WORTH_A_LOOK)
     for at, verdict in zip(judged.indices, verdicts, strict=True):
         if at >= 0:
-            odds[at] = np.inf if verdict.accepted else -np.inf
+            log_odds[at] = np.inf if verdict.accepted else -np.inf
     least = least_log_odds(recipe.sensitivity)
-    shown = odds >= least
+    shown = log_odds >= least
     labels = candidates.regions.labels(((candidates.material + 1) * shown).astype(np.int16))
     present = set(candidates.material[shown].tolist())
-    counts = np.bincount(candidates.material[odds > -np.inf], minlength=search.count)
+    counts = np.bincount(candidates.material[log_odds > -np.inf], minlength=search.count)
     doubtful = {at: int(count) for at, count in enumerate(counts) if at not in present}
     notes = (
         *candidate_table.notes,
         *notes_on_absent(search, doubtful, candidate_table.implants, least),
     )
-    objects = _detections(candidate_table, odds, shown)
+    objects = _detections(candidate_table, log_odds, shown)
     labels = search.pixels.paste(labels, 0)
-    return Found(cube, recipe, labels, objects, notes, candidate_table, judged, odds, given_weights)
+    return Found(
+        cube, recipe, labels, objects, notes, candidate_table, judged, log_odds, given_weights
+    )
 
 
-def _detections(candidate_table: CandidateTable, odds: Array, shown: Array) -> Detections:
+def _detections(candidate_table: CandidateTable, log_odds: Array, shown: Array) -> Detections:
     """Return the candidates in a mask, likeliest first."""
     candidates, pixels = candidate_table.candidates, candidate_table.search.pixels
     ids = np.arange(1, len(candidates) + 1, dtype=np.int32)
     table = {
         "id": ids,
         "material": np.array(candidate_table.search.names, object)[candidates.material],
-        "confidence": probability(odds),
+        "confidence": probability(log_odds),
         **candidate_table.columns,
-        "verdict": np.select([odds == np.inf, odds == -np.inf], [ACCEPTED, REJECTED], ""),
+        "verdict": np.select([log_odds == np.inf, log_odds == -np.inf], [ACCEPTED, REJECTED], ""),
     }
     table["verdict"] = table["verdict"].astype(object)
-    order = np.argsort(-odds, kind="stable")
+    order = np.argsort(-log_odds, kind="stable")
     table = {name: column[order[shown[order]]] for name, column in table.items()}
     labels = pixels.paste(candidates.regions.labels(ids * shown), 0)
     return Detections(labels, table, pixels.cube.georeference)

@@ -55,7 +55,7 @@ def revised_log_odds(
     search: Search, candidates: Candidates, verdicts: Sequence[Verdict], spectra: Array
 ) -> Array:
     """Return the candidates' ``(n,)`` log odds after some verdicts, which judged `spectra`."""
-    odds = candidates.log_odds.copy()
+    log_odds = candidates.log_odds.copy()
     for name in {verdict.material for verdict in verdicts} & set(search.names):
         at = search.names.index(name)
         band_set = search.band_sets[at]
@@ -68,8 +68,8 @@ def revised_log_odds(
         others = np.flatnonzero(candidates.material == at)
         for part in batches(len(others), 2000):
             seen = _directions(band_set, candidates.spectra[others[part]])
-            odds[others[part]] += _covariance(seen, judged) @ weights
-    return odds
+            log_odds[others[part]] += _covariance(seen, judged) @ weights
+    return log_odds
 
 
 def _directions(band_set: BandSet, spectra: Array) -> Array:

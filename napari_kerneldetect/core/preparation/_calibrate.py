@@ -95,7 +95,7 @@ def calibrate(
         white, reflectance = as_mask(panels[0][0], cube.shape, "panel"), panels[0][1]
     if isinstance(white, Real) and dark is None and isinstance(reflectance, Real):
         # One number changes only what the stored values mean.
-        return with_scale(
+        return _with_scale(
             cube, float(white) / check_number("reflectance", reflectance, 0, 1.5, above=True)
         )
     files = [
@@ -238,10 +238,8 @@ def _apply(
     return values
 
 
-def with_scale(cube: Cube, full_scale: float | None) -> Cube:
+def _with_scale(cube: Cube, full_scale: float) -> Cube:
     """Apply a user's word that a reflectance of 1 is stored as this value."""
-    if full_scale is None:
-        return cube
     return replace(
         cube,
         scale=1 / check_number("The scale", full_scale, 0, above=True),

@@ -25,18 +25,17 @@ from ._recipe import (
 from ._reuse import background_for
 from ._revising import complete_detector, revise_recipe
 from ._stages import doubts_about, learn_background, material_names, rejected_samples, samples_for
-from ._stored import SETTINGS, StoredRecipe, is_portable
+from ._stored import StoredRecipe, is_portable
 from ._transforms import TRANSFORMS, UNMIXING, leading_components, run_transform
 from ._tuning import Tuning, tune
 
 __all__ = [
-    "FIND_REVISION", "IMPLANTS", "QUESTIONS", "SAMPLE_ROLES", "SENSITIVITIES", "SETTINGS",
-    "TRANSFORMS", "UNMIXING", "Legend", "Materials", "Model", "Preview", "Recipe", "Result",
-    "StoredRecipe", "Tuning", "Verdict", "area_table", "as_recipe_expects", "background_for",
-    "check_max_area", "compare", "complete_detector", "detect", "doubts_about", "fit",
-    "fit_samples", "fitted_of", "host_squares", "is_portable", "leading_components",
-    "learn_background", "level_of", "material_names", "portable_samples", "preparation_of",
-    "rejected_samples", "require_target", "revise_recipe", "run_all", "run_classifier",
-    "run_previewed", "run_transform", "run_tuned", "samples_for", "smallest_fill", "train_prepared",
-    "tune", "with_implants", "with_legend",
+    "FIND_REVISION", "IMPLANTS", "QUESTIONS", "SAMPLE_ROLES", "SENSITIVITIES", "TRANSFORMS",
+    "UNMIXING", "Legend", "Materials", "Model", "Preview", "Recipe", "Result", "StoredRecipe",
+    "Tuning", "Verdict", "area_table", "as_recipe_expects", "background_for", "check_max_area",
+    "compare", "complete_detector", "detect", "doubts_about", "fit", "fit_samples", "fitted_of",
+    "host_squares", "is_portable", "leading_components", "learn_background", "level_of",
+    "material_names", "portable_samples", "preparation_of", "rejected_samples", "require_target",
+    "revise_recipe", "run_all", "run_classifier", "run_previewed", "run_transform", "run_tuned",
+    "samples_for", "smallest_fill", "train_prepared", "tune", "with_implants", "with_legend",
 ]  # fmt: skip

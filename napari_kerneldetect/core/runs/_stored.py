@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, ClassVar
 
 from ..data import Spectra
 from ..detection import Detector
@@ -11,8 +11,6 @@ from ._revising import complete_detector
 
 _SPECTRA = (*SAMPLE_ROLES, "scene")
 _APART = ("detector", "region", "materials", "verdicts", *_SPECTRA)
-#: The fields of a recipe that hold neither spectra nor the detector.
-SETTINGS = tuple(item.name for item in fields(Recipe) if item.name not in _APART)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +31,9 @@ class StoredRecipe:
         By name. A library, which names its own entries, is under None.
     """
 
+    #: The fields of a recipe that hold neither spectra nor the detector.
+    SETTINGS: ClassVar = tuple(item.name for item in fields(Recipe) if item.name not in _APART)
+
     detector: Detector
     defaults: tuple[str, ...]
     settings: dict[str, Any]
@@ -50,7 +51,7 @@ class StoredRecipe:
         return cls(
             detector,
             tuple(name for name in detector.options if name not in recipe.detector.options),
-            {name: getattr(recipe, name) for name in SETTINGS},
+            {name: getattr(recipe, name) for name in cls.SETTINGS},
             {role: getattr(recipe, role) for role in _SPECTRA if getattr(recipe, role) is not None},
             None if recipe.materials is None else _by_name(recipe),
             recipe.verdicts,

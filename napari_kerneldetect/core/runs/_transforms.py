@@ -7,7 +7,7 @@ import numpy as np
 from .._notes import warn
 from .._types import Array, Progress, check_choice
 from ..analysis import components_of, endmembers, mnf, mtmf, remove_continuum, unmix
-from ..data import Cube, Pixels, Rows, Selection, Spectra, marked_by, match_spectra, with_quantity
+from ..data import Cube, Pixels, Selection, Spectra, marked_by, match_spectra, with_quantity
 from ..engine import Job
 from ..preparation import Preparation
 from ._stages import doubts_about
@@ -73,4 +73,4 @@ def leading_components(cube: Cube, how: Preparation, noise: bool, progress: Prog
     """Return the first three principal or, by their `noise`, MNF components of every pixel."""
     pixels = how.apply(cube, [], Job(progress).part(0, 0.2))[0]
     result = components_of(pixels.cube, 3, noise, how.region, Job(progress).part(0.2, 0.6).report)
-    return Pixels(result).image(Rows.known, result.good_bands, Job(progress).part(0.6, 1))
+    return Pixels(result).loaded(Job(progress).part(0.6, 1))

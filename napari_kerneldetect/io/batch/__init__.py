@@ -8,15 +8,15 @@
 """
 
 from ._batch import Batch, read_batch
-from ._changes import digest, digest_of_files, file_stamps, fingerprint
+from ._changes import fingerprint
 from ._cubes import cubes_in, expand_wildcards, stems_for
-from ._record import DONE, FAILED, Record
+from ._record import Record
 from ._results import Results, is_batch
 from ._run import run_batch, run_one_cube, run_tasks
-from ._tasks import ClassTask, CubeRequest, FindTask, Task, class_record
+from ._tasks import ClassTask, CubeRequest, FindTask, Task
 
 __all__ = [
-    "DONE", "FAILED", "Batch", "ClassTask", "CubeRequest", "FindTask", "Record", "Results", "Task",
-    "class_record", "cubes_in", "digest", "digest_of_files", "expand_wildcards", "file_stamps",
-    "fingerprint", "is_batch", "read_batch", "run_batch", "run_one_cube", "run_tasks", "stems_for",
+    "Batch", "ClassTask", "CubeRequest", "FindTask", "Record", "Results", "Task", "cubes_in",
+    "expand_wildcards", "fingerprint", "is_batch", "read_batch", "run_batch", "run_one_cube",
+    "run_tasks", "stems_for",
 ]  # fmt: skip

@@ -132,8 +132,8 @@ class Record:
             at = rows.get(number)
             if word and at is not None and samples["material"][at] == name:
                 spectrum: Spectra = replace(samples["like"], values=samples["values"][at], files=())
-                odds, row, col = (samples[n][at].item() for n in ("log_odds", "row", "col"))
-                found.append(Verdict(name, word == ACCEPTED, odds, row, col, spectrum))
+                log_odds, row, col = (samples[n][at].item() for n in ("log_odds", "row", "col"))
+                found.append(Verdict(name, word == ACCEPTED, log_odds, row, col, spectrum))
         return found
 
 

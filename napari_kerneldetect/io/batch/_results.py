@@ -15,6 +15,7 @@ from .._provenance import check_version
 from .._recipe import read_recipe, recipe_document, write_recipe
 from .._text import PathLike, existing_path, naming_file
 from ..output import OutputSet, is_own, remove_abandoned_drafts
+from ._changes import digest, digest_of_files
 from ._cubes import stems_for
 from ._index import write_index
 from ._record import DONE, FAILED, LARGE, Record
@@ -48,9 +49,18 @@ class Results:
 
     @classmethod
     def planned(
-        cls, folder: Path, paths: Sequence[str], ending: str, settings: str, report: bool
+        cls,
+        folder: Path,
+        paths: Sequence[str],
+        ending: str,
+        settings: Sequence[object],
+        inputs: Sequence[str],
+        report: bool,
     ) -> "Results":
-        """Return the results that a run will have. Nothing is written yet."""
+        """Return the results that a run will have. Nothing is written yet.
+
+        A cube is run again if the `settings` change, or the contents of the `inputs`.
+        """
         if not paths:
             raise ValueError("No cube was given; give files, a wildcard or a folder.")
         folder = Path(os.path.abspath(folder.expanduser()))
@@ -69,7 +79,8 @@ class Results:
         ]
         used = set(stems.values())
         earlier = [member for member in known if member.stem not in used]
-        return cls(folder, members, earlier, bool(ending), settings, report)
+        summed = digest(*settings, digest_of_files(inputs))
+        return cls(folder, members, earlier, bool(ending), summed, report)
 
     @classmethod
     def read(cls, path: PathLike) -> "Results":

@@ -22,7 +22,7 @@ from ...core.internal import (
 from .._text import PathLike, error_text
 from ..formats import files_of
 from ._batch import Batch
-from ._changes import digest, file_stamps
+from ._changes import file_stamps
 from ._cubes import cubes_in
 from ._record import DONE, FAILED, Record
 from ._results import Results
@@ -95,7 +95,7 @@ def run_batch(
     else:
         raise ValueError("Give a Recipe or a ClassRecipe; read a saved one with io.read_recipe.")
     paths = cubes_in([cubes] if isinstance(cubes, str | os.PathLike) else cubes)
-    results = Results.planned(Path(output), paths, task.ending, digest(task), report)
+    results = Results.planned(Path(output), paths, task.ending, [task], (), report)
     run_tasks(results, task, Job(progress, threads), recipe=recipe, resume=resume)
     warn(results.problems())
     return Batch(results.folder, results)

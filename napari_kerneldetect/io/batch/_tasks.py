@@ -60,6 +60,8 @@ class Task(Protocol):
 class _Opening:
     """The options of `io.read`; what is done to the cube next; and whether to keep pictures."""
 
+    #: Verdicts must not be carried over to an edited cube, which takes a checksum to notice.
+    takes_verdicts: ClassVar[bool] = False
     reading: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
     prepare: Callable[[core.Cube], core.Cube] | None = field(default=None, kw_only=True)
     report: bool = field(default=False, kw_only=True)
@@ -71,7 +73,8 @@ class _Opening:
         cube = self.prepare(stored) if self.prepare else stored
         warn(cube.notes)
         record = Record(DONE, inputs=read, reading=dict(self.reading))
-        return cube, replace(record, fingerprint=fingerprint(stored), checksum=checksum(stored))
+        summed = checksum(stored) if self.takes_verdicts else ""
+        return cube, replace(record, fingerprint=fingerprint(stored), checksum=summed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +82,7 @@ class FindTask(_Opening):
     """A search. `place` puts a recipe's masks on one cube's pixels."""
 
     ending: ClassVar[str] = ""
+    takes_verdicts: ClassVar[bool] = True
     recipe: core.Recipe
     place: Callable[[core.Recipe, core.Cube], core.Recipe] | None = None
     #: The suffixes of images and of outlines.
@@ -154,23 +158,33 @@ class ClassTask(_Opening):
         with outputs.writing() as draft:
             colours, settings = class_colours(result), {"method": "auto"}
             write_image(draft(file), result.labels, like=cube, settings=settings, classes=colours)
-        record = replace(record, outputs=file_stamps(outputs.files, order.stem.parent))
-        return class_record(record, result, cube, self.report)
+        return self.finished(record, order, outputs.files, result, cube)
 
-
-def class_record(
-    record: Record, result: core.Classification, cube: core.Cube, report: bool
-) -> Record:
-    """Return a record with the area of each class, and for a `report` a small picture."""
-    table, areas = area_table(result, cube), dict[str, float]()
-    names = table.get("name") or [f"class {number}" for number in table["class"]]
-    for unit, column in (("pixels", "pixels"), ("share", "share"), ("m2", "area (m2)")):
-        if column in table:
-            areas |= {f"{name} {unit}": own for name, own in zip(names, table[column], strict=True)}
-    record = replace(record, areas=areas, names=names)
-    if not report:
-        return record
-    usual = material_colours(len(names))
-    colours = [class_colours(result).get(name, own) for name, own in zip(names, usual, strict=True)]
-    places = np.searchsorted(result.classes, result.labels, side="right")
-    return replace(record, thumbnail=thumbnail(cube, places, colours, filled=True))
+    def finished(
+        self,
+        record: Record,
+        order: CubeRequest,
+        files: Sequence[Path],
+        result: core.Classification | None,
+        cube: core.Cube,
+    ) -> Record:
+        """Complete a record with the `files` that were written, and any map's areas and picture."""
+        record = replace(record, outputs=file_stamps(files, order.stem.parent))
+        if result is None:
+            return record
+        table, areas = area_table(result, cube), dict[str, float]()
+        names = table.get("name") or [f"class {number}" for number in table["class"]]
+        for unit, column in (("pixels", "pixels"), ("share", "share"), ("m2", "area (m2)")):
+            if column in table:
+                areas |= {
+                    f"{name} {unit}": own for name, own in zip(names, table[column], strict=True)
+                }
+        record = replace(record, areas=areas, names=names)
+        if not self.report:
+            return record
+        usual = material_colours(len(names))
+        colours = [
+            class_colours(result).get(name, own) for name, own in zip(names, usual, strict=True)
+        ]
+        places = np.searchsorted(result.classes, result.labels, side="right")
+        return replace(record, thumbnail=thumbnail(cube, places, colours, filled=True))

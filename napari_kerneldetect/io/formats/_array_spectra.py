@@ -25,6 +25,7 @@ Texts: TypeAlias = Mapping[str, list[str]]
 _SPECTRA = re.compile(r"spec|sig|target|tgt|endmember|^d$")
 _ENDMEMBERS = ("m", "e", "gt", "m_true", "mtrue")
 _DEVIATION = re.compile(r"(^|_)(std|stdev|sd|sigma)($|_)|deviation|uncert")
+# A matrix of more spectra beside a cube is an image, and no library of its materials.
 _MOST_IN_SCENE = 1000
 
 

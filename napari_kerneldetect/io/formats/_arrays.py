@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...core import Cube
-from ...core.internal import Array, ChosenVariable
+from ...core.internal import Array
 from .._contents import Contents
 from .._lazy import bands_last, check_shape, permute
 from ._array_bands import band_metadata, base_name, wavelengths_name
@@ -17,7 +17,12 @@ from ._pixel_lists import image_size, square_size, unflatten
 
 _ANCILLARY = re.compile(r"uncert|_unc$|^qual|_flags?$|band_mask|_std$|_error$")
 _MAX_MAP_PIXELS = 1 << 28
+# The side of the central block of values by which the band axis is judged.
 _PATCH = 32
+
+
+class ChosenVariable(str):
+    """Warns that one of a file's several arrays was taken for the cube."""
 
 
 def guess_band_axis(data: Any, count: int | None = None, otherwise: int = 2) -> int:

@@ -27,6 +27,7 @@ _DRIVERS = {
 #: These have readers of their own, or are pictures. The rest are read through GDAL alone.
 PICTURES = ("PNG", "JPEG", "BMP")
 _REMOTE = re.compile(rb"/vsi[a-z0-9_]+/", re.IGNORECASE)
+# A VRT may name other VRTs, and so itself.
 _MAX_NESTING = 4
 
 

@@ -36,6 +36,7 @@ _MSI = {
     "B8A": (864.7, 21), "B09": (945.1, 20), "B10": (1373.5, 31), "B11": (1613.7, 91),
     "B12": (2202.4, 175),
 }  # fmt: skip
+# Of the three resolutions, this is the one that most bands were measured at.
 _USUAL_METRES = 20
 # From the product's top to a resolution's folder: GRANULE, the tile, IMG_DATA and R20m.
 _DEPTH = 4

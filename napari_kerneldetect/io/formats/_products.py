@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 
 from ...core import Cube, Georeference
-from ...core.internal import Array, ChosenVariable, LazyArray, Swath
+from ...core.internal import Array, LazyArray, Swath
 from .._contents import Contents
 from .._lazy import Stacked, bands_last
 from ._array_bands import band_metadata
-from ._arrays import interpret
+from ._arrays import ChosenVariable, interpret
 from ._envi_header import Header
 from ._envi_map import read_map_info
 from ._hdf5 import Dataset, datasets, group_attributes
 from ._netcdf import read_netcdf
 
 _PRISMA_CUBE = re.compile(r"_HCO/Data Fields/(VNIR|SWIR)_Cube$")
+# PRISMA spreads a product's range over 16 bits.
 _PRISMA_LEVELS = 65535
 _PACE_CUBE = re.compile(r"^observation_data/(?:rhot|Lt)_(blue|red|SWIR)$")
 _NEON_DECIMALS = 50_000

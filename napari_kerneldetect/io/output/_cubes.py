@@ -16,7 +16,6 @@ from ...core.internal import (
     MapGrid,
     Pixels,
     Progress,
-    Rows,
     as_cube,
     map_grid,
     steps_of,
@@ -90,7 +89,7 @@ def write_cube(
     bands = {name: values for name, values in bands.items() if values is not None}
     unit = {"wavelength_units": "Nanometers"} if cube.wavelengths is not None else {}
     with OutputSet(*files, inputs=cube.files).writing() as draft:
-        blocks: Iterable[Array] = Pixels(cube).map(_calibrated, None, Job(progress, threads))
+        blocks: Iterable[Array] = Pixels(cube).blocks(Job(progress, threads))
         grid = map_grid(cube.georeference, cube.shape) if cube.georeference else None
         if grid is not None and grid.resampled:
             blocks = _on_map(blocks, grid, cube.shape, draft(files[0]).with_name("swath"))
@@ -124,13 +123,6 @@ def _on_map(
     stored = np.memmap(spare, np.float32, "r", shape=shape)
     for top in range(0, grid.size[0], _MAP_ROWS):
         yield grid.values_on_cells(stored, np.nan, slice(top, top + _MAP_ROWS))
-
-
-def _calibrated(rows: Rows) -> Array:
-    values = rows.known()
-    values *= np.asarray(rows.decoder.scale, np.float32)
-    values += np.asarray(rows.decoder.offset, np.float32)
-    return values
 
 
 def _write_geotiff(

@@ -11,6 +11,7 @@ from ...core.internal import Array
 from .._pictures import picture, rgb_of
 from ._summary import CloseUp, Summary, pixel_metres, round_length
 
+# The picture's longest side in pixels, the most numbered objects, and the legend's most rows.
 _SIDE, _NUMBERED, _LEGEND_ROWS = 1000, 100, 24
 _THUMBNAIL = 200
 

@@ -12,6 +12,7 @@ from ._neighbours import is_own
 from ._objects import write_detections
 from ._output_set import OutputSet
 
+# Beyond this many materials, `find` keeps no scores, and each map would cost a pass.
 _MAX_SCORES = 64
 
 

@@ -19,6 +19,7 @@ from ._output_set import write_bytes
 from ._summary import Summary, scene_bounds
 
 ACCEPTED, REJECTED = "accepted", "rejected"
+# So many objects get a picture, and so many a row, which keeps the page quick to open.
 _ILLUSTRATED, _LISTED = 100, 2000
 _INKS = {"object": "#111111", "material": "#0072b2", "surroundings": "#999999"}
 _OF_GASES = "For a gas they are transmittances, and the abundance is the peak amount."

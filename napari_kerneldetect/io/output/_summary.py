@@ -12,7 +12,6 @@ from ...core.internal import (
     Array,
     Damage,
     Pixels,
-    gases_of,
     object_spectra,
     scores_of,
     sought_spectra,
@@ -22,6 +21,7 @@ from .._pictures import band_limits, material_colours, picture, sample_rows, sho
 
 # A project holds these maps, so only those of the best materials are kept.
 _MAX_MAPS = 8
+# A close-up reaches at least and at most this many pixels from its object.
 _CHIP, _MAX_CHIP = 12, 80
 
 
@@ -57,17 +57,18 @@ class Summary:
         which = sorted(which[:_MAX_MAPS] if len(names) > _MAX_MAPS else range(len(names))) * maps
         held = found.scores if len(names) <= _MAX_MAPS else None
         scores = scores_of(found, which) if which and held is None else held
+        spectra, gases = sought_spectra(found)
         return cls(
             names,
             tuple(colours or material_colours(len(names))),
             found.thresholds,
-            sought_spectra(found),
+            spectra,
             found.detections,
             {at: np.asarray(scores)[..., place] for place, at in enumerate(which)},
             tuple(note for note in found.notes if isinstance(note, Damage)),
             tuple(note for note in found.notes if not isinstance(note, Damage)),
             found.settings,
-            gases_of(found),
+            gases,
         )
 
     @cached_property
@@ -129,10 +130,11 @@ class Summary:
         table = {name: self.objects.table[name][kept] for name in ("id", "material")}
         return object_spectra(cube, replace(self.objects, table=table))
 
-    def close_up(self, cube: Cube, at: int, bounds: Any) -> CloseUp:
-        """Read the pixels around an object. `bounds` are from `scene_bounds`."""
+    def close_up(self, cube: Cube, at: int, bounds: Any = None) -> CloseUp:
+        """Read the pixels around an object. For many, give the `scene_bounds` once."""
         from scipy.ndimage import binary_dilation
 
+        bounds = scene_bounds(cube) if bounds is None else bounds
         table = self.objects.table
         reach = int(np.clip(1.5 * table["area"][at] ** 0.5, _CHIP, _MAX_CHIP))
         rows, cols = (

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core import Spectra
 
+# The header's length in bytes, and its code for reflectance among the types of data.
 _HEADER = 484
 _TYPES = ("<f4", "<i4", "<f8")
 _REFLECTANCE = 1

@@ -26,6 +26,7 @@ from ._table_text import parse_table
 
 MAX_TEXT_BYTES = 64 << 20
 _USGS = re.compile(r"\s*\S+ Record=\s*\d+:\s*(.*)")
+# The usual marks of a missing value in exported spectra.
 _GAPS = (-9999.0, -32768.0)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from magicgui.widgets import ComboBox, Container, FloatSpinBox, Label, PushButton, Table
 from qtpy.QtCore import QEventLoop, Qt, QTimer
+from qtpy.QtGui import QColor
 from qtpy.QtWidgets import (
     QApplication,
     QFileDialog,
@@ -196,6 +197,13 @@ class ReadOnlyTable(Table):
                 item.setData(Qt.ItemDataRole.UserRole, cell)
                 view.setItem(at, col, item)
         view.resizeColumnsToContents()
+
+    def colour_rows(self, colours: Sequence[str]) -> None:
+        """Give each row's first cell a colour, with text that can be read on it."""
+        for at, colour in enumerate(map(QColor, colours)):
+            cell = self.native.item(at, 0)
+            cell.setBackground(colour)
+            cell.setForeground(QColor("black" if colour.lightness() > 110 else "white"))
 
 
 class ChoiceBox(_Combo):

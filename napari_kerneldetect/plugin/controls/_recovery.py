@@ -1,5 +1,7 @@
 """Keeping a copy of unsaved drawings and verdicts, in case napari closes or crashes."""
 
+import os
+import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -12,8 +14,6 @@ from ..state import (
     PROJECT_SUFFIX,
     Session,
     project_content,
-    recovery_folder,
-    recovery_name,
     write_archive,
 )
 
@@ -22,12 +22,25 @@ _KEPT = 10
 _keepers: WeakValueDictionary[int, "Recovery"] = WeakValueDictionary()
 
 
+def recovery_folder() -> Path:
+    """Return where copies of unsaved work are left."""
+    import pooch
+
+    return Path(pooch.os_cache("napari-kerneldetect"), "recovery")
+
+
+def _new_path() -> Path:
+    """Return a new name for a copy of unsaved work."""
+    stamp = f"{time.strftime('%Y-%m-%d %H.%M.%S')} {os.urandom(2).hex()}"
+    return recovery_folder() / f"{stamp}{PROJECT_SUFFIX}"
+
+
 class Recovery(QObject):
     """Writes the copy a moment after each edit, and removes it when a project is saved."""
 
     def __init__(self, session: Session, window: Any) -> None:
         super().__init__(window)
-        self._session, self.path, self._timer = session, recovery_name(), QTimer(self)
+        self._session, self.path, self._timer = session, _new_path(), QTimer(self)
         self._timer.setSingleShot(True)
         self._timer.setInterval(_PAUSE_MILLISECONDS)
         self._timer.timeout.connect(self.flush)

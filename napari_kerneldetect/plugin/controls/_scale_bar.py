@@ -8,6 +8,7 @@ from qtpy.QtWidgets import QLabel
 
 from ...io.internal import round_length
 
+# In the screen's pixels.
 _LONGEST = 140
 _STYLE = "color: white; background: black; border-bottom: 4px solid white; padding: 0; margin: 0"
 

@@ -6,7 +6,7 @@ from magicgui.widgets import LineEdit
 from psygnal import Signal
 
 from ...core import Threshold
-from ...core.internal import DEFAULT_RATE, Array, parse_option
+from ...core.internal import Array, parse_option
 from ...io.internal import percentile_limits
 from ._parts import combo, row
 from ._plots import PALETTE, Plot
@@ -19,6 +19,8 @@ _RULES = {
     "analytic rate": "analytic-rate",
 }
 _BINS = 120
+# The middle one of the three rates at which `evaluate` reports detection.
+_USUAL_RATE = 1e-3
 
 
 class ThresholdControls:
@@ -57,7 +59,7 @@ class ThresholdControls:
 
     def _on_rule(self) -> None:
         usual = {"value": float(f"{self.line.value():.5g}"), "top-percent": Threshold().amount}
-        self._set(Threshold(self.rule.value, usual.get(self.rule.value, DEFAULT_RATE)))
+        self._set(Threshold(self.rule.value, usual.get(self.rule.value, _USUAL_RATE)))
 
     def _on_amount(self) -> None:
         self._set(Threshold(self.rule.value, parse_option(self.amount.value)))  # type: ignore[arg-type]

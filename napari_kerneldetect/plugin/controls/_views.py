@@ -1,12 +1,14 @@
 """Choosing the picture of the scene that results lie over."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 from magicgui.widgets import LineEdit
 
+from ...core import Cube
 from ...core.internal import Array, Progress, leading_components
-from ...io.internal import band_limits, colour_bands, nearest_bands, stretch
+from ...io.internal import band_limits, colour_bands, stretch
 from ..layers import composite, images_of, origin_of, show_view
 from ._parts import combo, row
 from ._section import Section
@@ -19,7 +21,24 @@ _VIEWS = (
     "MNF components",
     "one band",
 )
+# The near infrared, red and green of colour infrared, in nanometres.
 _INFRARED = (850, 650, 550)
+# In nanometres. A band that lies farther from what was asked for shows another colour.
+_FARTHEST = 90
+
+
+def _nearest_bands(cube: Cube, wanted: Sequence[float]) -> tuple[int, ...]:
+    """Return the good bands nearest some wavelengths, or band numbers if the cube has none."""
+    axis = np.arange(1.0, cube.shape[2] + 1) if cube.wavelengths is None else cube.wavelengths
+    distance = np.where(
+        cube.good_bands[:, None], np.abs(axis[:, None] - np.asarray(wanted)), np.inf
+    )
+    if distance.min(axis=0).max() > max(_FARTHEST * (cube.wavelengths is not None), 1):
+        unit = "" if cube.wavelengths is None else " nm"
+        raise ValueError(
+            f"The cube's bands run from {axis.min():g} to {axis.max():g}{unit}; choose there."
+        )
+    return tuple(map(int, distance.argmin(axis=0)))
 
 
 class ViewChoice:
@@ -62,9 +81,9 @@ class ViewChoice:
             wanted = re.findall(r"\d+\.?\d*", self.bands.value)
             if len(wanted) != 3:
                 raise ValueError("Type three wavelengths, or band numbers, and press Enter.")
-            bands = nearest_bands(cube, [*map(float, wanted)])
+            bands = _nearest_bands(cube, [*map(float, wanted)])
         elif view < 2:
-            bands = nearest_bands(cube, _INFRARED) if view else colour_bands(cube)
+            bands = _nearest_bands(cube, _INFRARED) if view else colour_bands(cube)
 
         def work(progress: Progress) -> Array | None:
             if bands or view == 5:

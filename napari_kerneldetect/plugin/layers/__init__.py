@@ -2,7 +2,15 @@
 
 from ._band_label import watch
 from ._canvas import guard_canvas
-from ._class_maps import name_classes, reattach_class_map, show_classes, take_strokes
+from ._class_maps import (
+    Strokes,
+    is_paintable,
+    name_classes,
+    new_training,
+    reattach_class_map,
+    show_classes,
+    take_strokes,
+)
 from ._drawing import COLOURS, add_pixels, drawing_look, new_drawing, show_image_plane
 from ._grid import full_data
 from ._masks import DRAWINGS, class_names, drawing_mask, labels_on, legend_of, mask_on, training_map
@@ -74,15 +82,15 @@ from ._scene import (
 __all__ = [
     "CLASSES_KEY", "COLOURS", "DRAWINGS", "OBJECTS", "PLACES", "SCORES", "SETTINGS_KEY",
     "SOURCE_KEY", "THRESHOLDED_KEY", "WORK_KEY", "LayerData", "PreviewLayer", "Scene", "ScoreMap",
-    "Source", "add_pixels", "add_plainly", "bring_to_view", "centre_on", "class_names",
+    "Source", "Strokes", "add_pixels", "add_plainly", "bring_to_view", "centre_on", "class_names",
     "clear_objects", "composite", "cube_layers", "cube_on_top", "draw_plainly", "drawing_look",
     "drawing_mask", "export_samples", "export_spectra", "find", "follow_selection", "full_data",
-    "guard_canvas", "images_of", "is_cube", "is_overlay", "is_scores", "is_search_layer",
-    "keeping_selection", "labels_on", "legend_of", "let_window_paint", "mask_on", "name_classes",
-    "new_drawing", "open_files", "origin_of", "pausing", "plain_drawing", "read_layers",
-    "reattach_class_map", "reopen", "result_of", "save_image", "save_labels", "show",
-    "show_classes", "show_cube", "show_dyes", "show_features", "show_image_plane",
-    "show_material_scores", "show_numbers", "show_objects", "show_overlay", "show_places",
-    "show_scores", "show_view", "source_of", "take_strokes", "title", "training_map",
+    "guard_canvas", "images_of", "is_cube", "is_overlay", "is_paintable", "is_scores",
+    "is_search_layer", "keeping_selection", "labels_on", "legend_of", "let_window_paint", "mask_on",
+    "name_classes", "new_drawing", "new_training", "open_files", "origin_of", "pausing",
+    "plain_drawing", "read_layers", "reattach_class_map", "reopen", "result_of", "save_image",
+    "save_labels", "show", "show_classes", "show_cube", "show_dyes", "show_features",
+    "show_image_plane", "show_material_scores", "show_numbers", "show_objects", "show_overlay",
+    "show_places", "show_scores", "show_view", "source_of", "take_strokes", "title", "training_map",
     "unwrap_proxy", "usual_band_axis", "warn_of_lost_georeference", "watch",
 ]  # fmt: skip

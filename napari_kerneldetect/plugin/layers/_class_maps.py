@@ -1,7 +1,7 @@
 """Class maps as layers: their legends, and the strokes that the user paints on them."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from napari.utils.colormaps import DirectLabelColormap, label_colormap
@@ -9,6 +9,8 @@ from napari.utils.colormaps import DirectLabelColormap, label_colormap
 from ...core import Classification
 from ...core.internal import Array
 from ...io.internal import class_colours
+from ._grid import Grid
+from ._plain_drawing import add_plainly
 from ._results import (
     CLASSES_KEY,
     SETTINGS_KEY,
@@ -18,9 +20,17 @@ from ._results import (
     show,
     show_features,
 )
-from ._scene import ORIGIN_KEY, Scene
+from ._scene import ORIGIN_KEY, Scene, source_of
 
 _MAPPED_KEY = "_kerneldetect_mapped"
+
+
+class Strokes(NamedTuple):
+    """A class map's `layer`, its labels as they were `mapped`, and those `painted` since, or 0."""
+
+    layer: Any
+    mapped: Array
+    painted: Array
 
 
 def show_classes(
@@ -46,8 +56,8 @@ def show_classes(
     return layer
 
 
-def take_strokes(viewer: Any, scene: Scene) -> tuple[Array, Array] | None:
-    """Return a class map as it was made, and the classes painted on it since, with 0 elsewhere.
+def take_strokes(viewer: Any, scene: Scene) -> Strokes | None:
+    """Return what was painted on a cube's class map since it was made.
 
     The strokes then count as taken up, and the next result may replace them.
     """
@@ -62,8 +72,22 @@ def take_strokes(viewer: Any, scene: Scene) -> tuple[Array, Array] | None:
                 # What was erased is no training, so such a layer is kept as the user's.
                 if not ((painted == 0) & (mapped > 0)).any():
                     mark_unedited(layer)
-                return mapped, strokes
+                return Strokes(layer, mapped, strokes)
     return None
+
+
+def is_paintable(layer: Any) -> bool:
+    """Whether a Labels layer is the user's own, and neither a file's map nor a result."""
+    return layer is not None and not (source_of(layer) or origin_of(layer))
+
+
+def new_training(viewer: Any, grid: Grid, labels: Array | None = None) -> Any:
+    """Add a layer to paint classes on. One that starts from some `labels` is hidden."""
+    data = np.zeros(grid.shape, np.uint8) if labels is None else labels.astype(np.int32)
+    look = {"name": "training", "visible": labels is None, **grid.placement()}
+    layer = add_plainly(viewer, "labels", grid.lay_out(data), **look)
+    layer.brush_size = max(max(grid.shape) // 50, 1)
+    return layer
 
 
 def name_classes(layer: Any, colours: Mapping[str, str]) -> None:

@@ -17,6 +17,7 @@ from ._scene import Scene
 DRAWINGS = (Shapes, Points, Labels)
 # Vertices are float32, so an edge through pixel centres must not depend on the last digits.
 _DECIMALS = 3
+# A vertex may lie arbitrarily far outside the image.
 _MAX_STEPS = 1_000_000
 
 

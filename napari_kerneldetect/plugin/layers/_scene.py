@@ -11,7 +11,7 @@ from napari.layers import Image
 from ...core import Cube
 from ...core.internal import check_integer
 from ...io import Contents
-from ...io.internal import Sliced, bands_last, guess_band_axis
+from ...io.internal import Sliced, guess_band_axis, permute
 from ._grid import Grid, full_data
 
 SOURCE_KEY = "_kerneldetect_source"
@@ -125,7 +125,8 @@ def _cube_values(layer: Any, data: Any, index: tuple[int | None, ...], band_axis
     layer = unwrap_proxy(layer)
     known, choice, values = _views.get(layer, (None, None, None))
     if known is not data or choice != (index, band_axis):
-        values = bands_last(data if len(index) == 3 else Sliced(data, index), band_axis)
+        axes = [*(axis for axis in range(3) if axis != band_axis), band_axis]
+        values = permute(data if len(index) == 3 else Sliced(data, index), axes)
         _views[layer] = data, (index, band_axis), values
     return values
 

@@ -1,7 +1,6 @@
 """Saving a viewer's work as a project, and opening it again."""
 
 import os
-import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, replace
@@ -30,7 +29,7 @@ from ..layers import (
     source_of,
     unwrap_proxy,
 )
-from ._archive import PROJECT_SUFFIX, read_archive, write_archive
+from ._archive import read_archive, write_archive
 from ._choice import Choice, Library
 from ._derived import FILES
 from ._session import Session
@@ -344,16 +343,3 @@ def locate(viewer: Any, work: Workspace, path: str) -> list[str]:
     session.opened.emit()
     changed = fingerprint(layer) != stored["fingerprint"]
     return ["Its values differ from those that the results came from; run again."] * changed
-
-
-def recovery_folder() -> Path:
-    """Return where copies of unsaved work are left."""
-    import pooch
-
-    return Path(pooch.os_cache("napari-kerneldetect"), "recovery")
-
-
-def recovery_name() -> Path:
-    """Return a new name for a copy of unsaved work."""
-    stamp = f"{time.strftime('%Y-%m-%d %H.%M.%S')} {os.urandom(2).hex()}"
-    return recovery_folder() / f"{stamp}{PROJECT_SUFFIX}"

@@ -10,7 +10,7 @@ from psygnal import Signal
 
 from ... import core
 from ...core.internal import SENSITIVITIES
-from ...io.internal import DONE, Record, Results, Summary, fingerprint, material_colours
+from ...io.internal import Record, Results, Summary, fingerprint, material_colours
 from ..layers import SOURCE_KEY, origin_of, read_layers, source_of
 from ._objects import Objects
 from ._session import Session
@@ -52,7 +52,7 @@ class Queue:
         name = Path(self.results.members[at].given).name
         if record.table is None:
             said = record.error or " ".join(record.warnings)
-            verdict = "" if record.status == DONE else record.status
+            verdict = "" if record.status == "done" else record.status
             return [Row(at, None, {"cube": name, "verdict": verdict, "comment": said})]
         table = record.table
         return [
@@ -83,7 +83,7 @@ class Queue:
             session.cube.value = self.work.layer
             return []
         member, record = self.results.members[at], self.results.record(at)
-        if record.status != DONE:
+        if record.status != "done":
             raise ValueError(record.error or f"{member.path.name} has not been run; run it again.")
         layers = read_layers(member.path, **record.reading)
         cube = layers[0][1]["metadata"][SOURCE_KEY].contents.cube

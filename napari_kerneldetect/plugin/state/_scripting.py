@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from ... import core
 from ...core.internal import (
-    AUTO,
     DEFAULT_DETECTOR,
     DEFAULT_METHOD,
     REPAIRS,
@@ -235,7 +234,7 @@ def find_in_viewer(
     materials: Sequence[Layer | str] | Mapping[str, Any] | Layer | str | core.Spectra | None = None,
     *,
     cube: Image | str | None = None,
-    detector: core.Detector | str = AUTO,
+    detector: core.Detector | str = "auto",
     background: Layer | str | Selection = None,
     false_alarms: Layer | str | Selection = None,
     sensitivity: float = 1.0,

@@ -7,8 +7,19 @@ from typing import Any
 import numpy as np
 
 from ... import core
-from ...core.internal import Array, sample_indices
-from ..layers import Scene, add_pixels, new_drawing
+from ...core.internal import Array
+from ..layers import (
+    CLASSES_KEY,
+    Scene,
+    Strokes,
+    add_pixels,
+    class_names,
+    is_paintable,
+    labels_on,
+    name_classes,
+    new_drawing,
+    new_training,
+)
 from ._workspace import Material, Workspace
 
 # A map that was made without marked pixels is kept, around the corrections, by so many of its own.
@@ -38,10 +49,23 @@ def library_of(materials: Sequence[Material], scene: Scene) -> core.Spectra:
     return replace(parts[0], values=values, names=names, _entries=True)
 
 
-def add_to_materials(
-    viewer: Any, scene: Scene, work: Workspace, strokes: Array, names: Sequence[str]
-) -> None:
-    """Add strokes on a map of the materials `names` to their drawings. Other numbers are new."""
+def add_to_labels(viewer: Any, scene: Scene, layer: Any, taken: Strokes) -> Any:
+    """Add strokes on a map to its training `layer`, or to a new one, and return that."""
+    if not is_paintable(layer):
+        labels = (
+            _seeds(taken.mapped, taken.painted) if layer is None else labels_on(scene.grid, layer)
+        )
+        layer = new_training(viewer, scene.grid, labels)
+        name_classes(layer, taken.layer.metadata.get(CLASSES_KEY) or {})
+    for number in np.unique(taken.painted[taken.painted > 0]).tolist():
+        layer.selected_label = number
+        add_pixels(layer, scene.grid, taken.painted == number)
+    return layer
+
+
+def add_to_materials(viewer: Any, scene: Scene, work: Workspace, taken: Strokes) -> None:
+    """Add strokes on a map of the materials to their drawings. Other numbers are new ones."""
+    strokes, names = taken.painted, class_names(taken.layer, int(taken.mapped.max()))
     for number in np.unique(strokes[strokes > 0]).tolist():
         name = names[number - 1] if number <= len(names) else None
         material = next((each for each in work.materials if each.name == name), None)
@@ -52,7 +76,7 @@ def add_to_materials(
         add_pixels(material.drawing, scene.grid, strokes == number)
 
 
-def seeds_of(mapped: Array, strokes: Array) -> Array:
+def _seeds(mapped: Array, strokes: Array) -> Array:
     """Return training that keeps a map as it is: some pixels well inside each of its classes."""
     from scipy.ndimage import maximum_filter, minimum_filter
 
@@ -63,5 +87,6 @@ def seeds_of(mapped: Array, strokes: Array) -> Array:
     for number in np.unique(mapped[mapped > 0]):
         own = np.flatnonzero((mapped == number) & inside)
         own = own if own.size else np.flatnonzero((mapped == number) & (strokes == 0))
-        seeds.flat[own[sample_indices(len(own), _SEEDS, 0)]] = number
+        chosen = np.random.default_rng(0).choice(own, min(len(own), _SEEDS), replace=False)
+        seeds.flat[chosen] = number
     return seeds

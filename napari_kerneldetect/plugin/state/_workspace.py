@@ -9,7 +9,7 @@ import numpy as np
 from psygnal import Signal
 
 from ... import core
-from ...core.internal import AUTO, Array, Verdict, are_pixels, material_names
+from ...core.internal import Array, Verdict, are_pixels, material_names
 from ...io.internal import Summary, material_colours
 from ..layers import (
     WORK_KEY,
@@ -58,7 +58,7 @@ class Workspace:
 
     layer: Any = field(repr=False)
     materials: list[Material] = field(default_factory=list)
-    detector: core.Detector | str = AUTO
+    detector: core.Detector | str = "auto"
     sensitivity: float = 1.0
     question: str = "auto"
     fill: float | None = None

@@ -22,7 +22,6 @@ from ...core.internal import (
     area_table,
     class_table,
     collecting_notes,
-    paired_classes,
     run_classifier,
     train_prepared,
     with_legend,
@@ -44,29 +43,26 @@ from ..controls import (
     wrapping_label,
 )
 from ..layers import (
-    CLASSES_KEY,
     Scene,
-    add_pixels,
-    add_plainly,
     centre_on,
-    class_names,
     is_overlay,
+    is_paintable,
     is_search_layer,
     labels_on,
     legend_of,
     mask_on,
     name_classes,
+    new_training,
     origin_of,
     result_of,
     show_classes,
     show_features,
     show_image_plane,
     show_places,
-    source_of,
     take_strokes,
     training_map,
 )
-from ..state import add_to_materials, gathered_training, library_of, seeds_of
+from ..state import add_to_labels, add_to_materials, gathered_training, library_of, measure_accuracy
 
 _CLASSIFIERS = {
     "(suits the method)": None,
@@ -86,11 +82,17 @@ _STORED = (
     "confidence",
 )
 _PLACES_AT_ONCE = 5
+# Beyond this class number, `class_colours` has no legend.
+_MAX_COLOURED = 1000
 _EVERY_PIXEL = "Every pixel gets a class, so the background needs a material too."
 
 
+def _is_recipe(path: str) -> bool:
+    return path.lower().endswith(".json") and not is_vector(Path(path))
+
+
 def _read_training(path: str) -> core.Spectra | core.ClassRecipe:
-    return io.read_class_recipe(path) if path.lower().endswith(".json") else io.read_spectra(path)
+    return io.read_class_recipe(path) if _is_recipe(path) else io.read_spectra(path)
 
 
 class Classify(Section):
@@ -236,7 +238,7 @@ class Classify(Section):
 
     def restyle(self, old: str, name: str, colour: str) -> None:
         """Give a class of the map, and of what it was painted on, another name and colour."""
-        if self.result is None or self._scene is None or self.result.classes.max() > 1000:
+        if self.result is None or self._scene is None or self.result.classes.max() > _MAX_COLOURED:
             return
         legend = {n: (name, colour) if own[0] == old else own for n, own in self._legend().items()}
         self.result = with_legend(self.result, legend)
@@ -254,53 +256,25 @@ class Classify(Section):
             else area_table(self._as_painted(), self._scene.cube)
         )
         self.table.fill(self._columns, {"area (m2)": ".0f", "held back": ".2f"})
-        for at, (_, colour) in enumerate(
-            self._legend().values()
-            if not self.accuracy and self.result.classes.max() <= 1000
-            else ()
-        ):
-            self.table.native.item(at, 0).setBackground(QColor(colour))
-            self.table.native.item(at, 0).setForeground(
-                QColor("black" if QColor(colour).lightness() > 110 else "white")
-            )
+        if not self.accuracy and self.result.classes.max() <= _MAX_COLOURED:
+            self.table.colour_rows([colour for _, colour in self._legend().values()])
         self.refresh()
 
     def _learn_from_strokes(self, scene: Scene) -> str:
         """Make training of what was painted on the class map, and say so."""
-        shown = [
-            layer
-            for layer in self.viewer.layers
-            if getattr(origin_of(layer), "role", "").endswith(" classes")
-        ]
         taken = take_strokes(self.viewer, scene)
         if taken is None:
             return ""
-        (mapped, strokes), layer, materials = taken, self._training.value, self.work.materials
-        names = class_names(shown[-1], int(mapped.max()))
+        layer, materials = self._training.value, self.work.materials
         drawn = layer is None and materials and all(m.drawing is not None for m in materials)
         if self._gathering or (drawn and not (self._file or self.clusters.count)):
-            add_to_materials(self.viewer, scene, self.work, strokes, names)
+            add_to_materials(self.viewer, scene, self.work, taken)
         else:
-            painted = seeds_of(mapped, strokes) if layer is None else labels_on(scene.grid, layer)
-            # A file's own map is not changed, so the training goes on in a copy.
-            if layer is None or source_of(layer) or origin_of(layer):
-                data = scene.grid.lay_out(painted.astype(np.int32))
-                layer = add_plainly(
-                    self.viewer,
-                    "labels",
-                    data,
-                    name="training",
-                    visible=False,
-                    **scene.grid.placement(),
-                )
-                name_classes(layer, shown[-1].metadata.get(CLASSES_KEY) or {})
-                self._training.value, self.clusters.value = layer, 0
-            for number in np.unique(strokes[strokes > 0]).tolist():
-                layer.selected_label = number
-                add_pixels(layer, scene.grid, strokes == number)
-        return (
-            f"The {np.count_nonzero(strokes)} pixels that you painted on the map are training now."
-        )
+            painted = add_to_labels(self.viewer, scene, layer, taken)
+            if painted is not layer:
+                self._training.value, self.clusters.value = painted, 0
+        count = np.count_nonzero(taken.painted)
+        return f"The {count} pixels that you painted on the map are training now."
 
     def _follow_strokes(self, *, painting: bool) -> None:
         for name in ("paint", "labels_update", "set_data"):
@@ -326,12 +300,9 @@ class Classify(Section):
         grid = show_image_plane(self.viewer, self.session.scene())
         # Classes are told apart on the scene, which a detector's results would cover.
         self._hide_objects()
-        layer, layers = self._training.value, self.viewer.layers
-        # A file's own map, or a result, is not for painting on.
-        if layer is None or source_of(layer) or origin_of(layer):
-            empty = grid.lay_out(np.zeros(grid.shape, np.uint8))
-            layer = add_plainly(self.viewer, "labels", empty, name="training", **grid.placement())
-            self._training.value, layer.brush_size = layer, max(max(grid.shape) // 50, 1)
+        layers, before = self.viewer.layers, self._training.value
+        layer = before if is_paintable(before) else new_training(self.viewer, grid)
+        self._training.value = layer
         layers.move(layers.index(layer), len(layers))
         layers.selection.active = layer
         layer.visible, layer.mode = True, "paint"
@@ -361,8 +332,7 @@ class Classify(Section):
         path = ask_path(self, "Open training", LIBRARIES)
         if not path:
             return
-        recipe = path.lower().endswith(".json") and not is_vector(Path(path))
-        if not recipe and mask_files(path, None):
+        if not _is_recipe(path) and mask_files(path, None):
             opened = self.viewer.open(path, plugin="napari-kerneldetect")
             self._training.value = next((each for each in opened if isinstance(each, Labels)), None)
             return
@@ -449,17 +419,8 @@ class Classify(Section):
             self._hide_objects()
             self._follow_strokes(painting=self._training.value is not None)
             self.forget_results()
-            self.result, self._scene, measured = result, scene, ""
-            if truth is not None and training is not None:
-                measured = self._measure(result, training, truth)
-            elif truth is not None:
-                measured = (
-                    "No accuracy was measured, as no marked pixels tie the classes to the truth's."
-                )
-            # One class that cannot be tested may be the very one that is wrong.
-            tested = result.held_back is not None and np.isfinite(result.held_back).all()
-            if self.accuracy is None and tested and (estimate := result.estimated_accuracy):
-                measured += f" Estimated accuracy {estimate:.2f}, from held-back patches."
+            self.result, self._scene = result, scene
+            self.accuracy, measured = measure_accuracy(result, training, truth)
             self._show_table()
             said = [
                 learnt,
@@ -471,26 +432,6 @@ class Classify(Section):
             self.say(" ".join(filter(None, said)).strip())
 
         self.start(scene.layer, work, done)
-
-    def _measure(self, result: core.Classification, training: Array, truth: Array) -> str:
-        if len(np.unique(truth[truth > 0])) < 2:
-            return "No accuracy was measured, as the truth has fewer than two classes."
-        pairs = paired_classes(training, truth)
-        if pairs is None:
-            return (
-                "No accuracy was measured, as the training's classes are not the truth's. "
-                "Mark each class where the truth has just one."
-            )
-        labels = np.select([result.labels == own for own in pairs], [*pairs.values()])
-        self.accuracy = found = core.accuracy(labels, truth, exclude=training)
-        measured = f"Overall accuracy {found.overall:.3f}, kappa {found.kappa:.3f}."
-        moved = [f"{own} as {true}" for own, true in pairs.items() if own != true]
-        if moved:
-            measured += f" Classes were matched to the truth's: {', '.join(moved)}."
-        unmarked = sorted({*np.unique(truth).tolist()} - {0, *pairs.values()})
-        if unmarked:
-            measured += f" The truth's classes {unmarked} have no training, and all count as wrong."
-        return measured
 
     def suggest(self) -> None:
         """Go to the next place to label, and ring them all."""

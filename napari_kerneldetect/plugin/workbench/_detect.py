@@ -11,11 +11,8 @@ from qtpy.QtWidgets import QApplication
 
 from ... import core, io
 from ...core.internal import (
-    AUTO,
-    DEFAULT_WINDOW,
     MAX_WINDOW,
     Progress,
-    as_detector,
     check_window,
     complete_detector,
     level_of,
@@ -41,6 +38,9 @@ from ..controls import (
 )
 from ..layers import PreviewLayer, ScoreMap, export_spectra, result_of, title
 from ..state import Library, library_of, script_for
+
+# The inner and outer widths of Kwon and Nasrabadi's kernel RX.
+_WINDOW = (5, 13)
 
 
 class Detect(Section):
@@ -105,17 +105,17 @@ class Detect(Section):
         names = {info.label: name for name, info in core.DETECTORS.items()}
         names |= {name: name for name in core.PRESETS}
         tip = "After the automatic one: kernel detectors, their linear twins, the papers' recipes."
-        self.detector = combo(names, value=AUTO, label="Detector", tooltip=tip)
+        self.detector = combo(names, value="auto", label="Detector", tooltip=tip)
         self.summary = wrapping_label()
         tip = "Take each pixel's background from between an inner and an outer square around it."
         self.local = CheckBox(text="", tooltip=tip)
         widths = {"min": 1, "max": MAX_WINDOW, "step": 2}
         self.inner = SpinBox(
-            value=DEFAULT_WINDOW[0],
+            value=_WINDOW[0],
             tooltip="The inner width: odd, and wider than a target.",
             **widths,
         )
-        self.outer = SpinBox(value=DEFAULT_WINDOW[1], tooltip="The outer width: odd.", **widths)
+        self.outer = SpinBox(value=_WINDOW[1], tooltip="The outer width: odd.", **widths)
         self._window_row = row(self.local, self.inner, self.outer, label="Window", tooltip=tip)
         tip = "For targets smaller than a pixel: the percentage of a pixel that one covers."
         self.fill = FloatSpinBox(min=0, max=100, step=0.01, label="Fill", tooltip=tip)
@@ -171,7 +171,7 @@ class Detect(Section):
             choice.value = Library(material.name, spectra, list(range(len(spectra))))
 
     def _on_detector(self) -> None:
-        self.expert_options.reset(as_detector(self.detector.value))
+        self.expert_options.reset(core.Recipe(self.detector.value).detector)
         self.refresh()
 
     def _on_redraw(self) -> None:

@@ -15,8 +15,6 @@ from ...io.internal import (
     Results,
     Task,
     cubes_in,
-    digest,
-    digest_of_files,
     run_tasks,
 )
 from ..controls import RECIPES, QueueTable, Section, responsive, row, wrapping_label
@@ -77,8 +75,8 @@ class Folder(Section):
 
         def work(progress: Progress) -> Results:
             paths = [path for path in cubes_in([cubes]) if path not in references]
-            settings = digest(recipe, reading, steps, digest_of_files(references))
-            results = Results.planned(Path(output), paths, task.ending, settings, True)
+            settings = recipe, reading, steps
+            results = Results.planned(Path(output), paths, task.ending, settings, references, True)
             run_tasks(results, task, Job(progress), recipe=recipe, resume=True, inputs=inputs)
             return results
 

@@ -15,7 +15,7 @@ from qtpy.QtWidgets import QColorDialog, QHeaderView, QMenu, QTableWidget, QTabl
 
 from ... import core, io
 from ...core.internal import are_pixels
-from ...io.internal import METHANE, REJECTED, UNITS, read_library
+from ...io.internal import REJECTED, UNITS, read_library
 from ..controls import HOW_TO_DRAW, LIBRARIES, Section, ask_path, combo, debounce_timer, form, row
 from ..layers import new_drawing, origin_of, show_image_plane, source_of
 from ..state import Material, Workspace, drawn_elsewhere
@@ -218,7 +218,7 @@ class MaterialList(Section):
             work.add_library(gas, "mag1c")
             self.say(" ".join(gas.notes))
 
-        self.start(work.layer, lambda _: io.read_gas(METHANE), done)
+        self.start(work.layer, lambda _: io.read_gas("methane"), done)
 
     def _ask(self) -> None:
         path = ask_path(self, "Open a library", LIBRARIES)

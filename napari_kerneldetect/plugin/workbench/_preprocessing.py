@@ -9,7 +9,6 @@ from magicgui.widgets import LineEdit
 
 from ... import core
 from ...core.internal import (
-    SCREEN,
     STEPS,
     Array,
     Job,
@@ -96,7 +95,9 @@ class Preprocessing(Section):
         self._replot.stop()
         scene = self.session.scene()
         how = self.session.preparation(searching=True)
-        step = self._step([(SCREEN, {"bands": how.exclude_bands, "repairs": how.repairs}), *steps])
+        step = self._step(
+            [("screen", {"bands": how.exclude_bands, "repairs": how.repairs}), *steps]
+        )
 
         def work(_: Progress) -> tuple[core.Cube, list[str]]:
             with collecting_notes() as notes:

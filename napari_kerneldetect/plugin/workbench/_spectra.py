@@ -15,10 +15,11 @@ from qtpy.QtWidgets import QHBoxLayout, QLabel
 
 from ... import core, io
 from ...core.internal import Array, Pixels, Progress, describe_bands
-from ...io.internal import chip, scene_bounds
+from ...io.internal import chip
 from ..controls import PALETTE, Section, SpectrumPlot, debounce_timer, form
 from ..layers import COLOURS, Scene
 
+# The most pixels that are read of a drawing, the most materials, and the side of a close-up.
 _SAMPLES, _MATERIALS, _CHIP = 1000, 8, 96
 
 
@@ -199,7 +200,7 @@ class Spectra(Section):
                         found[name] = core.extract_spectra(cube, given, limit=_SAMPLES).values
             if listed is not None and number is not None:
                 at = listed.row_of(number)
-                close = listed.close_up(scene.cube, at, scene_bounds(scene.cube))
+                close = listed.close_up(scene.cube, at)
                 colours["material"] = listed.colours[listed.owners[at]]
                 found |= {name: spectrum[None] for name, spectrum in close.spectra.items()}
                 picture = chip(close, colours["material"], _CHIP)

@@ -9,7 +9,7 @@ import numpy as np
 from magicgui.widgets import SpinBox
 
 from ... import core, io
-from ...core.internal import Progress, level_of, measure_level
+from ...core.internal import Progress, collecting_notes, level_of
 from ..controls import (
     ChoiceBox,
     Counter,
@@ -36,6 +36,7 @@ from ..layers import (
 )
 
 _MARKS = {"target": "target", "false_alarms": "false alarm"}
+# The table is filled anew whenever the threshold is dragged.
 _MAX_ROWS = 500
 _FORMATS = {"peak": ".3g", "mean": ".3g", "x": ".8g", "y": ".8g"}
 
@@ -134,7 +135,8 @@ class ThresholdList(Section):
             if shown is None:
                 raise ValueError("Run a detector, or choose a layer of scores.")
             if shown.result is None:
-                return measure_level(rule, shown.scores)
+                with collecting_notes() as notes:
+                    return rule.level(shown.scores), notes
             return level_of(
                 replace(shown.result, recipe=replace(shown.result.recipe, threshold=rule)), progress
             )

@@ -8,7 +8,7 @@ from support import yard
 
 from napari_kerneldetect import core
 from napari_kerneldetect.core.finding import _found
-from napari_kerneldetect.core.internal import AUTO, REPAIRS, Job, run_search
+from napari_kerneldetect.core.internal import REPAIRS, Job, run_search
 
 
 def box(rows, cols):
@@ -27,7 +27,7 @@ def cube():
 
 def search(cube, reuse=None, **settings):
     settings = {"materials": {"a": box(slice(40, 43), slice(20, 23))}} | settings
-    recipe = replace(core.Recipe(AUTO, repairs=REPAIRS), **settings)
+    recipe = replace(core.Recipe("auto", repairs=REPAIRS), **settings)
     return run_search(cube, recipe, Job(), reuse)
 
 

@@ -10,7 +10,8 @@ from qtpy.QtCore import QPoint, Qt
 from support import gdal_read, yard
 
 from napari_kerneldetect import core, io, plugin
-from napari_kerneldetect.plugin.state import Workspace, recovery_folder
+from napari_kerneldetect.plugin.controls._recovery import recovery_folder
+from napari_kerneldetect.plugin.state import Workspace
 
 PLUGIN = "napari-kerneldetect"
 

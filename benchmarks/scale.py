@@ -109,6 +109,16 @@ def report(folder: Path) -> None:
                 words = [*line.split(), str(path), "-q", *["--band-axis", "2"] * (layout == "hdf5")]
                 command = [sys.executable, "-c", _CAPPED, *words]
                 times[name] = seconds(partial(subprocess.run, command, check=True, cwd=spare))
+            if layout == "bip":
+                # The same bytes under another header: 10 400 columns, and then 104 000.
+                fields = f"lines = 65\nsamples = {rows // 65 * _COLUMNS}\nbands = {BANDS}"
+                path.with_suffix(".hdr").write_text(
+                    f"ENVI\n{fields}\ndata type = 4\ninterleave = bip\n"
+                )
+                words = ["find", path, "--target", "five.csv", "--target-name", "paint 1"]
+                command = [sys.executable, "-c", _CAPPED, *words, "-qo", "wide"]
+                wide = partial(subprocess.run, command, check=True, cwd=spare)
+                times["`find`, one material, in only 65 rows"] = seconds(wide)
             if layout == "tiff":
                 times["that TIFF, only decompressed"] = seconds(partial(_decompress, path))
             return times

@@ -25,6 +25,8 @@ from ._scoring import Scale, Search
 
 # An object's spectrum is the mean of so many of its best pixels, and so many are read at once.
 _BEST_PIXELS, _READ = 16, 20_000
+# The spectra of about so many regions, of several materials, are held in memory together.
+_HELD_REGIONS = 50_000
 # A dab may lie anywhere in a large object, so more of the highest few regions is read for it.
 _SEARCHED, _SEARCHED_PIXELS = 3, 2000
 # The saddle and the outline of `peak_regions`. They are measured from the floor, so that cars
@@ -148,9 +150,8 @@ def all_peak_candidates(
     search: Search, peaks: dict[int, Regions], job: Job
 ) -> Iterator[Candidates]:
     """Yield the candidates of the regions that `peaks_of` gave for each of some score maps."""
-    # The spectra of so many regions fit in memory, and are read in one pass.
     counts = np.cumsum([len(regions) for regions in peaks.values()])
-    passes = dict(zip(peaks, counts // _MAX_MEASURED, strict=True))
+    passes = dict(zip(peaks, counts // _HELD_REGIONS, strict=True))
     for _, group in groupby(peaks, passes.get):
         which = list(group)
         materials = [search.material(at) for at in which]

@@ -11,7 +11,7 @@ from .._notes import Information
 from .._types import Array
 from ..data import Pixels, Rows
 from ..detection import MapScorer, PixelScorer, PlumeFilter, Settings, local_contrast, size_prior
-from ..engine import Job, LazyArray, allocate, batches, single_threaded_blas
+from ..engine import Job, LazyArray, allocate, batches, single_threaded_blas, stop_if_unwanted
 from ..runs import fit_samples, fitted_of, samples_for
 from ..space import Background
 from ._band_set import BandSet
@@ -93,6 +93,7 @@ class Search:
     def learn_scene(self) -> None:
         """Work out now what the materials' filters and the candidates' features will need."""
         for at, band_set in enumerate(self.band_sets):
+            stop_if_unwanted()
             material = self.material(at)
             if self.settings.automatic and material and not material.gas:
                 _ = band_set.filters, band_set.ground

@@ -39,6 +39,7 @@ def test_the_smaller_steps_of_a_wide_cube_give_the_same_list(monkeypatch):
     monkeypatch.setattr(_maps, "_STRIP_BYTES", 1)
     monkeypatch.setattr(_scoring, "_MAX_COLUMNS", 160)
     monkeypatch.setattr(_candidates, "_READ", 7)
+    monkeypatch.setattr(_candidates, "_HELD_REGIONS", 2)
     monkeypatch.setattr(_spill, "_MOST_IN_MEMORY", 100)
     found = core.find(cube, library)
     np.testing.assert_array_equal(found.labels, truth)

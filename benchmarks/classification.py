@@ -150,7 +150,7 @@ def _few_labels(folder: Path) -> Iterator[list[object]]:
         for n in (5, 10)
     ]
     for name, cube, truth, split in cases:
-        found = []
+        found, estimates = [], []
         for seed in range(1 if "Paoletti" in name else 5):
             training, left_out = split(truth, seed)
             times = [time.perf_counter()]
@@ -160,9 +160,12 @@ def _few_labels(folder: Path) -> Iterator[list[object]]:
             before, after = np.diff([*times, time.perf_counter()])
             maps += [_labels(cube, training, method="kda"), result.labels]
             scores = [core.accuracy(each, truth, exclude=left_out).overall for each in maps]
-            found.append([*scores, result.estimated_accuracy, before, after])
+            found.append([*scores, before, after])
+            estimates.append(result.estimated_accuracy)
         *means, before, after = np.mean(found, axis=0)
-        yield [name, *means, f"{after / before:.1f}"]
+        # There is none where a large class has all its training in one patch.
+        given = [each for each in estimates if each is not None]
+        yield [name, *means, np.mean(given) if given else "none", f"{after / before:.1f}"]
 
 
 def _suggestions(folder: Path) -> Iterator[list[object]]:

@@ -184,8 +184,12 @@ def read_recipe(path: PathLike) -> Recipe:
 
 def _stored_recipe(plain: Mapping[str, Any], version: float, file: str) -> StoredRecipe:
     settings = {name: plain[name] for name in StoredRecipe.SETTINGS if name in plain}
+    detector = Detector.from_dict(plain.get("detector", {}))
     if version < 3:
         settings["revision"] = 1
+        # These versions left the option out of a recipe that had not been run.
+        if detector.name == "auto" and detector.revision is None:
+            detector = replace(detector, revision=1)
     if "threshold" in settings:
         settings["threshold"] = Threshold(**settings["threshold"])
     roles = [role for role in _SPECTRA if plain.get(role) is not None]
@@ -193,7 +197,7 @@ def _stored_recipe(plain: Mapping[str, Any], version: float, file: str) -> Store
     if plain.get("materials") is not None:
         materials = {name: spectra_from_json(own, (file,)) for name, own in plain["materials"]}
     return StoredRecipe(
-        Detector.from_dict(plain.get("detector", {})),
+        detector,
         tuple(plain.get("defaults") or ()),
         settings,
         {role: spectra_from_json(plain[role], (file,)) for role in roles},

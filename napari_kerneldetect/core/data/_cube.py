@@ -61,6 +61,8 @@ class ScreeningRecord(NamedTuple):
     #: The pixels that were taken for no-data, and whether others stayed because they were marked.
     nodata: Array | None = None
     spared: bool = False
+    #: The `ValueSummary` that its pass made, if no repair has changed what that describes.
+    summary: Any = None
 
 
 @dataclass(frozen=True, eq=False)

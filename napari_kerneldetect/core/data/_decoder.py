@@ -1,6 +1,7 @@
 """From stored values to spectra: no-data, calibration and the choice of bands."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -67,6 +68,10 @@ class Decoder:
     def _marks(self) -> tuple[float, ...]:
         return self.marks if self.nodata is None else (self.nodata, *self.marks)
 
+    @cached_property
+    def _scales(self) -> bool:
+        return bool(np.any(self.scale != 1) or np.any(self.offset))
+
     def whole(self, stored: Array) -> tuple[Array, Array]:
         """Return the spectra of the ``(n, bands)`` pixels with no gap, and their ``(n,)`` mask."""
         values = stored[:, self.bands]
@@ -81,7 +86,7 @@ class Decoder:
         valid[self._blank(stored, values)] = False
         if not valid.all():
             values = values[valid]
-        if np.any(self.scale != 1) or np.any(self.offset):
+        if self._scales:
             values = np.multiply(values, self.scale, dtype=float) + self.offset
         return values, valid
 
@@ -89,7 +94,7 @@ class Decoder:
         """Return the indices of the pixels that are no-data throughout."""
         # Marks down and pixels across: reducing along a short last axis is several times slower.
         rows = np.flatnonzero((chosen[:, 0].astype(float) == _USUAL_MARKS).any(axis=0))
-        usual = rows[(chosen[rows] == chosen[rows, :1]).all(axis=1)]
+        usual = rows[(chosen[rows] == chosen[rows, :1]).all(axis=1)] if rows.size else rows
         return np.concatenate([usual, *(blank(stored) for blank in self.blanks)])
 
 

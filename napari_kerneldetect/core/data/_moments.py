@@ -12,10 +12,11 @@ from ._pixels import Pixels, Rows
 
 # A smaller scene is summed in float64 in no time.
 _MANY_PIXELS = 50_000
-# The leading axes hold nearly all the variance, and are what would swamp float32's digits.
-_SHRUNK_AXES, _KEPT = 8, 0.01
-# Beyond these, the rounding of float32 would show in the scores; see `suffices`.
-_LEAST_VARIANCE, _LARGEST_OFFSET = 5e-4, 1e4
+# So many bands predict nearly all of the others' variance, which would swamp float32's digits.
+# With few bands besides, float64 is no slower.
+_KEY_BANDS, _FEWEST_BANDS = 11, 32
+# Up to these, rounding moves the real scenes' scores by under 2e-5 of their peak; see `suffices`.
+_LEAST_VARIANCE, _LARGEST_OFFSET = 1e-4, 2e4
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,12 +29,13 @@ class Moments:
     products: Array
 
     @classmethod
-    def of(cls, x: Array, origin: Array | None = None) -> "Moments":
-        """Return the moments of the rows of `x`, always in float64."""
+    def of(cls, x: Array, origin: Array | None = None, job: Job | None = None) -> "Moments":
+        """Return the moments of the rows of `x`, always in float64, and on a job's threads."""
         origin = x.mean(axis=0, dtype=float) if origin is None else origin
         if len(x) > BATCH_PIXELS:
             # A float64 copy of them all would not stay in cache.
-            return cls.merge(cls.of(x[part], origin) for part in batches(len(x)))
+            each = map if job is None else job.map
+            return cls.merge(each(lambda part: cls.of(x[part], origin), batches(len(x))))
         shifted = x.astype(float)
         if origin.any():
             shifted -= origin
@@ -90,41 +92,38 @@ def principal_axes(matrix: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class _Shrinking:
-    """Shrinks spectra along their leading axes, so that float32 can sum their products.
+    """Takes from each band what a few key bands predict, so that float32 can sum the products.
 
-    The map is ``x - (x @ onto) @ back[:-1] - back[-1]``, in float32.
+    The map is ``x - (x[keys] - centre[keys]) @ slopes - centre``, in float32.
     """
 
-    onto: Array
-    back: Array
+    keys: Array
+    #: The ``(keys, bands)`` slopes, with the centre as one more row.
+    coefficients: Array
     size: Array
 
     @classmethod
     def fit(cls, pilot: Array) -> "_Shrinking | None":
         """Return the map for a sample of a scene, if that shows float32 to be enough."""
         moments, bands = Moments.of(pilot), pilot.shape[1]
-        if not (4 * _SHRUNK_AXES <= bands <= len(pilot) / 2 and moments.varying.all()):
+        if not (_FEWEST_BANDS <= bands <= len(pilot) / 2 and moments.varying.all()):
             return None
-        spread = moments.spread
-        if spread.min() < 1e-12 or spread.max() > 1e12:
+        if moments.spread.min() < 1e-12 or moments.spread.max() > 1e12:
             return None
-        values, vectors = principal_axes(moments.covariance / np.outer(spread, spread))
-        kept = np.sqrt(values[_SHRUNK_AXES] / values[:_SHRUNK_AXES].clip(1e-300)).clip(_KEPT, 1)
-        onto = (vectors[:, :_SHRUNK_AXES] / spread[:, None]).astype(np.float32)
-        back = (vectors[:, :_SHRUNK_AXES] * (1 - kept)).T * spread
-        back = np.vstack([back, moments.mean - moments.mean @ onto @ back]).astype(np.float32)
-        found = cls(onto, back, np.hypot(moments.mean, spread))
+        keys, slopes = _key_bands(moments.covariance)
+        rows = np.vstack([slopes, moments.mean]).astype(np.float32)
+        found = cls(keys, rows, np.hypot(moments.mean, moments.spread))
         # A sample understates the least variance, so this passes only what the scene will.
         return found if found.suffices(found._summed(pilot)) else None
 
     def _summed(self, spectra: Array) -> Moments:
         spectra = spectra.astype(np.float32, copy=False)
-        along = np.ones((len(spectra), len(self.back)), np.float32)
-        along[:, :-1] = spectra @ self.onto
-        shrunk = along @ self.back
+        along = np.ones((len(self.coefficients), len(spectra)), np.float32)
+        np.subtract(spectra.T[self.keys], self.coefficients[-1, self.keys, None], out=along[:-1])
+        shrunk = along.T @ self.coefficients
         np.subtract(spectra, shrunk, out=shrunk)
-        sums = np.ones(len(shrunk), np.float32) @ shrunk, shrunk.T @ shrunk
-        return Moments(np.zeros(len(self.onto)), len(shrunk), *(s.astype(float) for s in sums))
+        sums = along[-1] @ shrunk, shrunk.T @ shrunk
+        return Moments(np.zeros(len(self.size)), len(shrunk), *(s.astype(float) for s in sums))
 
     def block(self, mask: Array | None, rows: Rows) -> Moments:
         """Return the moments of a block's shrunk spectra."""
@@ -135,7 +134,7 @@ class _Shrinking:
 
     def suffices(self, shrunk: Moments) -> bool:
         """Whether the rounding of the values and of their sums is far below the least variance."""
-        if not (np.isfinite(shrunk.products).all() and shrunk.count > len(self.onto)):
+        if not (np.isfinite(shrunk.products).all() and shrunk.count > len(self.size)):
             return False
         scale = np.sqrt(np.diag(shrunk.products) / shrunk.count)
         if not scale.all():
@@ -146,12 +145,34 @@ class _Shrinking:
 
     def undone(self, shrunk: Moments) -> Moments:
         """Return the moments of the spectra themselves."""
-        onto, back = self.onto.astype(float), self.back.astype(float)
-        inverse = np.linalg.inv(np.eye(len(onto)) - onto @ back[:-1])
+        forward = np.eye(len(self.size))
+        forward[self.keys] -= self.coefficients[:-1]
+        inverse, centre = np.linalg.inv(forward), self.coefficients[-1].astype(float)
         products = inverse.T @ shrunk.products @ inverse
-        return Moments(
-            back[-1] @ inverse, shrunk.count, shrunk.total @ inverse, (products + products.T) / 2
-        )
+        return Moments(centre, shrunk.count, shrunk.total @ inverse, (products + products.T) / 2)
+
+
+def _key_bands(covariance: Array) -> tuple[Array, Array]:
+    """Return the bands that best predict the others, and the ``(keys, bands)`` slopes on them.
+
+    They are chosen one by one, as in a pivoted Cholesky factorisation. A key band is predicted
+    from the earlier ones alone, so nothing is lost.
+    """
+    left, forward, keys = covariance.copy(), np.eye(len(covariance)), list[int]()
+    # A band that repeats a key one has nothing left but rounding.
+    floor = 1e-12 * np.diag(covariance)
+    for _ in range(_KEY_BANDS):
+        variance = np.diag(left).clip(floor)
+        explained = left**2 @ (1 / variance) / variance
+        explained[keys] = -1
+        key = int(explained.argmax())
+        slopes = left[key] / variance[key]
+        slopes[key] = 0
+        forward -= np.outer(forward[:, key], slopes)
+        left -= np.outer(left[key], slopes)
+        left[key] = left[:, key] = np.where(np.arange(len(left)) == key, variance[key], 0)
+        keys.append(key)
+    return np.array(keys), (np.eye(len(forward)) - forward)[keys]
 
 
 def scene_moments(

@@ -92,16 +92,19 @@ def find_nodata(
     seed: int = 0,
     *,
     thorough: bool = True,
+    summary: ValueSummary | None = None,
 ) -> tuple[Pixels, list[str]]:
     """Return a reader that leaves out undeclared no-data and holds a pilot sample, and notes.
 
     What the user `marked`, as masks, class maps or calibrated spectra, stays data. Unless
-    `thorough`, only what shows in the sample is sought.
+    `thorough`, only what shows in the sample is sought. A `summary` of all the pixels saves a pass.
     """
     good, positions = pixels.cube.good_bands, pixels.positions(None, count, seed)
     if not good.any():
         return pixels, []
-    if not (thorough and pixels.cube.guess_nodata):
+    if summary is not None:
+        stored = pixels.stored_at(positions, job)
+    elif not (thorough and pixels.cube.guess_nodata):
         stored = pixels.stored_at(positions, job)
         summary = ValueSummary.of(Rows(Block(0, 1, 0, 1), stored[None], pixels.decoder, None), good)
     else:
@@ -157,28 +160,30 @@ def nodata_suspects(
             common = counts[at] >= max(3, 0.6 * _SHARE * len(values)) and known.any()
             if common and (np.ptp(spectrum[known]) or spectrum[known][0] not in flats):
                 found.append(NoDataSpectrum(bands[known], spectrum[known]))
-    rest = values[np.isfinite(values) & (values != summary.low) & (values != summary.high)]
-    if rest.size:
-        ends = (end for end in (summary.low, summary.high) if np.isfinite(end))
-        found += [
-            end
-            for end in ends
-            if _is_far(
-                end,
-                rest.min(),
-                rest.max(),
-                _VERY_FAR if rare and not _is_conventional(end) else _FAR,
-            )
-        ]
+    rest = _range_without(values, summary.low, summary.high)
+    if rest is None:
+        return found
+    for end in (end for end in (summary.low, summary.high) if np.isfinite(end)):
+        if _is_far(end, *rest, _VERY_FAR if rare and not _is_conventional(end) else _FAR):
+            found.append(end)
+    if rare or any(isinstance(each, float) for each in found):
+        return found
     # A second mark on the same side lies between the first and the data.
-    if rest.size and not rare and not any(isinstance(each, float) for each in found):
-        inner = rest[(rest != rest.min()) & (rest != rest.max())]
-        for end, next_end in (
-            ((summary.low, rest.min()), (summary.high, rest.max())) if inner.size else ()
-        ):
-            if _is_far(next_end, inner.min(), inner.max(), _FAR):
-                found += [float(end), float(next_end)]
+    inner = _range_without(values, *rest)
+    for end, next_end in zip((summary.low, summary.high), rest, strict=True):
+        if inner and _is_far(next_end, *inner, _FAR):
+            found += [float(end), next_end]
     return found
+
+
+def _range_without(values: Array, low: float, high: float) -> tuple[float, float] | None:
+    """Return the least and the greatest of the known values other than two, if there are any."""
+    # Only the few spectra that reach one of the two need be looked into.
+    least, greatest = (each.reduce(values, axis=1, initial=np.nan) for each in (np.fmin, np.fmax))
+    between = (least > low) & (greatest < high)
+    ends = np.concatenate([least[between], greatest[between], values[~between].ravel()])
+    ends = ends[np.isfinite(ends) & (ends != low) & (ends != high)]
+    return (float(ends.min()), float(ends.max())) if ends.size else None
 
 
 def _is_far(value: float, low: float, high: float, ranges: float) -> bool:

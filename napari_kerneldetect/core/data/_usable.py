@@ -32,7 +32,7 @@ def complete_spectra(spectra: Array, bands: Array, name: str) -> Array:
 
 def empty_bands(spectra: Array) -> Array:
     """Return the bands that were set to zero, in which no library could match the scene."""
-    empty = ~np.nan_to_num(spectra).any(axis=0)
+    empty = ~(np.abs(spectra) > 0).any(axis=0)
     return np.asarray(empty & ~empty.all())
 
 

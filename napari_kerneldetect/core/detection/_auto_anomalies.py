@@ -1,6 +1,6 @@
 """The automatic detector of anomalies: kernel RX on pixels, and on cells of 4 x 4 pixels.
 
-These constants are revision 1 of `auto`. Saved recipes depend on them, so others need a new one.
+Saved recipes depend on these constants, so a change to one needs a new revision of `auto`.
 """
 
 from collections.abc import Iterator

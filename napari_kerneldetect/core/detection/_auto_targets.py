@@ -1,6 +1,6 @@
 """The automatic detector of targets: two kernel matched filters, and a linear one for mixtures.
 
-These constants are revision 1 of `auto`. Saved recipes depend on them, so others need a new one.
+Saved recipes depend on these constants, so a change to one needs a new revision of `auto`.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,7 +11,7 @@ import numpy as np
 from .._types import Array
 from ..data import Moments, Pixels, Rows, require_variation
 from ..engine import LARGE_BATCH, Job
-from ..space import Unshader
+from ..space import PrincipalSpace, Projection, Unshader
 from ._maps import MapScorer, Neighbours, softplus, with_margins
 from ._matched_filters import KernelBackground, KernelFilters, LinearFilters, whitener
 from ._settings import Settings
@@ -20,6 +20,9 @@ from ._settings import Settings
 _UNSHADING = 0.75
 # The whitening, the ridge and the landmarks of the two kernel filters.
 _SHARP, _BROAD = (2e-4, 1e-2, 256), (1e-2, 1.0, 64)
+# From revision 2, the background's landmarks lie in so many principal components. On the benchmark
+# scenes that finds as much as all the components do, and 24 find a little less.
+_COMPONENTS = 32
 # The share of the scene that is most like the target may be the target, and is no background.
 _TRIM = 0.01
 # The weights of the sharp filter, the broad one and the mixtures, for a rare target and a common.
@@ -43,6 +46,7 @@ class AutoTargets(MapScorer):
     """Scores k targets at once. `weights` is ``(k, 3)``, and the other arrays ``(k,)``."""
 
     unshader: Unshader
+    projection: Projection
     sharp: KernelFilters
     broad: KernelFilters
     linear: LinearFilters
@@ -59,14 +63,14 @@ class AutoTargets(MapScorer):
 
     def _responses(self, rows: Rows) -> Array:
         """Return each filter's ``(rows, k, 4, cols)`` response to a block."""
-        values = np.full((np.prod(rows.shape), 4, len(self.unit)), np.nan, np.float32)
+        values = np.full((4, np.prod(rows.shape), len(self.unit)), np.nan, np.float32)
         with np.errstate(all="ignore"):
             for part, spectra, valid in rows.batches(LARGE_BATCH):
-                plain = self.unshader(spectra)
-                found = self.sharp(plain), self.broad(plain), *self.linear(spectra)
-                values[part][valid] = np.stack(found, axis=1)
+                projected = self.projection(self.unshader(spectra))
+                found = self.sharp(projected), self.broad(projected), *self.linear(spectra)
+                values[:, part][:, slice(None) if valid.all() else valid] = found
         # Each map's rows are made contiguous here, on the worker's thread.
-        return np.ascontiguousarray(values.reshape(*rows.shape, 4, -1).transpose(0, 3, 2, 1))
+        return np.ascontiguousarray(values.reshape(4, *rows.shape, -1).transpose(1, 3, 0, 2))
 
     def _combined(self, responses: Array) -> Array:
         valid = np.asarray(np.isfinite(responses[:, 0]).all(axis=1))
@@ -111,22 +115,28 @@ class TargetBackground:
     """What `AutoTargets` learns from the background alone."""
 
     def __init__(self, settings: Settings, samples: Array, false_alarms: Array, job: Job) -> None:
-        require_variation(Moments.of(samples))
+        moments = require_variation(Moments.of(samples))
         self.settings, self.samples, self.false_alarms = settings, samples, false_alarms
         self.unshader = Unshader.fit(samples, _UNSHADING)
-        plain, rejected = self.unshader(samples), self.unshader(false_alarms)
+        unshaded = self.unshader(samples)
+        rank = _COMPONENTS if settings.revision > 1 else samples.shape[1]
+        self.space = PrincipalSpace.fit(unshaded, rank)
+        own, rejected = self.space.components(unshaded), self._components(false_alarms)
         self.sharp, self.broad = job.map(
-            lambda options: KernelBackground(plain, rejected, *options, settings.seed),
+            lambda options: KernelBackground(self.space, own, rejected, *options, settings.seed),
             (_SHARP, _BROAD),
         )
-        self.whitener = whitener(samples).triangular()[0]
+        self.whitener = whitener(moments).triangular()[0]
+
+    def _components(self, spectra: Array) -> Array:
+        return self.space.components(self.unshader(spectra))
 
     def scorer(self, targets: Sequence[Array], job: Job, weights: Array | None) -> AutoTargets:
         """Fit k targets, each ``(n, bands)``. Without ``(k, 3)`` `weights`, choose them."""
-        settings, plain = self.settings, [self.unshader(target) for target in targets]
+        settings, sought = self.settings, [self._components(target) for target in targets]
         trim, means = 0 if settings.drawn else _TRIM, np.array([t.mean(axis=0) for t in targets])
-        sharp, sharp_scores = self.sharp.filters(plain, trim, job.part(0, 0.8))
-        broad, broad_scores = self.broad.filters(plain, trim, job.part(0.8, 1))
+        sharp, sharp_scores = self.sharp.filters(sought, trim, job.part(0, 0.8))
+        broad, broad_scores = self.broad.filters(sought, trim, job.part(0.8, 1))
         precision = self.unshader.gains.dtype.type
         linear = LinearFilters.fit(self.whitener, means, self.false_alarms, precision)
         along, rest = linear(self.samples)
@@ -140,6 +150,9 @@ class TargetBackground:
         zero, high = np.nanquantile(others, (0.5, 0.97), axis=0)
         unit = np.minimum(_LEAST_UNIT + _TAILS * (high - zero), _LARGEST_UNIT)
         full = min(settings.fill or 1, _FULL_FILL)
+        # Both filters take the same samples of the targets and the false alarms as landmarks.
+        projection = self.space.spanning(sharp.landmarks)
+        filters = sharp.after(projection), broad.after(projection), linear
         return AutoTargets(
-            self.unshader, sharp, broad, linear, weights, deviation, zero, unit, full
+            self.unshader, projection, *filters, weights, deviation, zero, unit, full
         )

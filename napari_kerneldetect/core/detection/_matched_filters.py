@@ -1,7 +1,7 @@
 """Matched filters for many targets, which share what was learned of one background."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,10 +12,12 @@ from ..data import Moments, sample_indices
 from ..engine import Job
 from ..space import (
     InverseMultiquadric,
+    PrincipalSpace,
+    Projection,
     Scaler,
     against,
     choose_landmarks,
-    fit_scaler,
+    distance_unit,
     representable,
     soft_whitening,
     squared_norms,
@@ -36,9 +38,12 @@ _JITTER = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class KernelFilters:
-    """A kernel matched filter for each of k targets: 0 on the background, 1 on the target."""
+    """A kernel matched filter for each of k targets: 0 on the background, 1 on the target.
 
-    scaler: Scaler
+    It takes coordinates in a `PrincipalSpace`, which the `gains` put on the landmarks' scale.
+    """
+
+    gains: Array
     landmarks: Array
     weights: Array
     bias: Array
@@ -50,16 +55,27 @@ class KernelFilters:
     def _kernel_values(self) -> Callable[[Array], Array]:
         return against(_KERNEL, self.landmarks)
 
-    def __call__(self, spectra: Array) -> Array:
-        """Return the ``(n, k)`` scores of ``(n, bands)`` spectra."""
-        return np.asarray(self._kernel_values(self.scaler(spectra)) @ self.weights + self.bias)
+    def __call__(self, coordinates: Array) -> Array:
+        """Return the ``(n, k)`` scores of ``(n, coordinates)`` spectra."""
+        return np.asarray(self._kernel_values(coordinates * self.gains) @ self.weights + self.bias)
+
+    def after(self, projection: Projection) -> "KernelFilters":
+        """Return the same filters for the coordinates of a projection that spans the landmarks."""
+        along = (self.landmarks @ projection.axes).astype(self.landmarks.dtype)
+        # Every direction beyond the leading components has the gain of the last.
+        gains = np.append(self.gains[: along.shape[1]], self.gains[-1])
+        return replace(self, gains=gains, landmarks=np.pad(along, ((0, 0), (0, 1))))
 
 
 class KernelBackground:
-    """The part of the kernel matched filter that does not depend on the target."""
+    """The part of the kernel matched filter that does not depend on the target.
+
+    All spectra are given as their components in the `space`.
+    """
 
     def __init__(
         self,
+        space: PrincipalSpace,
         samples: Array,
         false_alarms: Array,
         whitening: float,
@@ -67,10 +83,13 @@ class KernelBackground:
         landmarks: int,
         seed: int,
     ) -> None:
-        scaler = fit_scaler(samples, "bands", whitening, centre=True)
-        self.scaler = scaler.triangular()[0].astype(samples.dtype.type)
-        self.scaled, self.rejected = self.scaler(samples), self.scaler(false_alarms)
+        gains = (space.variances + whitening * space.variances.sum()) ** -0.5
+        unit = distance_unit(samples, lambda some: some * gains)
+        self.gains = (gains / np.sqrt(unit)).astype(samples.dtype)
+        self.scaled, self.rejected = samples * self.gains, false_alarms * self.gains
         own = choose_landmarks(self.scaled, landmarks, "random", seed)
+        # What sets a background sample apart beyond the leading components is mostly its noise.
+        own[:, space.rank :] = 0
         marked = self.rejected[sample_indices(len(self.rejected), _FALSE_ALARM_LANDMARKS, seed)]
         self.landmarks, self.seed = np.vstack([own, marked]), seed
         self.values = _KERNEL(self.scaled, self.landmarks).astype(float)
@@ -83,7 +102,7 @@ class KernelBackground:
     def filters(
         self, targets: Sequence[Array], trim: float, job: Job
     ) -> tuple[KernelFilters, Array]:
-        """Return the filters for some ``(n, bands)`` targets, and the samples' scores.
+        """Return the filters for some ``(n, components)`` targets, and the samples' scores.
 
         The share `trim` of the samples that is most like a target is not its background.
         """
@@ -98,10 +117,10 @@ class KernelBackground:
             at += len(own)
         bias = np.array([part[2] for part in parts], landmarks.dtype)
         scores = np.column_stack([part[3] for part in parts])
-        return KernelFilters(self.scaler, landmarks, weights, bias), scores
+        return KernelFilters(self.gains, landmarks, weights, bias), scores
 
     def _fit(self, target: Array, trim: float) -> tuple[Array, Array, float, Array]:
-        scaled = self.scaler(target[sample_indices(len(target), _MAX_TARGETS, self.seed)])
+        scaled = target[sample_indices(len(target), _MAX_TARGETS, self.seed)] * self.gains
         own = scaled[sample_indices(len(scaled), _TARGET_LANDMARKS, self.seed)]
         landmarks = np.vstack([self.landmarks, own])
         values = _KERNEL(self.scaled, own).astype(float)
@@ -135,10 +154,9 @@ def _gram(landmarks: Array) -> Array:
     return _KERNEL(exact, exact) + _JITTER * np.eye(len(exact))
 
 
-def whitener(samples: Array) -> Scaler:
-    """Return the map that gives ``(n, bands)`` samples unit variance in every direction."""
-    moments = Moments.of(samples)
-    gains, plenty = 1 / moments.spread, len(samples) > 5 * samples.shape[1]
+def whitener(moments: Moments) -> Scaler:
+    """Return the map that gives some samples unit variance in every direction."""
+    gains, plenty = 1 / moments.spread, moments.count > 5 * len(moments.mean)
     softly = soft_whitening(moments.covariance * np.outer(gains, gains), 1e-8 if plenty else 1e-4)
     return Scaler(representable(moments.mean, moments.spread), gains[:, None] * softly)
 

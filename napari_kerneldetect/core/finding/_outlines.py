@@ -1,6 +1,7 @@
 """Improving outlines: a large object is made whole, and touching ones are parted."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -17,7 +18,7 @@ _MAX_COMPLETED = 200
 _LEVELS = 0.8 ** np.arange(10)
 # An outline may hold this many times the pixels that it started from. Beyond, it has leaked.
 _MAX_GROWTH = 12
-# The levels of a small object are tried together, up to this many pixels in all.
+# Small objects, and the levels of one, are worked on together, up to this many pixels in all.
 _STACK_PIXELS = 1 << 20
 # Two lobes are two objects if the neck between them is narrower than this share of the smaller.
 _NECK = 0.8
@@ -26,6 +27,8 @@ _NECK = 0.8
 _FILLED, _LONGEST = 0.88, 3.5
 # In pixels. A smaller lobe has no shape, and a larger region's distances would take too long.
 _SMALLEST_LOBE, _LARGEST_BOX = 9, 1 << 20
+# Regions that share an image lie so many pixels apart, which is as far as their blur reaches.
+_GAP = 3
 # An edge is measured over this many pixels to each side, since the scores are blurred by one.
 _BLUR = 2
 # Pixels touch by their sides, and not by their corners.
@@ -158,20 +161,29 @@ def split_touching(regions: Regions) -> Regions:
     _, along, across = regions.ellipses()
     # A round, filled region is one object, and most are that.
     single = (_filling(regions.area, along, across) > 0.97) & (along < 1.3 * across)
+    _, sizes = regions.boxes()
+    # What covers much of the image and runs out of it is the ground, whose necks mean nothing.
+    ground = (sizes == regions.shape).any(axis=1) & (regions.area > 0.3 * np.prod(regions.shape))
+    tried = (regions.area >= _LARGE) & ~single & ~ground & (sizes.prod(axis=1) <= _LARGEST_BOX)
     owners, count = regions.owners, len(regions)
-    for at in np.flatnonzero((regions.area >= _LARGE) & ~single).tolist():
-        span = regions.span(at)
-        # What covers much of the image and runs out of it is the ground, whose necks mean nothing.
-        sides = np.ptp(np.divmod(regions.pixels[span], regions.shape[1]), axis=1) + 1
-        if (sides == regions.shape).any() and regions.area[at] > 0.3 * np.prod(regions.shape):
-            continue
-        lobes = _lobes(*np.divmod(regions.pixels[span], regions.shape[1]))
-        if lobes is not None:
-            owners[span] = count + lobes
-            count += int(lobes.max()) + 1
+    places = replace(regions, values=np.arange(len(owners)))
+    for group in _of_like_size(np.flatnonzero(tried), sizes):
+        chosen = places.select(group)
+        lobes = _lobes(chosen)
+        owners[chosen.values[lobes >= 0]] = count + lobes[lobes >= 0]
+        count += int(lobes.max()) + 1
     if count == len(regions):
         return regions
     return Regions.of(regions.shape, regions.pixels, regions.values, owners)
+
+
+def _of_like_size(which: Array, sizes: Array) -> Iterator[Array]:
+    """Yield groups of regions whose boxes make a small image, one below the other."""
+    widths = np.log2(sizes[which, 1] + 2 * _GAP).astype(int)
+    for width in np.unique(widths):
+        alike = which[widths == width]
+        images = np.cumsum(sizes[alike, 0] + _GAP) * 2 ** (width + 1) // _STACK_PIXELS
+        yield from np.split(alike, np.flatnonzero(np.diff(images)) + 1)
 
 
 def _filling(area: Array, along: Array, across: Array) -> Array:
@@ -179,21 +191,26 @@ def _filling(area: Array, along: Array, across: Array) -> Array:
     return np.asarray(area / (4 * np.pi * along * across))
 
 
-def _lobes(rows: Array, cols: Array) -> Array | None:
-    """Return the lobe of each of a region's pixels, or None if it is not made of compact ones."""
+def _lobes(regions: Regions) -> Array:
+    """Return each pixel's lobe, or -1 throughout a region that is not made of compact ones."""
     from scipy.ndimage import distance_transform_edt, gaussian_filter
 
-    rows, cols = rows - rows.min() + 1, cols - cols.min() + 1
-    if rows.max() * cols.max() > _LARGEST_BOX:
-        return None
-    inside = np.zeros((rows.max() + 2, cols.max() + 2), bool)
+    # In one image the regions share the cost of each call, which far exceeds that of their pixels.
+    (corners, sizes), owners = regions.boxes(), regions.owners
+    bottoms = np.cumsum(sizes[:, 0] + _GAP)
+    rows, cols = np.divmod(regions.pixels, regions.shape[1])
+    rows += (bottoms - sizes[:, 0] - corners[:, 0])[owners]
+    cols += _GAP - corners[owners, 1]
+    inside = np.zeros((bottoms[-1] + _GAP, sizes[:, 1].max() + 2 * _GAP), bool)
     inside[rows, cols] = True
     # The blur removes the ridges that a square grid puts into the distances.
-    depth = inside * gaussian_filter(distance_transform_edt(inside), 0.7)
+    depth = inside * gaussian_filter(distance_transform_edt(inside), 0.7, radius=_GAP)
     lobes = peak_regions(depth, 0, _NECK, 0)
     _, along, across = lobes.ellipses()
     compact = (_filling(lobes.area, along, across) > _FILLED) & (along < _LONGEST * across)
     compact &= lobes.area >= _SMALLEST_LOBE
-    if compact.sum() < 2 or lobes.area[compact].sum() < 0.9 * len(rows):
-        return None
-    return np.asarray(lobes.labels(np.arange(len(lobes)))[rows, cols])
+    region = np.searchsorted(bottoms, lobes.pixels[lobes.starts] // inside.shape[1], "right")
+    count = np.bincount(region, compact, len(regions))
+    area = np.bincount(region, compact * lobes.area, len(regions))
+    split = (count >= 2) & (area >= 0.9 * regions.area)
+    return np.where(split[owners], lobes.labels(np.arange(len(lobes)))[rows, cols], -1)

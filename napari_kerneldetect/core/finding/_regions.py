@@ -91,6 +91,12 @@ class Regions:
         image.ravel()[self.pixels] = np.repeat(numbers, self.area)
         return image
 
+    def boxes(self) -> tuple[Array, Array]:
+        """Return the ``(n, 2)`` first row and column of each region, and its height and width."""
+        places = np.column_stack(np.divmod(self.pixels, self.shape[1]))
+        corners = np.minimum.reduceat(places, self.starts)
+        return corners, np.maximum.reduceat(places, self.starts) - corners + 1
+
     def second_moments(self) -> tuple[Array, Array, Array, Array]:
         """Return the ``(n, 2)`` centres, the variances down and across, and their covariance."""
         rows, cols = (part.astype(float) for part in np.divmod(self.pixels, self.shape[1]))

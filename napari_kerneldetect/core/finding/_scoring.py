@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -90,13 +90,13 @@ class Search:
         """Return what a score map is of, or None for anomalies."""
         return self.materials[at] if self.materials else None
 
-    def learn_scene(self) -> None:
-        """Work out now what the materials' filters and the candidates' features will need."""
+    def learn(self, part: Literal["filters", "ground"]) -> None:
+        """Work out now a part of each `BandSet` that the materials of `auto` will need."""
         for at, band_set in enumerate(self.band_sets):
             stop_if_unwanted()
             material = self.material(at)
             if self.settings.automatic and material and not material.gas:
-                _ = band_set.filters, band_set.ground
+                getattr(band_set, part)
 
     def _scorer(self, at: int, job: Job) -> PixelScorer | MapScorer:
         """Fit the detector of a material that does not share `auto`'s filters with others."""

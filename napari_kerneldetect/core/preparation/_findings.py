@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Array
-from ..data import Cube, Decoder, Pixels, ScreeningRecord, describe_bands
+from ..data import Cube, Decoder, Pixels, ScreeningRecord, ValueSummary, describe_bands
 from ..engine import Box, lazy_map
 from ._pixel_checks import PixelChecks
 from ._predictor import MAX_GAPS
@@ -79,6 +79,7 @@ def build_screening(
     blanks: list[str],
     on: tuple[str, ...],
     spared: bool,
+    summary: ValueSummary,
 ) -> Screening:
     """Turn the measurements into findings, and into a cube with the repairs that are `on`.
 
@@ -172,11 +173,12 @@ def build_screening(
         ):
             changes["ceiling"], saturated = ceiling, findings[-1].pixels
     nodata = next((each.pixels for each in findings if each.kind == "no-data"), None)
+    unchanged = not (changes or pixels.blanks or pixels.marks) and (good == cube.good_bands).all()
     cube = replace(
         cube,
         good_bands=good,
         guess_nodata=cube.guess_nodata and "no-data" in on,
-        _screened=ScreeningRecord(on, saturated, nodata, spared),
+        _screened=ScreeningRecord(on, saturated, nodata, spared, summary if unchanged else None),
     )
     if repairs is not None and changes:
         mend = Repairs(pixels.decoder, used, repairs.predictor, **changes)

@@ -52,9 +52,7 @@ def _check_block(found: Survey, good: Array, rows: Rows) -> tuple[ValueSummary, 
     gaps = np.isnan(values)
     missing = count_in_pixels(gaps).astype(np.int32)
     zeros = np.zeros(rows.shape, "f4")
-    lines = Stripes(
-        np.ones_like(values[:, 0]), np.zeros_like(values[:, 0]), np.zeros(len(values), bool)
-    )
+    lines = Stripes.none(len(values), values.shape[2])
     if repairs is None:
         return ValueSummary.of(rows, good), PixelChecks(
             missing, zeros, zeros, zeros, zeros > 0, *lines

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._types import Array
 from ..data import Moments, principal_axes, sample_indices
-from ..engine import BATCH_PIXELS, batches
+from ..engine import LARGE_BATCH, Job, batches
 
 # Dozens of pixels for each band, which a steady inverse covariance needs.
 _FIT_PIXELS = 12_000
@@ -19,6 +19,11 @@ _SPIKE_BANDS = 20
 _SPIKE, _ALONE = 8.0, 4.0
 # At most so many spikes are sought in one pixel.
 _ROUNDS = 12
+# Spikes are first sought by predicting so many bands together from those within these margins.
+# A margin is enough if the errors are at most so many times those of the full prediction.
+_GROUP, _MARGINS, _LARGER_ERROR = 24, (4, 16), 1.3
+# The two errors then differ by a deviation of at most 0.83, and this is three below a spike.
+_SUSPECT = 5.5
 
 
 def count_in_pixels(mask: Array) -> Array:
@@ -41,9 +46,9 @@ class Predictor:
     precision: Array
 
     @classmethod
-    def fit(cls, spectra: Array) -> "Predictor":
+    def fit(cls, spectra: Array, job: Job | None = None) -> "Predictor":
         """Learn from ``(n, bands)`` spectra with no gaps."""
-        moments = Moments.of(spectra[sample_indices(len(spectra), _FIT_PIXELS, 0)])
+        moments = Moments.of(spectra[sample_indices(len(spectra), _FIT_PIXELS, 0)], job=job)
         spread, bands = moments.spread, spectra.shape[1]
         values, vectors = principal_axes(moments.covariance / np.outer(spread, spread))
         # Few samples, or bands that were interpolated from others, would leave directions with
@@ -68,6 +73,42 @@ class Predictor:
     def _to_errors(self) -> Array:
         return np.asarray(self.precision / self.spread[:, None] / np.sqrt(np.diag(self.precision)))
 
+    @cached_property
+    def _to_rough_errors(self) -> list[tuple[slice, Array]]:
+        """For each group of bands, those near it and the matrix that gives its errors from them."""
+        correlation, bands, groups = np.linalg.inv(self.precision), len(self.mean), []
+        for group in batches(bands, _GROUP):
+            full = np.diag(self.precision)[group]
+            for margin in (*_MARGINS, bands):
+                near = slice(max(group.start - margin, 0), group.stop + margin)
+                own = slice(group.start - near.start, group.stop - near.start)
+                precision = np.linalg.inv(correlation[near, near])
+                if (full <= _LARGER_ERROR**2 * np.diag(precision)[own]).all():
+                    break
+            scale = np.sqrt(full) / np.diag(precision)[own]
+            groups.append((near, scale[:, None] * precision[own] / self.spread[near]))
+        return groups
+
+    def _suspects(self, spectra: Array) -> Array:
+        """Return the indices of the spectra in which some band's error is that of a spike.
+
+        Nearby bands predict almost as well as all do, for a fraction of the arithmetic. So only
+        the spectra that are odd by those get the full prediction.
+        """
+        groups = [(near, matrix.astype(spectra.dtype)) for near, matrix in self._to_rough_errors]
+        shifts = [(matrix @ self.mean[near, None]).astype(spectra.dtype) for near, matrix in groups]
+        suspects = [np.empty(0, int)]
+        for part in batches(len(spectra), LARGE_BATCH):
+            largest = []
+            for (near, matrix), shift in zip(groups, shifts, strict=True):
+                # Bands down and pixels across: reducing along a short last axis is far slower.
+                errors = matrix @ spectra[part, near].T
+                errors -= shift
+                largest.append(np.abs(errors, out=errors).max(axis=0))
+            rows = part.start + np.flatnonzero(np.max(largest, axis=0) > _SUSPECT)
+            suspects.append(rows[(np.abs(self.errors(spectra[rows])) > _SPIKE).any(axis=1)])
+        return np.concatenate(suspects)
+
     def supply(self, spectra: Array, gaps: Array) -> None:
         """Replace the values in a mask of `gaps` by their prediction from the rest, in place."""
         counts = count_in_pixels(gaps)
@@ -89,12 +130,7 @@ class Predictor:
         found, bands = np.zeros(spectra.shape, bool), spectra.shape[1]
         if bands < _SPIKE_BANDS:
             return found
-        suspects = [np.empty(0, int)]
-        for part in batches(len(spectra), 2 * BATCH_PIXELS):
-            errors = self.errors(spectra[part])
-            large = np.flatnonzero(np.abs(errors, out=errors) > _SPIKE)
-            suspects.append(part.start + large // bands)
-        rows = np.unique(np.concatenate(suspects))
+        rows = self._suspects(spectra)
         work = spectra[rows]
         errors = np.abs(self.errors(spectra[rows]))
         taken = gaps[rows]

@@ -171,9 +171,8 @@ def _find_damage(
         # The second round needs the room that these take.
         checks, some = PixelChecks(*[np.empty(0)] * len(checks)), source
     spared = any(kept for _, kept in (*some.areas, *source.areas))
-    return build_screening(
-        replace(source, blanks=some.blanks, marks=some.marks), found, checks, blanks, on, spared
-    )
+    source = replace(source, blanks=some.blanks, marks=some.marks)
+    return build_screening(source, found, checks, blanks, on, spared, summary)
 
 
 def _survey_rows(rows: Array, row_size: int) -> list[slice]:

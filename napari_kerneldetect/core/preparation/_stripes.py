@@ -5,7 +5,7 @@ of its line, and a Wiener filter parts it from what the line really shows. Array
 shape ``(lines, pixels along each, bands)``, with a ``(lines, pixels)`` mask of those with data.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +30,8 @@ _WIDESPREAD = 0.3
 _STRONGEST = 0.3
 # Expected of a stripe, as a share of the signal, until some have been seen.
 _USUAL_SIZE = 0.03
+# So is this share of gain in it. The rest is offset, and a half is never far from either.
+_USUAL_GAIN = 0.5
 # Of the line means' leading axes, those with this correlation from line to line are the scene's.
 _FIELDS, _GRADUAL = 8, 0.6
 
@@ -40,6 +42,12 @@ class Stripes(NamedTuple):
     gain: Array
     offset: Array
     plain: Array
+
+    @classmethod
+    def none(cls, lines: int, bands: int) -> "Stripes":
+        """Return what changes no line."""
+        gain = np.ones((lines, bands), np.float32)
+        return cls(gain, np.zeros_like(gain), np.zeros(lines, bool))
 
     def mend(self, lines: Array) -> Array:
         """Return the lines without their stripes."""
@@ -97,6 +105,25 @@ def _with_fields(values: Array, vectors: Array, means: Array) -> tuple[Array, Ar
     return np.maximum(more, values.min()), vectors
 
 
+def _as_gain(errors: Array, means: Array) -> Array:
+    """Return the errors of gain that would shift lines' means so. Dark bands tell of none."""
+    return np.asarray(errors * means / (means**2 + 0.01))
+
+
+def _gain_share(lines: Array, kept: Array, means: Array, errors: Array, whitener: Array) -> float:
+    """Return the share of the lines' errors that grows with a pixel's brightness, as gain does."""
+    bands = lines.shape[2]
+    slopes = _as_gain(errors, means).astype(lines.dtype)
+    quiet = whitener[:, bands // 2 :].astype(lines.dtype)
+    sums = np.zeros(2)
+    for part in batches(len(lines), max(LARGE_BATCH // lines.shape[1], 1)):
+        spread = (lines[part] - means[part, None].astype(lines.dtype)) * kept[part, :, None]
+        found = spread.reshape(-1, bands) @ quiet
+        expected = (spread * slopes[part, None]).reshape(-1, bands) @ quiet
+        sums += np.vdot(found, expected), np.vdot(expected, expected)
+    return float(np.clip(sums[0] / max(sums[1], 1e-30), 0, 1))
+
+
 @dataclass(frozen=True, eq=False)
 class StripeModel:
     """What tells a line's error from its content. Values are divided by `level` first."""
@@ -110,7 +137,7 @@ class StripeModel:
     usual_surprise: float
     usual: float
     usual_curve: float
-    gain_share: float = 1.0
+    gain_share: float
 
     @classmethod
     def fit(cls, lines: Array, valid: Array, *, for_others: bool) -> "StripeModel | None":
@@ -150,34 +177,21 @@ class StripeModel:
             variance = ((damped @ wiener) ** 2).mean(axis=0) + variance * (1 - np.diag(wiener))
         curve = np.median((_smooth(offsets @ wiener) ** 2).sum(axis=1))
         stripes = np.diag(variance if seen else np.full(bands, _USUAL_SIZE**2))
-        plain = np.linalg.inv(scene + stripes)
-        # A road may be of one of the scene's rare materials, which a mean of lines never shows.
-        rare = np.linalg.inv(scene + stripes + _outlier_scatter(lines, valid, means, whitener))
+        plain = rare = np.linalg.inv(scene + stripes)
+        if np.median(strength) > _FAINT:
+            # A road may be of one of the scene's rare materials, which a mean of lines never shows.
+            rare = np.linalg.inv(scene + stripes + _outlier_scatter(lines, valid, means, whitener))
         surprise = float(np.median(np.einsum("lb,lb->l", offsets @ (plain - rare), offsets)))
         usual = float(np.median(strength)), float(curve)
-        model = cls(
-            level, centre, whitener, plain @ stripes, rare @ stripes, plain - rare, surprise, *usual
-        )
-        # An error of gain grows with a pixel's brightness, and one of offset does not.
-        slopes = model._as_gain(offsets @ wiener, means).astype(lines.dtype)
-        quiet, sums = whitener[:, bands // 2 :].astype(lines.dtype), np.zeros(2)
-        for part in batches(len(lines), max(LARGE_BATCH // lines.shape[1], 1)):
-            spread = (lines[part] - means[part, None].astype(lines.dtype)) * kept[part, :, None]
-            found, expected = (
-                v.reshape(-1, bands) @ quiet for v in (spread, spread * slopes[part, None])
-            )
-            sums += np.vdot(found, expected), np.vdot(expected, expected)
-        share = sums[0] / max(sums[1], 1e-30)
-        return replace(model, gain_share=float(np.clip(share, 0, 1)))
+        share = _gain_share(lines, kept, means, offsets @ wiener, whitener) if seen else _USUAL_GAIN
+        filters = plain @ stripes, rare @ stripes, plain - rare
+        return cls(level, centre, whitener, *filters, surprise, *usual, share)
 
     def _errors(self, offsets: Array) -> Array:
         """Return the stripes' part of the lines' ``(lines, bands)`` offsets from the centre."""
         surprise = np.einsum("lb,lb->l", offsets @ self.surprise, offsets)
         odd = (surprise > 2 * self.usual_surprise + 10) & (self.usual > _FAINT)
         return np.where(odd[:, None], offsets @ self.cautious, offsets @ self.wiener)
-
-    def _as_gain(self, errors: Array, means: Array) -> Array:
-        return np.asarray(errors * means / (means**2 + 0.01))
 
     def __call__(self, lines: Array, valid: Array, striped: Array | None = None) -> Stripes:
         """Return what mends each line. A second round is told which the first found `striped`."""
@@ -189,9 +203,11 @@ class StripeModel:
             kept = _without_outliers(some, valid[unsure], self.whitener / self.level[:, None])
             means[unsure] = _means(some, kept).astype(float) / self.level
         offsets = means - self.centre
-        errors = self._errors(offsets) if striped is None else offsets @ self.wiener
         strength = _strength(offsets, self.whitener)
         mended = (strength > _FAINT) & (valid.sum(axis=1) >= _SHORTEST)
+        if not mended.any():
+            return Stripes.none(*offsets.shape)
+        errors = self._errors(offsets) if striped is None else offsets @ self.wiener
         # A line that stands out from the others could be a road, and must look like a fault.
         # Where all lines are striped, the road's is too, and `_errors` has allowed for it.
         doubtful = (strength > 4 * self.usual) & (self.usual <= _FAINT)
@@ -202,7 +218,7 @@ class StripeModel:
         expected = np.maximum(self.usual_curve, 0.25 * ((errors - curve) ** 2).sum(axis=1))
         errors -= curve * ((curve**2).sum(axis=1) > 2.5 * expected)[:, None]
         errors *= mended[:, None]
-        slope = (self.gain_share * self._as_gain(errors, means)).clip(-0.5, 0.5)
+        slope = (self.gain_share * _as_gain(errors, means)).clip(-0.5, 0.5)
         offset = (slope * means - errors) * self.level
         # Stripes that are in most lines harm a noisy scene too, although none exceeds its noise.
         plain = mended & ((strength > _PLAIN) | (self.usual > _WIDESPREAD))
@@ -265,7 +281,7 @@ def broad_gains(brightness: Array) -> Array | None:
 
     with np.errstate(all="ignore"):
         some = brightness[:, :: brightness.shape[1] // 512 + 1]
-        logs = np.log(np.where(some > 0, some, np.nan))
+        logs = np.ascontiguousarray(np.log(np.where(some > 0, some, np.nan)))
     steps = np.diff(logs, axis=0)
     if len(steps) < _SHORTEST or np.median(np.isfinite(steps).sum(axis=1)) < _SHORTEST:
         return None
@@ -284,10 +300,11 @@ def broad_gains(brightness: Array) -> Array | None:
 
 def _medians(values: Array) -> Array:
     """Return the median of each row's known values, or 0."""
-    gaps = np.isnan(values)
-    if not gaps.any():
-        return np.asarray(np.median(values, axis=1))
-    return np.asarray(np.nanmedian(np.where(gaps.all(axis=1, keepdims=True), 0, values), axis=1))
+    # Sorting puts the gaps last, and is several times as fast as NumPy's medians.
+    ordered, rows = np.sort(values, axis=1), np.arange(len(values))
+    count = np.count_nonzero(~np.isnan(values), axis=1)
+    middle = (ordered[rows, (count - 1) // 2] + ordered[rows, count // 2]) / 2
+    return np.where(count > 0, middle, 0)
 
 
 def _smooth(errors: Array) -> Array:

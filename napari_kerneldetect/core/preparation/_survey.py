@@ -115,9 +115,14 @@ def _learn_repairs(
     Damage spoils the model that is to find it, so the two improve in turn.
     """
     values = np.ascontiguousarray(values if bands.all() else values.compress(bands, axis=2))
-    stuck, offset = job.both(partial(_stuck_elements, values), partial(_offset_elements, values))
+    quick, offset = job.both(
+        lambda: (_stuck_elements(values), _clipping_levels(values)),
+        partial(_offset_elements, values, job),
+    )
+    stuck, ceiling = quick
     elements = stuck | offset
-    ceiling = _clipping_levels(np.where(elements, np.nan, values) if elements.any() else values)
+    if elements.any():
+        ceiling = _clipping_levels(np.where(elements, np.nan, values))
     gaps = np.isnan(values) | elements
     usable = count_in_pixels(gaps) <= max(MAX_GAPS * values.shape[2], 1)
     if usable.sum() < 2:
@@ -125,7 +130,7 @@ def _learn_repairs(
     # Most cubes have no gaps, and then need no copy.
     spectra = values.reshape(-1, values.shape[2])
     mended = _fill_roughly(values[usable], gaps[usable]) if gaps.any() else spectra
-    predictor, neighbours = Predictor.fit(mended), 2
+    predictor, neighbours = Predictor.fit(mended, job), 2
     for turn in range(4):
         predictor.supply(mended, gaps[usable])
         odd = np.zeros_like(gaps)
@@ -147,7 +152,7 @@ def _learn_repairs(
         if turn == 3 or (odd.mean() < 1e-5 and not gaps.any()):
             break
         gaps |= elements
-        before, predictor = predictor, Predictor.fit(result[np.isfinite(result).all(axis=2)])
+        before, predictor = predictor, Predictor.fit(result[np.isfinite(result).all(axis=2)], job)
         if (
             np.median(before.noise / predictor.noise) < 1.02
             and (before.noise / predictor.noise).max() < 1.3
@@ -193,7 +198,7 @@ def _stuck_elements(values: Array) -> Array:
     return np.asarray((stuck | flagged) & (length >= _FEWEST_ROWS))
 
 
-def _offset_elements(values: Array) -> Array:
+def _offset_elements(values: Array, job: Job) -> Array:
     """Return the elements whose level is far from that of the columns and the bands beside them."""
     from scipy.ndimage import median_filter
 
@@ -201,11 +206,13 @@ def _offset_elements(values: Array) -> Array:
         return np.zeros(values.shape[1:], bool)
     some = values[:: len(values) // 64 + 1]
     count = _count_in_elements(np.isfinite(some))
-    level = np.empty(count.shape, some.dtype)
+
+    def median(columns: slice) -> Array:
+        ordered = np.sort(some[:, columns], axis=0)
+        return np.asarray(np.take_along_axis(ordered, count[None, columns] // 2, 0)[0])
+
     # A few columns at a time stay in cache, and sort four times as fast.
-    for part in batches(len(level), 15):
-        ordered = np.sort(some[:, part], axis=0)
-        level[part] = np.take_along_axis(ordered, count[None, part] // 2, 0)[0]
+    level = np.vstack(list(job.map(median, batches(len(count), 45))))
     known = count >= _FEWEST_ROWS
     if not known.any(axis=0).all():
         return np.zeros(values.shape[1:], bool)
@@ -247,16 +254,20 @@ def _clipping_levels(values: Array) -> Array | None:
     """Return the level at which each band is clipped, or infinity; None if none is."""
     top = np.fmax.reduce(values, (0, 1))
     reached = values == top
-    below = np.fmax.reduce([np.fmax.reduce(np.where(row == top, np.nan, row)) for row in values])
     # A map projection repeats pixels, which are one measurement.
     hit = np.flatnonzero(reached.any(axis=2))
     sums = np.nansum(values.reshape(-1, len(top))[hit], axis=1, dtype=float)
     reached = reached.reshape(-1, len(top))[hit[distinct_pixels(sums)]]
     counts = reached.sum(axis=0)
-    clipped = (counts >= 6) & (counts > 4 * _count_in_bands(values == below))
     # Most sensors have one top for all bands, which a few of them reach only once.
     highest = top == np.nanmax(top)
-    if counts[highest].sum() >= 8 and reached[:, highest].any(axis=1).sum() >= 3:
+    shared = counts[highest].sum() >= 8 and reached[:, highest].any(axis=1).sum() >= 3
+    clipped = counts >= 6
+    if not (shared or clipped.any()):
+        return None
+    below = np.fmax.reduce([np.fmax.reduce(np.where(row == top, np.nan, row)) for row in values])
+    clipped &= counts > 4 * _count_in_bands(values == below)
+    if shared:
         nearest = np.nanmax(np.where(highest, below, top))
         clipped |= highest & (counts[highest].sum() > 4 * (values == nearest).sum())
     # A level that most pixels reach is the scene's own.

@@ -38,7 +38,10 @@ def background_for(
     if earlier and unchanged and _suits_samples(earlier, cube, preparation, marked):
         return earlier
     pixels, notes = preparation.apply(cube, marked, job.part(0, 0.8), max(settings.window or [1]))
-    learned = learn_background(settings, pixels, given, marked, job.part(0.8, 1), at_least)
+    # A screening from before this run may have seen another region, or values since edited.
+    screening = None if screening_of(cube) else screening_of(pixels.cube)
+    summary = screening.summary if screening else None
+    learned = learn_background(settings, pixels, given, marked, job.part(0.8, 1), at_least, summary)
     return replace(learned, notes=(*notes, *learned.notes), source=source)
 
 

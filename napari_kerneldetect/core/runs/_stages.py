@@ -14,6 +14,7 @@ from ..data import (
     Pixels,
     Selection,
     Spectra,
+    ValueSummary,
     are_pixels,
     complete_spectra,
     describe_bands,
@@ -47,6 +48,7 @@ def learn_background(
     marked: Sequence[Array],
     job: Job,
     at_least: int = 0,
+    summary: ValueSummary | None = None,
 ) -> Background:
     """Find undeclared no-data and sample the background, with `at_least` so many pixels."""
     if settings.window is not None:
@@ -55,7 +57,7 @@ def learn_background(
     count = max(settings.samples or (SAMPLES if settings.drawn else many), at_least)
     # The same draw serves the search for no-data and the scene's own background.
     pixels, notes = find_nodata(
-        pixels, job.part(0, 0.7), marked, max(count, _PILOT_SAMPLES), settings.seed
+        pixels, job.part(0, 0.7), marked, max(count, _PILOT_SAMPLES), settings.seed, summary=summary
     )
     given, job = given if settings.drawn else None, job.part(0.7, 1)
     found = Background.of(pixels, given, count, settings.seed, job, thin=bool(settings.samples))

@@ -10,6 +10,7 @@ from ._features import (
     centred,
     checked_gram,
     choose_landmarks,
+    distance_unit,
     fit_scaler,
     representable,
     soft_whitening,
@@ -25,11 +26,13 @@ from ._kernels import (
     squared_distances,
     squared_norms,
 )
+from ._projection import PrincipalSpace, Projection
 from ._shading import Unshader
 
 __all__ = [
     "KERNELS", "LANDMARK_METHODS", "RANK_TOLERANCE", "SCALINGS", "Background", "Gaussian",
-    "InverseMultiquadric", "Kernel", "KernelSpace", "Linear", "Polynomial", "Scaler", "Unshader",
-    "against", "centred", "checked_gram", "choose_landmarks", "fit_scaler", "representable",
-    "soft_whitening", "squared_distances", "squared_norms", "without_outliers",
+    "InverseMultiquadric", "Kernel", "KernelSpace", "Linear", "Polynomial", "PrincipalSpace",
+    "Projection", "Scaler", "Unshader", "against", "centred", "checked_gram", "choose_landmarks",
+    "distance_unit", "fit_scaler", "representable", "soft_whitening", "squared_distances",
+    "squared_norms", "without_outliers",
 ]  # fmt: skip

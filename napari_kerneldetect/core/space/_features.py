@@ -1,6 +1,7 @@
 """Feature spaces: rescaled spectra, and their coordinates in the span of landmarks."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -87,13 +88,13 @@ def fit_scaler(
     scaler = Scaler(origin if centre or whitening else np.zeros_like(origin), matrix)
     if scaling in ("max", "none"):
         return scaler
-    scaled = scaler(samples[sample_indices(len(samples), _MEDIAN_SAMPLES, 0)])
-    return scaler.shrunk(median_squared_distance(scaled) or median_spread(scaler(samples)))
+    return scaler.shrunk(distance_unit(samples, scaler))
 
 
-def median_spread(scaled: Array) -> float:
-    """Return the mean squared distance between rows: a stand-in when nearly all are alike."""
-    return float(2 * scaled.var(axis=0).sum())
+def distance_unit(samples: Array, scale: Callable[[Array], Array]) -> float:
+    """Return the median squared distance between scaled samples, or the mean if most are alike."""
+    some = scale(samples[sample_indices(len(samples), _MEDIAN_SAMPLES, 0)])
+    return median_squared_distance(some) or float(2 * scale(samples).var(axis=0).sum())
 
 
 def choose_landmarks(scaled: Array, count: int, method: str, seed: int) -> Array:

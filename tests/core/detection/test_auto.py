@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist, pdist
 from support import assert_same, landscape, yard
 
 from benchmarks import conditions
@@ -12,6 +13,7 @@ from benchmarks.protocols import ours
 from napari_kerneldetect import core, io
 from napari_kerneldetect.core.detection import _maps, _matched_filters
 from napari_kerneldetect.core.internal import Job, revise_recipe
+from napari_kerneldetect.core.space import PrincipalSpace
 
 
 def implanted(fill, size=1, **options):
@@ -23,24 +25,55 @@ def implanted(fill, size=1, **options):
     return cube, material, truth
 
 
-def test_a_bank_equals_the_dense_kernel_matched_filter():
+@pytest.mark.parametrize("rank", [3, 7, 9])
+def test_the_filters_equal_the_dense_kernel_matched_filter(rank):
     random = np.random.default_rng(0)
-    background, pixels = random.normal(size=(2, 60, 4))
-    targets = [random.normal(3, 1, (count, 4)) for count in (1, 3)]
-    learned = _matched_filters.KernelBackground(background, background[:0], 1e-2, 0.05, 60, 0)
-    found = learned.filters(targets, 0.05, Job())[0](pixels)
+    background, pixels = random.normal(size=(2, 60, 9)) @ random.normal(size=(9, 9))
+    targets = [random.normal(3, 1, (count, 9)) for count in (1, 3)]
+    space = PrincipalSpace.fit(background, rank)
+    components = space.components(background)
+    learned = _matched_filters.KernelBackground(space, components, pixels[:0], 1e-2, 0.05, 60, 0)
+    filters = learned.filters([space.components(target) for target in targets], 0.05, Job())[0]
+    projection = space.spanning(filters.landmarks)
+    found = filters.after(projection)(projection(pixels))
+
+    variances, axes = (part[..., ::-1] for part in np.linalg.eigh(np.corrcoef(background.T)))
+    variances[rank:] = variances[rank:].sum() / max(9 - rank, 1)
+    matrix = axes / np.sqrt(variances + 1e-2 * 9) / background.std(axis=0, ddof=1)[:, None]
+    matrix /= np.sqrt(np.median(pdist(background @ matrix, "sqeuclidean")))
     for at, target in enumerate(targets):
-        own, sought, scored = map(learned.scaler, (background, target, pixels))
-        landmarks, kernel = np.vstack([own, sought]), core.InverseMultiquadric(1)
-        basis = np.linalg.inv(np.linalg.cholesky(kernel(landmarks, landmarks))).T
-        features = [kernel(part, landmarks) @ basis for part in (own, sought, scored)]
+        own, sought, scored = (
+            (x - background.mean(0)) @ matrix for x in (background, target, pixels)
+        )
+        landmarks = np.vstack([own * (np.arange(9) < rank), sought])
+        gram, *values = (
+            (cdist(x, landmarks, "sqeuclidean") + 1) ** -0.5
+            for x in (landmarks, own, sought, scored)
+        )
+        basis = np.linalg.inv(np.linalg.cholesky(gram + 1e-6 * np.eye(len(gram)))).T
+        features = [part @ basis for part in values]
         kept = features[0][np.argsort(own @ sought.mean(0))[:-3]]
-        ridge = 0.05 * features[0].var(axis=0).sum() * np.eye(len(landmarks))
+        ridge = 0.05 * features[0][:, :60].var(axis=0).sum() * np.eye(len(landmarks))
         signature = features[1].mean(0) - kept.mean(0)
         weights = np.linalg.solve(np.cov(kept.T) + ridge, signature)
         assert_same(
-            found[:, at], (features[2] - kept.mean(0)) @ weights / (signature @ weights), 1e-3
+            found[:, at], (features[2] - kept.mean(0)) @ weights / (signature @ weights), 1e-5
         )
+
+
+@pytest.mark.parametrize("brightness", [1, 0.05, 20])
+def test_the_projection_keeps_the_distances_to_landmarks_in_float32(brightness):
+    cube, material = landscape(bands=100)
+    spectra = np.vstack([cube.reshape(-1, 100), brightness * material])
+    space = PrincipalSpace.fit(spectra[:5000], 32)
+    landmarks = space.components(spectra[[0, 1, -1]])
+    landmarks[:2, 32:] = 0
+    projection = space.spanning(landmarks)
+    found = projection(spectra)
+    assert (found.shape, found.dtype) == ((len(spectra), 34), "f4")
+    projected = np.pad(landmarks @ projection.axes, ((0, 0), (0, 1)))
+    exact = cdist(space.components(spectra), landmarks, "sqeuclidean")
+    assert_same(cdist(found, projected, "sqeuclidean"), exact, 1e-5)
 
 
 @pytest.mark.parametrize(("fill", "size"), [(1, 1), (1, 5), (0.1, 1), (0.1, 5)])
@@ -86,7 +119,7 @@ def test_its_choice_is_noted_without_a_warning_and_saved(tmp_path, targeted):
     assert result.notes[-1].startswith("auto relied on")
     io.write_recipe(tmp_path / "r.json", result.portable())
     saved = io.read_recipe(tmp_path / "r.json")
-    assert (saved.detector.revision, len(saved.detector.weights)) == (1, 2 + targeted)
+    assert (saved.detector.revision, len(saved.detector.weights)) == (2, 2 + targeted)
     np.testing.assert_array_equal(saved.run(cube).scores, scores)
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(result.model)).score(cube), scores)
     other = None if targeted else material
@@ -162,3 +195,12 @@ def test_a_stored_recipe_of_revision_1_repeats_its_scores(kind):
     recipe = io.read_recipe(stored / f"recipe-2-auto-{kind}.json")
     scores = core.find(cube, recipe).scores if kind == "materials" else recipe.run(cube).scores
     assert_same(scores[::3, ::3], np.load(stored / "auto-1-scores.npz")[kind], 2e-3)
+
+
+def test_a_stored_recipe_that_states_no_revision_keeps_its_scores():
+    stored, cube = Path(__file__).parents[2] / "io/stored", yard(bands=64)[0]
+    recipe = io.read_recipe(stored / "recipe-2-auto-unrun.json")
+    expected = np.load(stored / "recipe-2-auto-unrun-scores.npy")
+    assert_same(recipe.run(cube).scores[::2, ::2], expected, 2e-5)
+    latest = replace(recipe, detector="auto").run(cube).scores[::2, ::2]
+    assert np.abs(latest - expected).max() > 1e-3 * expected.max()

@@ -6,12 +6,17 @@ import numpy as np
 import pytest
 import tifffile
 from numpy.testing import assert_allclose, assert_array_equal
-from support import assert_same, scene
+from scipy import ndimage
+from support import assert_same, landscape, scene
 
 from benchmarks.scenes import load
 from napari_kerneldetect import core, io
-from napari_kerneldetect.core.data import _moments
+from napari_kerneldetect.core.data import ValueSummary, _moments
 from napari_kerneldetect.core.engine import _spill, times_lower
+from napari_kerneldetect.core.finding._outlines import split_touching
+from napari_kerneldetect.core.finding._regions import Regions
+from napari_kerneldetect.core.preparation import _screen
+from napari_kerneldetect.core.preparation._predictor import Predictor
 from napari_kerneldetect.core.runs import _preview
 from napari_kerneldetect.io.formats import _tiff_pages
 
@@ -33,7 +38,9 @@ def test_the_triangular_product(rng, dtype):
     [
         ("sandiego-1-58px", None, True),
         ("hydice-urban", None, True),
-        ("abu-urban-1", None, False),
+        ("abu-airport-4", None, True),
+        ("abu-urban-1", None, True),
+        ("sandiego-1-58px", "interpolated", False),
         ("sandiego-1-58px", "offset", False),
         ("sandiego-1-58px", "glint", False),
     ],
@@ -43,6 +50,9 @@ def test_sums_in_float32_keep_the_accuracy_or_are_not_used(
 ):
     cube, truth = load(scenes, name)
     cube = np.tile(cube, (3, 3, 1)) + (1e9 if fault == "offset" else 0.0)
+    if fault == "interpolated":
+        noise = np.random.default_rng(0).normal(0, 0.02, cube.shape[:2])
+        cube[..., 20] = (cube[..., 19] + cube[..., 21]) / 2 + noise
     if fault == "glint":
         cube[7, 11] = 5e5 * np.cos(np.arange(cube.shape[2]))
     undone, used = _moments._Shrinking.undone, []
@@ -97,3 +107,47 @@ def test_a_preview_starts_rough_and_ends_as_the_scores(monkeypatch, name):
     assert min(seen) > 0.9
     assert_array_equal(result.scores, recipe.run(cube).scores)
     assert_array_equal(preview.scores[1:, 1:], result.scores[3::3, 3::3])
+
+
+@pytest.mark.parametrize("name", ["abu-airport-4", "abu-urban-1", "hydice-urban"])
+def test_predicting_from_nearby_bands_first_misses_no_spike(scenes, rng, name):
+    spectra = load(scenes, name)[0].astype("f4")
+    spectra = spectra.reshape(-1, spectra.shape[2])
+    predictor, bands = Predictor.fit(spectra), np.arange(2000) % spectra.shape[1]
+    spectra[np.arange(2000), bands] += rng.choice([-12, 12], 2000) * predictor.noise[bands]
+    largest, suspects = np.abs(predictor.errors(spectra)).max(axis=1), predictor._suspects(spectra)
+    assert (largest > 9).sum() > 1900
+    assert np.isin(np.flatnonzero(largest > 9), suspects).all()
+    assert largest[suspects].min() > 7.99
+
+
+def test_regions_are_split_together_as_they_are_alone(rng):
+    centres = np.zeros((150, 200), bool)
+    centres.flat[rng.choice(centres.size, 130)] = True
+    discs = ndimage.label(ndimage.distance_transform_edt(~centres) < 4.5, np.ones((3, 3)))[0]
+    regions = Regions.of_labels(discs, rng.random(discs.shape))
+
+    def pieces(split):
+        return {frozenset(split.pixels[split.span(at)].tolist()) for at in range(len(split))}
+
+    alone = [split_touching(regions.select([at])) for at in range(len(regions))]
+    assert pieces(split_touching(regions)) == pieces(Regions.joined(alone)) != pieces(regions)
+
+
+def test_find_looks_for_no_data_in_the_pass_that_screens(monkeypatch):
+    monkeypatch.setattr(_screen, "_SMALL", 1000)
+    monkeypatch.setattr(_screen, "_SURVEY", 1000)
+    cube, material = landscape(900, 80)
+    cube[2:4, 5:7] = material
+    passes, summarise = [], ValueSummary.of
+    monkeypatch.setattr(
+        ValueSummary,
+        "of",
+        lambda rows, good: passes.append(rows.stored.size) or summarise(rows, good),
+    )
+    assert len(core.find(cube, material).detections) == 1
+    assert sum(passes) < 1.1 * cube.size
+    # It lies between the strips that screening learns from.
+    cube[10:50, :30] = cube[10, 0]
+    with pytest.warns(UserWarning, match="1200 pixels .* exactly one spectrum"):
+        assert np.isnan(core.find(cube, material).scores[10:50, :30]).all()

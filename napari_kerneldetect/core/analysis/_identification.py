@@ -80,7 +80,8 @@ class BackgroundAxes:
             share = along / np.maximum(weights @ (signatures**2).T, 1e-30)
             fit = np.minimum(share * along / energy, 1)
             left = energy[:, 0] * np.maximum(1 - fit.max(axis=1), 1e-12)
-            cost = np.log(left) - np.log(weights).mean(axis=1)
+            # The logarithms take half of all the time, and a quarter as long in float32.
+            cost = np.log(left) - np.log(weights.clip(1e-30), dtype=np.float32).mean(axis=1)
             better = cost < best
             best[better], fits[better], shares[better] = cost[better], fit[better], share[better]
         return fits, shares

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -38,6 +39,18 @@ class Decoder:
     #: Undeclared no-data: whole spectra, and values in any band.
     blanks: tuple[NoDataSpectrum, ...] = ()
     marks: tuple[float, ...] = ()
+    #: Whether a pass has shown that these values hold no no-data, so that `whole` need seek none.
+    gapless: bool = False
+
+    def may_lack(self, low: Any, high: Any) -> bool:
+        """Whether there could be no-data among stored values from `low` to `high`."""
+        marks = (*self._marks, *_USUAL_MARKS.ravel().tolist())
+        with np.errstate(over="ignore"):
+            marked = any(low <= float(mark) <= high for mark in marks)
+        # The sum of a thousand bands must not be absurd either.
+        return bool(
+            marked or self.blanks or not np.abs([low, high], dtype=float).max() < _ABSURD / 1e3
+        )
 
     def on(self, bands: Array) -> "Decoder":
         """Return the decoder of the bands in a ``(bands,)`` mask."""
@@ -75,20 +88,24 @@ class Decoder:
     def whole(self, stored: Array) -> tuple[Array, Array]:
         """Return the spectra of the ``(n, bands)`` pixels with no gap, and their ``(n,)`` mask."""
         values = stored[:, self.bands]
-        valid = np.ones(len(values), bool)
-        if values.dtype.kind == "f":
-            # One product finds NaN, infinity and absurd values faster than a test of each.
-            with np.errstate(all="ignore"):
-                ones = np.ones(values.shape[1], np.result_type(values.dtype, np.float32))
-                valid = np.abs(values @ ones) < _ABSURD
-        for mark in self._marks:
-            valid &= ~_marked(values, mark).any(axis=1)
-        valid[self._blank(stored, values)] = False
+        valid = np.ones(len(values), bool) if self.gapless else self._valid(stored, values)
         if not valid.all():
             values = values[valid]
         if self._scales:
             values = np.multiply(values, self.scale, dtype=float) + self.offset
         return values, valid
+
+    def _valid(self, stored: Array, chosen: Array) -> Array:
+        valid = np.ones(len(chosen), bool)
+        if chosen.dtype.kind == "f":
+            # One product finds NaN, infinity and absurd values faster than a test of each.
+            with np.errstate(all="ignore"):
+                ones = np.ones(chosen.shape[1], np.result_type(chosen.dtype, np.float32))
+                valid = np.abs(chosen @ ones) < _ABSURD
+        for mark in self._marks:
+            valid &= ~_marked(chosen, mark).any(axis=1)
+        valid[self._blank(stored, chosen)] = False
+        return valid
 
     def _blank(self, stored: Array, chosen: Array) -> Array:
         """Return the indices of the pixels that are no-data throughout."""

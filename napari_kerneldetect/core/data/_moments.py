@@ -118,11 +118,14 @@ class _Shrinking:
 
     def _summed(self, spectra: Array) -> Moments:
         spectra = spectra.astype(np.float32, copy=False)
-        along = np.ones((len(self.coefficients), len(spectra)), np.float32)
-        np.subtract(spectra.T[self.keys], self.coefficients[-1, self.keys, None], out=along[:-1])
-        shrunk = along.T @ self.coefficients
+        # The last column, which adds the centre, is first filled from any band.
+        columns = np.append(self.keys, 0)
+        along = spectra.take(columns, axis=1)
+        along -= self.coefficients[-1, columns]
+        along[:, -1] = 1
+        shrunk = along @ self.coefficients
         np.subtract(spectra, shrunk, out=shrunk)
-        sums = along[-1] @ shrunk, shrunk.T @ shrunk
+        sums = np.ones(len(shrunk), np.float32) @ shrunk, shrunk.T @ shrunk
         return Moments(np.zeros(len(self.size)), len(shrunk), *(s.astype(float) for s in sums))
 
     def block(self, mask: Array | None, rows: Rows) -> Moments:

@@ -36,46 +36,47 @@ class ValueSummary(NamedTuple):
     low: float
     high: float
     flat: Counter[float]
+    #: Whether the good bands certainly hold no no-data, as far as that is known so far.
+    gapless: bool
 
     @classmethod
     def of(cls, rows: Rows, good: Array) -> "ValueSummary":
         """Look at a block. This runs on every cube, so the usual case copies nothing."""
         stored = rows.stored if rows.inside is None else rows.stored[rows.inside][None]
         if not stored.size:
-            return cls(np.inf, -np.inf, Counter())
+            return cls(np.inf, -np.inf, Counter(), True)
         decoder = replace(rows.decoder, bands=slice(None))
         bands = np.flatnonzero(good)
-        ends = _ends(stored, good)
-        if (
-            decoder.blanks
-            or np.isnan(decoder.known(np.repeat(ends[:, None], len(good), 1), float)).any()
-        ):
+        ends = _ends(stored, good, np.minimum, np.maximum)
+        gapless = not decoder.may_lack(*ends)
+        if np.isnan(ends).any():
+            ends = _ends(stored, good, np.fmin, np.fmax)
+        if not gapless and decoder.may_lack(*ends):
             stored = decoder.known(
                 stored.reshape(-1, len(good)), np.result_type(stored, np.float32).type
             )[None]
-            ends = _ends(stored, good)
+            ends = _ends(stored, good, np.fmin, np.fmax)
         flat = stored[stored[..., bands[0]] == stored[..., bands[len(bands) // 2]]][:, bands]
         # A band that is missing everywhere does not make a pixel less flat.
         flat = flat[((flat == flat[:, :1]) | (flat != flat)).all(axis=1), 0]
         counts = (part.tolist() for part in np.unique(flat, return_counts=True))
-        low, high = np.nan_to_num(ends.astype(float), nan=np.inf)
-        return cls(
-            low, -np.inf if high == np.inf else high, Counter(dict(zip(*counts, strict=True)))
-        )
+        low, high = (np.inf, -np.inf) if np.isnan(ends).any() else ends.astype(float)
+        return cls(low, high, Counter(dict(zip(*counts, strict=True))), gapless)
 
     @classmethod
     def merge(cls, summaries: Sequence["ValueSummary"]) -> "ValueSummary":
         """Join the looks at several blocks."""
+        lows, highs, flats, gapless = zip(*summaries, strict=True)
         flat = Counter[float]()
-        for each in summaries:
-            flat.update(dict(each.flat.most_common(3)) | {0: each.flat[0]})
-        return cls(min(each.low for each in summaries), max(each.high for each in summaries), +flat)
+        for each in flats:
+            flat.update(dict(each.most_common(3)) | {0: each[0]})
+        return cls(min(lows), max(highs), +flat, all(gapless))
 
 
-def _ends(stored: Array, good: Array) -> Array:
-    if good.all() and not np.isnan(low := stored.min()):
-        return np.array([low, stored.max()])
-    return np.array([each.reduce(each.reduce(stored, (0, 1))[good]) for each in (np.fmin, np.fmax)])
+def _ends(stored: Array, good: Array, least: np.ufunc, greatest: np.ufunc) -> Array:
+    if good.all():
+        return np.array([each.reduce(stored, None) for each in (least, greatest)])
+    return np.array([each.reduce(each.reduce(stored, (0, 1))[good]) for each in (least, greatest)])
 
 
 def _summarise_and_sample(
@@ -107,13 +108,14 @@ def find_nodata(
     elif not (thorough and pixels.cube.guess_nodata):
         stored = pixels.stored_at(positions, job)
         summary = ValueSummary.of(Rows(Block(0, 1, 0, 1), stored[None], pixels.decoder, None), good)
+        summary = summary._replace(gapless=False)
     else:
         work = partial(_summarise_and_sample, good, *np.divmod(positions, pixels.shape[1]))
         summaries, picks = zip(*pixels.map(work, None, job), strict=True)
         summary, stored = ValueSummary.merge(summaries), np.concatenate(picks)
     pixels = replace(pixels, pilot=(positions, stored))
     notes = []
-    job = job.part(1, 1)
+    job, gapless = job.part(1, 1), summary.gapless
     judged: list[Any] = []
     # One mark may hide another behind it.
     while pixels.cube.guess_nodata and len(judged) < 12:
@@ -125,7 +127,7 @@ def find_nodata(
         judged += map(_key, found)
         pixels, summary, more = _confirm_suspects(pixels, found, marked, job)
         notes += more
-    return pixels, notes
+    return replace(pixels, gapless=good if gapless and not notes else None), notes
 
 
 def _key(suspect: NoDataSpectrum | float) -> object:

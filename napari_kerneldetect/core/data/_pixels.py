@@ -111,6 +111,8 @@ class Pixels:
     pilot: tuple[Array, Array] | None = None
     #: The cube with the repairs that samples from outside the region need, if there are any.
     beyond: Cube | None = None
+    #: The bands in which a pass has found no no-data, throughout the region.
+    gapless: Array | None = None
 
     @classmethod
     def within(cls, cube: Cube, region: ArrayLike | None, side: int = 1) -> "Pixels":
@@ -141,7 +143,7 @@ class Pixels:
         if self.box is None:
             return self
         cube = self.beyond or self.cube
-        return replace(self, cube=cube, box=None, inside=None, pilot=None, areas=())
+        return replace(self, cube=cube, box=None, inside=None, pilot=None, areas=(), gapless=None)
 
     def in_cube(self, rows: Array, cols: Array) -> tuple[Array, Array]:
         """Return the places in the whole cube of some pixels of the box."""
@@ -185,6 +187,8 @@ class Pixels:
     ) -> Iterator[T]:
         """Yield ``work(rows)`` for each block, on a mask of bands or on all; see `map_blocks`."""
         decoder = self.decoder if bands is None else self.decoder.on(bands)
+        if self.gapless is not None and bands is not None and self.gapless[bands].all():
+            decoder = replace(decoder, gapless=True)
         return map_blocks(partial(_on_rows, work, decoder, self.inside), self._data, job, **options)
 
     def image(self, work: Callable[[Rows], Array], bands: Array, job: Job, span: int = 1) -> Array:

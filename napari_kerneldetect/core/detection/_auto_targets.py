@@ -5,6 +5,7 @@ Saved recipes depend on these constants, so a change to one needs a new revision
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -102,7 +103,7 @@ class AutoTargets(MapScorer):
         # A spectrum that does not quite match the scene seems to be everywhere, at a tiny fill.
         evidence = softplus(alone - _SIGNIFICANT) * (step / full).clip(0, 1)
         evidence += softplus(patch - _SIGNIFICANT) * (along / full).clip(0, 1)
-        return np.asarray(_OVERWHELMING * np.log1p(evidence / _OVERWHELMING))
+        return np.asarray(_OVERWHELMING * np.log(1 + evidence / _OVERWHELMING))
 
 
 def weights_for(common: float, fill: float | None) -> tuple[float, ...]:
@@ -122,11 +123,11 @@ class TargetBackground:
         rank = _COMPONENTS if settings.revision > 1 else samples.shape[1]
         self.space = PrincipalSpace.fit(unshaded, rank)
         own, rejected = self.space.components(unshaded), self._components(false_alarms)
-        self.sharp, self.broad = job.map(
-            lambda options: KernelBackground(self.space, own, rejected, *options, settings.seed),
-            (_SHARP, _BROAD),
+        kernel = partial(KernelBackground, self.space, own, rejected, seed=settings.seed)
+        self.sharp, quicker = job.both(
+            lambda: kernel(*_SHARP), lambda: (kernel(*_BROAD), whitener(moments).triangular()[0])
         )
-        self.whitener = whitener(moments).triangular()[0]
+        self.broad, self.whitener = quicker
 
     def _components(self, spectra: Array) -> Array:
         return self.space.components(self.unshader(spectra))

@@ -100,4 +100,5 @@ def _filtered(image: Array, taps: list[float]) -> Array:
 
 def softplus(values: Array) -> Array:
     """Return ``log(1 + exp(values))``: nothing well below 0, and the value itself well above."""
-    return np.asarray(np.maximum(values, 0) + np.log1p(np.exp(-np.minimum(np.abs(values), 30))))
+    # Without AVX-512, NumPy's log1p takes several times as long as its log.
+    return np.asarray(np.maximum(values, 0) + np.log(1 + np.exp(-np.minimum(np.abs(values), 30))))

@@ -156,8 +156,11 @@ def all_peak_candidates(
         which = list(group)
         materials = [search.material(at) for at in which]
         spectra = read_spectra(search.pixels, [peaks[at] for at in which], job, materials)
-        for at in which:
-            yield peak_candidates(search, at, peaks[at], spectra.pop(0)).worth_a_look()
+        measured = job.map(
+            lambda own: peak_candidates(search, own[0], peaks[own[0]], own[1]),
+            list(zip(which, spectra, strict=True)),
+        )
+        yield from (candidates.worth_a_look() for candidates in measured)
 
 
 def peak_candidates(search: Search, at: int, regions: Regions, read: RegionSpectra) -> Candidates:

@@ -46,13 +46,14 @@ def grow_to_edges(regions: Regions, heights: Array, floor: float, *, logarithmic
         return regions
     labels = regions.labels(np.arange(1, len(regions) + 1, dtype=np.int32))
     whole = np.zeros(len(regions) + 1, bool)
-    for at in large:
+    corners, sizes = regions.select(large).boxes()
+    reach = 6 + 2 * sizes.max(axis=1, keepdims=True)
+    boxes = np.stack([np.maximum(corners - reach, 0), corners + sizes + reach], axis=2).tolist()
+    for at, (rows, cols) in zip(large.tolist(), boxes, strict=True):
         span = regions.span(at)
-        if labels.flat[regions.pixels[span][0]] != at + 1:
+        if labels.flat[regions.pixels[span.start]] != at + 1:
             continue
-        rows, cols = np.divmod(regions.pixels[span], heights.shape[1])
-        reach = 8 + 2 * max(np.ptp(rows), np.ptp(cols))
-        box = tuple(slice(max(own.min() - reach, 0), own.max() + reach + 1) for own in (rows, cols))
+        box = slice(*rows), slice(*cols)
         near = labels[box]
         # Stronger objects keep their pixels.
         free = np.isfinite(heights[box]) & ((near == 0) | (near > at)) & ~whole[near]
@@ -74,20 +75,17 @@ def _steepest(heights: Array, start: Array, levels: Array, logarithmic: bool) ->
     box = _box_around(_connected(heights[None] >= levels[-1], start)[0])
     heights, start = heights[box], start[box]
     depth = _depth(heights, levels, partial(_connected, start=start))
-    areas = _sums_by_depth(depth, None)
-    tried = np.flatnonzero(areas <= _MAX_GROWTH * np.count_nonzero(start))[::-1]
-    tried = tried[tried > 0]
+    areas = _sums_by_depth(depth[None], None)[0]
+    tried = 1 + np.flatnonzero(areas[1:] <= _MAX_GROWTH * np.count_nonzero(start))[::-1]
     if not tried.size:
         return outline
 
     inner = _box_around(depth >= tried[-1])
     heights, depth = heights[inner], _depth(depth[inner], tried, _filled)
-    nested = _nearby(np.minimum, depth), depth, _nearby(np.maximum, depth)
+    nested = np.array([_nearby(np.minimum, depth), depth, _nearby(np.maximum, depth)])
     # The differences are the rims just within each outline and just beyond it.
-    counts, sums = (
-        np.diff([_sums_by_depth(each, weights)[len(tried) : 0 : -1] for each in nested], axis=0)
-        for weights in (None, heights)
-    )
+    totals = np.array([_sums_by_depth(nested, None), _sums_by_depth(nested, heights)])
+    counts, sums = (totals[:, 1:] - totals[:, :-1])[..., len(tried) : 0 : -1]
     within, beyond = sums / np.maximum(counts, 1)
     beyond = np.maximum(beyond, 0)
     # A difference of logarithms is a ratio already.
@@ -106,15 +104,21 @@ def _depth(image: Array, levels: Array, regions_of: Callable[[Array], Array]) ->
     return depth
 
 
-def _sums_by_depth(depth: Array, values: Array | None) -> Array:
-    """Return the count, or the sum of `values`, of the pixels of at least each depth from 0."""
-    sums = np.bincount(depth.ravel(), None if values is None else values.ravel(), len(_LEVELS) + 1)
-    return np.cumsum(sums[::-1])[::-1]
+def _sums_by_depth(depths: Array, values: Array | None) -> Array:
+    """Count, in each of some images, the pixels of at least each depth, or sum their `values`."""
+    size = len(_LEVELS) + 1
+    bins = depths.reshape(len(depths), -1) + size * np.arange(len(depths))[:, None]
+    weights = None if values is None else np.concatenate([values.ravel()] * len(depths))
+    sums = np.bincount(bins.ravel(), weights, size * len(depths)).reshape(-1, size)
+    return np.asarray(sums[:, ::-1].cumsum(axis=1)[:, ::-1])
 
 
-def _box_around(mask: Array) -> tuple[slice, ...]:
-    spans = (np.flatnonzero(mask.any(axis=axis)) for axis in (1, 0))
-    return tuple(slice(max(span[0] - _BLUR, 0), span[-1] + _BLUR + 1) for span in spans)
+def _box_around(mask: Array) -> tuple[slice, slice]:
+    rows, cols = (np.flatnonzero(mask.any(axis=axis)).tolist() for axis in (1, 0))
+    return (
+        slice(max(rows[0] - _BLUR, 0), rows[-1] + _BLUR + 1),
+        slice(max(cols[0] - _BLUR, 0), cols[-1] + _BLUR + 1),
+    )
 
 
 def _connected(masks: Array, start: Array) -> Array:

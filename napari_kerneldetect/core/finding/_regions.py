@@ -151,10 +151,16 @@ def peak_regions(image: Array, floor: float, saddle: float, outline: float) -> R
     pairs = np.minimum(one, other)[linked] * count + np.maximum(one, other)[linked]
     linked = linked[np.sort(np.unique(pairs, return_index=True)[1])]
     merged: dict[int, int] = {}
-    for saddle_at, one_peak, other_peak in np.stack([low, one, other])[:, linked].T.tolist():
-        higher, lower = sorted((_root(merged, one_peak), _root(merged, other_peak)))
-        high_enough = max(saddle * values[lower], outline * values[higher])
-        if higher != lower and values[saddle_at] >= high_enough:
+    # Python's own numbers are several times as quick to look up and compare as NumPy's.
+    tops = np.unique(np.concatenate([one[linked], other[linked]]))
+    needed = dict(zip(tops.tolist(), (saddle * values[tops]).tolist(), strict=True))
+    edge = dict(zip(tops.tolist(), (outline * values[tops]).tolist(), strict=True))
+    joins = values[low[linked]].tolist(), one[linked].tolist(), other[linked].tolist()
+    for height, higher, lower in zip(*joins, strict=True):
+        higher, lower = _root(merged, higher), _root(merged, lower)
+        if higher > lower:
+            higher, lower = lower, higher
+        if higher != lower and height >= needed[lower] and height >= edge[higher]:
             merged[lower] = higher
     peaks[list(merged)] = list(merged.values())
     peaks = _roots(peaks)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -90,13 +90,13 @@ class Search:
         """Return what a score map is of, or None for anomalies."""
         return self.materials[at] if self.materials else None
 
-    def learn(self, part: Literal["filters", "ground"]) -> None:
-        """Work out now a part of each `BandSet` that the materials of `auto` will need."""
+    def learn_filters(self) -> None:
+        """Work out now what the materials' filters in `auto` will share."""
         for at, band_set in enumerate(self.band_sets):
             stop_if_unwanted()
             material = self.material(at)
             if self.settings.automatic and material and not material.gas:
-                getattr(band_set, part)
+                _ = band_set.filters
 
     def _scorer(self, at: int, job: Job) -> PixelScorer | MapScorer:
         """Fit the detector of a material that does not share `auto`'s filters with others."""
@@ -191,7 +191,8 @@ class Search:
             raise ValueError("No pixel could be scored, as no-data surrounds them; check the cube.")
         logarithmic = not (self.materials or self.settings.automatic)
         values = np.log(np.maximum(values, 1e-30)) if logarithmic else values
-        low, zero, floor, high = np.quantile(values, (0.1587, 0.5, _FLOOR, 0.97)).tolist()
+        # Sorting first makes NumPy's quantiles several times as fast.
+        low, zero, floor, high = np.quantile(np.sort(values), (0.1587, 0.5, _FLOOR, 0.97)).tolist()
         # Each unit repeats how `auto` scales its own scores, so one model of confidence serves.
         if logarithmic:
             unit = 1.4 * max(high - zero, 0.6)

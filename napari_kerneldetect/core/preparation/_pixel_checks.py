@@ -46,38 +46,49 @@ def check_pixels(
 
 
 def _check_block(found: Survey, good: Array, rows: Rows) -> tuple[ValueSummary, PixelChecks]:
-    """Measure one block."""
-    values, repairs = rows.known(), found.repairs
-    box = (slice(0, len(values)), slice(0, values.shape[1]))
-    gaps = np.isnan(values)
-    missing = count_in_pixels(gaps).astype(np.int32)
-    zeros = np.zeros(rows.shape, "f4")
-    lines = Stripes.none(len(values), values.shape[2])
+    """Measure one block. Most are sound, and are then neither copied nor searched for gaps."""
+    summary, repairs = ValueSummary.of(rows, good), found.repairs
+    gapless = summary.gapless and rows.inside is None
+    if gapless:
+        values = np.ascontiguousarray(rows.stored[..., rows.decoder.bands], np.float32)
+        missing = np.zeros(rows.shape, np.int32)
+    else:
+        values = rows.known()
+        missing = _missing(values, None if repairs is None else repairs.elements)
+    zeros, lines = np.zeros(rows.shape, np.float32), Stripes.none(len(values), values.shape[2])
     if repairs is None:
-        return ValueSummary.of(rows, good), PixelChecks(
-            missing, zeros, zeros, zeros, zeros > 0, *lines
-        )
+        return summary, PixelChecks(missing, zeros, zeros, zeros, zeros > 0, *lines)
     assert repairs.elements is not None
-    partly = count_in_pixels(gaps & ~repairs.elements) if missing.any() else missing
-    missing = np.where(missing < values.shape[2], partly, missing).astype(np.int32)
     sound = np.where(repairs.elements, np.nan, values) if repairs.elements.any() else values
     # This takes half the time of a reduction along the short last axis.
     peak = np.fmax.reduceat(sound.ravel(), np.arange(0, sound.size, sound.shape[2]))
     peak = peak.reshape(rows.shape)
     clipped = zeros > 0 if repairs.ceiling is None else (sound >= repairs.ceiling).any(axis=2)
+    intact = not (missing.any() or clipped.any() or repairs.elements.any() or repairs.columns)
+    box = (slice(0, len(values)), slice(0, values.shape[1]))
     if found.rows:
         # Spikes wait until the row is even, or its stripe would be taken for many of them.
         plain, whole = values, np.ones(rows.shape, bool)
-        if gaps.any() or clipped.any() or repairs.elements.any() or repairs.columns:
+        if not intact:
             plain = replace(repairs, neighbours=0).mend(values.copy(), box).values
             left = np.isnan(plain)
             whole = count_in_pixels(left) == 0
             plain[left] = 0
         lines = in_rounds(found.rows, plain, whole)
         repairs = replace(repairs, rows=lines[:2] if lines.plain.any() else None)
-    mended, spikes = repairs.mend(values, box)
+    if intact and repairs.rows is None:
+        spikes = repairs.spike_sizes(values)
+    else:
+        values, spikes = repairs.mend(values.copy() if gapless else values, box)
     # A product is several times as fast as NumPy's mean along the last axis.
-    brightness = mended @ np.ones(mended.shape[2], np.float32) / mended.shape[2]
-    return ValueSummary.of(rows, good), PixelChecks(
-        missing, spikes, brightness, peak, clipped & (spikes == 0), *lines
-    )
+    brightness = values @ np.ones(values.shape[2], np.float32) / values.shape[2]
+    return summary, PixelChecks(missing, spikes, brightness, peak, clipped & (spikes == 0), *lines)
+
+
+def _missing(values: Array, elements: Array | None) -> Array:
+    """Count each pixel's gaps. Those of faulty elements count only where all its bands are gaps."""
+    gaps = np.isnan(values)
+    missing = count_in_pixels(gaps)
+    if elements is not None and missing.any():
+        missing = np.where(missing < values.shape[2], count_in_pixels(gaps & ~elements), missing)
+    return missing.astype(np.int32)

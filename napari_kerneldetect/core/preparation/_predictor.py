@@ -86,7 +86,7 @@ class Predictor:
                 if (full <= _LARGER_ERROR**2 * np.diag(precision)[own]).all():
                     break
             scale = np.sqrt(full) / np.diag(precision)[own]
-            groups.append((near, scale[:, None] * precision[own] / self.spread[near]))
+            groups.append((near, precision[:, own] * scale / self.spread[near, None]))
         return groups
 
     def _suspects(self, spectra: Array) -> Array:
@@ -95,17 +95,15 @@ class Predictor:
         Nearby bands predict almost as well as all do, for a fraction of the arithmetic. So only
         the spectra that are odd by those get the full prediction.
         """
+        mean = self.mean.astype(spectra.dtype)
         groups = [(near, matrix.astype(spectra.dtype)) for near, matrix in self._to_rough_errors]
-        shifts = [(matrix @ self.mean[near, None]).astype(spectra.dtype) for near, matrix in groups]
         suspects = [np.empty(0, int)]
         for part in batches(len(spectra), LARGE_BATCH):
-            largest = []
-            for (near, matrix), shift in zip(groups, shifts, strict=True):
-                # Bands down and pixels across: reducing along a short last axis is far slower.
-                errors = matrix @ spectra[part, near].T
-                errors -= shift
-                largest.append(np.abs(errors, out=errors).max(axis=0))
-            rows = part.start + np.flatnonzero(np.max(largest, axis=0) > _SUSPECT)
+            offsets, odd = spectra[part] - mean, []
+            for near, matrix in groups:
+                errors = offsets[:, near] @ matrix
+                odd.append(np.flatnonzero(np.abs(errors, out=errors) > _SUSPECT) // errors.shape[1])
+            rows = part.start + np.unique(np.concatenate(odd))
             suspects.append(rows[(np.abs(self.errors(spectra[rows])) > _SPIKE).any(axis=1)])
         return np.concatenate(suspects)
 
@@ -122,18 +120,19 @@ class Predictor:
                 found = np.linalg.solve(self.precision[at[..., None], at[:, None]], -pull)[..., 0]
                 spectra[rows[:, None], at] = found * self.spread[at] + self.mean[at]
 
-    def spikes(self, spectra: Array, gaps: Array) -> Array:
-        """Return a mask of the values that are odd in one band alone, and not in `gaps`.
+    def spikes(self, spectra: Array, gaps: Array | None = None) -> tuple[Array, Array]:
+        """Return the rows and the bands of the values that are odd in one band alone.
 
-        The gaps must have been supplied. A real material is odd in neighbouring bands too.
+        Any `gaps` must have been supplied. A real material is odd in neighbouring bands too.
         """
-        found, bands = np.zeros(spectra.shape, bool), spectra.shape[1]
-        if bands < _SPIKE_BANDS:
-            return found
-        rows = self._suspects(spectra)
+        bands = spectra.shape[1]
+        rows = self._suspects(spectra) if bands >= _SPIKE_BANDS else np.empty(0, int)
+        if not rows.size:
+            return rows, rows
         work = spectra[rows]
-        errors = np.abs(self.errors(spectra[rows]))
-        taken = gaps[rows]
+        errors = np.abs(self.errors(work))
+        supplied = np.zeros(work.shape, bool) if gaps is None else gaps[rows]
+        taken = supplied.copy()
         # Spikes hide one another, so all suspects are set aside before any is judged.
         active = np.arange(len(rows))
         for _ in range(min(_ROUNDS, bands // 8)):
@@ -144,7 +143,7 @@ class Predictor:
             active = active[errors[active].max(axis=1, initial=0) > _SPIKE]
             if not active.size:
                 break
-        size = np.abs(spectra[rows] - work) / self.noise * ~gaps[rows]
+        size = np.abs(spectra[rows] - work) / self.noise * ~supplied
         usual = np.maximum(np.median(errors, axis=1, keepdims=True) / 0.6745, 1)
         odd = np.pad(np.maximum(errors, size), ((0, 0), (1, 1)))
         left, right = odd[:, :-2], odd[:, 2:]
@@ -152,5 +151,5 @@ class Predictor:
         # In a hail of spikes, some fall side by side by chance.
         if np.count_nonzero(alone & (size > _SPIKE * usual)) > 0.1 * len(spectra):
             alone = size > _ALONE * np.minimum(left, right)
-        found[rows] = alone & (size > _SPIKE * usual)
-        return found
+        among, at = np.nonzero(alone & (size > _SPIKE * usual))
+        return rows[among], at

@@ -48,8 +48,8 @@ def quick_damage_check(pixels: Pixels) -> list[str]:
             )
         large = np.abs(errors * noise) > 0.5 * np.median(predictor.spread)
         # Telling spikes from odd spectra takes longer, and is needless where few errors are large.
-        many, no_gaps = 0.005 * len(values), np.zeros(values.shape, bool)
-        if large.sum() > many and large[predictor.spikes(values, no_gaps)].sum() > many:
+        many = 0.005 * len(values)
+        if large.sum() > many and large[predictor.spikes(values)].sum() > many:
             signs.append("there are spikes or faulty detector elements")
         # The scene lies mostly along a few axes, and stripes along all the others.
         level = np.hypot(predictor.mean, predictor.spread)

@@ -88,12 +88,8 @@ class Repairs:
         sizes = np.zeros(shape[:2], np.float32)
         if self.neighbours:
             places = np.flatnonzero(usable)
-            odd = self.predictor.spikes(spectra, unknown)
-            hit = _keep_isolated(odd, places, shape[1], self.neighbours)
-            part = spectra[hit]
-            self.predictor.supply(part, odd[hit] | unknown[hit])
-            change = np.abs(spectra[hit] - part) * odd[hit] / self.predictor.noise
-            spectra[hit], sizes.ravel()[places[hit]] = part, change.max(axis=1, initial=0)
+            hit, without, size = self._without_spikes(spectra, unknown, places, shape[1])
+            spectra[hit], sizes.ravel()[places[hit]] = without, size
         if clipped.any():
             # The true value was no lower, unless it was a spike that reached the top.
             spike = np.count_nonzero(clipped[usable], axis=1, keepdims=True) == 1
@@ -105,18 +101,37 @@ class Repairs:
             values[had if self.elements is None else had & ~self.elements[box[1]]] = np.nan
         return RepairedBlock(values, sizes)
 
+    def spike_sizes(self, values: Array) -> Array:
+        """Return the `spikes` that `mend` would, for values that need no other repair."""
+        spectra, sizes = values.reshape(-1, values.shape[2]), np.zeros(values.shape[:2], np.float32)
+        hit, _, size = self._without_spikes(spectra, None, np.arange(sizes.size), values.shape[1])
+        sizes.ravel()[hit] = size
+        return sizes
 
-def _keep_isolated(odd: Array, places: Array, width: int, neighbours: int) -> Array:
-    """Drop from a mask the values that form patches, as an object's would. Return its rows left.
+    def _without_spikes(
+        self, spectra: Array, gaps: Array | None, places: Array, width: int
+    ) -> tuple[Array, Array, Array]:
+        """Return which spectra have spikes, those spectra mended, and each one's largest spike.
 
-    The mask is ``(n, bands)``, for the pixels at the flat `places` of an image of this `width`.
-    """
-    pixels, bands = np.divmod(np.flatnonzero(odd), count := odd.shape[1])
+        They lie at the flat `places` of an image of this `width`.
+        """
+        pixels, bands = self.predictor.spikes(spectra, gaps)
+        alone = _isolated(places[pixels], bands, spectra.shape[1], width, self.neighbours)
+        hit, among = np.unique(pixels[alone], return_inverse=True)
+        mended = spectra[hit]
+        odd = np.zeros(mended.shape, bool)
+        odd[among, bands[alone]] = True
+        self.predictor.supply(mended, odd if gaps is None else odd | gaps[hit])
+        change = np.abs(spectra[hit] - mended) * odd / self.predictor.noise
+        return hit, mended, change.max(axis=1, initial=0)
+
+
+def _isolated(places: Array, bands: Array, count: int, width: int, neighbours: int) -> Array:
+    """Return which odd values form no patch, as an object's would, in a cube of `count` bands."""
     # With a spare column, no pixel is the neighbour of one at the other side.
-    keys = (places[pixels] + places[pixels] // width) * count + bands
+    keys = (places + places // width) * count + bands
     steps = (np.arange(-1, 2)[:, None] * (width + 1) + np.arange(-1, 2)) * count
     around = np.isin(keys + steps[..., None], keys)
     # A run along one line of the sensor is a fault, however long.
     patch = around[[0, 2]].any(axis=(0, 1)) & around[:, [0, 2]].any(axis=(0, 1))
-    odd[pixels, bands] = alone = ~patch | (around.sum(axis=(0, 1)) <= neighbours)
-    return np.unique(pixels[alone])
+    return np.asarray(~patch | (around.sum(axis=(0, 1)) <= neighbours))

@@ -80,10 +80,24 @@ def _without_outliers(lines: Array, valid: Array, whitener: Array) -> Array:
     return np.asarray(valid & (distance <= limit))
 
 
-def _axes_within_lines(lines: Array, weights: Array) -> tuple[Array, Array]:
+def _trimmed(
+    lines: Array, valid: Array, means: Array, centre: Array, whitener: Array
+) -> tuple[Array, Array]:
+    """Return the lines' `means` without their outliers, and the mask of the pixels that count."""
+    # Finding a line's outliers costs far more than its mean, and most lines are plainly sound.
+    unsure = _strength(means - centre, whitener) > _SOUND
+    means, kept = means.copy(), valid.copy()
+    if unsure.any():
+        some = lines if unsure.all() else lines[unsure]
+        kept[unsure] = _without_outliers(some, valid[unsure], whitener)
+        means[unsure] = _means(some, kept[unsure])
+    return means, kept
+
+
+def _axes_within_lines(lines: Array, weights: Array, means: Array) -> tuple[Array, Array]:
     """Return the principal axes of the variation inside lines, which stripes do not touch."""
     line, along = (at[:: len(at) // 12_000 + 1] for at in np.nonzero(weights))
-    offsets = lines[line, along] - _means(lines, weights).astype(lines.dtype)[line]
+    offsets = lines[line, along] - means.astype(lines.dtype)[line]
     values, vectors = principal_axes(Moments.of(offsets).covariance)
     return np.maximum(values, max(0.05 * np.median(values), 1e-12 * values[0], 1e-30)), vectors
 
@@ -103,6 +117,22 @@ def _with_fields(values: Array, vectors: Array, means: Array) -> tuple[Array, Ar
     fields = axes[gradual].T * sizes[gradual] / np.sqrt(_SURVIVING * len(means))
     more, vectors = principal_axes((vectors * values) @ vectors.T + fields @ fields.T)
     return np.maximum(more, values.min()), vectors
+
+
+def _stripe_variance(offsets: Array, strength: Array, scene: Array) -> Array:
+    """Return each band's variance of stripes, by expectation and maximisation."""
+    if np.median(strength) > _FAINT:
+        # A few lines that stand far out, such as roads, must not set it.
+        offsets = (
+            offsets * np.minimum(4 * np.median(strength) / strength.clip(1e-30), 1)[:, None] ** 0.5
+        )
+    else:
+        offsets = offsets[strength > _PLAIN]
+    variance = np.full(len(scene), _USUAL_SIZE**2)
+    for _ in range(10):
+        wiener = np.linalg.solve(scene + np.diag(variance), np.diag(variance))
+        variance = ((offsets @ wiener) ** 2).mean(axis=0) + variance * (1 - np.diag(wiener))
+    return variance
 
 
 def _as_gain(errors: Array, means: Array) -> Array:
@@ -152,9 +182,10 @@ class StripeModel:
             return None
         level = np.sqrt(_means(lines**2, valid).mean(axis=0)).astype(lines.dtype)
         lines = np.divide(lines, level, order="C")
-        values, vectors = _axes_within_lines(lines, valid)
-        kept = _without_outliers(lines, valid, vectors / np.sqrt(values))
-        means = _means(lines, kept).astype(float)
+        means = _means(lines, valid).astype(float)
+        values, vectors = _axes_within_lines(lines, valid, means)
+        centre = np.median(means @ vectors, axis=0) @ vectors.T
+        means, kept = _trimmed(lines, valid, means, centre, vectors / np.sqrt(values))
         values, vectors = _with_fields(values, vectors, means)
         centre = np.median(means @ vectors, axis=0) @ vectors.T
         whitener = vectors / np.sqrt(values)
@@ -163,27 +194,18 @@ class StripeModel:
         seen = np.median(strength) > _FAINT or strength.max() > _PLAIN
         if not (seen or for_others):
             return None
-        # Expectation and maximisation find each band's own variance of stripes.
-        variance, damped = np.full(bands, _USUAL_SIZE**2), offsets
-        if np.median(strength) > _FAINT:
-            damped = (
-                offsets
-                * np.minimum(4 * np.median(strength) / strength.clip(1e-30), 1)[:, None] ** 0.5
-            )
-        elif (strength > _PLAIN).any():
-            damped = offsets[strength > _PLAIN]
-        for _ in range(10):
-            wiener = np.linalg.solve(scene + np.diag(variance), np.diag(variance))
-            variance = ((damped @ wiener) ** 2).mean(axis=0) + variance * (1 - np.diag(wiener))
-        curve = np.median((_smooth(offsets @ wiener) ** 2).sum(axis=1))
-        stripes = np.diag(variance if seen else np.full(bands, _USUAL_SIZE**2))
+        variance = (
+            _stripe_variance(offsets, strength, scene) if seen else np.full(bands, _USUAL_SIZE**2)
+        )
+        stripes = np.diag(variance)
         plain = rare = np.linalg.inv(scene + stripes)
         if np.median(strength) > _FAINT:
             # A road may be of one of the scene's rare materials, which a mean of lines never shows.
             rare = np.linalg.inv(scene + stripes + _outlier_scatter(lines, valid, means, whitener))
         surprise = float(np.median(np.einsum("lb,lb->l", offsets @ (plain - rare), offsets)))
-        usual = float(np.median(strength)), float(curve)
-        share = _gain_share(lines, kept, means, offsets @ wiener, whitener) if seen else _USUAL_GAIN
+        errors = offsets @ plain @ stripes
+        usual = float(np.median(strength)), float(np.median((_smooth(errors) ** 2).sum(axis=1)))
+        share = _gain_share(lines, kept, means, errors, whitener) if seen else _USUAL_GAIN
         filters = plain @ stripes, rare @ stripes, plain - rare
         return cls(level, centre, whitener, *filters, surprise, *usual, share)
 
@@ -195,13 +217,8 @@ class StripeModel:
 
     def __call__(self, lines: Array, valid: Array, striped: Array | None = None) -> Stripes:
         """Return what mends each line. A second round is told which the first found `striped`."""
-        means = _means(lines, valid).astype(float) / self.level
-        # Finding a line's outliers costs far more than its mean, and most lines are plainly sound.
-        unsure = _strength(means - self.centre, self.whitener) > _SOUND
-        if unsure.any():
-            some = lines if unsure.all() else lines[unsure]
-            kept = _without_outliers(some, valid[unsure], self.whitener / self.level[:, None])
-            means[unsure] = _means(some, kept).astype(float) / self.level
+        stored = self.centre * self.level, self.whitener / self.level[:, None]
+        means = _trimmed(lines, valid, _means(lines, valid).astype(float), *stored)[0] / self.level
         offsets = means - self.centre
         strength = _strength(offsets, self.whitener)
         mended = (strength > _FAINT) & (valid.sum(axis=1) >= _SHORTEST)

@@ -132,11 +132,14 @@ def _learn_repairs(
     mended = _fill_roughly(values[usable], gaps[usable]) if gaps.any() else spectra
     predictor, neighbours = Predictor.fit(mended, job), 2
     for turn in range(4):
-        predictor.supply(mended, gaps[usable])
-        odd = np.zeros_like(gaps)
-        odd[usable] = predictor.spikes(mended, gaps[usable])
-        elements = elements | _spiking_elements(odd, usable)
-        neighbours = 3 if odd.mean() > 1e-3 else neighbours
+        unknown = gaps[usable]
+        predictor.supply(mended, unknown)
+        pixels, odd_bands = predictor.spikes(mended, unknown)
+        spikes = np.zeros(elements.shape, int)
+        np.add.at(spikes, (np.nonzero(usable)[1][pixels], odd_bands), 1)
+        elements = elements | _spiking_elements(spikes, usable)
+        spiky = len(pixels) / values.size
+        neighbours = 3 if spiky > 1e-3 else neighbours
         repairs = Repairs(
             decoder,
             bands,
@@ -146,10 +149,10 @@ def _learn_repairs(
             neighbours=neighbours,
             ceiling=ceiling,
         )
-        if not (odd.any() or gaps.any()) and ceiling is None:
+        if not (spiky or gaps.any()) and ceiling is None:
             return repairs, values
         result = repairs.mend(values.copy(), _all_of(values)).values
-        if turn == 3 or (odd.mean() < 1e-5 and not gaps.any()):
+        if turn == 3 or (spiky < 1e-5 and not gaps.any()):
             break
         gaps |= elements
         before, predictor = predictor, Predictor.fit(result[np.isfinite(result).all(axis=2)], job)
@@ -240,12 +243,10 @@ def _deviation(spectra: Array) -> Array:
     )
 
 
-def _spiking_elements(odd: Array, usable: Array) -> Array:
-    """Return the elements that have a spike in most rows, unless their neighbours have too."""
-    if len(odd) < _FEWEST_ROWS:
-        return np.zeros(odd.shape[1:], bool)
+def _spiking_elements(spikes: Array, usable: Array) -> Array:
+    """Return the elements that count `spikes` in most rows, unless their neighbours do too."""
     length = usable.sum(axis=0)[:, None]
-    found = (_count_in_elements(odd) > 0.5 * length) & (length >= _FEWEST_ROWS)
+    found = (spikes > 0.5 * length) & (length >= _FEWEST_ROWS)
     beside = np.pad(found, ((1, 1), (0, 0)))
     return np.asarray(found & ~(beside[:-2] & beside[2:]))
 

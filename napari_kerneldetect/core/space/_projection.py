@@ -75,6 +75,7 @@ class Projection:
         along = np.matmul(offsets, self.matrix, out=coordinates[:, :count])
         # With an axis for each band, the difference would be nothing but rounding.
         if count < bands:
-            left = np.square(offsets) @ self.weights - squared_norms(along)
+            squares = np.square(offsets, out=None if offsets is spectra else offsets)
+            left = squares @ self.weights - squared_norms(along)
             coordinates[:, count] = np.sqrt(np.maximum(left, 0))
         return coordinates

@@ -151,3 +151,29 @@ def test_find_looks_for_no_data_in_the_pass_that_screens(monkeypatch):
     cube[10:50, :30] = cube[10, 0]
     with pytest.warns(UserWarning, match="1200 pixels .* exactly one spectrum"):
         assert np.isnan(core.find(cube, material).scores[10:50, :30]).all()
+
+
+@pytest.mark.parametrize("bad_band", [False, True])
+@pytest.mark.parametrize(
+    ("dtype", "nodata", "value", "bands"),
+    [
+        ("f4", None, np.nan, 5),
+        ("f4", None, np.inf, 5),
+        ("f4", None, -1e34, 5),
+        ("f4", None, -9999, slice(None)),
+        ("f4", 300.1, 300.1, 5),
+        ("i2", 300, 300, 5),
+        ("i2", 0, 0, slice(None)),
+    ],
+)
+def test_one_pixel_of_no_data_is_seen_although_sound_cubes_are_not_searched(
+    dtype, nodata, value, bands, bad_band
+):
+    values = (1000 * landscape(300, 80, 8)[0]).astype(dtype)
+    values[values == 300] = 301
+    values[250, 7, bands] = value
+    cube = core.Cube(values, nodata=nodata).exclude("1" if bad_band else "")
+    assert np.argwhere(np.isnan(core.detect(cube, "rx"))).tolist() == [[250, 7]]
+    assert np.argwhere(np.isnan(core.find(cube, repairs=()).scores[..., 0])).tolist() == [[250, 7]]
+    if bands == 5:
+        assert np.argwhere(core.screen(cube).findings[0].pixels).tolist() == [[250, 7]]

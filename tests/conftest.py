@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 from pathlib import Path
@@ -13,6 +14,13 @@ os.environ.pop("QT_QPA_PLATFORM", None)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _small_heap():
+    """napari collects garbage whenever a layer goes, and would each time search all that is old."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

@@ -18,6 +18,10 @@ from .speed import BANDS, materials, seconds, tiled
 from .tables import show
 
 _COLUMNS = 2600
+_WIDE = {
+    "one material": ["find", "--target-name", "paint 1", "--target", "five.csv"],
+    "anomalies": ["find"],
+}
 _CAPPED = (
     "import resource, sys; resource.setrlimit(resource.RLIMIT_DATA, (1 << 30,) * 2)\n"
     "from napari_kerneldetect.cli import main; sys.exit(main())"
@@ -109,16 +113,16 @@ def report(folder: Path) -> None:
                 words = [*line.split(), str(path), "-q", *["--band-axis", "2"] * (layout == "hdf5")]
                 command = [sys.executable, "-c", _CAPPED, *words]
                 times[name] = seconds(partial(subprocess.run, command, check=True, cwd=spare))
-            if layout == "bip":
-                # The same bytes under another header: 10 400 columns, and then 104 000.
-                fields = f"lines = 65\nsamples = {rows // 65 * _COLUMNS}\nbands = {BANDS}"
+            for height in (65, 1) if layout == "bip" else ():
+                # The same bytes under another header.
+                fields = f"lines = {height}\nsamples = {rows // height * _COLUMNS}\nbands = {BANDS}"
                 path.with_suffix(".hdr").write_text(
                     f"ENVI\n{fields}\ndata type = 4\ninterleave = bip\n"
                 )
-                words = ["find", path, "--target", "five.csv", "--target-name", "paint 1"]
-                command = [sys.executable, "-c", _CAPPED, *words, "-qo", "wide"]
-                wide = partial(subprocess.run, command, check=True, cwd=spare)
-                times["`find`, one material, in only 65 rows"] = seconds(wide)
+                for name, line in _WIDE.items():
+                    command = [sys.executable, "-c", _CAPPED, *line, path, "-qo", "wide"]
+                    wide = partial(subprocess.run, command, check=True, cwd=spare)
+                    times[f"`find`, {name}, as {height} row{'s' * (height > 1)}"] = seconds(wide)
             if layout == "tiff":
                 times["that TIFF, only decompressed"] = seconds(partial(_decompress, path))
             return times

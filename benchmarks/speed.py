@@ -68,6 +68,12 @@ def _cases(folder: Path) -> Iterator[tuple]:
     spectrum, n, d, m = cube[mask].mean(axis=0), mask.size, BANDS, 256
     ours, small, medium = partial(core.detect, cube), cube[:64, :64].copy(), cube[:96, :128].copy()
     moments, kernel = n * d * d, n * d * (d + 2 * m)
+
+    def targets(landmarks: int) -> int:
+        """Count `auto`'s projection, its two kernels and its linear filter's whitening."""
+        coordinates = 32 + landmarks
+        return n * (2 * d * coordinates + 2 * coordinates * (320 + 2 * landmarks) + d * d)
+
     yield (
         "`rx`",
         "Spectral Python `rx`",
@@ -126,16 +132,17 @@ def _cases(folder: Path) -> Iterator[tuple]:
     )
     for name, target in (("`auto`", mask), ("`auto`, anomalies", None)):
         peer = partial(ours, "ksmf", target=mask)
-        more = n * m * m if target is None else n * d * (4 * d + 160)
-        yield name, "our `ksmf`", partial(ours, "auto", target=target), peer, kernel + more, 0
+        needed = kernel + n * m * m if target is None else targets(16)
+        yield name, "our `ksmf`", partial(ours, "auto", target=target), peer, needed, 0
     library = materials(cube, mask, 10)
-    screening = 3 * n * d * d
+    # Each band is predicted from 32 that lie near it.
+    screening = 2 * n * d * 32
     yield (
         "`find`, one material",
         "Spectral Python `ace`",
         partial(core.find, cube, {"aircraft": spectrum}),
         partial(spectral.ace, cube, spectrum),
-        kernel + n * d * (d + 130) + screening,
+        targets(1) + screening,
         0,
     )
     yield (
@@ -143,7 +150,7 @@ def _cases(folder: Path) -> Iterator[tuple]:
         "ten runs of its `ace`",
         partial(core.find, cube, library),
         lambda: [spectral.ace(cube, each) for each in library.values()],
-        kernel + n * d * (d + 170) + screening,
+        targets(10) + screening,
         0,
     )
     yield (
@@ -167,7 +174,7 @@ def report(folder: Path) -> None:
 
     def rows() -> Iterator[list[object]]:
         for name, against, ours, peer, singles, doubles in _cases(folder):
-            own, theirs = race(ours, peer, 1 if "window" in name else 3 if "ten" in name else 5)
+            own, theirs = race(ours, peer, 1 if "window" in name else 3 if "ten" in name else 9)
             share = (singles / single + doubles / double) / own
             yield [name, against, own, theirs, f"{theirs / own:.1f}x", f"{share:.0%}"]
 

@@ -42,6 +42,13 @@ class ValueSummary(NamedTuple):
     @classmethod
     def of(cls, rows: Rows, good: Array) -> "ValueSummary":
         """Look at a block. This runs on every cube, so the usual case copies nothing."""
+        pieces = [piece for _, piece in rows.pieces()]
+        if len(pieces) > 1:
+            return cls.merge([cls._of_piece(piece, good) for piece in pieces])
+        return cls._of_piece(rows, good)
+
+    @classmethod
+    def _of_piece(cls, rows: Rows, good: Array) -> "ValueSummary":
         stored = rows.stored if rows.inside is None else rows.stored[rows.inside][None]
         if not stored.size:
             return cls(np.inf, -np.inf, Counter(), True)

@@ -16,6 +16,7 @@ from ..engine import (
     Job,
     allocate,
     batches,
+    column_pieces,
     lazy_crop,
     lazy_map,
     load_array,
@@ -64,6 +65,12 @@ class Rows:
             pixels, inside = pixels[chosen if inside is None else chosen & inside], None
         for part in batches(len(pixels), size) or [slice(0)]:
             yield part, *self._whole(pixels[part], None if inside is None else inside[part])
+
+    def pieces(self, step: int = 1) -> Iterator[tuple[slice, "Rows"]]:
+        """Yield runs of columns that are small enough to copy, and the rows in each of them."""
+        for part in column_pieces(self.stored.shape, step):
+            inside = None if self.inside is None else self.inside[:, part]
+            yield part, replace(self, stored=self.stored[:, part], inside=inside)
 
     def columns(self, part: slice) -> tuple[Array, Array]:
         """Return the spectra in some columns, and the ``(rows, columns)`` mask of their pixels."""
@@ -222,10 +229,12 @@ class Pixels:
         each = partial(_on_spectra, work, self.decoder.on(bands), count, dtype)
         return lazy_map(each, self.cube.data, bands=count, costly=costly)
 
-    def excerpt(self, strips: Sequence[slice], job: Job) -> "Pixels":
-        """Return a reader of some strips of rows, which are joined in memory."""
-        values = np.concatenate(list(job.map(lambda rows: load_array(self._data[rows]), strips)))
-        inside = None if self.inside is None else np.concatenate([self.inside[s] for s in strips])
+    def excerpt(self, strips: Sequence[slice], columns: slice, job: Job) -> "Pixels":
+        """Return a reader of some columns of some strips of rows, which are joined in memory."""
+        parts = job.map(lambda rows: load_array(self._data[rows, columns]), strips)
+        values, inside = np.concatenate(list(parts)), self.inside
+        if inside is not None:
+            inside = np.concatenate([inside[rows, columns] for rows in strips])
         return replace(
             self, cube=replace(self.cube, data=values), box=None, inside=inside, pilot=None
         )

@@ -84,6 +84,11 @@ class AutoAnomalies(MapScorer):
         yield job.call(lambda: self._combined(fine, coarse), 0.9)[..., None]
 
     def _responses(self, rows: Rows) -> tuple[Array, Array]:
+        """Return the scores of a block's pixels, and of its cells."""
+        fine, coarse = zip(*(self._of_piece(piece) for _, piece in rows.pieces(_CELL)), strict=True)
+        return np.hstack(fine), np.hstack(coarse)
+
+    def _of_piece(self, rows: Rows) -> tuple[Array, Array]:
         fine = self.fine.score_block(rows)
         (down, across) = np.array(rows.shape) // _CELL
         coarse = np.full((down, across), np.nan, np.float32)

@@ -38,7 +38,7 @@ _SIGNIFICANT, _FULL_FILL = 3, 0.1
 _OVERWHELMING = 10
 # A score of 1 is a least likeness to the target, plus this many lengths of the background's tail.
 _LEAST_UNIT, _TAILS, _LARGEST_UNIT = 0.15, 2.5, 0.8
-# The spatial steps look this many rows up and down.
+# The spatial steps look this many pixels each way.
 _MARGIN = 5
 
 
@@ -60,7 +60,7 @@ class AutoTargets(MapScorer):
 
     def strips(self, pixels: Pixels, bands: Array, job: Job) -> Iterator[Array]:
         """Yield the ``(rows, cols, k)`` scores, from the top down."""
-        return with_margins(self._combined, pixels.map(self._responses, bands, job), _MARGIN)
+        return with_margins(self._combined, pixels.map(self._responses, bands, job), _MARGIN, -1)
 
     def _responses(self, rows: Rows) -> Array:
         """Return each filter's ``(rows, k, 4, cols)`` response to a block."""

@@ -3,12 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from .._types import Array
 from ..data import Pixels
-from ..engine import Job
+from ..engine import Job, batches
 
 # Margins are worked on twice, so a strip should be much taller than they are.
 _STRIP_ROWS = 96
@@ -38,9 +39,13 @@ class MapScorer(ABC):
 
 
 def with_margins(
-    work: Callable[[Array], Array], blocks: Iterable[Array], margin: int
+    work: Callable[[Array], Array], blocks: Iterable[Array], margin: int, axis: int = 1
 ) -> Iterator[Array]:
-    """Yield strips of ``work(image)``, for work that looks `margin` rows up and down."""
+    """Yield strips of ``work(image)``, for work that looks `margin` pixels each way.
+
+    The blocks have their columns on this `axis`, and the results on the second.
+    """
+    work = partial(_in_pieces, work, margin, axis)
     held: list[Array] = []
     done = 0
     for block in blocks:
@@ -52,6 +57,17 @@ def with_margins(
             yield work(rows)[done : len(rows) - margin]
             done = margin
     yield work(np.concatenate(held))[done:]
+
+
+def _in_pieces(work: Callable[[Array], Array], margin: int, axis: int, strip: Array) -> Array:
+    """Return ``work(strip)``, made from a few columns at a time if the strip is very wide."""
+    cols, pieces = strip.shape[axis], []
+    column_bytes = (len(strip) + 2 * margin) * strip[0].nbytes // cols
+    for part in batches(cols, max(2 * _STRIP_BYTES // column_bytes, 20 * margin)):
+        first = max(part.start - margin, 0)
+        piece = np.split(strip, [first, part.stop + margin], axis)[1]
+        pieces.append(work(piece)[:, part.start - first : part.stop - first])
+    return pieces[0] if len(pieces) == 1 else np.hstack(pieces)
 
 
 class Neighbours:
@@ -83,16 +99,16 @@ class Neighbours:
 def _filtered(image: Array, taps: list[float]) -> Array:
     """Filter both axes with symmetric `taps`, given from the centre out. Beyond the edge is 0."""
     reach, (rows, cols) = len(taps) - 1, image.shape
-    width = cols + 2 * reach
-    padded = np.zeros((rows + 2 * reach + 1, width), image.dtype)
-    padded[reach : reach + rows, reach : reach + cols] = image
+    # Taps that reach past an image of few rows would only add margins to it.
+    down, width = min(reach, rows - 1), cols + 2 * reach
+    values = np.zeros((rows + 2 * down) * width + 2 * reach, image.dtype)
+    values[down * width :][: rows * width].reshape(rows, width)[:, reach : reach + cols] = image
     # In the flat image, a step to the next row or column is a plain slice.
-    values = padded.ravel()
-    for step in (width, 1):
-        size = len(values) - 2 * reach * step
-        total = values[reach * step :][:size] * taps[0]
-        for shift, tap in enumerate(taps[1:], 1):
-            pair = values[(reach - shift) * step :][:size] + values[(reach + shift) * step :][:size]
+    for step, far in ((width, down), (1, reach)):
+        size = len(values) - 2 * far * step
+        total = values[far * step :][:size] * taps[0]
+        for shift, tap in enumerate(taps[1 : far + 1], 1):
+            pair = values[(far - shift) * step :][:size] + values[(far + shift) * step :][:size]
             total += pair if tap == 1 else np.multiply(pair, tap, out=pair)
         values = total
     return values[: rows * width].reshape(rows, width)[:, :cols]

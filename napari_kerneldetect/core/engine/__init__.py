@@ -7,6 +7,7 @@ from ._blocks import (
     Block,
     batches,
     block_height,
+    column_pieces,
     current_cluster,
     load_array,
     map_blocks,
@@ -18,6 +19,6 @@ from ._triangular import times_lower
 
 __all__ = [
     "BATCH_PIXELS", "LARGE_BATCH", "Block", "Box", "Cancelled", "Job", "LazyArray", "allocate",
-    "batches", "block_height", "current_cluster", "lazy_crop", "lazy_map", "load_array",
-    "map_blocks", "single_threaded_blas", "stop_if_unwanted", "times_lower",
+    "batches", "block_height", "column_pieces", "current_cluster", "lazy_crop", "lazy_map",
+    "load_array", "map_blocks", "single_threaded_blas", "stop_if_unwanted", "times_lower",
 ]  # fmt: skip

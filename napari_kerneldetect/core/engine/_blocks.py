@@ -134,6 +134,14 @@ def _row_bytes(data: Any) -> int:
     return int(data.shape[1] * data.shape[2] * np.dtype(data.dtype).itemsize)
 
 
+def column_pieces(shape: tuple[int, ...], step: int = 1) -> list[slice]:
+    """Cut the columns of a block that is too large to copy, at multiples of `step`."""
+    rows, cols, bands = shape
+    # As many pieces of one size as keep a float32 copy within the size of a block.
+    count = -(-4 * rows * cols * bands // _MAX_BLOCK_BYTES)
+    return batches(cols, -(-cols // (count * step)) * step)
+
+
 def block_height(data: Any, span: int = 1) -> int:
     """Return how many rows of `data` make a block."""
     # Windows cost far more per pixel, but each block also pays for its margin.

@@ -5,13 +5,14 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._types import Array
-from ._blocks import batches, block_height, is_dask, load_array
-from ._spill import RowCache
+from ._blocks import batches, block_height, column_pieces, is_dask, load_array
+from ._spill import RowCache, allocate
 
 Box: TypeAlias = tuple[slice, slice]
 _keeping = threading.Lock()
@@ -62,23 +63,19 @@ class LazyArray(ABC):
         keys = keys[:at] + [slice(None)] * (3 - at - len(rest)) + rest
         if len(keys) != 3 or any(part is None or np.ndim(part) > 1 for part in keys):
             return np.asarray(np.asarray(self)[key])
-        box, inside = [], []
+        box, inside = list[slice](), list[Any]()
         for part, length in zip(keys, self.shape, strict=True):
             chosen = np.arange(length)[part]
             low, high = (int(chosen.min()), int(chosen.max())) if chosen.size else (0, 0)
             box.append(slice(low, high + 1))
-            stepped = isinstance(part, slice) and chosen.size
-            inside.append(
-                slice(None, None, part.step)
-                if stepped
-                else slice(0)
-                if isinstance(part, slice)
-                else chosen - low
-            )
+            if isinstance(part, slice):
+                inside.append(slice(None, None, part.step) if chosen.size else slice(0))
+            else:
+                inside.append(chosen - low)
         kept = vars(self).get("_kept")
         if kept and kept.held[box[0]].all():
             return np.array(kept.values[tuple(box)][tuple(inside)])
-        return self.read(*box)[tuple(inside)]
+        return np.asarray(self.read(*box)[tuple(inside)])
 
 
 class _Cropped(LazyArray):
@@ -89,11 +86,8 @@ class _Cropped(LazyArray):
         self.shape = (*(part.stop - part.start for part in box), source.shape[2])
 
     def read(self, rows: slice, cols: slice, bands: slice) -> Array:
-        box = (
-            slice(p.start + at, p.stop + at)
-            for p, at in zip((rows, cols), self.corner, strict=True)
-        )
-        return np.asarray(self.source[(*box, bands)])
+        top, left = self.corner
+        return np.asarray(self.source[_shifted(rows, top), _shifted(cols, left), bands])
 
 
 def lazy_crop(data: Any, box: Box) -> Any:
@@ -123,16 +117,18 @@ class _Derived(LazyArray):
             return np.asarray(
                 self.work(load_array(self.source[rows, cols, bands]), (rows, cols), bands), "f4"
             )
-        parts = []
+        whole = allocate(tuple(part.stop - part.start for part in (rows, cols, bands)), np.float32)
         height = block_height(self.source)
-        for top in range(rows.start, rows.stop, height):
-            box = slice(top, min(top + height, rows.stop)), cols
-            parts.append(
-                _derive(self.work, self.source[self.around(box)], self.around(box), box)[
-                    ..., bands
-                ].copy()
-            )
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+        read = min(height, len(whole)) + 2 * self.margin, whole.shape[1], self.source.shape[2]
+        for down, across in product(batches(len(whole), height), column_pieces(read)):
+            box = _shifted(down, rows.start), _shifted(across, cols.start)
+            around = self.around(box)
+            whole[down, across] = _derive(self.work, self.source[around], around, box)[..., bands]
+        return whole
+
+
+def _shifted(part: slice, by: int) -> slice:
+    return slice(part.start + by, part.stop + by)
 
 
 def _derive(work: Any, stored: Any, read: Box, wanted: Box) -> Array:

@@ -27,6 +27,9 @@ class PixelChecks(NamedTuple):
     striped: Array
 
 
+_IMAGES = ("missing", "spikes", "brightness", "peak", "clipped")
+
+
 def check_pixels(
     pixels: Pixels, found: Survey, bands: Array, job: Job
 ) -> tuple[ValueSummary, PixelChecks]:
@@ -46,26 +49,39 @@ def check_pixels(
 
 
 def _check_block(found: Survey, good: Array, rows: Rows) -> tuple[ValueSummary, PixelChecks]:
-    """Measure one block. Most are sound, and are then neither copied nor searched for gaps."""
+    """Measure one block, in pieces if it is very wide. A row's stripe needs all of the row."""
+    pieces = [(slice(0, rows.shape[1]), rows)] if found.rows else rows.pieces()
+    summaries, parts = zip(*(_check_piece(found, good, *piece) for piece in pieces), strict=True)
+    if len(parts) == 1:
+        return summaries[0], parts[0]
+    images = {name: np.hstack([getattr(part, name) for part in parts]) for name in _IMAGES}
+    return ValueSummary.merge(summaries), parts[0]._replace(**images)
+
+
+def _check_piece(
+    found: Survey, good: Array, columns: slice, rows: Rows
+) -> tuple[ValueSummary, PixelChecks]:
+    """Measure some columns of a block. Sound ones are neither copied nor searched for gaps."""
     summary, repairs = ValueSummary.of(rows, good), found.repairs
+    elements = None if repairs is None or repairs.elements is None else repairs.elements[columns]
     gapless = summary.gapless and rows.inside is None
     if gapless:
         values = np.ascontiguousarray(rows.stored[..., rows.decoder.bands], np.float32)
         missing = np.zeros(rows.shape, np.int32)
     else:
         values = rows.known()
-        missing = _missing(values, None if repairs is None else repairs.elements)
+        missing = _missing(values, elements)
     zeros, lines = np.zeros(rows.shape, np.float32), Stripes.none(len(values), values.shape[2])
     if repairs is None:
         return summary, PixelChecks(missing, zeros, zeros, zeros, zeros > 0, *lines)
-    assert repairs.elements is not None
-    sound = np.where(repairs.elements, np.nan, values) if repairs.elements.any() else values
+    assert elements is not None
+    sound = np.where(elements, np.nan, values) if elements.any() else values
     # This takes half the time of a reduction along the short last axis.
     peak = np.fmax.reduceat(sound.ravel(), np.arange(0, sound.size, sound.shape[2]))
     peak = peak.reshape(rows.shape)
     clipped = zeros > 0 if repairs.ceiling is None else (sound >= repairs.ceiling).any(axis=2)
-    intact = not (missing.any() or clipped.any() or repairs.elements.any() or repairs.columns)
-    box = (slice(0, len(values)), slice(0, values.shape[1]))
+    intact = not (missing.any() or clipped.any() or elements.any() or repairs.columns)
+    box = slice(0, len(values)), columns
     if found.rows:
         # Spikes wait until the row is even, or its stripe would be taken for many of them.
         plain, whole = values, np.ones(rows.shape, bool)

@@ -113,7 +113,7 @@ def screen_pixels(
         if ALIGNMENT in on:
             source = replace(source, cube=align_bands(source.cube, shifts), pilot=None)
     height, width = source.shape
-    if _MAX_SURVEY // (width * source.cube.shape[2]) < _STRIPS <= height:
+    if _MAX_SURVEY // (width * source.cube.shape[2]) < min(_STRIPS, height):
         widest = _MAX_SURVEY // (_STRIPS * source.cube.shape[2])
         problem = "The cube is too wide for all its stripes and faulty elements to be found"
         first.append(Finding("stripes", problem, f"search regions of up to {widest} columns"))
@@ -130,13 +130,16 @@ def _find_damage(
     cube, (height, width) = source.cube, source.shape
     if not cube.good_bands.any():
         raise ValueError("Every band is marked bad or excluded; leave at least one in.")
-    strips = _survey_rows(np.arange(height), width * cube.shape[2])
+    # Where not even two rows fit, the survey takes evenly spaced columns.
+    columns = slice(None, None, -(-2 * width * cube.shape[2] // _MAX_SURVEY))
+    row_size = len(range(width)[columns]) * cube.shape[2]
+    strips = _survey_rows(np.arange(height), row_size)
     for thorough in (False, True):
-        some = source.excerpt(strips, job.part(0, 0.1))
-        whole = some.shape[0] == height
+        some = source.excerpt(strips, columns, job.part(0, 0.1))
+        whole = some.shape == source.shape
         if not thorough:
             rows = np.concatenate([np.arange(height)[strip] for strip in strips])
-            local = [m if m.dtype.kind == "f" else source.crop(m)[rows] for m in marked]
+            local = [m if m.dtype.kind == "f" else source.crop(m)[rows, columns] for m in marked]
             some, blanks = find_nodata(some, job.part(0.1, 0.1), local)
         if "no-data" not in on:
             some = replace(some, blanks=(), marks=())
@@ -147,6 +150,8 @@ def _find_damage(
         study = partial(survey, values, cube, some.decoder, "bands" in on, helpers)
         found = job.call(study, 0.2)
         del values, study
+        if columns.step > 1:
+            found = found.without_columns(width)
         bands = cube.good_bands & ~found.empty if found.repairs is None else found.repairs.bands
         summary, checks = check_pixels(pixels, found, bands, job.part(0.4, 1))
         held = np.flatnonzero((checks.missing < bands.sum()).any(axis=1))
@@ -163,7 +168,7 @@ def _find_damage(
         )
         if not (unseen or found.repairs is None):
             break
-        job, strips = job.part(1, 1), _survey_rows(held, width * cube.shape[2])
+        job, strips = job.part(1, 1), _survey_rows(held, row_size)
         source, notes = find_nodata(source, job, marked)
         if not (notes or blanks or found.repairs is None):
             break

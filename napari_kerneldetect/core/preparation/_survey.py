@@ -35,6 +35,15 @@ class Survey:
     striped: Array | None = None
     rows: tuple[StripeModel, ...] = ()
 
+    def without_columns(self, width: int) -> "Survey":
+        """Return what holds for a cube of this width, of which only some columns were seen."""
+        if self.repairs is None:
+            return self
+        bands = int(self.repairs.bands.sum())
+        sound = np.broadcast_to(np.zeros(bands, bool), (width, bands))
+        repairs = replace(self.repairs, elements=sound, columns=None)
+        return replace(self, repairs=repairs, striped=np.zeros(width, bool), rows=())
+
 
 def survey(values: Array, cube: Cube, decoder: Decoder, drop_bands: bool, job: Job) -> Survey:
     """Study ``(rows, cols, all bands)`` stored values that have NaN in gaps.
@@ -135,7 +144,7 @@ def _learn_repairs(
         unknown = gaps[usable]
         predictor.supply(mended, unknown)
         pixels, odd_bands = predictor.spikes(mended, unknown)
-        spikes = np.zeros(elements.shape, int)
+        spikes = np.zeros(elements.shape, np.min_scalar_type(len(values)))
         np.add.at(spikes, (np.nonzero(usable)[1][pixels], odd_bands), 1)
         elements = elements | _spiking_elements(spikes, usable)
         spiky = len(pixels) / values.size

@@ -12,7 +12,8 @@ from support import assert_same, landscape, scene
 from benchmarks.scenes import load
 from napari_kerneldetect import core, io
 from napari_kerneldetect.core.data import ValueSummary, _moments
-from napari_kerneldetect.core.engine import _spill, times_lower
+from napari_kerneldetect.core.detection import _maps
+from napari_kerneldetect.core.engine import _blocks, _spill, times_lower
 from napari_kerneldetect.core.finding._outlines import split_touching
 from napari_kerneldetect.core.finding._regions import Regions
 from napari_kerneldetect.core.preparation import _screen
@@ -177,3 +178,46 @@ def test_one_pixel_of_no_data_is_seen_although_sound_cubes_are_not_searched(
     assert np.argwhere(np.isnan(core.find(cube, repairs=()).scores[..., 0])).tolist() == [[250, 7]]
     if bands == 5:
         assert np.argwhere(core.screen(cube).findings[0].pixels).tolist() == [[250, 7]]
+
+
+@pytest.mark.parametrize("shape", [(1, 30), (2, 30), (4, 1), (9, 11)])
+def test_filtering_by_shifts_equals_scipy(rng, shape):
+    image, taps = rng.random(shape), [0.4, 1.0, 0.2, 0.1]
+    kernel = np.outer(*[taps[:0:-1] + taps] * 2)
+    assert_allclose(_maps._filtered(image, taps), ndimage.correlate(image, kernel, mode="constant"))
+
+
+@pytest.mark.parametrize("sought", ["anomalies", "material"])
+def test_rows_that_are_too_wide_to_copy_are_worked_on_in_pieces(monkeypatch, sought):
+    cube, material = landscape(24, 1500)
+    cube[10:13, 498:503] = cube[5:7, 1200:1202] = material
+    cube[:, 700, 12], cube[3, 900, 7], cube[20, 1400:] = 0, 3, np.nan
+    targets = material if sought == "material" else None
+    monkeypatch.setattr(_blocks, "BLOCK_PIXELS", 1500)
+    whole = core.find(cube, targets)
+    assert len(whole.detections) >= 2
+    monkeypatch.setattr(_blocks, "_MAX_BLOCK_BYTES", 100_000)
+    monkeypatch.setattr(_maps, "_STRIP_BYTES", 50_000)
+    assert len(_blocks.column_pieces((1, 1500, 48))) == 3
+    pieced = core.find(cube, targets)
+    assert_same(pieced.scores, whole.scores)
+    assert_array_equal(pieced.labels, whole.labels)
+    assert pieced.notes == whole.notes
+
+
+def test_a_row_that_is_too_wide_to_survey_is_sampled_and_still_checked_throughout(monkeypatch):
+    clean = landscape(6, 3000)[0]
+    bad = clean.copy()
+    bad[1, 2801, 7], bad[4, 1502, 30], bad[5, 2990:] = 3, np.nan, 0
+    sizes, survey = [], _screen.survey
+    monkeypatch.setattr(_screen, "survey", lambda *a: sizes.append(a[0].size) or survey(*a))
+    monkeypatch.setattr(_screen, "_MAX_SURVEY", 60_000)
+    monkeypatch.setattr(_blocks, "_MAX_BLOCK_BYTES", 100_000)
+    screened = core.screen(bad)
+    assert max(sizes) <= 60_000
+    found = {finding.kind: finding for finding in screened.findings}
+    assert "too wide" in found["stripes"].problem
+    assert np.argwhere(found["spikes"].pixels).tolist() == [[1, 2801]]
+    assert np.argwhere(found["missing"].pixels).tolist() == [[4, 1502]]
+    clean[5, 2990:] = np.nan
+    assert_allclose(screened.cube.data, clean, atol=0.01)

@@ -61,7 +61,7 @@ def _run(flags: Namespace) -> int:
     if isinstance(library, core.Spectra) and flags.target:
         several = len(set(library.names)) > 1 and library.scene_level is None
         hint = f"All {len(library)} spectra are the target; --target-name picks one."
-        note(flags.target, [*library.notes, *[hint] * several])
+        note(flags.target, [*library.notes, hint] if several else library.notes)
     destinations = images_for(
         flags, flags.detector if flags.detector in core.PRESETS else recipe.detector.name
     )
@@ -70,14 +70,15 @@ def _run(flags: Namespace) -> int:
     def work(path: str) -> None:
         cube, scores = open_cube(flags, path), destinations[path]
         mapped = cube.georeference is not None and cube.georeference.crs is not None
-        ends = ["quicklook.png", "detections.csv", *["detections.geojson"] * mapped]
+        ends = ["quicklook.png", "detections.csv"]
+        if mapped:
+            ends.append("detections.geojson")
         beside = [scores.with_name(f"{scores.stem}-{end}") for end in ends]
         files = [*beside, *image_files(scores), *([flags.save_recipe] if flags.save_recipe else [])]
         # An earlier run's points would pass for this one's.
         points = scores.with_name(f"{scores.stem}-detections.geojson")
-        outputs = OutputSet(
-            *files, inputs=[*inputs, *cube.files], outdated=[points] * is_own(points)
-        )
+        outdated = [points] if is_own(points) else []
+        outputs = OutputSet(*files, inputs=[*inputs, *cube.files], outdated=outdated)
         own = on_cube(flags, recipe, cube)
         with computing(flags, path) as common:
             result, tuning = (

@@ -89,7 +89,7 @@ def repairs_of(flags: Namespace, saved: Sequence[str] = ()) -> tuple[str, ...]:
     )
     wanted = REPAIRS if flags.repair or (flags.no_repair and not saved) else saved
     kept = [name for name in wanted if name not in off and flags.no_repair != "all"]
-    return check_repairs([*kept, *["alignment"] * flags.align])
+    return check_repairs([*kept, "alignment"] if flags.align else kept)
 
 
 def _mask(path: str, cube: core.Cube) -> Array:

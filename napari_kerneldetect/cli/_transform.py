@@ -37,7 +37,7 @@ def _run(flags: Namespace) -> int:
     )
     extracted = flags.transform in UNMIXING and given is None
     library = output.with_name(f"{output.stem}-endmembers.csv")
-    files = [*image_files(output), *[library] * extracted]
+    files = [*image_files(output), library] if extracted else image_files(output)
     outputs = OutputSet(*files, inputs=[*cube.files, *read, *files_to_prepare(flags)])
     how = preparation_from(flags, cube)
     with computing(flags, flags.cube) as common:

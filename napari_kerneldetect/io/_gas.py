@@ -78,7 +78,7 @@ def read_gas(
         gas = replace(gas, _gas=Gas(mass))
     else:
         gas = _from_table(_spectra(file), amounts, mass)
-    notes = (*gas.notes, *[_CREDIT] * fetched)
+    notes = (*gas.notes, _CREDIT) if fetched else gas.notes
     return replace(gas, names=[METHANE if methane else file.stem], absorption=True, notes=notes)
 
 

@@ -91,7 +91,10 @@ def read(
     if contents.cube is None:
         return contents
     data = contents.cube.data
-    data = to_dask(data) if as_dask else data.memmap() if isinstance(data, Mapped) else data
+    if as_dask:
+        data = to_dask(data)
+    elif isinstance(data, Mapped):
+        data = data.memmap()
     return replace(contents, cube=replace(contents.cube, data=data))
 
 

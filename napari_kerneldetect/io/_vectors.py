@@ -58,13 +58,12 @@ def _parts(binary: bytes, at: int = 0) -> tuple[list[dict[str, Any]], int]:
         )
 
     if kind in (1, 2, 3):
-        found = (
-            points(1)[0]
-            if kind == 1
-            else points(count())
-            if kind == 2
-            else [points(count()) for _ in range(count())]
-        )
+        if kind == 1:
+            found = points(1)[0]
+        elif kind == 2:
+            found = points(count())
+        else:
+            found = [points(count()) for _ in range(count())]
         return ([{"type": _KINDS[kind - 1], "coordinates": found}] if found else []), at
     if kind > 7:
         raise ValueError("It holds curves or surfaces; save it again with plain polygons.")

@@ -236,11 +236,8 @@ def _on_cube(cube: Cube, steps: tuple[Step, ...]) -> Cube:
         cube, data=np.zeros((1, 1, cube.shape[2])), good_bands=scene.bands, _screened=None
     )
     # A recipe must leave out the same bands and make the same repairs before these steps.
-    bad = describe_bands(~cube.good_bands) * (not cube.good_bands.all())
-    first = (
-        SCREEN,
-        {"bands": bad, "repairs": [*repairs_made(cube, ())]},
-    )
+    bad = describe_bands(~cube.good_bands)
+    first = SCREEN, {"bands": bad, "repairs": [*repairs_made(cube, ())]}
     warn(notes)
     return replace(
         cube,

@@ -182,7 +182,7 @@ def classify(
         return recipe.run(cube, region=region, progress=progress, threads=threads)
     if clusters is not None:
         raise ValueError(TRAINING_OR_CLUSTERS)
-    usual = "mrf" if method.startswith("mrf-") else "nearest" if method == "clle" else "ml"
+    usual = {"mrf-kda": "mrf", "mrf-kpca": "mrf", "clle": "nearest"}.get(method, "ml")
     classifier = check_choice("classifier", classifier or usual, CLASSIFIERS)
     pixels, given, notes = open_marked(cube, training, region, job.part(0, 0.02))
     if method != _AUTO:

@@ -76,7 +76,7 @@ def extract_pixels(pixels: Pixels, selected: Array, name: str, limit: int) -> Sp
         spectra_of(pixels, values),
         names=[f"{name} {i + 1}" for i in range(len(values))],
         files=pixels.cube.files,
-        notes=(f"A sample of {limit} of the {total} pixels was kept.",) * (total > limit),
+        notes=(f"A sample of {limit} of the {total} pixels was kept.",) if total > limit else (),
     )
 
 

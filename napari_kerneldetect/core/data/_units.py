@@ -69,7 +69,9 @@ class Brightness:
     @property
     def quantity(self) -> str:
         """What the values look like."""
-        return "counts" if self.counts else "radiance" if self.radiance else "reflectance"
+        if self.counts:
+            return "counts"
+        return "radiance" if self.radiance else "reflectance"
 
 
 def _level(values: Array) -> float | None:
@@ -79,7 +81,10 @@ def _level(values: Array) -> float | None:
 
 def full_scale(high: float) -> int:
     """Guess what a reflectance of 1 is stored as, from a high value."""
-    return 1 if high <= 2 else 100 if high <= 150 else 10_000
+    # Glint and cloud reach well above a reflectance of 1.
+    if high <= 2:
+        return 1
+    return 100 if high <= 150 else 10_000
 
 
 def unit_factor(
@@ -92,7 +97,7 @@ def unit_factor(
     if scene.counts:
         # Brightness is the amount of a dye, so no factor is the right one.
         doubt = "The cube looks like photon counts, so a spectrum of reflectance cannot match it."
-        return scale or 1.0, [doubt] * spectra.reflectance
+        return scale or 1.0, [doubt] if spectra.reflectance else []
     own, notes = _level(values), []
     level = _level(scene.spectrum[None, np.isfinite(values).any(axis=0)]) or scene.level
     if not (own and level and scene.level and scene.overall):

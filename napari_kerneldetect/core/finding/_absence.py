@@ -64,5 +64,7 @@ def notes_on_absent(
 
 
 def _on_doubtful(count: int) -> list[str]:
+    if not count:
+        return []
     what = "is 1 doubtful candidate" if count == 1 else f"are {count} doubtful candidates"
-    return [f"There {what}: raise the sensitivity to see the likeliest, or to 10 for all."][:count]
+    return [f"There {what}: raise the sensitivity to see the likeliest, or to 10 for all."]

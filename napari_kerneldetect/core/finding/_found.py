@@ -264,11 +264,8 @@ def list_objects(
     judged: MatchedVerdicts | None = None,
 ) -> Found:
     """Return the list at a recipe's sensitivity, after its verdicts."""
-    search, candidates, verdicts = (
-        candidate_table.search,
-        candidate_table.candidates,
-        recipe.verdicts,
-    )
+    search, candidates = candidate_table.search, candidate_table.candidates
+    verdicts = recipe.verdicts
     judged = judged or MatchedVerdicts(
         _verdicts.spectra_of(search, verdicts),
         _verdicts.match_verdicts(search, candidates, verdicts),

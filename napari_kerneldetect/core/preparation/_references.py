@@ -68,7 +68,7 @@ def reference_of(
     if name == "white" and not framed:
         mean[_beyond_the_panel(mean, faults)] = np.nan
     # In a frame, the spread down a column is the lens's, and no noise.
-    noise = np.sqrt(np.median(variance, axis=0)) * (not framed)
+    noise = np.zeros(variance.shape[1:]) if framed else np.sqrt(np.median(variance, axis=0))
     return Reference(mean, noise, given if framed else None, ceiling)
 
 

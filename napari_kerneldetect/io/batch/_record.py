@@ -115,7 +115,7 @@ class Record:
                 raise ValueError(f"That cube has no object {number!r}; see the table's ids.")
             if verdict is not None and not isinstance(verdict, bool | np.bool_):
                 raise ValueError(f"A verdict must be True, False or None, not {verdict!r}.")
-            words[ids.index(number)] = "" if verdict is None else ACCEPTED if verdict else REJECTED
+            words[ids.index(number)] = {True: ACCEPTED, False: REJECTED, None: ""}[verdict]
         before = self.confidence_before_verdicts()
         confidence = np.select([words == ACCEPTED, words == REJECTED], [1.0, 0.0], before)
         return replace(self, table=self.table | {"verdict": words, "confidence": confidence})

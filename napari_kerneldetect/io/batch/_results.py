@@ -184,7 +184,8 @@ class Results:
         cubes, objects, outlines, index = (self.folder / name for name in _JOINT)
         systems = {record.crs for _, record in self.records() if record.crs}
         wanted = [cubes, *([objects] if not self.classes else []), *([outlines] if systems else [])]
-        wanted += [index] * self.report
+        if self.report:
+            wanted.append(index)
         outdated = [file for file in (outlines, index) if is_own(file)]
         with OutputSet(*wanted, outdated=outdated).writing() as draft:
             write_cubes(draft(cubes), self.records())

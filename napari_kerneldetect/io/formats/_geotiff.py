@@ -86,7 +86,10 @@ class GdalArray(LazyArray):
             self.files = file.files
             grey = file.driver in PICTURES and file.count - self.alpha == 3 and _is_grey(file)
             self.shape = (*(shape or file.shape)[:2], 1 if grey else file.count - self.alpha)
-            self.dtype = np.result_type(*file.dtypes, *[np.float32] * self.masked)
+            self.dtype = np.result_type(*file.dtypes)
+            if self.masked:
+                # Masked values become NaN.
+                self.dtype = np.result_type(self.dtype, np.float32)
             self.chunks = (*file.block_shapes[0], self.shape[2])
             self.costly = file.compression is not None or file.driver != "GTiff"
 

@@ -178,7 +178,9 @@ def _pixel_size(file: Path) -> float:
     with naming_file(file):
         place = gdal_metadata(GdalArray(file), [])[0].get("georeference")
     stated = re.search(r"_(\d0)m$", file.stem)
-    return float(stated[1]) if stated else round(abs(place.transform[0]), 6) if place else 20.0
+    if stated:
+        return float(stated[1])
+    return round(abs(place.transform[0]), 6) if place else 20.0
 
 
 def _sentinel_gains(root: Any, bands: list[str]) -> dict[str, Any]:

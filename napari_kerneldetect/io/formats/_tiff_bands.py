@@ -27,7 +27,7 @@ def page_bands(
         centres, names = _ome(parse_xml(file.ome_metadata), image, axis, bands, notes)
     if centres is None and len(names) == bands:
         bare = all(re.fullmatch(r"\d{3,4}(\.\d+)?", name) for name in names) and axis != "T"
-        centres = from_names([name + " nm" * bare for name in names], notes)
+        centres = from_names([f"{name} nm" if bare else name for name in names], notes)
         # ImageJ calls any stack's pages depths, so only round micrometres are believed to be that.
         if (
             centres is not None

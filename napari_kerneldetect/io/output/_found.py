@@ -32,8 +32,10 @@ def found_files(
     images = [file for role in ("labels", "scores") for file in image_files(files[role])]
     # An earlier run's outlines would pass for this one's.
     earlier = [old for end in ("geojson", "gpkg") if is_own(old := Path(f"{stem}-objects.{end}"))]
-    every = *images, *[*files.values()][2:], *more
-    return files, OutputSet(*every, inputs=[*inputs, *cube.files], outdated=earlier)
+    tables = [files[role] for role in ("table", "outlines") if role in files]
+    return files, OutputSet(
+        *images, *tables, *more, inputs=[*inputs, *cube.files], outdated=earlier
+    )
 
 
 def write_drafts(files: Mapping[str, Path], found: Found) -> None:

@@ -92,7 +92,9 @@ from the background that its material explains. The spectra are of the {key}.
 def _table(cube: Cube, summary: Summary, verdicts: Sequence[str]) -> str:
     table, bounds = summary.objects.table, scene_bounds(cube)
     shown = [name for name in COLUMNS if name in table and (COLUMNS[name][1] or any(table[name]))]
-    heading = [*(COLUMNS[name][0] for name in shown), *["verdict"] * any(verdicts)]
+    heading = [COLUMNS[name][0] for name in shown]
+    if any(verdicts):
+        heading.append("verdict")
     heading[2:2] = "close-up", "spectra"
     rows = [f"<tr>{''.join(f'<th>{text}</th>' for text in heading)}</tr>"]
     for at, verdict in enumerate(verdicts[:_LISTED]):
@@ -105,7 +107,8 @@ def _table(cube: Cube, summary: Summary, verdicts: Sequence[str]) -> str:
                 html_image(small, f"Object {table['id'][at]}", 110),
                 _curves(cube, close.spectra),
             )
-        cells += [escape(verdict)] * any(verdicts)
+        if any(verdicts):
+            cells.append(escape(verdict))
         rows.append(f'<tr class="{escape(verdict)}">{"".join(f"<td>{c}</td>" for c in cells)}</tr>')
     rest = f"<p>The first {_LISTED} are listed.</p>" if len(verdicts) > _LISTED else ""
     return "<table>" + "\n".join(rows) + f"</table>{rest}"

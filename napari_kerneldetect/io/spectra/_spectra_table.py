@@ -149,10 +149,11 @@ def _layout(table: Table, notes: list[str]) -> RawSpectra:
     down = _axis_likeness(values[corner:, column])
     across = _axis_likeness(values[0, corner:])
     if across and not titled and across > down * (0.8 if any(labels) else 1):
-        notes += ["Its first column has no wavelength, and was left out."] * (
-            corner and any(labels[1:])
-        )
-        shown = labels[1:] if any(labels[1:]) else _as_names(values[1:, 0]) * corner
+        shown = labels[1:] if any(labels[1:]) else []
+        if corner and shown:
+            notes.append("Its first column has no wavelength, and was left out.")
+        elif corner:
+            shown = _as_names(values[1:, 0])
         # The title of another column, such as "Grain size (um)", is not the axis's.
         first = labels[0] if _AXIS.search(labels[0]) or len(labels[0].strip("[]() ")) <= 4 else ""
         unit = unit_in(f"{_SIZE.sub('', first)} {title}")

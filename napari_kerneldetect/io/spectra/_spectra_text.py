@@ -71,7 +71,8 @@ def parse_spectra(
         found.axis, found.widths, unit or found.unit, notes, sure=bool(unit)
     )
     guessed = centres is not None and not (unit or found.unit) and len(notes) == said
-    notes += ["No unit is stated for the wavelengths; they look like nanometres."] * guessed
+    if guessed:
+        notes.append("No unit is stated for the wavelengths; they look like nanometres.")
     # Our own files keep their cube's band order, which detectors with overlaps rely on.
     falling = centres is not None and centres[0] > centres[-1] and VERSION_KEY not in ours
     order = slice(None, None, -1 if falling else 1)
@@ -156,7 +157,9 @@ def _spectral_evolution(text: str) -> RawSpectra:
     for pattern in (r"reflect|tgt\./ref", "target"):
         for at, title in enumerate(titles):
             if re.search(pattern, title):
-                scale = None if pattern == "target" else 100 if "%" in title else 1
+                full = 100 if "%" in title else 1
+                # The target's own column is radiance, which has no full scale.
+                scale = None if pattern == "target" else full
                 return RawSpectra(table.values[:, at][None], axis, unit="nm", full_scale=scale)
     return RawSpectra(table.values[:, -1][None], axis, unit="nm")
 

@@ -78,10 +78,8 @@ class CalibrationInputs:
         method = self.method.value
         self._white_row.visible = self._dark_row.visible = method == "files"
         self._known_row.visible, self.scale.visible = method != "scale", method == "scale"
-        self._panel_row.visible, self.listed.visible = (
-            method == "panels",
-            method == "panels" and bool(self._panels),
-        )
+        self._panel_row.visible = method == "panels"
+        self.listed.visible = method == "panels" and bool(self._panels)
         self.listed.value = "; ".join(
             f"{layer.name}: {Path(text).name}" for layer, text in self._panels.items()
         )

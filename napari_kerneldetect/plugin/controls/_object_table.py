@@ -97,11 +97,15 @@ class ObjectTable(QTableView):
         known = (name for name in dict.fromkeys([*_FIRST, *COLUMNS]) if name in table)
         names = tuple(n for n in known if n not in ("comment", "runner_up") or any(table[n]))
         same = (ids, names) == (self.ids, rows.names)
+        before = rows.summary.objects.table if same and rows.summary else {}
         # A reset loses the place that the user has scrolled to, and the click that is under way.
         (rows.layoutAboutToBeChanged.emit if same else rows.beginResetModel)()
         rows.summary, rows.doubtful, rows.names, self.ids = summary, doubtful, names, ids
         (rows.layoutChanged.emit if same else rows.endResetModel)()
-        self.resizeColumnsToContents()
+        # Measuring every column would take a quarter of a verdict's time.
+        for column, name in enumerate(names):
+            if name not in before or before[name].tobytes() != table[name].tobytes():
+                self.resizeColumnToContents(column)
         if selected is None:
             self.clearSelection()
         elif self.selected_ids != [selected]:

@@ -106,7 +106,10 @@ def show_objects(
         )
         if before.scene.index != scene.index:
             forget_strokes(layer)
-        layer.visible, layer.colormap = True, colormap
+        # Setting it draws the layer anew, changed or not.
+        if not layer.visible:
+            layer.visible = True
+        layer.colormap = colormap
     else:
         if editable or (
             layer is not None
@@ -117,11 +120,9 @@ def show_objects(
             mark_unedited(layer)
         look = {"opacity": _OPACITY, "colormap": colormap}
         layer = show(viewer, scene, OBJECTS, "labels", labels.copy(), metadata, **look)
-        layer.colormap, layer.contour, layer.brush_size = (
-            colormap,
-            int(layer.ndim == 2),
-            1 + max(labels.shape) // 200,
-        )
+        layer.colormap = colormap
+        layer.contour = int(layer.ndim == 2)
+        layer.brush_size = 1 + max(labels.shape) // 200
         forget_strokes(layer)
     layer.metadata["kerneldetect_label"], layer.features = label, features
     if label == "objects" and (numbers := find(viewer, scene, _NUMBERS)) is not None:
@@ -154,10 +155,8 @@ def show_numbers(viewer: Any, scene: Scene, summary: Summary) -> None:
     if ids:
         with keeping_selection(viewer):
             layer = viewer.add_points(points, text=text, **look, **grid.placement())
-        layer.metadata[ORIGIN_KEY], layer.editable = (
-            ResultSource(scene, _NUMBERS, layer.unique_id),
-            False,
-        )
+        layer.metadata[ORIGIN_KEY] = ResultSource(scene, _NUMBERS, layer.unique_id)
+        layer.editable = False
 
 
 def centre_on(viewer: Any, grid: Any, row: float, col: float) -> None:

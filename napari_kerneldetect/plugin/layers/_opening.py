@@ -186,9 +186,10 @@ def cube_layers(source: Source, cube: Cube, name: str) -> list[LayerData]:
         look = {"rgb": True, "multiscale": multiscale, "name": f"{name} colour"}
         look |= {"contrast_limits": (0, 255), "metadata": {SOURCE_KEY: source}}
         look["visible"] = multiscale or not large
-        layers.append(
-            (colours if multiscale else colours[0] if large else colours[0][:], look, "image")
-        )
+        if multiscale:
+            layers.append((colours, look, "image"))
+        else:
+            layers.append((colours[0] if large else colours[0][:], look, "image"))
     return layers
 
 

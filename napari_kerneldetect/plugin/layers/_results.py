@@ -136,7 +136,9 @@ class ScoreMap:
             if layer.ndim == 2:
                 grid = replace(Grid.of(layer), point=grid.point)
             return cls(result.scores, grid, result.cube, result)
-        cube = origin.scene.cube if origin else source.contents.cube if source else None
+        cube = source.contents.cube if source else None
+        if origin:
+            cube = origin.scene.cube
         if origin and layer.ndim > 2:
             return cls(data.reshape(origin.scene.grid.shape), origin.scene.grid, cube, None)
         grid = replace(Grid.of(layer), point=() if dims is None else tuple(dims.point))

@@ -341,5 +341,6 @@ def locate(viewer: Any, work: Workspace, path: str) -> list[str]:
         choice.value = layer if role == "cube" else chosen[role]
     work.show(viewer, Scene.of(layer, stored["band_axis"], viewer.dims))
     session.opened.emit()
-    changed = fingerprint(layer) != stored["fingerprint"]
-    return ["Its values differ from those that the results came from; run again."] * changed
+    if fingerprint(layer) == stored["fingerprint"]:
+        return []
+    return ["Its values differ from those that the results came from; run again."]

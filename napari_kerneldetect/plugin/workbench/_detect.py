@@ -261,7 +261,8 @@ class Detect(Section):
                 with self.tune.changed.blocked():
                     self.tune.value = False
                 self.refresh()
-            self.say(" ".join([*result.model.notes, *[str(report)] * tuning]))
+            notes = result.model.notes
+            self.say(" ".join([*notes, str(report)] if tuning else notes))
 
         self.start(scene.layer, work, done, quiet=self.live.value, preview=shown)
 

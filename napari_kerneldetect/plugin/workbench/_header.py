@@ -31,11 +31,9 @@ class Header(Section):
 
     def __init__(self, bench: Any) -> None:
         super().__init__(bench)
-        self.inputs, self.view, self.scale_bar = (
-            CubeInputs(self),
-            ViewChoice(self),
-            ScaleBar(self.viewer),
-        )
+        self.inputs = CubeInputs(self)
+        self.view = ViewChoice(self)
+        self.scale_bar = ScaleBar(self.viewer)
         self.findings, self.covered = wrapping_label(), wrapping_label()
         tip = "Check, repair and calibrate the cube, and choose a region or bands."
         self.prepare_button = self.button(

@@ -182,7 +182,7 @@ class Prepare(Section):
 
     def _on_tick(self, kind: str, on: bool) -> None:
         others = [name for name in self.session.repairs if name != kind]
-        self.session.repairs = check_repairs([*others, *[kind] * on])
+        self.session.repairs = check_repairs([*others, kind] if on else others)
         if kind == "no-data" and self.session.nodata in (None, "off"):
             self.session.nodata = None if on else "off"
         self.session.region.edited.emit()

@@ -111,7 +111,7 @@ class Spectra(Section):
         if event.isFinish():
             self.plot.removeItem(self._stretch)
             chosen = np.isin(range(self._scene.cube.shape[2]), self.plot.bands_between(*ends))
-            parts = self.session.exclude_bands.strip(), describe_bands(chosen) * bool(chosen.any())
+            parts = self.session.exclude_bands.strip(), describe_bands(chosen)
             self.session.exclude_bands = ", ".join(filter(None, parts))
             self.session.touch()
 
@@ -176,12 +176,11 @@ class Spectra(Section):
         listed = self.work.listed
         number = self.work.selected
         # What is wrong with a sample is said where it is used; here it is just not drawn.
-        for material in self.work.materials[: _MATERIALS * (number is None)]:
+        for material in self.work.materials[:_MATERIALS] if number is None else ():
+            # A library's names often differ only at their ends.
+            label = material.name if material.name[:20] in chosen else material.name[:20]
             with suppress(ValueError):
-                chosen[material.name[:20]], colours[material.name[:20]] = (
-                    material.on(scene),
-                    material.colour,
-                )
+                chosen[label], colours[label] = material.on(scene), material.colour
         with suppress(ValueError):
             chosen["background"] = self.session.selection("background") if number is None else None
         pinned, flat = self.pinned | self._extra, self.continuum.value

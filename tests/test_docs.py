@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from PIL import Image
-from support import listed, scene, write_envi
+from support import listed, scene, write_envi, yard
 
 from napari_kerneldetect import cli, core, io
 
@@ -116,3 +116,11 @@ def test_in_the_toy_experiments_only_kernels_separate_the_target(tmp_path):
             assert linear < 0.9 < 0.97 < kernel, name
     toy["draw"](tmp_path / "toy.png")
     assert np.std(Image.open(tmp_path / "toy.png")) > 20
+
+
+def test_the_manual_explains_every_column():
+    cube, library, _ = yard()
+    page = (ROOT / "docs/finding.md").read_text("utf-8").partition("## The table")[2]
+    described = set(re.findall(r"`(\w+)`", "".join(re.findall(r"^\|[^|]*", page, re.M))))
+    for sought in (None, library):
+        assert set(core.find(cube, sought).candidates.table) <= described

@@ -211,24 +211,31 @@ class StepInfo(NamedTuple):
 
     #: Takes the `Axis` and the options, and returns the work on spectra and the new axis.
     make: Callable[..., tuple[Work, Axis]]
+    #: Every option that it takes, with its default.
     defaults: dict[str, Any]
     #: Whether each band depends on all the others, so that a library must cover them all.
     whole_spectrum: bool = False
-    #: Whether reflectance stays reflectance, and a gas can still be sought.
+    #: Whether reflectance stays reflectance.
     keeps_quantity: bool = False
+    #: Whether a sum of spectra gives the sum of their results.
+    linear: bool = False
+    #: Options as text, for the workbench to offer where some have no default.
+    example: str = ""
 
 
 STEPS = {
     "absorbance": StepInfo(lambda axis, scale: (partial(_absorbance, scale), axis), {}),
-    "smooth": StepInfo(_savitzky_golay, {"window": 7, "degree": 2}, keeps_quantity=True),
-    "derivative": StepInfo(_savitzky_golay, {"window": 7, "degree": 2, "order": 1}),
+    "smooth": StepInfo(
+        _savitzky_golay, {"window": 7, "degree": 2}, keeps_quantity=True, linear=True
+    ),
+    "derivative": StepInfo(_savitzky_golay, {"window": 7, "degree": 2, "order": 1}, linear=True),
     "snv": StepInfo(lambda axis: (_snv, axis), {}, whole_spectrum=True),
     "msc": StepInfo(_msc, {"reference": None}, whole_spectrum=True),
     "unit-length": StepInfo(lambda axis: (_unit_length, axis), {}, whole_spectrum=True),
     "unit-area": StepInfo(_area, {}, whole_spectrum=True),
     "baseline": StepInfo(_baseline, {"method": "arpls"}, whole_spectrum=True),
     "continuum": StepInfo(_continuum, {}, whole_spectrum=True),
-    "crop": StepInfo(_crop, {"low": None, "high": None}, keeps_quantity=True),
-    "bin": StepInfo(_bin, {"size": 2}, keeps_quantity=True),
-    "splice": StepInfo(_splice, {"at": None}, keeps_quantity=True),
+    "crop": StepInfo(_crop, {"low": None, "high": None}, keeps_quantity=True, linear=True),
+    "bin": StepInfo(_bin, {"size": 2}, keeps_quantity=True, linear=True),
+    "splice": StepInfo(_splice, {"at": None}, keeps_quantity=True, linear=True, example="at=1000"),
 }

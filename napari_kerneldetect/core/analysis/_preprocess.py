@@ -37,6 +37,8 @@ from ._filters import STEPS, Axis, Work
 from ._scene import Scene
 
 _KEEPING_QUANTITY = tuple(name for name, step in STEPS.items() if step.keeps_quantity)
+# A gas's absorption goes through the steps as a spectrum would, which is right only for these.
+_SUITING_GASES = tuple(name for name in _KEEPING_QUANTITY if STEPS[name].linear)
 # A step that uses the whole spectrum bridges a library's gaps in up to this share of the bands.
 _BRIDGED = 0.05
 # So many values stay in the processor's cache from one step to the next.
@@ -111,7 +113,7 @@ def _described(source: Cube | Spectra, plan: _Plan) -> dict[str, Any]:
 
 def _on_spectra(spectra: Spectra, steps: Sequence[Step], axis: Axis, scale: float) -> Spectra:
     """Treat each spectrum on those of the used bands that it has."""
-    if spectra.absorption and any(name not in (*_KEEPING_QUANTITY, SCREEN) for name, _ in steps):
+    if spectra.absorption and any(name not in (*_SUITING_GASES, SCREEN) for name, _ in steps):
         raise ValueError("A gas cannot be sought after these steps; seek it in the radiance.")
     known = np.isfinite(spectra.values) & axis.used
     given = spectra.values.copy()
@@ -259,11 +261,23 @@ def _on_cube(cube: Cube, steps: tuple[Step, ...]) -> Cube:
     )
 
 
-def replay_steps(cube: Cube, steps: Sequence[Step], nodata: float | str | None) -> Cube:
-    """Return a cube with a recipe's steps, unless it has had them."""
-    if steps and steps_of(cube) and steps_text(steps) != steps_text(steps_of(cube)):
+def replay_steps(
+    cube: Cube, steps: Sequence[Step], nodata: float | str | None
+) -> tuple[Cube, list[str]]:
+    """Return a cube with a recipe's steps, unless it has had them, and notes."""
+    had = steps_of(cube)
+    if not (steps and had):
+        return preprocess(with_nodata(cube, nodata), steps) if steps else cube, []
+    remedy = "give the cube as it was before those."
+    if steps_text(steps) != steps_text(had):
         raise ValueError(
             f"The recipe's steps are '{steps_text(steps)}', and the cube has had "
-            f"'{steps_text(steps_of(cube))}'; give the cube as it was before those."
+            f"'{steps_text(had)}'; {remedy}"
         )
-    return preprocess(with_nodata(cube, nodata), steps) if steps and not steps_of(cube) else cube
+    # A cube that was read from a file does not know its reference.
+    wanted, used = (
+        [own.get("reference") for name, own in each if name == "msc"] for each in (steps, had)
+    )
+    if any(one and other and one != other for one, other in zip(wanted, used, strict=True)):
+        return cube, [f"The cube's steps had another reference for msc than the recipe's; {remedy}"]
+    return cube, []

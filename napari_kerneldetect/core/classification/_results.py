@@ -118,8 +118,9 @@ class ClassRecipe:
             if self.reject:
                 raise ValueError("Clusters take in every pixel; give training to reject any.")
         job, start = Job(progress, threads), 0.2 * bool(self.repairs)
-        cube = replay_steps(as_cube(cube), check_steps(self.steps), self.nodata)
-        cube, notes = match_to_recipe(cube, self.scene, self.nodata)
+        cube, on_steps = replay_steps(as_cube(cube), check_steps(self.steps), self.nodata)
+        cube, on_units = match_to_recipe(cube, self.scene, self.nodata)
+        notes = [*on_steps, *on_units]
         how = Preparation(self.exclude_bands, self.nodata, self.repairs, region)
         prepared, repairs = how.apply(cube, [], job.part(0, start))
         cube, matching = self._on_own_bands(prepared.cube)

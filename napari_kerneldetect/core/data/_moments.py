@@ -1,4 +1,4 @@
-"""Means and covariances that add up exactly across blocks."""
+"""Means and covariances that add up across blocks."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -68,7 +68,7 @@ class Moments:
 
     @property
     def correlation(self) -> Array:
-        """The mean of ``x x'``, shape ``(d, d)``."""
+        """The mean of ``x x'``, which CEM calls the correlation matrix, shape ``(d, d)``."""
         return np.asarray(self.covariance * (1 - 1 / self.count) + np.outer(self.mean, self.mean))
 
     @property
@@ -91,7 +91,7 @@ def principal_axes(matrix: Array) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Shrinking:
+class _Decorrelator:
     """Takes from each band what a few key bands predict, so that float32 can sum the products.
 
     The map is ``x - (x[keys] - centre[keys]) @ slopes - centre``, in float32.
@@ -100,10 +100,11 @@ class _Shrinking:
     keys: Array
     #: The ``(keys, bands)`` slopes, with the centre as one more row.
     coefficients: Array
+    #: Each band's root mean square, which sets the rounding of its values.
     size: Array
 
     @classmethod
-    def fit(cls, pilot: Array) -> "_Shrinking | None":
+    def fit(cls, pilot: Array) -> "_Decorrelator | None":
         """Return the map for a sample of a scene, if that shows float32 to be enough."""
         moments, bands = Moments.of(pilot), pilot.shape[1]
         if not (_FEWEST_BANDS <= bands <= len(pilot) / 2 and moments.varying.all()):
@@ -118,41 +119,44 @@ class _Shrinking:
 
     def _summed(self, spectra: Array) -> Moments:
         spectra = spectra.astype(np.float32, copy=False)
-        # The last column, which adds the centre, is first filled from any band.
+        # The key bands less their centres, and then ones, which add each band's centre. Taking a
+        # spare band for those is quicker than joining two arrays.
         columns = np.append(self.keys, 0)
         along = spectra.take(columns, axis=1)
         along -= self.coefficients[-1, columns]
         along[:, -1] = 1
-        shrunk = along @ self.coefficients
-        np.subtract(spectra, shrunk, out=shrunk)
-        sums = np.ones(len(shrunk), np.float32) @ shrunk, shrunk.T @ shrunk
-        return Moments(np.zeros(len(self.size)), len(shrunk), *(s.astype(float) for s in sums))
+        residuals = along @ self.coefficients
+        np.subtract(spectra, residuals, out=residuals)
+        sums = np.ones(len(residuals), np.float32) @ residuals, residuals.T @ residuals
+        return Moments(np.zeros(len(self.size)), len(residuals), *(s.astype(float) for s in sums))
 
     def block(self, mask: Array | None, rows: Rows) -> Moments:
-        """Return the moments of a block's shrunk spectra."""
+        """Return the moments of a block's residuals."""
         with np.errstate(all="ignore"):
             return Moments.merge(
                 self._summed(part) for _, part, _ in rows.batches(LARGE_BATCH, mask)
             )
 
-    def suffices(self, shrunk: Moments) -> bool:
+    def suffices(self, residuals: Moments) -> bool:
         """Whether the rounding of the values and of their sums is far below the least variance."""
-        if not (np.isfinite(shrunk.products).all() and shrunk.count > len(self.size)):
+        if not (np.isfinite(residuals.products).all() and residuals.count > len(self.size)):
             return False
-        scale = np.sqrt(np.diag(shrunk.products) / shrunk.count)
+        scale = np.sqrt(np.diag(residuals.products) / residuals.count)
         if not scale.all():
             return False
-        least = np.linalg.eigvalsh(shrunk.covariance / np.outer(scale, scale))[0]
+        least = np.linalg.eigvalsh(residuals.covariance / np.outer(scale, scale))[0]
         offset = np.sqrt(np.mean((self.size / scale) ** 2))
         return bool(least > _LEAST_VARIANCE and offset < _LARGEST_OFFSET * np.sqrt(least))
 
-    def undone(self, shrunk: Moments) -> Moments:
+    def undone(self, residuals: Moments) -> Moments:
         """Return the moments of the spectra themselves."""
         forward = np.eye(len(self.size))
         forward[self.keys] -= self.coefficients[:-1]
         inverse, centre = np.linalg.inv(forward), self.coefficients[-1].astype(float)
-        products = inverse.T @ shrunk.products @ inverse
-        return Moments(centre, shrunk.count, shrunk.total @ inverse, (products + products.T) / 2)
+        products = inverse.T @ residuals.products @ inverse
+        return Moments(
+            centre, residuals.count, residuals.total @ inverse, (products + products.T) / 2
+        )
 
 
 def _key_bands(covariance: Array) -> tuple[Array, Array]:
@@ -166,12 +170,14 @@ def _key_bands(covariance: Array) -> tuple[Array, Array]:
     floor = 1e-12 * np.diag(covariance)
     for _ in range(_KEY_BANDS):
         variance = np.diag(left).clip(floor)
+        # For each band, the sum of its squared partial correlations with all the bands.
         explained = left**2 @ (1 / variance) / variance
         explained[keys] = -1
         key = int(explained.argmax())
         slopes = left[key] / variance[key]
         slopes[key] = 0
         forward -= np.outer(forward[:, key], slopes)
+        # The covariance of what is left, in which the key band is correlated with no other.
         left -= np.outer(left[key], slopes)
         left[key] = left[:, key] = np.where(np.arange(len(left)) == key, variance[key], 0)
         keys.append(key)
@@ -187,11 +193,11 @@ def scene_moments(
     """
     origin = pilot.mean(axis=0)
     pixel_count = pixels.shape[0] * pixels.shape[1]
-    if pixel_count >= _MANY_PIXELS and (shrinking := _Shrinking.fit(pilot)) is not None:
+    if pixel_count >= _MANY_PIXELS and (decorrelator := _Decorrelator.fit(pilot)) is not None:
         with np.errstate(all="ignore"):
-            shrunk = Moments.merge(pixels.map(partial(shrinking.block, mask), bands, job))
-        if shrinking.suffices(shrunk):
-            return shrinking.undone(shrunk)
+            residuals = Moments.merge(pixels.map(partial(decorrelator.block, mask), bands, job))
+        if decorrelator.suffices(residuals):
+            return decorrelator.undone(residuals)
         job = job.part(1, 1)
     if (np.abs(origin) < 10 * pilot.std(axis=0)).all():
         # Cancellation then costs two digits at most, and a pass over the data is saved.

@@ -11,6 +11,7 @@ Step: TypeAlias = tuple[str, dict[str, Any]]
 Steps: TypeAlias = str | Sequence[str | tuple[str, Mapping[str, Any]]]
 #: The first step may be this one, with the cube's bad `bands` and its `repairs`.
 SCREEN = "screen"
+_WORDS = {"true": True, "false": False, "none": None}
 
 
 def as_steps(given: Steps) -> tuple[Step, ...]:
@@ -36,7 +37,7 @@ def _from_words(name: str, *words: str) -> Step:
                 f"{word!r} is no option of {name}; write options as in 'smooth window=7', and put "
                 "commas between steps."
             )
-        options[key] = text
+        options[key] = _WORDS.get(text.lower(), text)
         with suppress(ValueError):
             numbers = [int(n) if n.is_integer() else n for n in map(float, text.split("/"))]
             options[key] = numbers if len(numbers) > 1 else numbers[0]
@@ -51,7 +52,7 @@ def steps_text(steps: Sequence[Step]) -> str:
             + [
                 f"{key}={'/'.join(map(str, np.atleast_1d(value).tolist()))}"
                 for key, value in options.items()
-                if key != "reference" and value is not None
+                if (name, key) != ("msc", "reference") and value is not None
             ]
         )
         for name, options in steps

@@ -38,8 +38,15 @@ _SIGNIFICANT, _FULL_FILL = 3, 0.1
 _OVERWHELMING = 10
 # A score of 1 is a least likeness to the target, plus this many lengths of the background's tail.
 _LEAST_UNIT, _TAILS, _LARGEST_UNIT = 0.15, 2.5, 0.8
+# The background leaves a mean square of 1 unexplained. This is added, as the target leaves none.
+_LEAST_REST = 0.1
+# The widths in pixels of a pixel's neighbours, and of the square whose roughness it is judged by.
+_NEIGHBOURS, _SURROUNDINGS = 3, 9
+# Roughness as a share of the scene's: a cap keeps one target from hiding the next, and a floor
+# keeps smooth ground from making much of nothing.
+_MOST_ROUGH, _LEAST_ROUGH = 6, 0.01
 # The spatial steps look this many pixels each way.
-_MARGIN = 5
+_MARGIN = _NEIGHBOURS // 2 + _SURROUNDINGS // 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,35 +81,39 @@ class AutoTargets(MapScorer):
         return np.ascontiguousarray(values.reshape(4, *rows.shape, -1).transpose(1, 3, 0, 2))
 
     def _combined(self, responses: Array) -> Array:
+        """Return the ``(rows, cols, k)`` scores of a strip of responses."""
         valid = np.asarray(np.isfinite(responses[:, 0]).all(axis=1))
         near = Neighbours(valid)
         scores = np.empty((len(self.unit), *valid.shape), np.float32)
-        for at, weights in enumerate(self.weights.tolist()):
+        for at, (for_sharp, for_broad, for_mixtures) in enumerate(self.weights.tolist()):
             sharp, broad, along, rest = (np.where(valid, responses[:, at, i], 0) for i in range(4))
             # The blur lifts an object's edge, whose pixels are mixed.
-            total = sum(
-                weight * np.maximum(_KEEP * image, near.blurred(image))
-                for weight, image in zip(weights, (sharp, broad), strict=False)
-            )
-            if weights[2]:
-                total += weights[2] * self._mixtures(along, rest + 0.1, near, at)
+            total = for_sharp * np.maximum(_KEEP * sharp, near.blurred(sharp))
+            total += for_broad * np.maximum(_KEEP * broad, near.blurred(broad))
+            if for_mixtures:
+                total += for_mixtures * self._mixtures(along, rest + _LEAST_REST, near, at)
             scores[at] = np.where(valid, (total - self.zero[at]) / self.unit[at], np.nan)
         return np.moveaxis(scores, 0, 2)
 
     def _mixtures(self, along: Array, rest: Array, near: Neighbours, at: int) -> Array:
-        """Return the evidence of a part-filled pixel, plus that of a patch of them."""
+        """Return the evidence of a part-filled pixel, plus that of a patch of them.
+
+        `along` is the linear filter's response in standard deviations, and `rest` the mean square
+        that the target leaves unexplained. Their ratio is low for a pixel that is odd in any way.
+        """
         deviation = float(self.deviation[at])
-        full = float(self.full_fill * self.linear.lengths[at])
-        step = along - near.around(along, 3)
+        ratio = along / rest
+        # A lone pixel is measured from its neighbours, in units of the ground's own roughness.
+        step = along - near.around(along, _NEIGHBOURS)
         alone = step / rest
-        # Some ground is rougher than other. The cap keeps one target from hiding the next.
-        rough = near.around(np.minimum(alone**2, 6 * deviation**2), 9)
-        alone /= np.sqrt(rough + 0.01 * deviation**2)
-        # A pixel must have its own part in a patch, or a strong target would get a halo.
-        patch = np.minimum(near.blurred(along / rest), 2 * along / rest) / deviation
+        roughness = near.around(np.minimum(alone**2, _MOST_ROUGH * deviation**2), _SURROUNDINGS)
+        alone /= np.sqrt(roughness + _LEAST_ROUGH * deviation**2)
+        # A pixel must have half of a patch's ratio itself, or a strong target would get a halo.
+        patch = np.minimum(near.blurred(ratio), 2 * ratio) / deviation
         # A spectrum that does not quite match the scene seems to be everywhere, at a tiny fill.
-        evidence = softplus(alone - _SIGNIFICANT) * (step / full).clip(0, 1)
-        evidence += softplus(patch - _SIGNIFICANT) * (along / full).clip(0, 1)
+        at_full_fill = float(self.full_fill * self.linear.lengths[at])
+        evidence = softplus(alone - _SIGNIFICANT) * (step / at_full_fill).clip(0, 1)
+        evidence += softplus(patch - _SIGNIFICANT) * (along / at_full_fill).clip(0, 1)
         return np.asarray(_OVERWHELMING * np.log(1 + evidence / _OVERWHELMING))
 
 
@@ -124,10 +135,11 @@ class TargetBackground:
         self.space = PrincipalSpace.fit(unshaded, rank)
         own, rejected = self.space.components(unshaded), self._components(false_alarms)
         kernel = partial(KernelBackground, self.space, own, rejected, seed=settings.seed)
-        self.sharp, quicker = job.both(
+        # The sharp filter takes as long as the other two.
+        self.sharp, others = job.both(
             lambda: kernel(*_SHARP), lambda: (kernel(*_BROAD), whitener(moments).triangular()[0])
         )
-        self.broad, self.whitener = quicker
+        self.broad, self.whitener = others
 
     def _components(self, spectra: Array) -> Array:
         return self.space.components(self.unshader(spectra))
@@ -141,12 +153,15 @@ class TargetBackground:
         precision = self.unshader.gains.dtype.type
         linear = LinearFilters.fit(self.whitener, means, self.false_alarms, precision)
         along, rest = linear(self.samples)
-        deviation = np.maximum(np.median(np.abs(along / (rest + 0.1)), axis=0) / 0.6745, 0.1)
+        deviation = np.maximum(
+            np.median(np.abs(along / (rest + _LEAST_REST)), axis=0) / 0.6745, 0.1
+        )
         alike = broad_scores > 0.5
         if weights is None:
             common = np.interp(alike.mean(axis=0), _SHARES, (0, 1))
             weights = np.array([weights_for(each, settings.fill) for each in common])
         scores = weights[:, 0] * sharp_scores + weights[:, 1] * broad_scores
+        # The scale is that of the samples unlike the target, or of all if none is unlike it.
         others = np.where(alike & ~alike.all(axis=0), np.nan, scores)
         zero, high = np.nanquantile(others, (0.5, 0.97), axis=0)
         unit = np.minimum(_LEAST_UNIT + _TAILS * (high - zero), _LARGEST_UNIT)

@@ -76,24 +76,26 @@ class Neighbours:
     def __init__(self, valid: Array) -> None:
         self.valid, self._weights = valid.astype(np.float32), dict[int, Array]()
 
-    def _sum(self, image: Array, width: int) -> Array:
-        from scipy.ndimage import uniform_filter
-
-        if not width:
-            return _filtered(image, _GAUSSIAN)
-        if width > _WIDEST_BY_SHIFTS:
-            return np.asarray(uniform_filter(image, width, mode="constant") * width**2 - image)
-        return np.asarray(_filtered(image, [1.0] * (width // 2 + 1)) - image)
+    def _mean(self, image: Array, key: int, total: Callable[[Array], Array]) -> Array:
+        if key not in self._weights:
+            self._weights[key] = self.valid / np.maximum(total(self.valid), 0.1)
+        return np.asarray(total(image) * self._weights[key])
 
     def around(self, image: Array, width: int) -> Array:
         """Return the mean in a square of this width, less its centre."""
-        if width not in self._weights:
-            self._weights[width] = self.valid / np.maximum(self._sum(self.valid, width), 0.1)
-        return np.asarray(self._sum(image, width) * self._weights[width])
+        return self._mean(image, width, partial(_sum_around, width=width))
 
     def blurred(self, image: Array) -> Array:
         """Return the image under a Gaussian blur of one pixel."""
-        return self.around(image, 0)
+        return self._mean(image, 0, partial(_filtered, taps=_GAUSSIAN))
+
+
+def _sum_around(image: Array, width: int) -> Array:
+    from scipy.ndimage import uniform_filter
+
+    if width > _WIDEST_BY_SHIFTS:
+        return np.asarray(uniform_filter(image, width, mode="constant") * width**2 - image)
+    return np.asarray(_filtered(image, [1.0] * (width // 2 + 1)) - image)
 
 
 def _filtered(image: Array, taps: list[float]) -> Array:

@@ -55,8 +55,10 @@ class CandidateTable:
         np.minimum.at(lowest, material[listed], self.peaks[listed])
         short = np.exp((least - log_odds.clip(least - 40, least)) / _STEEPNESS)
         np.minimum.at(needed, material, self.peaks * short)
-        usual = np.exp((least - least_log_odds(1)) / _STEEPNESS)
-        return np.asarray(np.select([lowest < np.inf, needed < np.inf], [lowest, needed], usual))
+        without_candidates = np.exp((least - least_log_odds(1)) / _STEEPNESS)
+        return np.asarray(
+            np.select([lowest < np.inf, needed < np.inf], [lowest, needed], without_candidates)
+        )
 
     @cached_property
     def columns(self) -> dict[str, Array]:
@@ -66,15 +68,17 @@ class CandidateTable:
         again when the object is repainted. Every other column is then blanked.
         """
         regions, search = self.candidates.regions, self.search
-        usual = self.thresholds(self.candidates.log_odds, least_log_odds(1)).clip(1e-3)
-        usual = usual[self.candidates.material]
+        # The values of the regions are heights, which the table gives as multiples of this one.
+        lowest_listed = self.thresholds(self.candidates.log_odds, least_log_odds(1)).clip(1e-3)
+        lowest_listed = lowest_listed[self.candidates.material]
         rows, cols = search.pixels.in_cube(
             *np.divmod(regions.pixels[regions.starts], regions.shape[1])
         )
         table = self._identities() | _placed(
             regions.area, rows, cols, search.pixels.cube.georeference
         )
-        table |= {"peak": self.peaks / usual, "mean": regions.means(regions.values) / usual}
+        table["peak"] = self.peaks / lowest_listed
+        table["mean"] = regions.means(regions.values) / lowest_listed
         return table | shape_columns(regions) | self._of_plumes(table.get("area_m2"))
 
     def _of_plumes(self, metres: Array | None) -> dict[str, Array]:
@@ -136,6 +140,7 @@ def shape_columns(regions: Regions) -> dict[str, Array]:
     """Return the axes in pixels of each region's ellipse, and the long one's angle in degrees.
 
     The angle runs anticlockwise from the direction of the rows' numbers, as in scikit-image.
+    The regions' values must not be used here: a repainted object has no heights.
     """
     _, down, across, both = regions.second_moments()
     middle = (down + across) / 2

@@ -9,7 +9,13 @@ import numpy as np
 from .._types import Array
 from ..data import Pixels
 from ..engine import Job, allocate, batches
-from ._confidence import WORTH_A_LOOK, bound_by_photons, bound_log_odds, model_log_odds
+from ._confidence import (
+    WORTH_A_LOOK,
+    bound_by_clutter,
+    bound_by_photons,
+    bound_log_odds,
+    model_log_odds,
+)
 from ._features import (
     RegionSpectra,
     anomaly_features,
@@ -32,8 +38,6 @@ _SEARCHED, _SEARCHED_PIXELS = 3, 2000
 # The saddle and the outline of `peak_regions`. They are measured from the floor, so that cars
 # on a bridge do not become the bridge.
 _SADDLE, _OUTLINE = 0.65, 0.4
-# In scenes with no gas, wide clutter reaches six standard deviations, which is this height.
-_GAS_CLUTTER, _GAS_SLOPE = 1.2, 8
 # No lower peak is ever right in the shared scenes.
 _LOWEST_PEAK = 0.3
 # Every peak is measured up to the first count. Beyond it, only those that stand out are.
@@ -170,9 +174,7 @@ def peak_candidates(search: Search, at: int, regions: Regions, read: RegionSpect
         log_odds = model_log_odds("anomaly", anomaly_features(regions, read, band_set))
     elif material.gas:
         features = peak_features(regions)
-        # The ground's clutter is as wide as a plume, so size cannot make up for a low peak.
-        most = _GAS_SLOPE * (features["height"] - np.log(_GAS_CLUTTER))
-        log_odds = np.minimum(model_log_odds("gas", features), most)
+        log_odds = bound_by_clutter(model_log_odds("gas", features), features)
     else:
         features = material_features(regions, read, material, band_set)
         log_odds = bound_log_odds(model_log_odds("material", features), features, material.drawn)
@@ -211,7 +213,10 @@ def cover_candidates(questions: Questions, pixels: Pixels, job: Job) -> dict[int
 
 
 def with_heights(candidates: Candidates, scores: Array, scale: Scale) -> Candidates:
-    """Give the pixels of a cover's candidates their heights in its score map."""
+    """Give the pixels of a cover's candidates their heights in its score map.
+
+    They stay in order of their likeness to the material, so the first need not be the highest.
+    """
     regions = candidates.regions
     heights = scale.heights(scores[np.divmod(regions.pixels, regions.shape[1])])
     return replace(candidates, regions=replace(regions, values=np.nan_to_num(heights)))

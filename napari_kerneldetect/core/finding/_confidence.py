@@ -28,11 +28,14 @@ _NO_FIT, _NO_FIT_OF_OUTLINE, _OTHER_DIRECTION = 0.03, 0.06, 0.5
 _SIGNIFICANT, _STRAIGHT = 4.5, 0.75
 # Fewer photons than this may be dark noise, whatever the shape of their spectrum.
 _FEWEST_PHOTONS = 4
+# In scenes with no gas, wide clutter reaches six standard deviations, which is this height.
+_GAS_CLUTTER, _GAS_SLOPE = 1.2, 8
 
 
 @cache
 def models() -> dict[str, dict[str, float]]:
     """Return each model's coefficients by the names of their features, and its intercept."""
+    # Older recipes keep their scores, and get the latest confidence.
     text = files(__package__).joinpath(f"confidence-{FIND_REVISION}.json").read_text("utf-8")
     return dict(json.loads(text)["models"])
 
@@ -63,6 +66,13 @@ def bound_by_photons(log_odds: Array, features: Mapping[str, Array]) -> Array:
     """Doubt the specks of a dye."""
     few = features["photons"] < _FEWEST_PHOTONS if "photons" in features else False
     return np.where(few, np.minimum(log_odds, _DOUBTED), log_odds)
+
+
+def bound_by_clutter(log_odds: Array, features: Mapping[str, Array]) -> Array:
+    """Doubt a gas's low peaks. The ground's clutter is as wide as a plume, so size is no help."""
+    return np.asarray(
+        np.minimum(log_odds, _GAS_SLOPE * (features["height"] - np.log(_GAS_CLUTTER)))
+    )
 
 
 def least_log_odds(sensitivity: float) -> float:

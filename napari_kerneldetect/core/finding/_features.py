@@ -39,7 +39,7 @@ class RegionSpectra(NamedTuple):
 
 
 def peak_features(regions: Regions) -> dict[str, Array]:
-    """Describe regions by their heights and their shape."""
+    """Describe regions by their shape, and by the logarithm of their peak's height."""
     height = np.log(regions.values[regions.starts].astype(float))
     _, along, across = regions.ellipses()
     return {

@@ -96,17 +96,16 @@ class Questions:
         """Say which question was asked of each material, and how to ask another."""
         notes: list[str] = []
         for kind, words in _WORDS.items():
-            names = [
-                m.name for m, own in zip(self.materials, self.kinds, strict=True) if own == kind
-            ]
-            if names:
-                other = COMMON if kind == RARE else RARE
-                remedy = (
-                    f" To overrule that, set the question to {other}."
-                    if self.asked == "auto"
-                    else ""
+            asked = [m for m, own in zip(self.materials, self.kinds, strict=True) if own == kind]
+            if not asked:
+                continue
+            note = f"Taken as {words}: {join_names([material.name for material in asked])}."
+            # A gas is rare, whatever is asked.
+            if self.asked == "auto" and not all(material.gas for material in asked):
+                note += (
+                    f" To overrule that, set the question to {COMMON if kind == RARE else RARE}."
                 )
-                notes.append(Information(f"Taken as {words}: {join_names(names)}.{remedy}"))
+            notes.append(Information(note))
         return notes
 
 

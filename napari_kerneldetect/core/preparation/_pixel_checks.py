@@ -8,9 +8,10 @@ import numpy as np
 
 from .._types import Array
 from ..data import Pixels, Rows, ValueSummary
-from ..engine import Job, allocate
+from ..engine import Box, Job, allocate
 from ._predictor import count_in_pixels
-from ._stripes import Stripes, in_rounds
+from ._repairs import Repairs
+from ._stripes import StripeModel, Stripes, in_rounds
 from ._survey import Survey
 
 
@@ -31,12 +32,12 @@ _IMAGES = ("missing", "spikes", "brightness", "peak", "clipped")
 
 
 def check_pixels(
-    pixels: Pixels, found: Survey, bands: Array, job: Job
+    pixels: Pixels, survey: Survey, bands: Array, job: Job
 ) -> tuple[ValueSummary, PixelChecks]:
     """Measure a whole cube on the `bands` in use. The images go to disk if they are large."""
     summaries, whole, top = [], list[Array](), 0
     for summary, parts in pixels.map(
-        partial(_check_block, found, pixels.cube.good_bands), bands, job
+        partial(_check_block, survey, pixels.cube.good_bands), bands, job
     ):
         whole = whole or [
             allocate((pixels.shape[0], *part.shape[1:]), part.dtype, alike=2) for part in parts
@@ -48,10 +49,10 @@ def check_pixels(
     return ValueSummary.merge(summaries), PixelChecks(*whole)
 
 
-def _check_block(found: Survey, good: Array, rows: Rows) -> tuple[ValueSummary, PixelChecks]:
+def _check_block(survey: Survey, good: Array, rows: Rows) -> tuple[ValueSummary, PixelChecks]:
     """Measure one block, in pieces if it is very wide. A row's stripe needs all of the row."""
-    pieces = [(slice(0, rows.shape[1]), rows)] if found.rows else rows.pieces()
-    summaries, parts = zip(*(_check_piece(found, good, *piece) for piece in pieces), strict=True)
+    pieces = [(slice(0, rows.shape[1]), rows)] if survey.row_models else rows.pieces()
+    summaries, parts = zip(*(_check_piece(survey, good, *piece) for piece in pieces), strict=True)
     if len(parts) == 1:
         return summaries[0], parts[0]
     images = {name: np.hstack([getattr(part, name) for part in parts]) for name in _IMAGES}
@@ -59,10 +60,10 @@ def _check_block(found: Survey, good: Array, rows: Rows) -> tuple[ValueSummary, 
 
 
 def _check_piece(
-    found: Survey, good: Array, columns: slice, rows: Rows
+    survey: Survey, good: Array, columns: slice, rows: Rows
 ) -> tuple[ValueSummary, PixelChecks]:
     """Measure some columns of a block. Sound ones are neither copied nor searched for gaps."""
-    summary, repairs = ValueSummary.of(rows, good), found.repairs
+    summary, repairs = ValueSummary.of(rows, good), survey.repairs
     elements = None if repairs is None or repairs.elements is None else repairs.elements[columns]
     gapless = summary.gapless and rows.inside is None
     if gapless:
@@ -71,34 +72,50 @@ def _check_piece(
     else:
         values = rows.known()
         missing = _missing(values, elements)
-    zeros, lines = np.zeros(rows.shape, np.float32), Stripes.none(len(values), values.shape[2])
-    if repairs is None:
-        return summary, PixelChecks(missing, zeros, zeros, zeros, zeros > 0, *lines)
-    assert elements is not None
+    none = np.zeros(rows.shape, np.float32)
+    clipped, stripes = np.zeros(rows.shape, bool), Stripes.none(len(values), values.shape[2])
+    if repairs is None or elements is None:
+        return summary, PixelChecks(missing, none, none, none, clipped, *stripes)
     sound = np.where(elements, np.nan, values) if elements.any() else values
     # This takes half the time of a reduction along the short last axis.
     peak = np.fmax.reduceat(sound.ravel(), np.arange(0, sound.size, sound.shape[2]))
-    peak = peak.reshape(rows.shape)
-    clipped = zeros > 0 if repairs.ceiling is None else (sound >= repairs.ceiling).any(axis=2)
+    if repairs.ceiling is not None:
+        clipped = np.asarray((sound >= repairs.ceiling).any(axis=2))
     intact = not (missing.any() or clipped.any() or elements.any() or repairs.columns)
     box = slice(0, len(values)), columns
-    if found.rows:
-        # Spikes wait until the row is even, or its stripe would be taken for many of them.
-        plain, whole = values, np.ones(rows.shape, bool)
-        if not intact:
-            plain = replace(repairs, neighbours=0).mend(values.copy(), box).values
-            left = np.isnan(plain)
-            whole = count_in_pixels(left) == 0
-            plain[left] = 0
-        lines = in_rounds(found.rows, plain, whole)
-        repairs = replace(repairs, rows=lines[:2] if lines.plain.any() else None)
-    if intact and repairs.rows is None:
+    if survey.row_models:
+        stripes = _row_stripes(survey.row_models, values, None if intact else repairs, box)
+    if intact and not stripes.plain.any():
         spikes = repairs.spike_sizes(values)
     else:
+        repairs = replace(repairs, rows=stripes[:2] if stripes.plain.any() else None)
+        # Gapless values may be the cube's own.
         values, spikes = repairs.mend(values.copy() if gapless else values, box)
-    # A product is several times as fast as NumPy's mean along the last axis.
-    brightness = values @ np.ones(values.shape[2], np.float32) / values.shape[2]
-    return summary, PixelChecks(missing, spikes, brightness, peak, clipped & (spikes == 0), *lines)
+    return summary, PixelChecks(
+        missing=missing,
+        spikes=spikes,
+        # A product is several times as fast as NumPy's mean along the last axis.
+        brightness=values @ np.ones(values.shape[2], np.float32) / values.shape[2],
+        peak=peak.reshape(rows.shape),
+        # A spike that reaches the top of the range is no sign of a saturated sensor.
+        clipped=clipped & (spikes == 0),
+        gain=stripes.gain,
+        offset=stripes.offset,
+        striped=stripes.plain,
+    )
+
+
+def _row_stripes(
+    models: tuple[StripeModel, ...], values: Array, first: Repairs | None, box: Box
+) -> Stripes:
+    """Return what evens out the rows, after the repairs that they need `first`."""
+    if first is None:
+        return in_rounds(models, values, np.ones(values.shape[:2], bool))
+    # Spikes wait until the row is even, or its stripe would be taken for many of them.
+    values = replace(first, neighbours=0).mend(values.copy(), box).values
+    gaps = np.isnan(values)
+    values[gaps] = 0
+    return in_rounds(models, values, count_in_pixels(gaps) == 0)
 
 
 def _missing(values: Array, elements: Array | None) -> Array:

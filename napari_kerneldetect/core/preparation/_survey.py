@@ -33,7 +33,7 @@ class Survey:
     snr: Array
     repairs: Repairs | None = None
     striped: Array | None = None
-    rows: tuple[StripeModel, ...] = ()
+    row_models: tuple[StripeModel, ...] = ()
 
     def without_columns(self, width: int) -> "Survey":
         """Return what holds for a cube of this width, of which only some columns were seen."""
@@ -42,7 +42,7 @@ class Survey:
         bands = int(self.repairs.bands.sum())
         sound = np.broadcast_to(np.zeros(bands, bool), (width, bands))
         repairs = replace(self.repairs, elements=sound, columns=None)
-        return replace(self, repairs=repairs, striped=np.zeros(width, bool), rows=())
+        return replace(self, repairs=repairs, striped=np.zeros(width, bool), row_models=())
 
 
 def survey(values: Array, cube: Cube, decoder: Decoder, drop_bands: bool, job: Job) -> Survey:

@@ -388,8 +388,9 @@ def _samples_of(recipe: Recipe) -> list[Selection]:
 def as_recipe_expects(cube: Cube, recipe: Recipe) -> tuple[Cube, list[str]]:
     """Return a cube after a recipe's steps and in its units, and notes on how it differs."""
     drawn = any(isinstance(own, Spectra) and are_pixels(own) for own in _samples_of(recipe))
-    cube = replay_steps(cube, recipe.steps, recipe.nodata)
-    return match_to_recipe(cube, recipe.scene, recipe.nodata, drawn=drawn)
+    cube, on_steps = replay_steps(cube, recipe.steps, recipe.nodata)
+    cube, on_units = match_to_recipe(cube, recipe.scene, recipe.nodata, drawn=drawn)
+    return cube, [*on_steps, *on_units]
 
 
 def portable_samples(recipe: Recipe, pixels: Pixels, cube: Cube) -> dict[str, Any]:

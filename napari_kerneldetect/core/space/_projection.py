@@ -18,6 +18,7 @@ class PrincipalSpace:
     (Tipping and Bishop, 1999). Any direction among them then serves as well as any other.
     """
 
+    #: The map from spectra to their components. It turns them and does not whiten them.
     components: Scaler
     #: Each band's standard deviation, and each component's variance.
     spread: Array
@@ -41,6 +42,7 @@ class PrincipalSpace:
         from scipy.linalg import block_diag, orth
 
         beyond = landmarks[:, self.rank :].astype(float)
+        # Landmarks that lie within the leading components need no further axis.
         beyond = beyond[beyond.any(axis=1)]
         further = orth(beyond.T, RANK_TOLERANCE**0.5) if beyond.size else beyond.T
         axes = block_diag(np.eye(self.rank), further)
@@ -75,7 +77,9 @@ class Projection:
         along = np.matmul(offsets, self.matrix, out=coordinates[:, :count])
         # With an axis for each band, the difference would be nothing but rounding.
         if count < bands:
+            # In place, unless that would change the caller's array.
             squares = np.square(offsets, out=None if offsets is spectra else offsets)
+            # The axes are orthonormal, so the squares along them and across them add up.
             left = squares @ self.weights - squared_norms(along)
             coordinates[:, count] = np.sqrt(np.maximum(left, 0))
         return coordinates

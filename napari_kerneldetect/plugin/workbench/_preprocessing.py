@@ -48,9 +48,8 @@ class Preprocessing(Section):
     def _add(self) -> None:
         name = self.adding.value
         if name:
-            more = steps_text([(name, STEPS[name].defaults)]) + (
-                " at=1000" if name == "splice" else ""
-            )
+            step = STEPS[name]
+            more = f"{steps_text([(name, step.defaults)])} {step.example}".strip()
             self.steps.value = ", ".join(filter(None, [self.steps.value.strip(", "), more]))
             self.adding.value = None
 

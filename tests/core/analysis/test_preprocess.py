@@ -133,3 +133,26 @@ def test_a_recipes_no_data_is_left_out_before_its_steps():
     values[3, 4, 20] = 0.125
     scores = core.Recipe("rx", steps="smooth", nodata=0.125).run(values).scores
     assert np.argwhere(np.isnan(scores)).tolist() == [[3, 4]]
+
+
+@pytest.mark.parametrize("word", ["False", "false", "True"])
+def test_true_and_false_in_text_are_not_words(rng, word):
+    spectra = core.Spectra(rng.random((2, 40)) + np.linspace(0, 3, 40) ** 2)
+    found = core.preprocess(spectra, f"baseline method=modpoly use_original={word}").values
+    fit = Baseline(np.arange(1.0, 41)).modpoly
+    expected, other = (
+        [row - fit(row, use_original=choice)[0] for row in spectra.values]
+        for choice in (word == "True", word != "True")
+    )
+    np.testing.assert_allclose(found, expected, atol=1e-9)
+    assert not np.allclose(found, other)
+
+
+def test_a_recipe_notes_a_cube_that_was_corrected_to_another_reference():
+    cube, library, _ = yard()
+    recipe = core.find(core.preprocess(cube, "msc"), library).portable()
+    tilted = [("msc", {"reference": np.linspace(0.3, 0.4, 48)})]
+    with pytest.warns(UserWarning, match="another reference for msc"):
+        core.find(core.preprocess(cube, tilted), recipe)
+    for given in (cube, core.preprocess(cube, "msc")):
+        assert "another reference" not in " ".join(core.find(given, recipe).notes)

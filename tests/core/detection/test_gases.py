@@ -31,6 +31,7 @@ def test_smf_is_the_textbook_filter_and_auto_finds_the_amount():
     assert len(found.detections) == 1
     assert (found.labels[truth] == 1).all()
     assert found.detections.table["abundance"][0] > 3000
+    assert not any("overrule" in note for note in found.notes)
     assert not len(core.find(plume(0)[0], GAS).detections)
 
 

@@ -56,9 +56,9 @@ def test_sums_in_float32_keep_the_accuracy_or_are_not_used(
         cube[..., 20] = (cube[..., 19] + cube[..., 21]) / 2 + noise
     if fault == "glint":
         cube[7, 11] = 5e5 * np.cos(np.arange(cube.shape[2]))
-    undone, used = _moments._Shrinking.undone, []
+    undone, used = _moments._Decorrelator.undone, []
     monkeypatch.setattr(
-        _moments._Shrinking, "undone", lambda *given: used.append(1) or undone(*given)
+        _moments._Decorrelator, "undone", lambda *given: used.append(1) or undone(*given)
     )
     cube = core.Cube(cube, guess_nodata=False)
     pixels, target = cube.data.reshape(-1, cube.shape[2]), cube.data[np.nonzero(truth)].mean(axis=0)

@@ -138,10 +138,10 @@ def test_a_recipes_no_data_is_left_out_before_its_steps():
 @pytest.mark.parametrize("word", ["False", "false", "True"])
 def test_true_and_false_in_text_are_not_words(rng, word):
     spectra = core.Spectra(rng.random((2, 40)) + np.linspace(0, 3, 40) ** 2)
-    found = core.preprocess(spectra, f"baseline method=modpoly use_original={word}").values
+    found = core.preprocess(spectra, f"baseline method=modpoly mask_initial_peaks={word}").values
     fit = Baseline(np.arange(1.0, 41)).modpoly
     expected, other = (
-        [row - fit(row, use_original=choice)[0] for row in spectra.values]
+        [row - fit(row, mask_initial_peaks=choice)[0] for row in spectra.values]
         for choice in (word == "True", word != "True")
     )
     np.testing.assert_allclose(found, expected, atol=1e-9)

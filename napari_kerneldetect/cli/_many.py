@@ -101,6 +101,7 @@ def run_cubes(
         run_tasks(
             results, task, job, recipe=recipe, resume=flags.resume, inputs=inputs, listener=tell
         )
+    note(str(folder), results.on_corrections_left_out())
     if failed:
         print(f"kerneldetect: {len(failed)} of {len(flags.cubes)} files failed.", file=sys.stderr)
     if not flags.quiet:

@@ -160,6 +160,10 @@ def resolve_flags(flags: Namespace) -> None:
     if hasattr(flags, "cubes"):
         # A wildcard or a folder is a run on many, even on a day when it stands for one.
         given, flags.cubes = flags.cubes, cubes_in(flags.cubes)
+        # References that lie among a folder's cubes are no scenes.
+        references = [getattr(flags, name, None) for name in ("white", "dark")]
+        skipped = {Path(own).absolute() for own in references if own and own not in given}
+        flags.cubes = [own for own in flags.cubes if Path(own).absolute() not in skipped]
         flags.many = len(given) > 1 or given != flags.cubes or getattr(flags, "resume", False)
     if getattr(flags, "preprocess", None):
         # Bands are left out before the preprocessing, whose result may number them otherwise.

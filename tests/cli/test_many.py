@@ -260,3 +260,34 @@ def test_a_cube_that_is_only_named_like_a_result_is_run(flights):
     io.write_cube("flights/field-classes.hdr", yard(seed=5)[0])
     assert run("find flights --recipe r.json -o out") == 0
     assert any("field-classes" in row["cube"] for row in table("out/cubes.csv"))
+
+
+def test_a_rejection_keeps_its_id_and_says_nothing_against_another_material(flights):
+    cube, library, _ = yard()
+    slate, roof = (
+        core.find(cube, {name: library.select(0)}).portable() for name in ("slate", "roof")
+    )
+    batch = io.run_batch("flights", slate, "out")
+    batch.judge({("flights/line1.hdr", 2): False})
+    objects = io.run_batch("flights", batch.recipe(), "out").objects
+    assert objects["id"][objects["verdict"] == "rejected"].tolist() == [2]
+    objects = io.run_batch("flights", roof, "out").objects
+    assert objects["material"].tolist() == ["roof"] * 6
+
+
+def test_reviewed_cubes_that_a_run_leaves_out_are_named(flights, capsys):
+    assert run("find flights --recipe r.json -o out") == 0
+    io.read_batch("out").judge({("flights/line1.hdr", 1): True})
+    Path("flights").rename("moved")
+    assert run("find moved --recipe r.json -o out") == 0
+    assert "1 of the reviewed cubes, first flights/line1.hdr" in capsys.readouterr().err
+
+
+def test_references_among_a_folder_s_cubes_are_no_scenes(flights, capsys):
+    white = replace(yard()[0], data=np.ones((10, 80, 48), "f4"), georeference=None)
+    io.write_cube("flights/panel.hdr", white)
+    assert run("find flights --recipe r.json --white flights/panel.hdr -o out") == 0
+    assert len(table("out/cubes.csv")) == 3
+    io.write_cube("flights/WHITEREF_line1.hdr", white)
+    assert run("find flights --recipe r.json -o one") == 0
+    assert "only line1 was opened" in capsys.readouterr().err

@@ -30,6 +30,7 @@ from ..data import (
     steps_text,
     unit_factor,
     with_nodata,
+    without_empty,
 )
 from ..engine import Job, batches, single_threaded_blas
 from ..preparation import Preparation
@@ -221,6 +222,11 @@ def _on_cube(cube: Cube, steps: tuple[Step, ...]) -> Cube:
     brightness = scene.pixels.brightness
     quantity = cube.quantity
     notes = list[str]()
+    # Zeros that stand for a gap would leak into the bands beside them.
+    sampled = np.full((len(scene.sample), len(scene.bands)), np.nan)
+    sampled[:, scene.bands] = scene.sample
+    used = without_empty(cube, scene.bands, sampled, notes)
+    scene = replace(scene, bands=used, sample=sampled[:, used])
     if "absorbance" in names:
         if quantity == "absorbance" or names.count("absorbance") > 1:
             raise ValueError("The values are absorbance already; leave that step out.")

@@ -9,6 +9,7 @@ import numpy as np
 from .._types import Array, Progress
 from ..analysis import Detections, square_metres
 from ..data import Cube, Georeference, Pixels, Rows, Spectra, spectra_of
+from ..detection import applies
 from ..engine import Job, LazyArray
 from ._candidates import Candidates
 from ._confidence import least_log_odds
@@ -81,12 +82,17 @@ class CandidateTable:
         table["mean"] = regions.means(regions.values) / lowest_listed
         return table | shape_columns(regions) | self._of_plumes(table.get("area_m2"))
 
+    @property
+    def _has_amounts(self) -> bool:
+        """Whether a gas's scores are its amounts. Other detectors only rank it."""
+        return applies(self.search.settings.detector, "by_column")
+
     def _of_plumes(self, metres: Array | None) -> dict[str, Array]:
         """Return the standard error of each plume's peak amount, and its excess mass."""
         from scipy.ndimage import binary_dilation
 
         materials, regions = self.search.materials, self.candidates.regions
-        if not any(material.gas for material in materials):
+        if not (self._has_amounts and any(material.gas for material in materials)):
             return {}
         errors, masses = np.full((2, len(regions)), np.nan)
         labels = regions.labels(np.arange(1, len(regions) + 1, dtype=np.int32))
@@ -124,7 +130,8 @@ class CandidateTable:
         fit, share = fits[every, own], self.candidates.share
         abundance = np.where(np.isnan(share), shares[every, own], share).astype(np.float32)
         for at in np.flatnonzero([search.materials[each].gas for each in own]):
-            abundance[at] = self.scales[own[at]].score(self.peaks[at])
+            amount = self.scales[own[at]].score(self.peaks[at])
+            abundance[at] = amount if self._has_amounts else np.nan
         fits[every, own] = -1
         return {
             "abundance": abundance,

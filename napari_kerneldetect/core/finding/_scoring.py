@@ -90,6 +90,10 @@ class Search:
         """Return what a score map is of, or None for anomalies."""
         return self.materials[at] if self.materials else None
 
+    def is_gas(self, at: int) -> bool:
+        """Whether a score map is of a gas."""
+        return bool(self.materials and self.materials[at].gas)
+
     def learn_filters(self) -> None:
         """Work out now what the materials' filters in `auto` will share."""
         for at, band_set in enumerate(self.band_sets):
@@ -175,10 +179,11 @@ class Search:
                     inside[places, row : row + len(strip)] = np.moveaxis(strip, 2, 0)
                     row += len(strip)
         squared, blur = not self.settings.detector.info.takes_target, not self.settings.automatic
-        for image in inside:
+        for at, image in zip(which, inside, strict=True):
             if self.settings.contrast:
                 image[:] = local_contrast(image, self.settings.contrast)
-            if self.max_area and pixels is self.pixels:
+            # A gas's scores are amounts, and their spread is its error. Both must stay as they are.
+            if self.max_area and pixels is self.pixels and not self.is_gas(at):
                 prior = partial(size_prior, image, self.max_area, squared=squared, blur=blur)
                 image[:] = job.call(prior, 1)
         return maps
@@ -199,7 +204,7 @@ class Search:
         elif at in self._own_scores:
             tail, own = high - zero, self._own_scores[at] - zero
             unit = min(2.5 * tail + 0.15 * min(own, 20 * tail), 0.8 * own)
-        elif self.materials and self.materials[at].gas:
+        elif self.is_gas(at):
             # The deviation is taken from below the median, where no plume can be.
             unit = GAS_DEVIATIONS * (zero - low)
         else:

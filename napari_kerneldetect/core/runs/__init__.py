@@ -21,6 +21,7 @@ from ._recipe import (
     level_of,
     portable_samples,
     preparation_of,
+    prepared_as,
 )
 from ._reuse import background_for
 from ._revising import complete_detector, revise_recipe
@@ -35,7 +36,8 @@ __all__ = [
     "Tuning", "Verdict", "area_table", "as_recipe_expects", "background_for", "check_max_area",
     "compare", "complete_detector", "detect", "doubts_about", "fit", "fit_samples", "fitted_of",
     "host_squares", "is_portable", "leading_components", "learn_background", "level_of",
-    "material_names", "portable_samples", "preparation_of", "rejected_samples", "require_target",
-    "revise_recipe", "run_all", "run_classifier", "run_previewed", "run_transform", "run_tuned",
-    "samples_for", "smallest_fill", "train_prepared", "tune", "with_implants", "with_legend",
+    "material_names", "portable_samples", "preparation_of", "prepared_as", "rejected_samples",
+    "require_target", "revise_recipe", "run_all", "run_classifier", "run_previewed",
+    "run_transform", "run_tuned", "samples_for", "smallest_fill", "train_prepared", "tune",
+    "with_implants", "with_legend",
 ]  # fmt: skip

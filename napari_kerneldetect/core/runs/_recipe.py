@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._notes import warn
+from .._notes import Information, warn
 from .._types import Array, Distribution, Progress, check_choice, check_integer, check_number
 from ..analysis import Detections, Threshold, check_steps, find_objects, measure_level, replay_steps
 from ..data import (
+    QUANTITIES,
     SAMPLES,
     Cube,
     Pixels,
@@ -29,6 +30,7 @@ from ..data import (
     repairs_made,
     scene_sample,
     steps_of,
+    with_quantity,
 )
 from ..detection import MAX_WINDOW, Detector, Settings, as_detector, check_window
 from ..engine import Job
@@ -100,6 +102,8 @@ class Recipe:
     scene : Spectra, optional
         A few pixels of the cube that it was made on, which `Result.portable` and `Found.portable`
         fill in. Another cube's offset or scale is corrected by them, and other light is warned of.
+    quantity : str, optional
+        As in `Cube`, for a cube that states none. A run fills in its cube's, but for reflectance.
     revision : int
         Of the rules by which `find` chooses bands and weights. Stored recipes keep their scores
         through it; leave it as it is.
@@ -140,6 +144,7 @@ class Recipe:
     steps: tuple[Step, ...] = field(default=(), repr=False)
     verdicts: tuple[Verdict, ...] = field(default=(), repr=False)
     scene: Spectra | None = field(default=None, repr=False)
+    quantity: str | None = field(default=None, repr=False)
     revision: int = field(default=FIND_REVISION, repr=False)
 
     if TYPE_CHECKING:
@@ -153,7 +158,7 @@ class Recipe:
             repairs: Collection[str] = (), nodata: float | str | None = None,
             materials: Materials = None, sensitivity: float = 1.0, question: str = "auto",
             steps: Steps = (), verdicts: tuple[Verdict, ...] = (), scene: Spectra | None = None,
-            revision: int = FIND_REVISION,
+            quantity: str | None = None, revision: int = FIND_REVISION,
         ) -> None: ...  # fmt: skip
 
     def __post_init__(self) -> None:
@@ -183,6 +188,8 @@ class Recipe:
         values["sensitivity"] = check_number("sensitivity", self.sensitivity, *SENSITIVITIES)
         values["steps"] = check_steps(self.steps)
         check_choice("question", self.question, QUESTIONS)
+        if self.quantity is not None:
+            check_choice("quantity", self.quantity, QUANTITIES)
         values["revision"] = check_integer("revision", self.revision, 1, FIND_REVISION)
         if not isinstance(self.scene, Spectra | None):
             raise ValueError("scene must be Spectra; leave it as a portable recipe has it.")
@@ -343,9 +350,16 @@ def score_recipe(recipe: Recipe, cube: Cube, model: Model, job: Job) -> Result:
     pixels = fitted_of(model).background.pixels
     scores, raw = score_pixels(model, pixels, recipe.max_area, job)
     kept = {} if recipe.background is None else {"raw": raw}
-    repairs = repairs_made(cube, recipe.repairs)
-    recipe = replace(recipe, detector=model.detector, repairs=repairs, steps=steps_of(cube))
+    recipe = replace(recipe, detector=model.detector, **prepared_as(cube, recipe))
     return Result(pixels.paste(scores), cube, recipe, model, kept)
+
+
+def prepared_as(cube: Cube, recipe: Recipe) -> dict[str, Any]:
+    """Return the fields of a recipe that say what was done to its cube, and stated of it."""
+    # The next cube is raw, so it lacks the steps, and may well need a warning that it is light.
+    stated = recipe.quantity if cube.quantity == "reflectance" or steps_of(cube) else cube.quantity
+    repairs = repairs_made(cube, recipe.repairs)
+    return {"repairs": repairs, "steps": steps_of(cube), "quantity": stated}
 
 
 def preparation_of(recipe: Recipe) -> Preparation:
@@ -388,9 +402,13 @@ def _samples_of(recipe: Recipe) -> list[Selection]:
 def as_recipe_expects(cube: Cube, recipe: Recipe) -> tuple[Cube, list[str]]:
     """Return a cube after a recipe's steps and in its units, and notes on how it differs."""
     drawn = any(isinstance(own, Spectra) and are_pixels(own) for own in _samples_of(recipe))
+    notes = list[str]()
+    if recipe.quantity and not cube.quantity:
+        cube = with_quantity(cube, recipe.quantity)
+        notes.append(Information(f"The values were taken as {recipe.quantity}, as in the recipe."))
     cube, on_steps = replay_steps(cube, recipe.steps, recipe.nodata)
     cube, on_units = match_to_recipe(cube, recipe.scene, recipe.nodata, drawn=drawn)
-    return cube, [*on_steps, *on_units]
+    return cube, [*notes, *on_steps, *on_units]
 
 
 def portable_samples(recipe: Recipe, pixels: Pixels, cube: Cube) -> dict[str, Any]:

@@ -155,18 +155,22 @@ def with_corrections(new: Record, old: Record, cube: Cube) -> Record:
     """
     assert new.table is not None and new.labels is not None  # noqa: PT018
     assert old.table is not None and old.labels is not None  # noqa: PT018
-    kept = {name: column[old.corrected] for name, column in old.table.items()}
+    corrected = old.corrected & ~_rejected_as_another(new, old)
+    kept = {name: column[corrected] for name, column in old.table.items()}
     fixed = np.isin(old.labels, kept["id"])
     covered = np.bincount(new.labels[fixed], minlength=new.labels.max() + 1)
     stays = 2 * covered[new.table["id"]] < new.table["area"]
     free = set(new.table["id"][~stays].tolist())
     highest = int(new.table["id"].max(initial=0))
-    labels, ids = np.where(np.isin(new.labels, new.table["id"][stays]), new.labels, 0), {}
+    labels = np.where(np.isin(new.labels, new.table["id"][stays]), new.labels, 0)
+    ids: dict[int, int] = {}
     for number in kept["id"].tolist():
         pixels = old.labels == number
         under = int(np.bincount(new.labels[pixels], minlength=1).argmax())
         if under not in free:
-            under = highest = highest + 1
+            unused = number not in new.table["id"] and number not in ids.values()
+            under = number if unused else highest + 1
+            highest = max(highest, under)
         free.discard(under)
         labels[pixels] = ids[number] = under
     kept["id"] = np.array(list(ids.values()), np.int32)
@@ -174,6 +178,19 @@ def with_corrections(new: Record, old: Record, cube: Cube) -> Record:
     names = list(dict.fromkeys([*new.names, *kept["material"]]))
     merged = new.with_objects(Detections(labels, table), cube)
     return replace(merged, names=names, samples=_joined_samples(new.samples, old.samples, ids))
+
+
+def _rejected_as_another(new: Record, old: Record) -> Array:
+    """Mark the old objects that were only rejected, and that are now found as another material."""
+    assert new.table is not None and new.labels is not None  # noqa: PT018
+    assert old.table is not None and old.labels is not None  # noqa: PT018
+    found = np.zeros(len(old.table["id"]), bool)
+    names = dict(zip(new.table["id"].tolist(), new.table["material"], strict=True))
+    only_rejected = (old.table["verdict"] == REJECTED) & ~old.table["edited"]
+    for at in np.flatnonzero(only_rejected & (old.table["comment"] == "")):
+        under = np.bincount(new.labels[old.labels == old.table["id"][at]], minlength=1).argmax()
+        found[at] = under in names and names[under] != old.table["material"][at]
+    return found
 
 
 def _joined(first: Table, second: Table) -> Table:

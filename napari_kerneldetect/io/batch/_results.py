@@ -209,7 +209,18 @@ class Results:
             sentences.append(f"{len(failed)} of {total} cubes failed, first {failed[0]}.")
         if warned:
             sentences.append(f"{warned} of {total} cubes have warnings; see cubes.csv.")
-        return sentences
+        return [*sentences, *self.on_corrections_left_out()]
+
+    def on_corrections_left_out(self) -> list[str]:
+        """Say which reviewed cubes of earlier runs are not among this one's."""
+        files = {own.given: self.folder / _RECORDS / f"{own.stem}.zip" for own in self.earlier}
+        names = [name for name, file in files.items() if self._readable(file, ()).corrected.any()]
+        if not names:
+            return []
+        return [
+            f"This run leaves out {len(names)} of the reviewed cubes, first {names[0]}. Their "
+            "corrections return when they are run again from the same paths."
+        ]
 
     def recipe(self) -> core.Recipe | core.ClassRecipe:
         """Return the run's recipe, with what the verdicts on all its cubes teach."""

@@ -36,6 +36,11 @@ def read_capture(path: Path, variable: str | None, band_axis: int | None) -> Con
     # The camera names its references after the scene, and not after files that were added later.
     names.sort(key=lambda name: not headers["whiteref"][0].stem.endswith(name))
     name = choose_variable(names, variable, notes)
+    if len(names) > 1 and variable is None:
+        notes.append(
+            f"The folder has a white reference, so it was read as one capture and only {name} was "
+            "opened. To use all its scenes, give their headers, with the white and the dark."
+        )
     parts = {}
     for role, files in headers.items():
         own = [

@@ -170,6 +170,9 @@ class Objects:
         """Set an object's verdict, comment or material, in a step that can be undone."""
         self._undo.append((number, self.annotations))
         self.annotations = self.annotations.changed(kind, number, text)
+        # The rejection was of the material that it no longer has.
+        if kind == "materials" and self.annotations.verdicts.get(number) == REJECTED:
+            self.annotations = self.annotations.changed("verdicts", number, "")
         self._learn()
 
     def undo(self) -> int | None:

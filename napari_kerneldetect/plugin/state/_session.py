@@ -300,6 +300,7 @@ class Session:
         self.exclude_bands = recipe.exclude_bands
         self.repairs = recipe.repairs
         self.nodata = recipe.nodata
+        self.quantity = recipe.quantity or self.quantity
         for role in roles:
             spectra = getattr(recipe, role)
             self.samples[role].value = spectra and Library(name, spectra, list(range(len(spectra))))

@@ -8,7 +8,7 @@ from typing import Any
 from qtpy.QtWidgets import QFileDialog
 
 from ... import core, io
-from ...core.internal import Job, Progress
+from ...core.internal import Job, Progress, with_quantity
 from ...io.internal import (
     ClassTask,
     FindTask,
@@ -22,7 +22,10 @@ from ..layers import open_files, source_of
 from ..state import FILES, Queue, Row, derive
 
 
-def _calibrated(steps: Sequence[Mapping[str, Any]], cube: core.Cube) -> core.Cube:
+def _prepared(
+    steps: Sequence[Mapping[str, Any]], quantity: str | None, cube: core.Cube
+) -> core.Cube:
+    cube = with_quantity(cube, quantity)
     for step in steps:
         cube = derive(cube, step)[0]
     return cube
@@ -64,7 +67,10 @@ class Folder(Section):
         if not output:
             return
         reading = dict(getattr(source, "options", {}))
-        opening: dict[str, Any] = {"reading": reading, "prepare": partial(_calibrated, steps)}
+        # As in the viewer, the stated quantity is that of a cube as it was read.
+        quantity = None if getattr(source, "steps", ()) else self.session.quantity
+        prepare = partial(_prepared, steps, quantity)
+        opening: dict[str, Any] = {"reading": reading, "prepare": prepare}
         task: Task = (
             ClassTask(recipe, **opening, report=True)
             if isinstance(recipe, core.ClassRecipe)
@@ -75,7 +81,7 @@ class Folder(Section):
 
         def work(progress: Progress) -> Results:
             paths = [path for path in cubes_in([cubes]) if path not in references]
-            settings = recipe, reading, steps
+            settings = recipe, reading, steps, quantity
             results = Results.planned(Path(output), paths, task.ending, settings, references, True)
             run_tasks(results, task, Job(progress), recipe=recipe, resume=True, inputs=inputs)
             return results

@@ -156,3 +156,13 @@ def test_a_recipe_notes_a_cube_that_was_corrected_to_another_reference():
         core.find(core.preprocess(cube, tilted), recipe)
     for given in (cube, core.preprocess(cube, "msc")):
         assert "another reference" not in " ".join(core.find(given, recipe).notes)
+
+
+@pytest.mark.parametrize("steps", ["smooth", "bin", "snv"])
+def test_bands_of_zeros_do_not_leak_into_their_neighbours(steps):
+    cube, library, truth = yard(bands=100)
+    cube.data[..., 51:58] = 0
+    with pytest.warns(UserWarning, match="Bands 52-58 are 0 in every pixel"):
+        treated = core.preprocess(cube, steps)
+    np.testing.assert_array_equal(treated.data, core.preprocess(cube.exclude("52-58"), steps).data)
+    assert (core.find(treated, library).labels[truth > 0] == truth[truth > 0]).all()

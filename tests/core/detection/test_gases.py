@@ -77,3 +77,18 @@ def test_a_gas_stays_one_in_our_files(tmp_path, name):
     read = io.read_recipe(tmp_path / "r.json").target
     assert read.absorption
     np.testing.assert_allclose(read.values, GAS.values)
+
+
+@pytest.mark.parametrize("max_area", [30, 600])
+def test_a_largest_area_neither_invents_plumes_nor_changes_amounts(max_area):
+    assert not len(core.find(plume(0)[0], GAS, max_area=max_area).detections)
+    cube, _ = plume()
+    found = core.find(cube, GAS, max_area=max_area)
+    np.testing.assert_array_equal(found.scores, core.find(cube, GAS).scores)
+    assert len(found.detections) == (max_area > 80)
+
+
+def test_a_detector_that_only_ranks_gives_no_amounts():
+    table = core.find(plume()[0], GAS, detector="ksmf").detections.table
+    assert np.isnan(table["abundance"][0])
+    assert not {"abundance_error", "mass_kg"} & set(table)

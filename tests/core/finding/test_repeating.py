@@ -115,3 +115,24 @@ def test_a_stored_recipe_of_version_3_keeps_its_scores_and_verdicts():
     expected = np.load(STORED / "recipe-3-scores.npy")
     np.testing.assert_allclose(found.scores[::3, ::3], expected, atol=1e-3 * expected.max())
     assert sorted(filter(None, found.candidates.table["verdict"])) == ["accepted", "rejected"]
+
+
+def test_a_recipe_keeps_a_stated_quantity(tmp_path, rng):
+    dyes = np.exp(-(((np.arange(28) - np.array([[6], [15]])) / 3) ** 2))
+    photons = np.zeros((80, 80, 2))
+    photons[10:20, 10:20, 0], photons[30:40, 30:40, 1] = 400, 100
+    values = rng.poisson(photons @ dyes + 3).astype("u2")
+    first = core.find(core.Cube(values, quantity="counts"), dict(zip("ab", dyes, strict=True)))
+    io.write_recipe(tmp_path / "r.json", first.portable())
+    again = core.find(values, io.read_recipe(tmp_path / "r.json"))
+    np.testing.assert_array_equal(again.labels, first.labels)
+    assert "dyes in photon counts" in " ".join(again.notes)
+    calibrated = core.calibrate(yard()[0], white=1)
+    assert core.find(calibrated).portable().quantity is None
+
+
+def test_options_beside_a_recipe_are_warned_of():
+    cube, library, _ = yard()
+    recipe = core.find(cube, library).portable()
+    with pytest.warns(UserWarning, match="not the given sensitivity, max_area"):
+        core.find(cube, recipe, max_area=5, sensitivity=2)

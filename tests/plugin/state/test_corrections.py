@@ -130,3 +130,17 @@ def test_version_2_opens(model, tmp_path):
         "=tarp",
     )
     assert (column(layer, "verdict")[2], layer.data[30, 70]) == ("rejected", 40)
+
+
+def test_a_rejected_object_that_is_given_another_material_counts_as_that(searched):
+    layer, work = searched
+    number = int(layer.data[41, 21])
+    work.annotate("verdicts", number, "rejected")
+    work.annotate("materials", number, "roof")
+    assert [column(layer, n)[number] for n in ("material", "verdict", "confidence")] == [
+        "roof",
+        "",
+        1,
+    ]
+    work.undo()
+    assert [column(layer, n)[number] for n in ("material", "verdict")] == ["=tarp", "rejected"]

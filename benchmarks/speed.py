@@ -174,7 +174,8 @@ def report(folder: Path) -> None:
 
     def rows() -> Iterator[list[object]]:
         for name, against, ours, peer, singles, doubles in _cases(folder):
-            own, theirs = race(ours, peer, 1 if "window" in name else 3 if "ten" in name else 9)
+            slow = "ten" in name or "Nystroem" in against
+            own, theirs = race(ours, peer, 1 if "window" in name else 3 if slow else 9)
             share = (singles / single + doubles / double) / own
             yield [name, against, own, theirs, f"{theirs / own:.1f}x", f"{share:.0%}"]
 

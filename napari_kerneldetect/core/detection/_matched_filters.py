@@ -93,10 +93,12 @@ class KernelBackground:
         marked = self.rejected[sample_indices(len(self.rejected), _FALSE_ALARM_LANDMARKS, seed)]
         self.landmarks, self.seed = np.vstack([own, marked]), seed
         self.values = _KERNEL(self.scaled, self.landmarks).astype(float)
+        self._against_samples = against(_KERNEL, self.scaled)
         self.mean = self.values.mean(axis=0)
         self.values -= self.mean
         self.products = self.values.T @ self.values
-        spread = np.trace(np.linalg.solve(_gram(self.landmarks), self.products)) / len(samples)
+        self.gram = _gram(self.landmarks)
+        spread = np.trace(np.linalg.solve(self.gram, self.products)) / len(samples)
         self.ridge = ridge * spread
 
     def filters(
@@ -123,7 +125,8 @@ class KernelBackground:
         scaled = target[sample_indices(len(target), _MAX_TARGETS, self.seed)] * self.gains
         own = scaled[sample_indices(len(scaled), _TARGET_LANDMARKS, self.seed)]
         landmarks = np.vstack([self.landmarks, own])
-        values = _KERNEL(self.scaled, own).astype(float)
+        # This way round, the many samples are prepared once for all the targets.
+        values = self._against_samples(own).T.astype(float, order="C")
         mean = np.concatenate([self.mean, values.mean(axis=0)])
         values -= mean[-len(own) :]
         across = self.values.T @ values
@@ -133,7 +136,9 @@ class KernelBackground:
         kept = Moments(
             mean, len(values) - len(alike), -dropped.sum(axis=0), products - dropped.T @ dropped
         )
-        matrix = kept.covariance + self.ridge * _gram(landmarks)
+        between = _KERNEL(self.landmarks.astype(float), own.astype(float))
+        gram = np.block([[self.gram, between], [between.T, _gram(own)]])
+        matrix = kept.covariance + self.ridge * gram
         if len(self.rejected):
             rejected = _KERNEL(self.rejected, landmarks) - kept.mean
             matrix += _FALSE_ALARM_WEIGHT * rejected.T @ rejected / len(rejected)

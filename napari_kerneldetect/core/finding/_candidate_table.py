@@ -120,7 +120,7 @@ class CandidateTable:
         if not search.materials:
             (band_set,) = search.band_sets
             return {"kind": band_set.ground.kinds(band_set.on_bands(spectra))}
-        fits, shares = fits_of(search, spectra)
+        fits, shares = fits_of(search, spectra, Job(threads=1))
         covers = np.flatnonzero(~np.isnan(self.candidates.share))
         # Whitening hides what is common, so such objects are compared among the covers alone.
         fits[covers] = 0

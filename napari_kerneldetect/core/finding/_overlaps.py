@@ -1,12 +1,14 @@
 """Naming: where the candidates of several materials overlap, each pixel goes to one of them."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from .._types import Array
 from ..data import sample_indices
-from ..engine import batches
+from ..engine import Job, batches
+from ._band_set import BandSet
 from ._candidates import Candidates
 from ._confidence import least_log_odds
 from ._regions import Regions
@@ -21,7 +23,7 @@ _BETTER_FIT = 0.1
 _CUT_OUT = 2
 
 
-def fits_of(search: Search, spectra: Array) -> tuple[Array, Array]:
+def fits_of(search: Search, spectra: Array, job: Job) -> tuple[Array, Array]:
     """Return the ``(n, k)`` fit and abundance of each material in ``(n, all bands)`` spectra."""
     fits, shares = np.zeros((2, len(spectra), search.count), np.float32)
     for band_set in dict.fromkeys(search.band_sets) if search.materials else ():
@@ -37,8 +39,9 @@ def fits_of(search: Search, spectra: Array) -> tuple[Array, Array]:
                 parts.append(own[sample_indices(len(own), _ENTRIES, 0)])
         entries, sizes = np.vstack(parts), [len(part) for part in parts]
         starts = np.cumsum(sizes) - sizes
-        for rows in batches(len(spectra), 500):
-            fit, share = band_set.ground.explain(band_set.on_bands(spectra[rows]), entries)
+        runs = batches(len(spectra), 250)
+        explained = job.map(partial(_explained, band_set, spectra, entries), runs)
+        for rows, (fit, share) in zip(runs, explained, strict=True):
             best = np.maximum.reduceat(fit, starts, axis=1)
             share *= fit == np.repeat(best, sizes, axis=1)
             fits[rows, which] = best
@@ -46,11 +49,15 @@ def fits_of(search: Search, spectra: Array) -> tuple[Array, Array]:
     return fits, shares
 
 
+def _explained(
+    band_set: BandSet, spectra: Array, entries: Array, rows: slice
+) -> tuple[Array, Array]:
+    return band_set.ground.explain(band_set.on_bands(spectra[rows]), entries)
+
+
 def _joined_to_first(rows: Array, cols: Array) -> Array:
     from scipy.ndimage import label
 
-    if len(rows) < 2:
-        return np.ones(len(rows), bool)
     rows, cols = rows - rows.min(), cols - cols.min()
     image = np.zeros((rows.max() + 1, cols.max() + 1), bool)
     image[rows, cols] = True
@@ -58,14 +65,14 @@ def _joined_to_first(rows: Array, cols: Array) -> Array:
     return np.asarray(pieces == pieces[0])
 
 
-def without_overlaps(search: Search, candidates: Candidates) -> Candidates:
+def without_overlaps(search: Search, candidates: Candidates, job: Job) -> Candidates:
     """Drop the candidates that are another name for a better one, and part those that touch."""
     if search.count == 1:
         return candidates
     regions, material = candidates.regions, candidates.material
     rare = np.isnan(candidates.share)
     fits = np.zeros((len(candidates), search.count), np.float32)
-    fits[rare] = fits_of(search, candidates.spectra[rare])[0]
+    fits[rare] = fits_of(search, candidates.spectra[rare], job)[0]
     own_fit = fits[np.arange(len(fits)), material]
     likely = rare & (candidates.log_odds >= least_log_odds(1))
     plausible = rare & (candidates.log_odds >= least_log_odds(_CUT_OUT))
@@ -74,7 +81,11 @@ def without_overlaps(search: Search, candidates: Candidates) -> Candidates:
     turn = np.select([likely, plausible, ~rare], [0, 1, 2], 3)
     holder = np.full(np.prod(regions.shape), -1, np.int32)
     claim = np.zeros(regions.shape, "f4").ravel()
-    for at in np.lexsort((-own_fit, turn)):
+    peaks = regions.pixels[regions.starts]
+    for at in np.lexsort((-own_fit, turn)).tolist():
+        # Most candidates are doubtful, and end here because another holds their peak.
+        if rare[at] and not likely[at] and holder[peaks[at]] >= 0:
+            continue
         span = regions.span(at)
         pixels = regions.pixels[span]
         others = holder[pixels]
@@ -87,7 +98,8 @@ def without_overlaps(search: Search, candidates: Candidates) -> Candidates:
                 continue
         holder[pixels[free]], claim[pixels[free]] = at, strength[free]
     held = holder[regions.pixels] == regions.owners
-    for at in np.unique(regions.owners[~held & rare[regions.owners]]):
+    area = np.bincount(regions.owners[held], minlength=len(regions))
+    for at in np.flatnonzero(rare & (area > 1) & (area < regions.area)):
         # What is left beyond another object is that one's rim, and no part of this.
         span = regions.span(at)
         own = np.flatnonzero(held[span]) + span.start

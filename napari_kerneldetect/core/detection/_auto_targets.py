@@ -86,7 +86,8 @@ class AutoTargets(MapScorer):
         near = Neighbours(valid)
         scores = np.empty((len(self.unit), *valid.shape), np.float32)
         for at, (for_sharp, for_broad, for_mixtures) in enumerate(self.weights.tolist()):
-            sharp, broad, along, rest = (np.where(valid, responses[:, at, i], 0) for i in range(4))
+            own = np.moveaxis(responses[:, at], 1, 0)
+            sharp, broad, along, rest = own.copy() if valid.all() else np.where(valid, own, 0)
             # The blur lifts an object's edge, whose pixels are mixed.
             total = for_sharp * np.maximum(_KEEP * sharp, near.blurred(sharp))
             total += for_broad * np.maximum(_KEEP * broad, near.blurred(broad))

@@ -38,6 +38,7 @@ class CandidateTable:
     implants: dict[int, Array]
     #: The notes that depend on neither the sensitivity nor the verdicts.
     notes: tuple[str, ...]
+    threads: int | None
 
     @cached_property
     def peaks(self) -> Array:
@@ -120,7 +121,7 @@ class CandidateTable:
         if not search.materials:
             (band_set,) = search.band_sets
             return {"kind": band_set.ground.kinds(band_set.on_bands(spectra))}
-        fits, shares = fits_of(search, spectra, Job(threads=1))
+        fits, shares = fits_of(search, spectra, Job(threads=self.threads))
         covers = np.flatnonzero(~np.isnan(self.candidates.share))
         # Whitening hides what is common, so such objects are compared among the covers alone.
         fits[covers] = 0

@@ -71,15 +71,20 @@ def _clusters(points: Array, weights: Array) -> Array:
             [centres, points[random.choice(len(points), p=chances / chances.sum())]]
         )
         chances = np.minimum(chances, weights * squared_norms(points - centres[-1]))
-    before = None
+    before, sums = np.full(len(points), -1), np.zeros(centres.shape)
+    numbers = np.arange(len(centres))
     for _ in range(_ROUNDS):
         # A point's own length is the same for every centre, so it is left out.
-        nearest = (points @ (-2 * centres.T) + squared_norms(centres)).argmin(axis=1)
-        if before is not None and np.array_equal(nearest, before):
+        nearest = numbers[(points @ (-2 * centres.T) + squared_norms(centres)).argmin(axis=1)]
+        moved = np.flatnonzero(nearest != before)
+        if not moved.size:
             break
-        before = nearest
-        members = (nearest == np.unique(nearest)[:, None]) * weights
-        centres = members @ points / members.sum(axis=1, keepdims=True)
+        # After the first rounds few points move, and only those change the clusters' sums.
+        every = np.arange(len(sums))[:, None]
+        changes = 1.0 * (nearest[moved] == every) - (before[moved] == every)
+        sums += (changes * weights[moved]) @ points[moved]
+        before, numbers = nearest, np.unique(nearest)
+        centres = sums[numbers] / np.bincount(nearest, weights)[numbers, None]
     return np.asarray(centres)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._notes import Information
 from .._types import Array
-from ..space import Unshader
+from ..space import Unshader, squared_norms
 from ._band_set import BandSet
 from ._covers import Cover, Dye, Dyes
 from ._materials import Material, join_names
@@ -111,5 +111,5 @@ class Questions:
 
 def _distances(samples: Array, spectra: Array) -> tuple[float, float]:
     """Return how far the nearest samples are from some spectra's mean, and how far all are."""
-    squares = ((samples - spectra.mean(axis=0)) ** 2).sum(axis=1)
+    squares = squared_norms(samples - spectra.mean(axis=0))
     return float(np.sqrt(np.quantile(squares, _SHARE))), float(np.sqrt(squares.mean()))

@@ -31,7 +31,7 @@ class Regions:
     @classmethod
     def of(cls, shape: tuple[int, ...], pixels: Array, values: Array, owners: Array) -> "Regions":
         """Group pixels by their owners. The region with the highest value comes first."""
-        order = np.argsort(-values, kind="stable")
+        order = _highest_first(values)
         _, first, owners = np.unique(owners[order], return_index=True, return_inverse=True)
         ranks = np.argsort(np.argsort(first))[owners]
         order = order[np.argsort(ranks, kind="stable")]
@@ -124,7 +124,7 @@ def peak_regions(image: Array, floor: float, saddle: float, outline: float) -> R
     # This is a watershed on the pixels above the floor alone. scikit-image's needs several
     # float64 copies of the whole image, which a large cube has no room for.
     pixels = np.flatnonzero(image > floor)
-    pixels = pixels[np.argsort(-image.ravel()[pixels], kind="stable")]
+    pixels = pixels[_highest_first(image.ravel()[pixels])]
     values = image.ravel()[pixels] - floor
     count = len(pixels)
     width = image.shape[1] + 2
@@ -166,6 +166,15 @@ def peak_regions(image: Array, floor: float, saddle: float, outline: float) -> R
     peaks = _roots(peaks)
     kept = values >= outline * values[peaks]
     return Regions.of(image.shape, pixels[kept], image.ravel()[pixels[kept]], peaks[kept])
+
+
+def _highest_first(values: Array) -> Array:
+    """Return the order of falling values, in which equal ones keep their own order."""
+    # NumPy's stable sort takes several times as long as two others.
+    order = np.argsort(-values)
+    ordered, ranks = values[order], np.zeros(len(values), int)
+    ranks[1:] = np.cumsum(ordered[1:] != ordered[:-1])
+    return np.asarray(np.sort(ranks * len(values) + order) % max(len(values), 1))
 
 
 def _root(parents: dict[int, int], at: int) -> int:

@@ -99,7 +99,7 @@ def without_overlaps(search: Search, candidates: Candidates, job: Job) -> Candid
         holder[pixels[free]], claim[pixels[free]] = at, strength[free]
     held = holder[regions.pixels] == regions.owners
     area = np.bincount(regions.owners[held], minlength=len(regions))
-    for at in np.flatnonzero(rare & (area > 1) & (area < regions.area)):
+    for at in np.flatnonzero(rare & (area > 1) & (area < regions.area)).tolist():
         # What is left beyond another object is that one's rim, and no part of this.
         span = regions.span(at)
         own = np.flatnonzero(held[span]) + span.start

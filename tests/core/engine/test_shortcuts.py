@@ -15,10 +15,11 @@ from napari_kerneldetect.core.data import ValueSummary, _moments
 from napari_kerneldetect.core.detection import _maps
 from napari_kerneldetect.core.engine import _blocks, _spill, times_lower
 from napari_kerneldetect.core.finding._outlines import split_touching
-from napari_kerneldetect.core.finding._regions import Regions
+from napari_kerneldetect.core.finding._regions import Regions, _highest_first
 from napari_kerneldetect.core.preparation import _screen
 from napari_kerneldetect.core.preparation._predictor import Predictor
 from napari_kerneldetect.core.runs import _preview
+from napari_kerneldetect.io.batch import _changes
 from napari_kerneldetect.io.formats import _tiff_pages
 
 pytestmark = pytest.mark.filterwarnings("ignore:The cube looks damaged")
@@ -221,3 +222,18 @@ def test_a_row_that_is_too_wide_to_survey_is_sampled_and_still_checked_throughou
     assert np.argwhere(found["missing"].pixels).tolist() == [[4, 1502]]
     clean[5, 2990:] = np.nan
     assert_allclose(screened.cube.data, clean, atol=0.01)
+
+
+@pytest.mark.parametrize("count", [0, 1, 5000])
+def test_two_quick_sorts_order_ties_as_a_stable_one_does(rng, count):
+    values = rng.integers(-20, 20, count).astype("f4")
+    assert_array_equal(_highest_first(values), np.argsort(-values, kind="stable"))
+
+
+def test_a_fingerprint_taken_in_pieces_is_that_of_whole_rows(rng, monkeypatch):
+    values = rng.random((9, 25, 4))
+    whole = _changes.fingerprint(core.Cube(values))
+    monkeypatch.setattr(_changes, "_COLUMNS", 7)
+    assert _changes.fingerprint(core.Cube(values)) == whole
+    values[4, 24, 3] += 1
+    assert _changes.fingerprint(core.Cube(values)) != whole

@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 from html import escape
 from itertools import cycle
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,7 @@ class Spectra(Section):
         self._scene: Scene | None = None
         self.pinned: dict[str, Array] = {}
         self._curves: dict[str, Array] = {}
+        self._export_path: str | None = None
         self.continuum = CheckBox(text="hull", label="", tooltip="Divide each by its convex hull.")
         self.buttons = {
             "pin": self.button("Pin (K)", "Keep the pixel under the cursor.", self.pin),
@@ -69,7 +71,7 @@ class Spectra(Section):
 
     def forget_results(self) -> None:
         """Drop the pins of another cube."""
-        self.pinned, self._extra = {}, {}
+        self.pinned, self._extra, self._export_path = {}, {}, None
 
     def refresh(self) -> None:
         """Plot again if the materials or the selected object are other than they were."""
@@ -126,21 +128,34 @@ class Spectra(Section):
         self.session.touch()
 
     def _export(self) -> None:
-        def write(path: str) -> None:
-            if path.lower().endswith((".png", ".svg")):
-                self.plot.export(path)
-                return
-            if not self._curves:
-                raise ValueError("There is nothing to save; pin a pixel, or draw a sample.")
+        kinds = ["CSV (*.csv)", "ENVI library (*.sli)", "PNG (*.png)", "SVG (*.svg)"]
+        self._export_path = self.ask_output("Save the spectra", kinds, "spectra")
+        if self._redraw.isActive():
+            self._start()
+        # A plot that is still being read lacks the last change, so it is saved once it is drawn.
+        if not self.runner.busy:
+            self._write_export()
+
+    def _write_export(self) -> None:
+        path, self._export_path = self._export_path, None
+        if not path:
+            return
+        if path.lower().endswith((".png", ".svg")):
+            self.plot.export(path)
+        elif not self._curves:
+            raise ValueError("There is nothing to save; pin a pixel, or draw a sample.")
+        else:
             means = [
                 np.ma.masked_invalid(v).mean(axis=0).filled(np.nan) for v in self._curves.values()
             ]
             cube = self.session.scene().cube
             bands = {"wavelengths": cube.wavelengths, "widths": cube.widths}
             io.write_spectra(path, core.Spectra(means, names=[*self._curves], **bands))  # type: ignore[arg-type]
+        self.say(f"Saved {Path(path).name}.")
 
-        kinds = ["CSV (*.csv)", "ENVI library (*.sli)", "PNG (*.png)", "SVG (*.svg)"]
-        self.save("Save the spectra", kinds, "spectra", write)
+    def _on_failure(self, error: Exception) -> None:
+        self._export_path = None
+        super()._on_failure(error)
 
     def _shaped(self, spectra: Array, cube: core.Cube, flat: bool) -> Array:
         if not flat:
@@ -166,6 +181,7 @@ class Spectra(Section):
             self._follow.start()
 
     def _start(self) -> None:
+        self._redraw.stop()
         if self.session.cube.value is None:
             self._scene = None
             self.plot.reset(None)
@@ -222,6 +238,7 @@ class Spectra(Section):
             self.cursor_curve = self.plot.plot(pen=pg.mkPen(self.plot.ink), name="cursor")
             self.cursor_curve.setVisible(not gas)
             self._show_cursor()
+            self._write_export()
 
         self.start(scene.layer, work, done, quiet=True)
         self._input = None

@@ -223,6 +223,21 @@ def test_the_spectrum_plot(found, viewer, panel, qtbot, click, answer, tmp_path)
     assert np.nanmax(pinned) == pinned[0] == 1
 
 
+@pytest.mark.parametrize("reading", [False, True])
+def test_exported_spectra_hold_a_change_that_is_not_drawn_yet(
+    found, panel, qtbot, answer, tmp_path, reading
+):
+    spectra = panel("Spectra")
+    qtbot.waitUntil(lambda: len(spectra.plot.listDataItems()) == 4)
+    answer(tmp_path / "late.csv")
+    spectra.show_extra("late", np.full((1, 48), 0.25))
+    if reading:
+        spectra._start()
+    spectra.buttons["export"].native.click()
+    qtbot.waitUntil(lambda: spectra.status.value == "Saved late.csv.")
+    assert (io.read_spectra(tmp_path / "late.csv").select("late").values == 0.25).all()
+
+
 def test_the_transform_panel(small, viewer, panel, click):
     transform = panel("Transform")
     transform.method.value, transform.extract.value, transform.count_box.value = "unmix", True, 4

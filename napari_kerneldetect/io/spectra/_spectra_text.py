@@ -22,7 +22,7 @@ from .._provenance import (
 from .._text import read_text
 from .._wavelengths import to_nanometres, unit_in
 from ._spectra_table import RawSpectra, axis_unit, table_spectra
-from ._table_text import parse_table
+from ._table_text import is_comment, parse_table
 
 MAX_TEXT_BYTES = 64 << 20
 _USGS = re.compile(r"\s*\S+ Record=\s*\d+:\s*(.*)")
@@ -100,14 +100,17 @@ def parse_spectra(
 
 def _own(text: str, widths: bool) -> RawSpectra | None:
     """Read what `write_spectra` wrote, or return None if a spreadsheet has reshaped it."""
+    lines = text.split("\n")
     try:
-        heading, *rows = csv.reader(line for line in text.split("\n") if line[:1] not in ("", "#"))
+        heading, *rows = csv.reader(line for line in lines if line and not is_comment(line))
         columns = np.array(rows, float).reshape(len(rows), len(heading)).T
     except (ValueError, csv.Error):
         return None
     heading = [cell.strip() for cell in heading]
     if heading[0] not in ("band", "wavelength (nm)") or len(heading) < 2:
         return None
+    if not np.isfinite(columns[0]).all():
+        raise ValueError("A row has values but no wavelength; fill it in or remove the row.")
     first = 2 if widths and heading[1:-1][:1] == ["fwhm (nm)"] else 1
     unit = "index" if heading[0] == "band" else "nm"
     return RawSpectra(

@@ -15,7 +15,8 @@ from .._wavelengths import unit_in
 
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([ed][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([, ']\d{3})+(\.\d*)?")
-_MISSING = re.compile(r"|[-+]?(nan|inf|infinity)|n/?a|#n/a|null|none|-+|\*+|#div/0!|#[a-z]+[!?]")
+_SPREADSHEET_ERROR = r"#n/a|#div/0!|#[a-z]+[!?]"
+_MISSING = re.compile(rf"|[-+]?(nan|inf|infinity)|n/?a|null|none|-+|\*+|{_SPREADSHEET_ERROR}")
 _UNITLESS = re.compile(r"[\[(].*[\])]|%|a\.?u\.?|counts|dn", re.IGNORECASE)
 # Separator and decimal mark; None splits at spaces, and "both" at commas too.
 _DIALECTS = (("\t", "."), (";", "."), (",", "."), ("|", "."), (None, "."), ("both", "."))
@@ -152,6 +153,12 @@ def _real(number: float | None) -> bool:
     return number is not None and number == number
 
 
+def is_comment(line: str) -> bool:
+    """Whether a line is a remark. One that starts with an error such as ``#REF!`` holds data."""
+    line = line.lstrip().lower()
+    return line.startswith(("#", "//")) and not re.match(_SPREADSHEET_ERROR, line)
+
+
 def _dialect(lines: list[str]) -> _Dialect:
     probes = [line[:2000] for line in lines[-_PROBED_LINES:]]
     dialects = [_Dialect(*pair) for pair in _DIALECTS]
@@ -170,7 +177,7 @@ def parse_table(text: str) -> Table:
     lines = [line.replace("\u00a0", " ") for _, line in numbered]
     dialect = _dialect(lines)
     rows = [
-        _Row(at, *dialect.row(line), line.lstrip().startswith(("#", "//")))
+        _Row(at, *dialect.row(line), is_comment(line))
         for (at, _), line in zip(numbered, lines, strict=True)
     ]
     first, last, columns = _extent(rows)

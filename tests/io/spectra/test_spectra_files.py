@@ -183,6 +183,21 @@ def test_doubtful_tables_are_refused(tmp_path, rows, message):
         read_cells(tmp_path, *rows)
 
 
+@pytest.mark.parametrize("ours", [False, True])
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#N/A", "#REF!", "NaN", "inf"])
+@pytest.mark.parametrize("at", [0, 2, 4])
+def test_a_spoilt_wavelength_is_refused_and_its_band_not_dropped(tmp_path, ours, cell, at):
+    rows = down([*CENTRES[:at], cell, *CENTRES[at + 1 :]], A, B)
+    version = [["# kerneldetect_format_version: 1"]] * ours
+    with pytest.raises(ValueError, match="no wavelength"):
+        read_cells(tmp_path, *version, ["wavelength (nm)", *"ab"], *rows)
+
+
+def test_a_spectrum_whose_name_is_a_spreadsheet_error_is_kept(tmp_path):
+    rows = ["name", *CENTRES], ["a", *A], ["#N/A", *B], ["# a remark", *A], ["c", *A]
+    assert read_cells(tmp_path, *rows).values.tolist() == np.array([A, B, A]).tolist()
+
+
 def test_band_numbers_are_not_wavelengths(tmp_path):
     assert read_cells(tmp_path, ["Band Number", "a"], *down(range(5, 10), A)).wavelengths is None
 

@@ -3,6 +3,7 @@ import re
 import shutil
 import subprocess
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -53,3 +54,13 @@ def test_the_figure_outlines_each_object_and_has_a_true_scale_bar(tmp_path, monk
     bar = (pixels[70 * 12 - 17, :960] == 255).all(axis=1)
     assert np.argmin(bar[17:]) == pytest.approx(20 / 2 * 12, abs=2)
     assert "4 objects in yard.tif" in (tmp_path / "yard-report.html").read_text()
+
+
+def test_a_report_states_its_version_as_the_stored_one_does(tmp_path):
+    io.write_report(tmp_path / "a.html", core.find(np.random.default_rng(0).random((24, 24, 6))))
+    stored = Path(__file__).parents[1] / "stored" / "report-1.html"
+    now, before = (
+        re.findall(r'<meta name="kerneldetect_format_version" content="(\d+)">', page)
+        for page in (path.read_text("utf-8") for path in (tmp_path / "a.html", stored))
+    )
+    assert now == before == ["1"]

@@ -258,6 +258,22 @@ def test_stored_masks_points_and_recipes_of_version_2_open_whole(tmp_path):
     assert io.read_recipe(STORED / "recipe-2.json").detector.whole_pixels == whole
 
 
+@pytest.mark.parametrize("end", ["tif", "hdr"])
+def test_stored_cubes_of_version_1_open_whole(end):
+    cube = io.read_cube(STORED / f"cube-1.{end}")
+    np.testing.assert_array_equal(np.asarray(cube.data), np.arange(24).reshape(2, 3, 4) / 32)
+    assert cube.wavelengths.tolist() == [400, 500, 600, 700]
+    assert cube.widths.tolist() == [10, 11, 12, 13]
+    assert cube.good_bands.tolist() == [True, True, False, True]
+    assert cube.reflectance
+    assert cube.georeference.transform == (10, 0, 499_985, 0, -10, 5)
+
+
+def test_a_stored_geopackage_of_version_1_marks_its_pixels():
+    mask = io.read_mask(STORED / "outlines-1.gpkg", like=io.read_cube(STORED / "cube-1.tif"))
+    assert mask.tolist() == [[False, True, True], [False, False, False]]
+
+
 @pytest.mark.parametrize("name", ["out.tif", "out.img"])
 def test_a_cube_is_saved_calibrated_with_its_bands(tmp_path, name):
     stored = (100 * scene(300, 70)[0]).astype("i2")

@@ -2,6 +2,7 @@ import csv
 import errno
 import json
 import os
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -269,8 +270,10 @@ def test_stored_cubes_of_version_1_open_whole(end):
     assert cube.georeference.transform == (10, 0, 499_985, 0, -10, 5)
 
 
-def test_a_stored_geopackage_of_version_1_marks_its_pixels():
-    mask = io.read_mask(STORED / "outlines-1.gpkg", like=io.read_cube(STORED / "cube-1.tif"))
+def test_a_stored_geopackage_of_version_1_marks_its_pixels(tmp_path):
+    # GDAL leaves an .aux.xml beside a GeoPackage that it reads.
+    path = shutil.copy(STORED / "outlines-1.gpkg", tmp_path)
+    mask = io.read_mask(path, like=io.read_cube(STORED / "cube-1.tif"))
     assert mask.tolist() == [[False, True, True], [False, False, False]]
 
 

@@ -1,5 +1,0 @@
-<PAMDataset>
-  <Metadata>
-    <MDI key="kerneldetect_format_version">1</MDI>
-  </Metadata>
-</PAMDataset>

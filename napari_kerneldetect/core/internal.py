@@ -59,7 +59,7 @@ from .detection import (
     parse_option,
     with_typed,
 )
-from .engine import Job, LazyArray, block_height, current_cluster, stop_if_unwanted
+from .engine import Job, LazyArray, block_height, column_pieces, current_cluster, stop_if_unwanted
 from .finding import (
     check_material_count,
     identify_each,
@@ -112,13 +112,13 @@ __all__ = [
     "absorption_slopes", "are_pixels", "area_table", "as_cube", "as_labels", "as_scores",
     "as_steps", "as_wavenumbers", "block_height", "check_choice", "check_integer",
     "check_material_count", "check_number", "check_repairs", "check_steps", "check_window",
-    "class_numbers", "class_table", "collecting_notes", "complete_detector", "consecutive_runs",
-    "current_cluster", "describe_bands", "gas_of", "has_guessed_unit", "identify_each",
-    "is_portable", "leading_components", "least_confidence", "level_of", "library_number",
-    "map_grid", "match_to_recipe", "material_names", "object_spectra", "outline_columns",
-    "paired_classes", "parse_option", "repaired_cube", "revise_recipe", "run_all", "run_classifier",
-    "run_previewed", "run_search", "run_transform", "run_tuned", "scores_of", "sought_spectra",
-    "sources_of", "spectra_steps", "square_metres", "steps_of", "steps_text", "stop_if_unwanted",
-    "train_prepared", "trained_model", "verdicts_for", "warn", "with_drawings", "with_legend",
-    "with_nodata", "with_quantity", "with_typed",
+    "class_numbers", "class_table", "collecting_notes", "column_pieces", "complete_detector",
+    "consecutive_runs", "current_cluster", "describe_bands", "gas_of", "has_guessed_unit",
+    "identify_each", "is_portable", "leading_components", "least_confidence", "level_of",
+    "library_number", "map_grid", "match_to_recipe", "material_names", "object_spectra",
+    "outline_columns", "paired_classes", "parse_option", "repaired_cube", "revise_recipe",
+    "run_all", "run_classifier", "run_previewed", "run_search", "run_transform", "run_tuned",
+    "scores_of", "sought_spectra", "sources_of", "spectra_steps", "square_metres", "steps_of",
+    "steps_text", "stop_if_unwanted", "train_prepared", "trained_model", "verdicts_for", "warn",
+    "with_drawings", "with_legend", "with_nodata", "with_quantity", "with_typed",
 ]  # fmt: skip

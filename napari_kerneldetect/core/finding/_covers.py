@@ -73,6 +73,7 @@ def _clusters(points: Array, weights: Array) -> Array:
         chances = np.minimum(chances, weights * squared_norms(points - centres[-1]))
     before, sums = np.full(len(points), -1), np.zeros(centres.shape)
     numbers = np.arange(len(centres))
+    every = numbers[:, None]
     for _ in range(_ROUNDS):
         # A point's own length is the same for every centre, so it is left out.
         nearest = numbers[(points @ (-2 * centres.T) + squared_norms(centres)).argmin(axis=1)]
@@ -80,7 +81,6 @@ def _clusters(points: Array, weights: Array) -> Array:
         if not moved.size:
             break
         # After the first rounds few points move, and only those change the clusters' sums.
-        every = np.arange(len(sums))[:, None]
         changes = 1.0 * (nearest[moved] == every) - (before[moved] == every)
         sums += (changes * weights[moved]) @ points[moved]
         before, numbers = nearest, np.unique(nearest)

@@ -12,6 +12,7 @@ import numpy as np
 
 from ... import __version__
 from ...core import Cube
+from ...core.internal import column_pieces
 from .._archive import relative_path
 from .._text import PathLike
 
@@ -19,8 +20,6 @@ from .._text import PathLike
 _MAX_HASHED_BYTES = 64 << 20
 # Enough to tell another cube at once. Only the checksum tells an edit.
 _ROWS = 3
-# A very wide row is read in pieces, which give the same digest.
-_COLUMNS = 50_000
 # Correcting a wavelength in one of these moves no object.
 _DESCRIPTIONS = (".hdr", ".xml", ".txt")
 
@@ -73,9 +72,9 @@ def fingerprint(cube: Cube) -> str:
     """Return a digest of a few rows, which stays the same when the file is copied."""
     summed = hashlib.sha256(str(cube.shape).encode())
     for row in np.linspace(0, cube.shape[0] - 1, _ROWS + 2)[1:-1].astype(int).tolist():
-        for left in range(0, cube.shape[1], _COLUMNS):
-            part = cube.data[row : row + 1, left : left + _COLUMNS]
-            summed.update(np.asarray(part, "<f4").tobytes())
+        # A very wide row is read in pieces, which give the same digest.
+        for columns in column_pieces((1, *cube.shape[1:])):
+            summed.update(np.asarray(cube.data[row : row + 1, columns], "<f4").tobytes())
     return summed.hexdigest()
 
 

@@ -99,7 +99,7 @@ def parse_spectra(
 
 
 def _own(text: str, widths: bool) -> RawSpectra | None:
-    """Read what `write_spectra` wrote, or return None if a spreadsheet has reshaped it."""
+    """Read what `write_spectra` wrote, or return None if it has been reshaped or spoilt."""
     lines = text.split("\n")
     try:
         heading, *rows = csv.reader(line for line in lines if line and not is_comment(line))
@@ -110,7 +110,7 @@ def _own(text: str, widths: bool) -> RawSpectra | None:
     if heading[0] not in ("band", "wavelength (nm)") or len(heading) < 2:
         return None
     if not np.isfinite(columns[0]).all():
-        raise ValueError("A row has values but no wavelength; fill it in or remove the row.")
+        return None
     first = 2 if widths and heading[1:-1][:1] == ["fwhm (nm)"] else 1
     unit = "index" if heading[0] == "band" else "nm"
     return RawSpectra(

@@ -233,7 +233,7 @@ def test_two_quick_sorts_order_ties_as_a_stable_one_does(rng, count):
 def test_a_fingerprint_taken_in_pieces_is_that_of_whole_rows(rng, monkeypatch):
     values = rng.random((9, 25, 4))
     whole = _changes.fingerprint(core.Cube(values))
-    monkeypatch.setattr(_changes, "_COLUMNS", 7)
+    monkeypatch.setattr(_blocks, "_MAX_BLOCK_BYTES", 7 * 4 * 4)
     assert _changes.fingerprint(core.Cube(values)) == whole
     values[4, 24, 3] += 1
     assert _changes.fingerprint(core.Cube(values)) != whole

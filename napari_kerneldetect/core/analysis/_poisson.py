@@ -1,22 +1,15 @@
 """Unmixing by Poisson likelihood: Newton's method with an active set, compiled by numba."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
-
-import numba
 import numpy as np
 
+from ..engine import compiler
 from ..types import Array
 
-F = TypeVar("F", bound=Callable[..., Any])
 # Iteration stops after this many steps, or once the likelihood gains less than this.
 _MAX_ITERATIONS, _CONVERGED = 100, 1e-9
 # No step may lower the expected count of a band with photons by more than this share.
 _MAX_DECREASE = 0.9
-
-
-def _compiled(function: F) -> F:
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+_compiled = compiler()
 
 
 @_compiled

@@ -57,7 +57,6 @@ _MARGIN = _NEIGHBOURS_WIDTH // 2 + _SURROUNDINGS_WIDTH // 2
 class AutoTargets(MapScorer):
     """Scores k targets at once. `weights` is ``(k, 3)``, and the other arrays ``(k,)``."""
 
-    unshader: Unshader
     projection: Projection
     sharp: KernelFilters
     broad: KernelFilters
@@ -78,7 +77,7 @@ class AutoTargets(MapScorer):
         values = np.full((4, np.prod(rows.shape), len(self.unit)), np.nan, np.float32)
         with np.errstate(all="ignore"):
             for part, spectra, valid in rows.batches(LARGE_BATCH):
-                projected = self.projection(self.unshader(spectra))
+                projected = self.projection(spectra)
                 responses = self.sharp(projected), self.broad(projected), *self.linear(spectra)
                 values[:, part][:, slice(None) if valid.all() else valid] = responses
         # Each map's rows are made contiguous here, on the worker's thread.
@@ -190,8 +189,6 @@ class TargetBackground:
         unit = np.minimum(_LEAST_UNIT + _TAILS * (high - zero), _LARGEST_UNIT)
         full = min(settings.fill or 1, _FULL_FILL)
         # Both filters take the same samples of the targets and the false alarms as landmarks.
-        projection = self.space.spanning(sharp.landmarks)
+        projection = self.space.spanning(sharp.landmarks, self.unshader)
         filters = sharp.after(projection), broad.after(projection), linear
-        return AutoTargets(
-            self.unshader, projection, *filters, weights, deviation, zero, unit, full
-        )
+        return AutoTargets(projection, *filters, weights, deviation, zero, unit, full)

@@ -6,28 +6,21 @@ windows needs, so the factorisation is built here on BLAS's matrix product.
 """
 
 import ctypes
-from collections.abc import Callable
 from functools import cache
-from typing import Any, TypeVar, cast
+from typing import Any
 
-import numba
 import numpy as np
 from numba.extending import get_cython_function_address
 
+from ..engine import compiler
 from ..types import Array
-
-F = TypeVar("F", bound=Callable[..., Any])
 
 _PANEL = 8
 # A pivot this far below its diagonal entry means that the samples are dependent.
 _SINGULAR = 1e-11
 # Sliding sums start afresh this often, so rounding errors do not pile up.
 _RESTART = 128
-
-
-def _compiled(function: F) -> F:
-    options = {"cache": True, "nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
-    return cast(F, numba.njit(**options)(function))
+_compiled = compiler("contract")
 
 
 @cache

@@ -12,15 +12,16 @@ from ._blocks import (
     load_array,
     map_blocks,
 )
+from ._compiling import compiler
 from ._job import Cancelled, Job, raise_if_cancelled
 from ._lazy import Box, LazyArray, lazy_crop, lazy_map, lazy_select
+from ._products import times_lower, times_small
 from ._spill import allocate
 from ._strips import map_strips, row_strips
-from ._triangular import times_lower
 
 __all__ = [
     "BATCH_PIXELS", "LARGE_BATCH", "Block", "Box", "Cancelled", "Job", "LazyArray", "allocate",
-    "batches", "block_height", "column_pieces", "current_cluster", "lazy_crop", "lazy_map",
-    "lazy_select", "load_array", "map_blocks", "map_strips", "raise_if_cancelled", "row_strips",
-    "single_threaded_blas", "times_lower",
+    "batches", "block_height", "column_pieces", "compiler", "current_cluster", "lazy_crop",
+    "lazy_map", "lazy_select", "load_array", "map_blocks", "map_strips", "raise_if_cancelled",
+    "row_strips", "single_threaded_blas", "times_lower", "times_small",
 ]  # fmt: skip

@@ -54,7 +54,7 @@ def centred(spectra: Array, centre: Array, dtype: np.dtype | type) -> Array:
     """Subtract before rounding to `dtype`, so that a large offset costs no digits."""
     if not centre.any():
         return spectra.astype(dtype, copy=False)
-    if spectra.dtype == dtype and (centre.astype(dtype) == centre).all():
+    if np.can_cast(spectra.dtype, dtype) and (centre.astype(dtype) == centre).all():
         return np.asarray(spectra - centre.astype(dtype))
     return np.subtract(spectra, centre, dtype=float).astype(dtype, copy=False)
 

@@ -11,8 +11,12 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..engine import times_small
 from ..errors import check_integer, check_number
 from ..types import Array
+
+# A squared distance may fall this share of a kernel's squared width below 0 without being raised.
+_HARMLESS_ROUNDING = 1e-3
 
 
 def squared_norms(x: Array) -> Array:
@@ -71,7 +75,7 @@ def _distance_factor(y: Array, factor: float) -> Array:
 def _distances(x: Array, factor: Array) -> Array:
     widened = np.empty((len(x), x.shape[1] + 2), x.dtype)
     widened[:, :-2], widened[:, -2], widened[:, -1] = x, squared_norms(x), 1
-    return np.asarray(widened @ factor)
+    return times_small(widened, factor)
 
 
 def squared_distances(x: Array, y: Array) -> Array:
@@ -166,14 +170,15 @@ class InverseMultiquadric(_Radial):
         # The product adds the 1 as well, which saves a pass over the values.
         factor = _distance_factor(y, 1 / self.c)
         factor[-1] += 1
-        return partial(self._apply, factor)
+        # Only a spectrum near a distant landmark can have a squared distance rounded well below 0.
+        rounding = len(factor) * np.finfo(factor.dtype).eps * factor[-1].max(initial=0)
+        return partial(self._apply_widened, factor, bool(rounding < _HARMLESS_ROUNDING))
 
-    def _apply(self, factor: Array, x: Array) -> Array:
-        return self._from_sums(_distances(x, factor))
+    def _apply_widened(self, factor: Array, accurate: bool, x: Array) -> Array:
+        return self._from_sums(_distances(x, factor), accurate)
 
-    def _from_sums(self, sums: Array) -> Array:
-        # Rounding can make a squared distance negative.
-        if sums.min(initial=1) < 0.999:
+    def _from_sums(self, sums: Array, accurate: bool = False) -> Array:
+        if not accurate and sums.min(initial=1) < 1 - _HARMLESS_ROUNDING:
             np.maximum(sums, 1, out=sums)
         return np.asarray(np.divide(self.c**-0.5, np.sqrt(sums, out=sums), out=sums))
 

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..data import Moments, principal_axes
+from ..engine import times_small
 from ..types import Array
-from ._features import RANK_TOLERANCE, Scaler, centred, representable
+from ._features import RANK_TOLERANCE, Scaler, representable
 from ._kernels import squared_norms
+from ._shading import Unshader
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +43,11 @@ class PrincipalSpace:
         components = Scaler(representable(moments.mean, spread), matrix)
         return cls(components, spread, variances, min(rank, len(variances)))
 
-    def spanning(self, landmarks: Array) -> "Projection":
-        """Return the projection on the leading components and on ``(m, components)`` landmarks."""
+    def spanning(self, landmarks: Array, unshader: Unshader) -> "Projection":
+        """Return the projection on the leading components and on ``(m, components)`` landmarks.
+
+        It takes spectra as they were before the `unshader` that this space's samples came from.
+        """
         from scipy.linalg import block_diag, orth
 
         beyond = landmarks[:, self.rank :].astype(float)
@@ -50,22 +55,21 @@ class PrincipalSpace:
         beyond = beyond[beyond.any(axis=1)]
         further = orth(beyond.T, RANK_TOLERANCE**0.5) if beyond.size else beyond.T
         axes = block_diag(np.eye(self.rank), further)
-        matrix = self.components.matrix
-        return Projection(
-            self.components.centre,
-            (self.spread**-2).astype(matrix.dtype),
-            (matrix @ axes).astype(matrix.dtype),
-            axes,
-        )
+        gains, dtype = unshader.gains.astype(float), self.components.matrix.dtype
+        centre, weights = self.components.centre / gains, (gains / self.spread) ** 2
+        matrix = gains[:, None] * (self.components.matrix @ axes)
+        return Projection(unshader, *(a.astype(dtype) for a in (centre, weights, matrix)), axes)
 
 
 @dataclass(frozen=True, eq=False)
 class Projection:
-    """Maps a spectrum to r coordinates in a subspace, plus its distance from that subspace.
+    """Unshades a spectrum, and maps it to r coordinates in a subspace plus its distance from it.
 
     Distances to all points of the subspace are kept, and cost r + 1 products, not one per band.
     """
 
+    #: Its gains are part of the arrays below, which saves a pass over the spectra.
+    unshader: Unshader
     centre: Array
     #: The inverse of each band's variance.
     weights: Array
@@ -75,15 +79,19 @@ class Projection:
 
     def __call__(self, spectra: Array) -> Array:
         """Return the ``(n, r + 1)`` coordinates of ``(n, bands)`` spectra."""
-        offsets = centred(spectra, self.centre, self.matrix.dtype)
+        spectra = np.ascontiguousarray(spectra, self.matrix.dtype)
+        work = np.square(spectra)
+        divisors = self.unshader.divisors(work @ self.unshader.gains**2)[:, None]
+        # The centre is scaled to each spectrum, so that only the few coordinates need dividing.
+        offsets = np.subtract(spectra, np.dot(divisors, self.centre[None], out=work), out=work)
+        along = times_small(offsets, self.matrix)
         bands, count = self.matrix.shape
-        coordinates = np.zeros((len(offsets), count + 1), offsets.dtype)
-        along = np.matmul(offsets, self.matrix, out=coordinates[:, :count])
+        coordinates = np.zeros((len(along), count + 1), along.dtype)
+        coordinates[:, :count] = along
         # With an axis for each band, the difference would be nothing but rounding.
         if count < bands:
-            # In place, unless that would change the caller's array.
-            squares = np.square(offsets, out=None if offsets is spectra else offsets)
             # The axes are orthonormal, so the squares along them and across them add up.
-            squared_residual = squares @ self.weights - squared_norms(along)
+            squared_residual = np.square(offsets, out=work) @ self.weights - squared_norms(along)
             coordinates[:, count] = np.sqrt(np.maximum(squared_residual, 0))
+        coordinates *= 1 / divisors
         return coordinates

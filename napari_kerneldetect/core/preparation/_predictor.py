@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..data import Moments, principal_axes, sample_indices
-from ..engine import LARGE_BATCH, Job, batches
+from ..engine import LARGE_BATCH, Job, batches, times_small
 from ..types import Array
 
 # Dozens of pixels for each band, which a stable inverse covariance needs.
@@ -107,7 +107,7 @@ class Predictor:
         for part in batches(len(spectra), LARGE_BATCH):
             offsets, outliers = spectra[part] - mean, []
             for near, matrix in groups:
-                errors = offsets[:, near] @ matrix
+                errors = times_small(offsets[:, near], matrix)
                 outliers.append(
                     np.flatnonzero(np.abs(errors, out=errors) > _SUSPECT_THRESHOLD)
                     // errors.shape[1]
@@ -133,9 +133,11 @@ class Predictor:
     def may_have_large_spike(self, spectra: Array) -> bool:
         """Whether any spectrum may have a large spike, at a third of the cost of `spikes`."""
         matrix, usual = (part.astype(spectra.dtype) for part in self._to_summed_errors)
-        sums = spectra @ matrix
+        sums = times_small(spectra, matrix)
         sums -= usual
+        # The other errors in a sum may cancel part of a spike. This allows four deviations.
         rows = np.flatnonzero(np.abs(sums, out=sums) > 0.55 * LARGE_SPIKE) // sums.shape[1]
+        # Further spikes in a pixel may lower one's error below its size, hence this margin.
         return bool((np.abs(self.errors(spectra[np.unique(rows)])) > 0.7 * LARGE_SPIKE).any())
 
     def supply(self, spectra: Array, gaps: Array) -> None:

@@ -13,7 +13,7 @@ from benchmarks.protocols import ours
 from napari_kerneldetect import core, io
 from napari_kerneldetect.core.detection import _maps, _matched_filters
 from napari_kerneldetect.core.engine import Job
-from napari_kerneldetect.core.kernels import PrincipalSpace
+from napari_kerneldetect.core.kernels import PrincipalSpace, Unshader
 from napari_kerneldetect.core.pipeline import revise_recipe
 
 
@@ -35,7 +35,7 @@ def test_the_filters_equal_the_dense_kernel_matched_filter(rank):
     components = space.components(background)
     learned = _matched_filters.KernelBackground(space, components, pixels[:0], 1e-2, 0.05, 60, 0)
     filters = learned.filters([space.components(target) for target in targets], 0.05, Job())[0]
-    projection = space.spanning(filters.landmarks)
+    projection = space.spanning(filters.landmarks, Unshader(np.ones(9), 0))
     found = filters.after(projection)(projection(pixels))
 
     variances, axes = (part[..., ::-1] for part in np.linalg.eigh(np.corrcoef(background.T)))
@@ -63,17 +63,21 @@ def test_the_filters_equal_the_dense_kernel_matched_filter(rank):
 
 
 @pytest.mark.parametrize("brightness", [1, 0.05, 20])
-def test_the_projection_keeps_the_distances_to_landmarks_in_float32(brightness):
+@pytest.mark.parametrize("power", [0, 0.75])
+def test_the_projection_keeps_the_distances_to_landmarks_in_float32(brightness, power):
     cube, material = landscape(bands=100)
     spectra = np.vstack([cube.reshape(-1, 100), brightness * material])
-    space = PrincipalSpace.fit(spectra[:5000], 32)
-    landmarks = space.components(spectra[[0, 1, -1]])
+    unshader = Unshader.fit(spectra[:5000], power)
+    unshaded = spectra * unshader.gains.astype(float)
+    unshaded /= np.linalg.norm(unshaded, axis=1, keepdims=True) ** power
+    space = PrincipalSpace.fit(unshaded[:5000].astype("f4"), 32)
+    landmarks = space.components(unshaded[[0, 1, -1]])
     landmarks[:2, 32:] = 0
-    projection = space.spanning(landmarks)
+    projection = space.spanning(landmarks, unshader)
     found = projection(spectra)
     assert (found.shape, found.dtype) == ((len(spectra), 34), "f4")
     projected = np.pad(landmarks @ projection.axes, ((0, 0), (0, 1)))
-    exact = cdist(space.components(spectra), landmarks, "sqeuclidean")
+    exact = cdist(space.components(unshaded), landmarks, "sqeuclidean")
     assert_same(cdist(found, projected, "sqeuclidean"), exact, 1e-5)
 
 
@@ -84,6 +88,13 @@ def test_targets_of_any_fill_and_size_score_above_one_and_the_ground_below(fill,
     assert core.evaluate(scores, truth).average_precision > 0.97
     assert np.median(scores[truth]) > 1 > np.percentile(scores[~truth], 98)
     assert abs(np.median(scores)) < 0.2
+
+
+@pytest.mark.parametrize("unit", [1e-24, 1e-9, 1e9, 1e22])
+def test_the_scores_do_not_depend_on_the_unit(unit):
+    cube, material, _ = implanted(0.5)
+    scaled = core.detect(cube * np.float32(unit), "auto", target=material * unit)
+    assert_same(scaled, core.detect(cube, "auto", target=material), 1e-3)
 
 
 def test_an_absent_target_and_mere_noise_stay_below_one():

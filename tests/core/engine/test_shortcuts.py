@@ -14,7 +14,13 @@ from napari_kerneldetect import core, io
 from napari_kerneldetect.core.analysis._regions import Regions, _highest_first
 from napari_kerneldetect.core.data import ValueSummary, _moments, content_digest
 from napari_kerneldetect.core.detection import _maps
-from napari_kerneldetect.core.engine import _blocks, _chunk_cache, times_lower
+from napari_kerneldetect.core.engine import (
+    _blocks,
+    _chunk_cache,
+    compiler,
+    times_lower,
+    times_small,
+)
 from napari_kerneldetect.core.pipeline import _preview
 from napari_kerneldetect.core.preparation import _screen
 from napari_kerneldetect.core.preparation._predictor import Predictor
@@ -32,6 +38,18 @@ def test_the_triangular_product(rng, dtype):
     )
     assert_allclose(times_lower(values, lower), values @ lower, atol=1e-5)
     assert times_lower(values[:0], lower).shape == (0, 7)
+
+
+@pytest.mark.parametrize("rows", [0, 5, 128, 150])
+@pytest.mark.parametrize("columns", [0, 1, 7, 3000])
+def test_the_product_in_groups_of_rows(rng, rows, columns):
+    values, matrix = rng.normal(size=(rows, 20))[:, 3:12], rng.normal(size=(9, columns))
+    assert_allclose(times_small(values, matrix), values @ matrix, atol=1e-12)
+
+
+def test_loops_compile_where_no_cache_can_be_written(monkeypatch):
+    monkeypatch.setattr("numba.core.caching.CacheImpl._locator_classes", [])
+    assert compiler()(lambda value: 2 * value)(4) == 8
 
 
 @pytest.mark.parametrize(

@@ -43,6 +43,7 @@ def searches(folder: Path) -> list[float]:
         viewer.layers["material 1"].add_rectangles(np.array([corner - 1, corner + 1]))
         QTest.qWait(300)
         times.append(seconds(find.run) + until(lambda: not find.runner.busy))
+    QTest.qWait(300)
     number = int(find.document.listed.objects.table["id"][0])
     times.append(seconds(lambda: find.document.judge(number, False)))
     QTest.qWait(300)

@@ -84,12 +84,13 @@ class BackgroundAxes:
         mismatch under which its best entry is likeliest, or for `approximate` ones the largest.
         """
         offsets, signatures = ((part - self.mean) @ self.axes for part in (spectra, entries))
-        contrast = (offsets**2).mean(axis=1, keepdims=True)
+        squares = offsets**2
+        contrast = squares.mean(axis=1, keepdims=True)
         fits, shares = np.zeros((2, len(spectra), len(entries)))
-        best = np.full(len(spectra), np.inf)
+        best, weights = np.full(len(spectra), np.inf), np.empty_like(squares)
         for mismatch in _MISMATCHES[-1:] if approximate else _MISMATCHES:
-            weights = 1 / (self.variances + mismatch**2 * contrast)
-            energy = np.maximum((weights * offsets**2).sum(axis=1, keepdims=True), 1e-30)
+            np.divide(1, np.add(self.variances, mismatch**2 * contrast, out=weights), out=weights)
+            energy = np.maximum(np.vecdot(weights, squares)[:, None], 1e-30)
             along = np.maximum((weights * offsets) @ signatures.T, 0)
             share = along / np.maximum(weights @ (signatures**2).T, 1e-30)
             fit = np.minimum(share * along / energy, 1)

@@ -66,7 +66,8 @@ class Decoder:
 
     def __call__(self, stored: Array) -> Array:
         """Return stored ``(n, bands)`` pixels in physical units, with NaN for missing values."""
-        return np.asarray(self.known(stored, float) * self.scale + self.offset)
+        values = self.known(stored, float)
+        return np.asarray(values * self.scale + self.offset) if self._scales else values
 
     def known(self, stored: Array, dtype: type = np.float32) -> Array:
         """Return a copy of stored ``(n, bands)`` pixels in their own units, with NaN in gaps."""

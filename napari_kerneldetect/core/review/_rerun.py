@@ -77,8 +77,11 @@ def _matches(
     rejected = (rejected & set(old_names)) - objects.edited - set(corrections.comments)
     matches, displaced = {}, {number for number in rejected if old_names[number] not in sought}
     both = (old.labels > 0) & (new.labels > 0)
-    pairs, counts = np.unique([old.labels[both], new.labels[both]], axis=1, return_counts=True)
-    for (old_id, new_id), shared in zip(pairs.T.tolist(), counts.tolist(), strict=True):
+    # Each pair is one number, as NumPy takes many times as long to sort columns.
+    pairs = old.labels[both].astype(int) * len(new_areas) + new.labels[both]
+    pairs, counts = np.unique(pairs, return_counts=True)
+    for pair, shared in zip(pairs.tolist(), counts.tolist(), strict=True):
+        old_id, new_id = divmod(pair, len(new_areas))
         if old_names[old_id] == new_names[new_id]:
             # Over half of their union, so that a merged object is a new one.
             if 3 * shared > old_areas[old_id] + new_areas[new_id]:

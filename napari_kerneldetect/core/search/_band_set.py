@@ -73,5 +73,7 @@ class BandSet:
     def standardised(self, spectra: Array) -> Array:
         """Put ``(..., all bands)`` spectra on these bands, with mean 0 and typical length 1."""
         selected = spectra if self.bands.all() else spectra.compress(self.bands, axis=-1)
-        values = np.multiply(selected - self.ground.mean, self.ground.band_gains, dtype=float)
-        return np.asarray(np.nan_to_num(values.astype(np.float32), copy=False))
+        values = np.empty(selected.shape, np.float32)
+        np.multiply(selected - self.ground.mean, self.ground.band_gains, out=values)
+        values[np.isnan(values)] = 0
+        return values

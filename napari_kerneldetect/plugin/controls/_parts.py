@@ -31,7 +31,7 @@ from ..napari_compat import unwrap_proxy
 
 _CAPTION = "kerneldetect_caption"
 # Painting more often than this would slow the work, where there is no graphics card.
-_PAINT_SECONDS = 0.05
+_PAINT_SECONDS = 0.02
 _MAX_STATUS_LINES = 4
 # White on this blue can be read in both of napari's themes.
 PRIMARY_STYLE = """

@@ -14,7 +14,7 @@ from ..layers import PreviewLayer
 
 _POLL_MILLISECONDS = 10
 # Each change to the bar repaints the window, which without a graphics card slows the run.
-_REPAINT_SECONDS = 0.15
+_REPAINT_SECONDS = 0.25
 _QUIET_SECONDS = 0.5
 _STEPS = 1000
 

@@ -108,7 +108,8 @@ class CubeDocument:
     shown: Labels | None = field(default=None, repr=False)
     _listed: Summary | None = field(default=None, repr=False)
     _viewer: ViewerModel | None = field(default=None, repr=False)
-    _showing: bool = False
+    #: Whether `show` is under way.
+    showing: bool = False
     #: Whether the layer has the objects' ids, whatever `label` has been set to since.
     _editable: bool = False
 
@@ -265,7 +266,7 @@ class CubeDocument:
     def show(self, viewer: ViewerModel, scene: Scene) -> Labels | None:
         """Bring the two layers up to date, and return the Labels layer if there is one."""
         self.read_layer()
-        self.scene, self._viewer, self._showing = scene, viewer, True
+        self.scene, self._viewer, self.showing = scene, viewer, True
         try:
             search = self.search
             if search is None:
@@ -281,7 +282,7 @@ class CubeDocument:
             layer = show_objects(viewer, scene, listed, self.label, self.selected)
             self._editable = self.label == "objects"
         finally:
-            self._showing = False
+            self.showing = False
         if search.found is not None and search.found.recipe.sensitivity != self.sensitivity:
             search.found = search.found.with_sensitivity(self.sensitivity)
         layer.metadata["kerneldetect_found"] = search.found
@@ -312,7 +313,7 @@ class CubeDocument:
     def read_layer(self) -> None:
         """Record as corrections any strokes painted on the objects since they were shown."""
         search, listed, layer = self.search, self._listed, self.shown
-        if self._showing or not self._editable or not (search and listed and layer):
+        if self.showing or not self._editable or not (search and listed and layer):
             return
         before, painted = listed.objects.labels.ravel(), np.asarray(layer.data).ravel()
         if painted.shape != before.shape or not (pixels := np.flatnonzero(painted != before)).size:

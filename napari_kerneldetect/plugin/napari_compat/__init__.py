@@ -9,6 +9,7 @@ from ._plain_drawing import (
     uncompiled_drawing,
 )
 from ._private_parts import (
+    adding_unselected,
     after_saving,
     canvas_widget,
     forget_strokes,
@@ -18,7 +19,7 @@ from ._private_parts import (
 )
 
 __all__ = [
-    "OutlineVisual", "Outlines", "add_without_compiling", "after_saving", "canvas_widget",
-    "draw_without_compiling", "follow_selection", "forget_strokes", "guard_canvas", "is_brush_down",
-    "main_window", "uncompiled_drawing", "unwrap_proxy",
+    "OutlineVisual", "Outlines", "add_without_compiling", "adding_unselected", "after_saving",
+    "canvas_widget", "draw_without_compiling", "follow_selection", "forget_strokes", "guard_canvas",
+    "is_brush_down", "main_window", "uncompiled_drawing", "unwrap_proxy",
 ]  # fmt: skip

@@ -1,7 +1,7 @@
 """Small things for which napari has no public call. Each does nothing if napari changes."""
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import wraps
 from typing import Any
 
@@ -21,6 +21,17 @@ def canvas_widget(viewer: Any) -> Any:
     with suppress(AttributeError, RuntimeError):
         return viewer.window._qt_viewer.canvas.native
     return None
+
+
+@contextmanager
+def adding_unselected(viewer: Any) -> Iterator[None]:
+    """Add layers without selecting them, which would lay out and paint their controls."""
+    layers = vars(unwrap_proxy(viewer).layers)
+    before, layers["_activate_on_insert"] = layers.get("_activate_on_insert"), False
+    try:
+        yield
+    finally:
+        layers["_activate_on_insert"] = before
 
 
 def forget_strokes(layer: Any) -> None:

@@ -52,7 +52,7 @@ class MaterialList(Section):
         self.lay_out(
             form(self._top), self.table, links(self.remove_button, self.entries_button), self.gather
         )
-        self._adopt = debounce_timer(self, 0, self.adopt)
+        self._adopt = debounce_timer(self, 0, self._adopt_when_shown)
         self.documents.samples["target"].listed.connect(self._adopt_soon)
         self.documents.pixel_counts.changed.connect(self._adopt_soon)
         self.viewer.layers.events.removed.connect(self._on_deleted, position="first")
@@ -100,6 +100,10 @@ class MaterialList(Section):
         # Later, because this may be the middle of adding or removing a layer.
         if not self.closed:
             self._adopt.start()
+
+    def _adopt_when_shown(self) -> None:
+        # The window also paints between the layers of a list, which is then only half shown.
+        (self._adopt_soon if self.document.showing else self.adopt)()
 
     def forget_results(self) -> None:
         """Offer the spectra in this cube's own file."""

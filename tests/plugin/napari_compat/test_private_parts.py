@@ -25,6 +25,15 @@ def test_the_polygon_tool_of_our_labels_is_built_when_it_is_picked(viewer):
     assert layer._overlays["polygon"] in built
 
 
+def test_a_layer_can_be_added_without_being_selected(model):
+    first = model.add_image(np.zeros((9, 9)))
+    with napari_compat.adding_unselected(model):
+        model.add_image(np.zeros((9, 9)))
+    assert model.layers.selection.active is first
+    third = model.add_image(np.zeros((9, 9)))
+    assert model.layers.selection.active is third
+
+
 def test_a_model_has_neither(model):
     assert napari_compat.main_window(model) is napari_compat.canvas_widget(model) is None
 

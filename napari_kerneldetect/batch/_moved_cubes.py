@@ -24,15 +24,18 @@ def moved_cubes(paths: Sequence[Path], lost: Mapping[str, tuple[Path, Record]]) 
                 p for p in paths if p not in stems and (p.name == old_path.name) == same_name
             )
             if stem not in stems.values():
-                new_path = next((path for path in candidates if matches_record(path, record)), None)
+                new_path = next(
+                    (p for p in candidates if matches_record(p, record, old_path)), None
+                )
                 stems |= {new_path: stem} if new_path else {}
     return stems
 
 
-def matches_record(path: Path, record: Record) -> bool:
+def matches_record(path: Path, record: Record, old_path: Path | None = None) -> bool:
     """Whether a file holds the very cube that a record was made of."""
     # The run itself will say what is wrong with a file.
     with suppress(ValueError, OSError), collecting_notes():
         cube: Cube = read_cube(path, **record.reading)
-        return has_digest(cube.data, record.digest) and record.checksum in ("", checksum(cube))
+        same = has_digest(cube.data, record.digest, old_path or path, path)
+        return same and record.checksum in ("", checksum(cube))
     return False

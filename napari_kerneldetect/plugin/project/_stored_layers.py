@@ -155,7 +155,10 @@ def stored_cube(layer: Layer, folder: Path, band_axis: int | None) -> CubeFileSc
 def holds_cube(layer: Image, stored: CubeFileSchema) -> bool:
     """Whether a layer has the values of a stored cube."""
     same_shape = list(full_data(layer).shape) == stored.shape
-    return same_shape and has_digest(_identifying_values(layer), stored.digest, image_last=True)
+    paths = stored.path, getattr(source_of(layer), "path", None)
+    return same_shape and has_digest(
+        _identifying_values(layer), stored.digest, *paths, image_last=True
+    )
 
 
 def _identifying_values(layer: Image) -> Any:

@@ -11,6 +11,7 @@ from PIL import Image
 from support import write_raster
 
 from napari_kerneldetect import io
+from napari_kerneldetect.io.schemas import has_digest
 
 TILE = "s2/T33UUP_20240601T100000"
 LOSSLESS = {"driver": "JP2OpenJPEG", "quality": 100, "reversible": True, "resolutions": 4}
@@ -83,6 +84,17 @@ def test_sentinel_bands_are_true_means_with_no_data_of_their_own(rng):
         assert "resampled" in " ".join(contents.cube.notes)
     repeated = (fine[::6, ::6] + 1).repeat(6, 0).repeat(6, 1)
     assert_array_equal(io.read_cube("s2", variable="10m").data[7:50, 11:, 2], repeated[7:50, 11:])
+
+
+@pytest.mark.parametrize("kind", ["project-2 ", "record-1 "])
+def test_an_old_digest_of_averaged_bands_holds_only_for_the_same_product(kind):
+    for band, step in (("B08", 1), ("B8A", 2), ("B05", 2)):
+        write_raster(f"{TILE}_{band}.tif", np.ones((12 // step,) * 2, "u2"), 10 * step)
+    values, then = io.read_cube("s2", variable="20m").data, r"D:\old\A.SAFE\MTD_MSIL2A.xml"
+    with pytest.warns(UserWarning, match="by its name alone"):
+        assert has_digest(values, f"{kind}0", then, "new/A.SAFE")
+    for now in ("new/B.SAFE/MTD_MSIL2A.xml", None):
+        assert not has_digest(values, f"{kind}0", then, now)
 
 
 def test_a_grid_in_degrees_is_named_in_degrees():

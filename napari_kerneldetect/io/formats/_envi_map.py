@@ -22,6 +22,9 @@ UNRECTIFIED = (
     "map first."
 )
 _OPTION = re.compile(r"(units|rotation)[\s=]+(.*)", re.IGNORECASE)
+# The northings of UTM's latitude band S, from 32 to 40 degrees north. In the south they lie between
+# 50 and 58 degrees, where only the zones of Patagonia and the Falklands hold much land.
+_BAND_S, _SOUTHERN_LAND_ZONES = (3_530_000, 4_440_000), range(18, 22)
 
 
 def read_map_info(header: Header, notes: list[str]) -> Georeference | None:
@@ -70,14 +73,10 @@ def _crs(header: Header, items: list[str], units: str, notes: list[str]) -> str 
             pass
     if name == "utm" and codes and len(items) == 10 and units.lower().startswith("met"):
         zone, side = items[7], items[8].lower()
-        # Some instruments give the latitude band's letter, of which C to M lie in the south.
-        south = side == "south" or (len(side) == 1 and side < "n") or side == "s"
-        if (
-            re.fullmatch("[0-9]{1,2}", zone)
-            and 1 <= int(zone) <= 60
-            and not (codes[1] < 32000 and (south or int(zone) > _LAST_AMERICAN_ZONE))
-        ):
-            return f"EPSG:{codes[1] + 100 * south + int(zone)}"
+        if re.fullmatch("[0-9]{1,2}", zone) and 1 <= int(zone) <= 60:
+            south = _is_south(side, int(zone), float(items[4]), notes)
+            if not (codes[1] < 32000 and (south or int(zone) > _LAST_AMERICAN_ZONE)):
+                return f"EPSG:{codes[1] + 100 * south + int(zone)}"
     if name != "arbitrary" and (crs := _crs_from_gdal(header)):
         return crs
     if name != "arbitrary":
@@ -85,6 +84,19 @@ def _crs(header: Header, items: list[str], units: str, notes: list[str]) -> str 
             f"The projection {items[0]!r} is unknown, so positions have no coordinate system."
         )
     return None
+
+
+def _is_south(side: str, zone: int, northing: float, notes: list[str]) -> bool:
+    """Whether a UTM zone's word or letter, in lower case, means the southern hemisphere."""
+    if side == "s" and _BAND_S[0] <= northing <= _BAND_S[1]:
+        south = zone in _SOUTHERN_LAND_ZONES
+        notes.append(
+            f"The UTM zone {zone} S may mean South, or the latitude band S in the north: taken as "
+            f"{'South' if south else 'North'}. Write North or South in the header's 'map info'."
+        )
+        return south
+    # Some instruments give the latitude band's letter, of which C to M lie in the south.
+    return side in ("south", "s") or (len(side) == 1 and side < "n")
 
 
 def _crs_from_gdal(header: Header) -> str | None:

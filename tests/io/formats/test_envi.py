@@ -165,6 +165,25 @@ def test_map_info_agrees_with_gdal(tmp_path, place):
     assert crs == found.crs or f"EPSG:{crs.to_epsg()}" == found.crs
 
 
+@pytest.mark.parametrize(
+    ("zone", "northing", "latitude", "doubtful"),
+    [
+        ("11, S", 3_762_000, 34, True),
+        ("19, S", 4_128_000, -53, True),
+        ("34, S", 6_238_000, -34, False),
+        ("34, H", 6_238_000, -34, False),
+        ("33, U", 5_539_000, 50, False),
+    ],
+)
+def test_a_zones_letter_gives_the_hemisphere(tmp_path, zone, northing, latitude, doubtful):
+    from rasterio.warp import transform
+
+    place = f"map info = {{UTM, 1, 1, 500000, {northing}, 2, 2, {zone}, WGS-84}}"
+    cube = io.read_cube(write_envi(tmp_path / "a.img", CUBE, extra=place))
+    assert round(transform(cube.georeference.crs, 4326, [500_000], [northing])[1][0]) == latitude
+    assert any("latitude band" in note for note in cube.notes) == doubtful
+
+
 def test_a_classification_opens_as_a_map(data):
     contents = io.read(data / "formats/envi/classification-map.hdr")
     expected = gdal_read(data / "formats/envi/classification-map.img")[0][..., 0]

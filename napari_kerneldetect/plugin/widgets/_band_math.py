@@ -74,9 +74,11 @@ class BandMath(Section):
         def done(outcome: tuple[Array, list[str]]) -> None:
             (image, notes), metadata = outcome, {SETTINGS_KEY: {"formula": formula}}
             if set(formula) & set("<>=") and np.isin(np.nan_to_num(image), (0, 1)).all():
-                image = (image == 1).view(np.uint8)
-                self.layer = show(self.viewer, scene, formula, "labels", image, metadata)
-                notes.append(f"It holds for {image.sum()} pixels.")
+                holds, unknown = (image == 1).view(np.uint8), np.isnan(image)
+                self.layer = show(self.viewer, scene, formula, "labels", holds, metadata)
+                # A Labels layer has no value for no-data, but the saved file has.
+                image = np.ma.masked_array(holds, unknown)
+                notes.append(f"It holds for {holds.sum()} of {np.sum(~unknown)} pixels with data.")
             else:
                 step = max(image.shape) // 500 + 1
                 limits = percentile_limits(image[::step, ::step], 1, 99)

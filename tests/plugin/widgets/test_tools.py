@@ -13,6 +13,21 @@ from napari_kerneldetect.plugin.layers import Scene
 PLUGIN = "napari-kerneldetect"
 
 
+def test_a_saved_comparison_tells_no_data_from_false(viewer, panel, click, answer, tmp_path):
+    values = np.random.default_rng(0).random((5, 20, 30))
+    values[:, :4] = np.nan
+    viewer.add_image(values)
+    maths, holds = panel("Measure").bench.band_math, values[1] > values[0]
+    maths.formula.value = "B2 > B1"
+    click(maths, maths.run_button)
+    assert f"{holds.sum()} of 480 pixels" in maths.bench.status.value
+    answer(tmp_path / "mask.tif")
+    click(maths, maths.save_button)
+    saved, _, _, nodata = gdal_read(tmp_path / "mask.tif")
+    assert_array_equal(saved[..., 0], np.where(np.isnan(values[0]), nodata, holds))
+    assert_array_equal(io.read_labels(tmp_path / "mask.tif"), holds)
+
+
 def test_the_tools_on_a_georeferenced_cube(viewer, panel, click, answer, tmp_path, model):
     cube, _, truth = yard(bands=46)
     io.write_cube(tmp_path / "yard.tif", cube)

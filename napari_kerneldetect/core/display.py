@@ -68,12 +68,15 @@ def image_html(values: Array, colormap: str = "gray", clip: tuple[float, float] 
     return _png_html(stream, f"width: {_PICTURE_SIDE}px; image-rendering: pixelated")
 
 
+def highest_in_cells(scores: Array, step: int) -> Array:
+    """Shrink a score map to the highest score of each square, so that a small target stays."""
+    tops = [np.fmax.reduce(scores[top : top + step]) for top in range(0, len(scores), step)]
+    return np.asarray(np.fmax.reduceat(tops, np.arange(0, scores.shape[1], step), axis=1))
+
+
 def scores_html(scores: Array) -> str:
-    """Show a score map. Each cell has its highest score, so that a small target stays visible."""
-    step = picture_step(scores.shape)
-    for axis in (0, 1):
-        scores = np.fmax.reduceat(scores, np.arange(0, scores.shape[axis], step), axis)
-    return image_html(scores, "inferno", (50, 99.9))
+    """Show a score map."""
+    return image_html(highest_in_cells(scores, picture_step(scores.shape)), "inferno", (50, 99.9))
 
 
 def curves_html(x: Array, curves: Array, names: Sequence[str], x_label: str) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..core.data import MAX_BANDS
-from ..core.engine import LazyArray, block_height
+from ..core.engine import LazyArray
 from ..core.errors import InputError
 from ..core.types import Array
 
@@ -185,12 +185,3 @@ def permute(data: Any, axes: Sequence[int]) -> Any:
 def bands_last(data: Any, band_axis: int) -> Any:
     """Move one axis of a 3-D array to the end without reading it."""
     return permute(data, [axis for axis in range(3) if axis != band_axis] + [band_axis])
-
-
-def to_dask(data: Any) -> Any:
-    """Return a Dask array of row blocks, each of which its worker reads for itself."""
-    import dask.array
-
-    meta = np.empty((0, 0, 0), data.dtype)
-    chunks = (block_height(data), -1, -1)
-    return dask.array.from_array(data, chunks, name=False, meta=meta, inline_array=True)

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.engine import index_for_each_axis
 from ..core.errors import InputError
 from ..core.types import Array
 from .files import printable
@@ -75,10 +76,7 @@ class AllPositions:
         return np.asarray(self[...], dtype)
 
     def __getitem__(self, key: Any) -> Array:
-        keys, count = [*key] if isinstance(key, tuple) else [key], len(self._sizes)
-        gap = next((i for i, part in enumerate(keys) if part is Ellipsis), len(keys))
-        rest = keys[gap + 1 :]
-        keys = keys[:gap] + [slice(None)] * (self.ndim - gap - len(rest)) + rest
+        keys, count = index_for_each_axis(key, self.ndim), len(self._sizes)
         chosen = np.arange(math.prod(self._sizes)).reshape(self._sizes)[*keys[:count]]
         indices = np.transpose(np.unravel_index(np.ravel(chosen), self._sizes)).tolist()
         parts = [np.asarray(self._at(tuple(index))[*keys[count:]]) for index in indices]

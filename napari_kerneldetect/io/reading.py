@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core import Cube, Spectra
 from ..core.data import Pixels
-from ..core.engine import Job
+from ..core.engine import Job, to_dask
 from ..core.errors import InputError, check_choice, check_integer, check_number
 from .contents import Contents, positions_of
 from .files import PathLike, errors_naming_file, existing_path, is_text
@@ -22,7 +22,7 @@ from .formats import (
     is_supported_file,
     read_image,
 )
-from .lazy import Mapped, to_dask
+from .lazy import Mapped
 from .placing import with_possible_place
 from .positions import split_position
 from .spectra import is_binary_spectra, read_collection, spectrum_files

@@ -41,12 +41,14 @@ class Detections(Displayed):
 
     def __post_init__(self) -> None:
         if self.pixel_size is not None:
-            names, areas = (
-                [*self.table],
-                {"area_um2": self.table["area"] * np.prod(self.pixel_size)},
-            )
-            names.insert(names.index("area") + 1, "area_um2")
-            vars(self)["table"] = {name: (self.table | areas)[name] for name in names}
+            # The area in square micrometres stands right after that in pixels.
+            table = {}
+            for name, column in self.table.items():
+                if name != "area_um2":
+                    table[name] = column
+                if name == "area":
+                    table["area_um2"] = column * np.prod(self.pixel_size)
+            vars(self)["table"] = table
 
     def _summary(self) -> str:
         return counted(len(self), "object") + " in {} x {} pixels".format(*self.labels.shape)

@@ -36,6 +36,7 @@ from ._cube import (
     with_quantity,
 )
 from ._decoder import Decoder
+from ._degrees import METRES_PER_DEGREE, is_geographic, turns_towards
 from ._digest import content_digest
 from ._gathering import band_matrix, collect_samples, is_sample_list, on_bands_of
 from ._labelled import as_samples, is_pandas
@@ -67,7 +68,7 @@ from ._spectra import (
 )
 from ._steps import SCREEN, Step, Steps, as_steps, steps_text
 from ._subset import blank_outside
-from ._swath import MapGrid, Swath, is_geographic, map_grid
+from ._swath import MapGrid, Swath, map_grid
 from ._units import Brightness, full_scale, unit_factor
 from ._usable import (
     complete_spectra,
@@ -93,9 +94,9 @@ from ._xarray import (
 )
 
 __all__ = [
-    "BAND_DIMENSION", "BAND_SETS", "MAP_DIMENSIONS", "MAX_BANDS", "QUANTITIES", "SAMPLES", "SCREEN",
-    "Brightness", "Calibration", "Clusters", "Cube", "Decoder", "EarlierDate", "Gas",
-    "Georeference", "Illumination", "MapGrid", "Moments", "Normal", "Pixels", "Rows",
+    "BAND_DIMENSION", "BAND_SETS", "MAP_DIMENSIONS", "MAX_BANDS", "METRES_PER_DEGREE", "QUANTITIES",
+    "SAMPLES", "SCREEN", "Brightness", "Calibration", "Clusters", "Cube", "Decoder", "EarlierDate",
+    "Gas", "Georeference", "Illumination", "MapGrid", "Moments", "Normal", "Pixels", "Rows",
     "ScreeningRecord", "Selection", "Spectra", "Step", "Steps", "Swath", "Tail", "ValueSummary",
     "absorption_slopes", "are_counts", "are_named_masks", "are_pixels", "as_cube", "as_labels",
     "as_library", "as_mask", "as_samples", "as_spectra", "as_steps", "as_wavenumbers",
@@ -112,6 +113,6 @@ __all__ = [
     "radiance_unit_in_watts", "repairs_made", "require_variation", "sample_indices",
     "scene_moments", "scene_sample", "scene_samples", "screening_of", "selection_spectra",
     "shown_bands", "signs_of_gas", "spectra_of", "spectra_steps", "steps_of", "steps_text",
-    "to_nanometres", "unit_factor", "unit_in", "usable_bands", "wavelengths_from_names",
-    "with_nodata", "with_quantity", "without_empty",
+    "to_nanometres", "turns_towards", "unit_factor", "unit_in", "usable_bands",
+    "wavelengths_from_names", "with_nodata", "with_quantity", "without_empty",
 ]  # fmt: skip

@@ -1,7 +1,7 @@
 """Georeferencing of an image that is still in its sensor's geometry."""
 
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -147,16 +147,3 @@ class _SwathGrid(MapGrid):
 def map_grid(place: Georeference, shape: tuple[int, ...]) -> MapGrid:
     """Return the map grid of an image with this georeference and ``(rows, cols, ...)`` shape."""
     return _SwathGrid(place) if isinstance(place, Swath) else MapGrid(place, shape[:2])
-
-
-@lru_cache(16)
-def is_geographic(crs: str | None) -> bool:
-    """Whether a coordinate system is known, and is one of longitude and latitude."""
-    if not crs:
-        return False
-    from rasterio.crs import CRS
-
-    try:
-        return bool(CRS.from_user_input(crs).is_geographic)
-    except ValueError:
-        return False

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine import LazyArray
+from ..engine import LazyArray, to_dask
 from ..errors import InputError
 from ..notes import warn
 from ..types import Array
@@ -145,15 +145,10 @@ def georeference_of_axes(
 
 def data_array_of(cube: Cube) -> Any:
     """Do the work of `Cube.to_xarray`."""
-    import dask.array
     import xarray
 
     values: Any = physical_values(cube)
-    if type(cube.data) is np.ndarray:
-        values = values[:]
-    else:
-        meta = np.empty((0, 0, 0), values.dtype)
-        values = dask.array.from_array(values, values.chunks, name=False, meta=meta)
+    values = values[:] if type(cube.data) is np.ndarray else to_dask(values)
     band = "band" if cube.wavelengths is None else "wavelength"
     coords: dict[str, Any] = {band: np.arange(1, cube.shape[2] + 1)}
     for name, lengths in (("wavelength", cube.wavelengths), ("fwhm", cube.widths)):

@@ -59,10 +59,7 @@ class LazyArray(ABC):
         return np.asarray(self[:], dtype)
 
     def __getitem__(self, key: Any) -> Array:
-        keys = list(key) if isinstance(key, tuple) else [key]
-        ellipsis_index = next((i for i, part in enumerate(keys) if part is Ellipsis), len(keys))
-        rest = keys[ellipsis_index + 1 :]
-        keys = keys[:ellipsis_index] + [slice(None)] * (3 - ellipsis_index - len(rest)) + rest
+        keys = index_for_each_axis(key, 3)
         if len(keys) != 3 or any(part is None or np.ndim(part) > 1 for part in keys):
             return np.asarray(np.asarray(self)[key])
         box, inside = list[slice](), list[Any]()
@@ -78,6 +75,23 @@ class LazyArray(ABC):
         if cache and cache.holds(box[0]):
             return np.array(cache.box(tuple(box), self.read)[tuple(inside)])
         return np.asarray(self.read(*box)[tuple(inside)])
+
+
+def index_for_each_axis(key: Any, ndim: int) -> list[Any]:
+    """Return a key's indices, with whole slices for an ellipsis or for missing last axes."""
+    keys = list(key) if isinstance(key, tuple) else [key]
+    gap = next((place for place, part in enumerate(keys) if part is Ellipsis), len(keys))
+    rest = keys[gap + 1 :]
+    return keys[:gap] + [slice(None)] * (ndim - gap - len(rest)) + rest
+
+
+def to_dask(data: Any) -> Any:
+    """Return a Dask array of row blocks, each of which its worker reads for itself."""
+    import dask.array
+
+    meta = np.empty((0, 0, 0), data.dtype)
+    chunks = (block_height(data), -1, -1)
+    return dask.array.from_array(data, chunks, name=False, meta=meta, inline_array=True)
 
 
 class _Selection(LazyArray):

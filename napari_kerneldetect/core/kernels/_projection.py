@@ -56,9 +56,10 @@ class PrincipalSpace:
         further = orth(beyond.T, RANK_TOLERANCE**0.5) if beyond.size else beyond.T
         axes = block_diag(np.eye(self.rank), further)
         gains, dtype = unshader.gains.astype(float), self.components.matrix.dtype
-        centre, weights = self.components.centre / gains, (gains / self.spread) ** 2
-        matrix = gains[:, None] * (self.components.matrix @ axes)
-        return Projection(unshader, *(a.astype(dtype) for a in (centre, weights, matrix)), axes)
+        centre = (self.components.centre / gains).astype(dtype)
+        weights = ((gains / self.spread) ** 2).astype(dtype)
+        matrix = (gains[:, None] * (self.components.matrix @ axes)).astype(dtype)
+        return Projection(unshader, centre, weights, matrix, axes)
 
 
 @dataclass(frozen=True, eq=False)

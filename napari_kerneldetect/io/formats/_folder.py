@@ -83,32 +83,39 @@ def _without_maps(files: list[Path], notes: list[str]) -> tuple[list[Path], dict
     return [file for file in files if file not in left_out], maps
 
 
+def _identities(bands: dict[Path, CameraBand]) -> dict[str, list[Any]]:
+    """Return each way to tell which capture each file is of, the most reliable first."""
+    centres, stems = [band.centre for band in bands.values()], [file.stem for file in bands]
+    count = len(set(centres))
+    numbers = [int((re.findall(r"\d+", stem) or [0])[-1]) for stem in stems]
+    repeating = centres == centres[:count] * (len(centres) // count)
+    consecutive = all(numbers[i] == numbers[i - 1] + 1 for i in range(len(stems)) if i % count)
+    identities: dict[str, list[Any]] = {
+        "tag": [band.capture for band in bands.values()],
+        "prefix": [_split_name(file)[0] for file in bands],
+    }
+    if all(stem.upper().startswith("DJI_") for stem in stems):
+        # DJI's Phantom numbers a capture's files 0011 to 0015, and the next one's from 0021.
+        identities["decade"] = [stem[:-1] for stem in stems]
+    if repeating and consecutive:
+        # Mere order is an identity only where no file is missing.
+        identities["order"] = [index // count + 1 for index in range(len(stems))]
+    if len(centres) == count:
+        identities["the only capture"] = [1] * count
+    return identities
+
+
 def _captures_of(bands: dict[Path, CameraBand]) -> dict[str, dict[float, Path]]:
     """Return each capture's files by wavelength, by the first identity that tells them apart."""
-    centres = [band.centre for band in bands.values()]
-    count, stems = len(set(centres)), [file.stem for file in bands]
-    numbers = [int((re.findall(r"\d+", stem) or [0])[-1]) for stem in stems]
-    # Mere order is an identity only where no file is missing.
-    unbroken = centres == centres[:count] * (len(centres) // count) and all(
-        numbers[index] == numbers[index - 1] + 1 for index in range(len(stems)) if index % count
-    )
-    identities: list[list[Any]] = [
-        [band.capture for band in bands.values()],
-        [_split_name(file)[0] for file in bands],
-        # DJI's Phantom numbers a capture's files 0011 to 0015, and the next one's from 0021.
-        [stem[:-1] * stem.upper().startswith("DJI_") for stem in stems],
-        [index // count + 1 for index in range(len(stems))] if unbroken else [None],
-        [len(centres) == count] * len(centres),
-    ]
-    for keys in filter(all, identities):
+    identities = _identities(bands)
+    for kind, keys in identities.items():
         groups: dict[Any, dict[float, Path]] = {}
-        for key, centre, file in zip(keys, centres, bands, strict=True):
-            groups.setdefault(key, {})[centre] = file
+        for key, (file, band) in zip(keys, bands.items(), strict=True):
+            groups.setdefault(key, {})[band.centre] = file
+        no_band_twice = sum(map(len, groups.values())) == len(bands)
         # A camera may give each lens its own identifier, which groups nothing.
-        if sum(map(len, groups.values())) == len(bands) > len(groups):
-            by_prefix = keys is identities[1] or (
-                keys is identities[0] and len({*identities[1]}) == len(groups)
-            )
+        if all(keys) and no_band_twice and len(groups) < len(bands):
+            by_prefix = kind in ("tag", "prefix") and len({*identities["prefix"]}) == len(groups)
             firsts = (next(iter(group.values())) for group in groups.values())
             names = (_split_name(file)[0] if by_prefix else file.stem for file in firsts)
             return dict(zip(names, groups.values(), strict=True))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...core import Cube
-from ...core.data import Illumination, radiance_unit_in_watts
+from ...core.data import METRES_PER_DEGREE, Illumination, radiance_unit_in_watts
 from ...core.errors import InputError
 from ...core.types import Array
 from .._safe_unpacking import MAX_XML_BYTES, parse_xml
@@ -45,7 +45,6 @@ _MSI = {
 }  # fmt: skip
 # Of the three resolutions, this is the one that most bands were measured at.
 _DEFAULT_METRES = 20
-_METRES_PER_DEGREE = 111_195
 # From the product's top to a resolution's folder: GRANULE, the tile, IMG_DATA and R20m.
 _FOLDER_DEPTH = 4
 
@@ -226,7 +225,7 @@ def _pixel_size(file: Path) -> tuple[float, str]:
     crs = CRS.from_user_input(place.crs) if place and place.crs else None
     size = math.hypot(place.transform[1], place.transform[4]) if place else _DEFAULT_METRES
     if crs and crs.is_geographic:
-        return size * _METRES_PER_DEGREE, f"{size:.4g}deg"
+        return size * METRES_PER_DEGREE, f"{size:.4g}deg"
     match = re.search(r"_(\d0)m$", file.stem)
     metres = float(match[1]) if match else size * (crs.units_factor[1] if crs else 1)
     return metres, f"{metres:g}m"

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core import Cube, Detections, Found, Spectra
 from ...core.analysis import square_metres
-from ...core.data import Pixels, shown_bands
+from ...core.data import METRES_PER_DEGREE, Pixels, shown_bands
 from ...core.notes import Damage
 from ...core.search import (
     earlier_date_of,
@@ -265,7 +265,7 @@ def pixel_metres(cube: Cube) -> float | None:
     a, b, _, d, e, _ = place.transform
     unit = float(area[0]) / abs(a * e - b * d)
     # A degree of longitude shrinks towards the poles, and one of latitude does not.
-    across = unit / 111_195 if unit > 1e6 else unit**0.5
+    across = unit / METRES_PER_DEGREE if unit > 1e6 else unit**0.5
     return float(np.hypot(a * across, d * unit / across))
 
 

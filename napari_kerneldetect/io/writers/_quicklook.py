@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ...core import Cube, Detections
 from ...core.analysis import as_scores
-from ...core.engine import batches
+from ...core.display import highest_in_cells
 from ..files import PathLike
 from ..pictures import picture, score_limits
 from ._output_set import OutputSet
@@ -55,10 +55,7 @@ def write_quicklook(
     step = -(-max(values.shape) // _QUICKLOOK_SIDE)
     zoom = max(_QUICKLOOK_SIDE // 2 // max(values.shape), 1)
     low, high = score_limits(values)
-    # The maximum of each cell, so that a one-pixel target survives shrinking.
-    tops = [np.fmax.reduce(values[rows]) for rows in batches(len(values), step)]
-    level = np.fmax.reduceat(tops, np.arange(0, values.shape[1], step), axis=1)
-    level = np.nan_to_num((level - low) / (high - low)).clip(0, 1)
+    level = np.nan_to_num((highest_in_cells(values, step) - low) / (high - low)).clip(0, 1)
     stops = np.linspace(0, 1, len(_RAMP))
     panels = [
         np.stack([np.interp(level, stops, channel) for channel in _RAMP.T], 2).astype(np.uint8)

@@ -32,10 +32,10 @@ def mask_on(grid: Grid, layer: Any) -> Array:
         raise InputError(f"{layer.name!r} is not a drawing; use a Shapes, Points or Labels layer.")
     mask = np.zeros(grid.shape, bool)
     if isinstance(layer, Points):
-        _mark(mask, _to_pixels(grid, layer)(layer.data)[0])
+        mask[_pixels_at(_to_pixels(grid, layer)(layer.data)[0], grid.shape)] = True
     else:
         for _, vertices, kind in _shapes_in_view(grid, layer):
-            _draw(mask, vertices, kind)
+            mask[_pixels_of_shape(vertices, kind, grid.shape)] = True
     return mask
 
 
@@ -83,8 +83,7 @@ def _region_pixels(grid: Grid, layer: Any) -> Iterator[tuple[int, tuple[Array, .
             yield number, _pixels_at(convert(point[None])[0], grid.shape)
     else:
         for number, vertices, kind in _shapes_in_view(grid, layer):
-            _draw(mask := np.zeros(grid.shape, bool), vertices, kind)
-            yield number, np.unravel_index(np.flatnonzero(mask), grid.shape)
+            yield number, _pixels_of_shape(vertices, kind, grid.shape)
 
 
 def labels_on(grid: Grid, layer: Any) -> Array:
@@ -113,40 +112,32 @@ def _pixels_at(points: Array, shape: tuple[int, ...]) -> tuple[Array, ...]:
     return tuple(pixels[((pixels >= 0) & (pixels < shape)).all(axis=1)].astype(int).T)
 
 
-def _mark(mask: Array, points: Array) -> None:
-    mask[_pixels_at(points, mask.shape)] = True
-
-
-def _draw(mask: Array, vertices: Array, kind: str) -> None:
+def _pixels_of_shape(vertices: Array, kind: str, shape: tuple[int, ...]) -> tuple[Array, ...]:
+    """Return the rows and columns that a shape selects in an image, each pixel once."""
     from skimage.draw import polygon
 
-    if not len(vertices):
-        return
-    if kind in ("line", "path"):
-        _trace(mask, vertices)
-        return
-    if kind == "ellipse":
-        inside = _ellipse(vertices, mask.shape)
-    else:
-        inside = polygon(vertices[:, 0], vertices[:, 1], mask.shape)
-    mask[inside] = True
-    size = np.ptp(vertices, axis=0)
+    if kind in ("line", "path") or not len(vertices):
+        return _pixels_along(vertices, shape)
+    inside = _ellipse(vertices, shape) if kind == "ellipse" else polygon(*vertices.T, shape)
+    size, middle = np.ptp(vertices, axis=0), vertices.mean(axis=0)
     if len(inside[0]):
-        return
+        return tuple(inside)
     # A shape that holds no pixel's centre still selects what lies under it.
     if size.max() <= 1.5:
-        _mark(mask, vertices.mean(axis=0, keepdims=True))
-    elif size.min() < 1 and kind != "ellipse":
-        _trace(mask, vertices)
-    elif size.min() < 1:
-        middle, half = vertices.mean(axis=0), size / 2 * (size == size.max())
-        _trace(mask, np.array([middle - half, middle + half]))
+        return _pixels_at(middle[None], shape)
+    if kind == "ellipse":
+        half = size / 2 * (size == size.max())
+        vertices = np.array([middle - half, middle + half])
+    return _pixels_along(vertices, shape) if size.min() < 1 else tuple(inside)
 
 
-def _trace(mask: Array, vertices: Array) -> None:
+def _pixels_along(vertices: Array, shape: tuple[int, ...]) -> tuple[Array, ...]:
+    places = [np.empty(0, int)]
     for start, end in pairwise(vertices):
         steps = min(int(np.ceil(np.abs(end - start).max())), _MAX_STEPS) + 1
-        _mark(mask, np.linspace(start, end, steps).round(_DECIMALS))
+        pixels = _pixels_at(np.linspace(start, end, steps).round(_DECIMALS), shape)
+        places.append(np.ravel_multi_index(pixels, shape))
+    return np.unravel_index(np.unique(np.concatenate(places)), shape)
 
 
 def _ellipse(corners: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:

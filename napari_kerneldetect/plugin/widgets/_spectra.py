@@ -48,7 +48,7 @@ class SpectraPlot(Section):
             "bands": self.link("Use all", "Leave no band out.", self._use_all_bands),
             "pin": self.link("Pin (K)", "Keep the pixel that was last under the cursor.", self.pin),
             "clear": self.link("Unpin", "Remove the pinned spectra.", self._clear),
-            "export": self.link("Export", "Save the spectra, or the plot.", self._export),
+            "export": self.link("Export spectra", "Save the spectra, or the plot.", self._export),
         }
         self.plot.setToolTip("Drag to zoom, and double-click to zoom out. Click to show a band.")
         self.readout = CursorReadout(self)

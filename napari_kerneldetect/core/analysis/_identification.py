@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -140,18 +140,23 @@ class BackgroundAxes:
         whitened = self.whitened(spectra, softening)
         return np.asarray(whitened / np.linalg.norm(whitened, axis=1, keepdims=True).clip(1e-30))
 
-    def kinds(self, spectra: Array) -> Array:
-        """Group ``(n, bands)`` spectra, and number the groups from 1 as they first appear."""
+    def kinds(self, spectra: Array, on_bands: Callable[[Array], Array]) -> Array:
+        """Group n spectra, and number the groups from 1 as they first appear.
+
+        `on_bands` puts some of the spectra on the background's bands, with no gaps.
+        """
         from scipy.cluster.hierarchy import fcluster, linkage
+        from scipy.spatial.distance import squareform
 
         if len(spectra) < 2:
             return np.ones(len(spectra), int)
-        directions = self.directions(spectra)
-        first = directions[:_MAX_GROUPED]
-        distances = (1 - first @ first.T)[np.triu_indices(len(first), 1)].clip(0)
+        first, rest = self.directions(on_bands(spectra[:_MAX_GROUPED])), spectra[_MAX_GROUPED:]
+        distances = (1 - squareform(first @ first.T, checks=False)).clip(0)
         groups = fcluster(linkage(distances, "average"), _MAX_KIND_DISTANCE, "distance")
-        rest = directions[_MAX_GROUPED:]
-        others = [groups[(rest[part] @ first.T).argmax(axis=1)] for part in batches(len(rest))]
+        others = [
+            groups[(self.directions(on_bands(rest[part])) @ first.T).argmax(axis=1)]
+            for part in batches(len(rest))
+        ]
         _, seen, groups = np.unique(np.concatenate([groups, *others]), True, True)
         return np.asarray(np.argsort(np.argsort(seen))[groups] + 1)
 

@@ -1,13 +1,16 @@
 """Regions of an image, held as lists of pixels, and the regions around a map's peaks."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..engine import allocate, map_strips, row_strips
 from ..types import Array
+
+# Measuring regions takes about ten numbers for each of their pixels, so it is done in batches.
+_BATCH_PIXELS = 1 << 19
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +40,10 @@ class Regions:
         # Each region is known by the place of its best pixel in that order.
         firsts = np.full(owners.max(initial=0) + 1, len(owners))
         np.minimum.at(firsts, owners, np.arange(len(owners)))
-        order = order[np.argsort(firsts[owners], kind="stable")]
         area = np.bincount(owners)[np.argsort(firsts)[: np.count_nonzero(firsts < len(owners))]]
+        order = order[
+            np.argsort(firsts.astype(np.min_scalar_type(len(owners)))[owners], kind="stable")
+        ]
         return cls(shape, pixels[order], values[order], area)
 
     @classmethod
@@ -79,7 +84,8 @@ class Regions:
         """Return the regions at some indices, in that order."""
         area = self.area[which]
         shifts = self.starts[which] - (np.cumsum(area) - area)
-        taken = np.arange(area.sum()) + np.repeat(shifts, area)
+        taken = np.repeat(shifts, area)
+        taken += np.arange(len(taken))
         return Regions(self.shape, self.pixels[taken], self.values[taken], area)
 
     def best(self, counts: Array) -> "Regions":
@@ -100,19 +106,24 @@ class Regions:
         image.ravel()[self.pixels] = np.repeat(numbers, self.area)
         return image
 
+    def _in_batches(self, measure: Callable[["Regions"], tuple[Array, ...]]) -> list[Array]:
+        """Measure some whole regions at a time, and join each of the results."""
+        firsts = np.flatnonzero(np.diff(self.starts // _BATCH_PIXELS)) + 1
+        pixels, values = (
+            np.split(part, self.starts[firsts]) for part in (self.pixels, self.values)
+        )
+        parts = map(partial(Regions, self.shape), pixels, values, np.split(self.area, firsts))
+        return [np.concatenate(column) for column in zip(*map(measure, parts), strict=True)]
+
     def boxes(self) -> tuple[Array, Array]:
         """Return the ``(n, 2)`` first row and column of each region, and its height and width."""
-        places = np.column_stack(np.divmod(self.pixels, self.shape[1]))
-        corners = np.minimum.reduceat(places, self.starts)
-        return corners, np.maximum.reduceat(places, self.starts) - corners + 1
+        corners, sizes = self._in_batches(_boxes)
+        return corners, sizes
 
     def second_moments(self) -> tuple[Array, Array, Array, Array]:
         """Return the ``(n, 2)`` centres, the variances down and across, and their covariance."""
-        rows, cols = (part.astype(float) for part in np.divmod(self.pixels, self.shape[1]))
-        centres = np.column_stack([self.means(rows), self.means(cols)])
-        rows -= np.repeat(centres[:, 0], self.area)
-        cols -= np.repeat(centres[:, 1], self.area)
-        return centres, self.means(rows**2), self.means(cols**2), self.means(rows * cols)
+        centres, down, across, covariance = self._in_batches(_second_moments)
+        return centres, down, across, covariance
 
     def ellipses(self) -> tuple[Array, Array, Array]:
         """Return the ``(n, 2)`` centres, and the standard deviations along and across each."""
@@ -121,6 +132,20 @@ class Regions:
         middle = (down + across) / 2 + 1 / 12
         half = np.hypot((down - across) / 2, covariance)
         return centres, np.sqrt(middle + half), np.sqrt(middle - half)
+
+
+def _boxes(regions: Regions) -> tuple[Array, Array]:
+    places = np.column_stack(np.divmod(regions.pixels, regions.shape[1]))
+    corners = np.minimum.reduceat(places, regions.starts)
+    return corners, np.maximum.reduceat(places, regions.starts) - corners + 1
+
+
+def _second_moments(regions: Regions) -> tuple[Array, ...]:
+    rows, cols = (part.astype(float) for part in np.divmod(regions.pixels, regions.shape[1]))
+    centres = np.column_stack([regions.means(rows), regions.means(cols)])
+    rows -= np.repeat(centres[:, 0], regions.area)
+    cols -= np.repeat(centres[:, 1], regions.area)
+    return centres, *map(regions.means, (rows**2, cols**2, rows * cols))
 
 
 def peak_regions(
@@ -204,9 +229,15 @@ def _highest_first(values: Array) -> Array:
     """Return the indices that sort values in descending order, keeping the order of ties."""
     # NumPy's stable sort takes several times as long as two unstable sorts.
     order = np.argsort(-values)
-    ordered, ranks = values[order], np.zeros(len(values), int)
-    ranks[1:] = np.cumsum(ordered[1:] != ordered[:-1])
-    return np.asarray(np.sort(ranks * len(values) + order) % max(len(values), 1))
+    ordered, keys = values[order], np.zeros(len(values), int)
+    keys[1:] = ordered[1:] != ordered[:-1]
+    # In place, as there may be millions: each value's rank, and then its index to break ties.
+    np.cumsum(keys, out=keys)
+    keys *= len(values)
+    keys += order
+    keys.sort()
+    keys %= max(len(values), 1)
+    return keys
 
 
 def _root(parents: dict[int, int], node: int) -> int:

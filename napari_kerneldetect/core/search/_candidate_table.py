@@ -152,7 +152,7 @@ class CandidateTable:
         spectra = self.candidates.spectra
         if not search.materials:
             (band_set,) = search.band_sets
-            return {"kind": band_set.ground.kinds(band_set.on_bands(spectra))}
+            return {"kind": band_set.ground.kinds(spectra, band_set.on_bands)}
         fits, shares = fits_of(search, spectra, Job(threads=self.threads))
         covers = np.flatnonzero(~np.isnan(self.candidates.share))
         # Whitening hides what is common, so such objects are compared among the covers alone.

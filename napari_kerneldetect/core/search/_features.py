@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..analysis import Regions
-from ..engine import LARGE_BATCH, batches
+from ..engine import LARGE_BATCH, allocate, batches
 from ..types import Array
 from ._band_set import BandSet
 from ._materials import Material
@@ -35,7 +35,7 @@ def anomaly_features(peaks: Peaks, spectra: RegionSpectra, band_set: BandSet) ->
     """Describe anomalies by how they differ from their rings, and from the peaks nearby."""
     regions, features = peaks.regions, peak_features(peaks.regions)
     heights = np.exp(features["height"])
-    directions = np.empty((len(regions), band_set.bands.sum()), "f4")
+    directions = allocate((len(regions), int(band_set.bands.sum())), np.float32)
     for part in batches(len(regions), LARGE_BATCH):
         directions[part] = band_set.ground.directions(band_set.on_bands(spectra.mean[part]))
     # Clutter comes in every strength, so a strong piece of it has look-alikes that are weak.

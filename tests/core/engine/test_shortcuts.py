@@ -252,3 +252,16 @@ def test_a_digest_taken_in_pieces_is_that_of_whole_rows(rng, monkeypatch):
     assert content_digest(values) == whole
     values[4, 24, 3] += 1
     assert content_digest(values) != whole
+
+
+def test_regions_are_measured_alike_in_batches(rng, monkeypatch):
+    from skimage.measure import label, regionprops
+
+    monkeypatch.setattr("napari_kerneldetect.core.analysis._regions._BATCH_PIXELS", 16)
+    labels = label(rng.random((40, 50)) > 0.65)
+    regions, expected = Regions.of_labels(labels, -labels), regionprops(labels)
+    corners, sizes = regions.boxes()
+    assert_array_equal(np.hstack([corners, corners + sizes]), [each.bbox for each in expected])
+    centres, down, *_ = regions.second_moments()
+    assert_allclose(centres, [each.centroid for each in expected])
+    assert_allclose(down, [each.inertia_tensor[1, 1] for each in expected], atol=1e-12)

@@ -10,7 +10,7 @@ from ...core.review import REJECTED
 from ...core.types import Array
 from ...io.pictures import rgb_of
 from ...io.report import Summary
-from ..napari_compat import adding_unselected, forget_strokes
+from ..napari_compat import forget_strokes
 from ._outlines import show_outlines, style_objects
 from ._results import (
     CLASSES_KEY,
@@ -67,8 +67,7 @@ def show_material_scores(
     look["colormap"] = Colormap(tints, controls=[0, 0.01, 1], name=f"above threshold {colour}")
     if layer is None or not np.shares_memory(layer.data, scores):
         metadata = {SETTINGS_KEY: dict(summary.settings)}
-        with adding_unselected(viewer):
-            layer = show(viewer, scene, SCORES, "image", scores, metadata, **look)
+        layer = show(viewer, scene, SCORES, "image", scores, metadata, select=False, **look)
     if layer.colormap.name != look["colormap"].name:
         layer.colormap = look["colormap"]
     name = " ".join(summary.names[material_index].split())

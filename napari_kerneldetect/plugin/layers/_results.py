@@ -17,6 +17,7 @@ from ...core.types import Array
 from ...io.pictures import percentile_limits, score_limits
 from ..napari_compat import (
     add_without_compiling,
+    adding_unselected,
     draw_without_compiling,
     forget_strokes,
     uncompiled_drawing,
@@ -153,9 +154,14 @@ def show(
     kind: str,
     image: Array,
     metadata: dict[str, Any],
+    *,
+    select: bool = True,
     **look: Any,
 ) -> Any:
-    """Add ``(..., rows, cols)`` values as a layer on the scene, or update the one in this role."""
+    """Add ``(..., rows, cols)`` values as a layer on the scene, or update the one in this role.
+
+    Without `select`, a new layer leaves the selection as it is.
+    """
     let_window_paint()
     data = scene.grid.lay_out(image)
     place = scene.grid.placement(stacked=image.ndim > 2)
@@ -171,8 +177,12 @@ def show(
         origin = {ORIGIN_KEY: ResultSource(scene, role, None)}
         extra = {"rgb": False} if kind == "image" else {}
         with keeping_selection(viewer):
-            add = partial(add_without_compiling, viewer, kind)
-            layer = add(data, name=role, metadata=metadata | origin, **place, **look, **extra)
+            with adding_unselected(viewer):
+                add = partial(add_without_compiling, viewer, kind)
+                layer = add(data, name=role, metadata=metadata | origin, **place, **look, **extra)
+            if select:
+                let_window_paint()
+                viewer.layers.selection.active = layer
     else:
         layer.metadata.update(metadata)
         if not _is_placed(layer, place):

@@ -101,7 +101,8 @@ def _timed(line: str, path: Path) -> float:
     """Return the time of a command on a cube, with its heap capped."""
     # Or the system would still be writing the last file.
     os.sync()
-    words = [*line.split(), str(path), "-q", *["--band-axis", "2"] * (path.suffix == ".h5")]
+    name, *flags = line.split()
+    words = [name, str(path), *flags, "-q", *["--band-axis", "2"] * (path.suffix == ".h5")]
     command = [sys.executable, "-c", CAPPED, *words]
     quiet = {"cwd": path.parent, "stdout": subprocess.DEVNULL}
     return seconds(partial(subprocess.run, command, check=True, **quiet))
@@ -118,6 +119,7 @@ def _raw_files(spare: Path, strip: np.ndarray) -> Iterator[tuple[str, float]]:
         "`find`, five materials": "find --target five.csv -o found",
         "`find`, anomalies": "find -o found",
         "`classify --method auto`": "classify --training training.tif --method auto -o map.tif",
+        "`math`, an index of two bands": "math (B50-B30)/(B50+B30) -o index.tif",
     }.items():
         yield name, _timed(line, path)
     write_header(path, (1, _ROWS * _COLUMNS, BANDS))

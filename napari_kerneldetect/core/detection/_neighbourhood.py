@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from ..engine import allocate, batches, row_strips
+from ..engine import allocate, batches, column_strips, row_strips
 from ..kernels import TILE, Texture
 from ..types import Array
 
@@ -37,12 +37,12 @@ class TileMap:
     def image(self, shape: tuple[int, ...]) -> Array:
         """Return the values at every pixel."""
         image = allocate(shape[:2], self.values.dtype)
-        for rows in row_strips(shape):
+        for rows, cols in product(row_strips(shape), column_strips(shape)):
             first = max(rows.start // self.side - 1, 0)
             tiles = self.values[first : rows.stop // self.side + 2]
-            across = self._interpolated(tiles.T, np.arange(shape[1])).T
+            across = self._interpolated(tiles.T, np.arange(cols.start, cols.stop)).T
             down = np.arange(rows.start, rows.stop) - first * self.side
-            image[rows] = self._interpolated(np.ascontiguousarray(across), down)
+            image[rows, cols] = self._interpolated(np.ascontiguousarray(across), down)
         return image
 
     def _interpolated(self, values: Array, pixels: Array) -> Array:

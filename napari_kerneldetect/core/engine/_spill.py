@@ -9,8 +9,9 @@ import numpy as np
 
 from ..types import Array
 
-# A run holds several such arrays, and must fit in 1 GiB.
-_MAX_MEMORY_BYTES = 64 << 20
+# A run makes dozens of such arrays, and must fit in 1 GiB. The C library may keep the memory of
+# freed ones of up to 32 MiB.
+_MAX_MEMORY_BYTES = 16 << 20
 
 
 def allocate(shape: tuple[int, ...], dtype: Any, alike: int = 1) -> Array:

@@ -1,6 +1,7 @@
 """Work on images of a whole cube, in strips, so that no temporary array is as large as they are."""
 
 from collections.abc import Callable
+from itertools import product
 
 import numpy as np
 
@@ -18,16 +19,28 @@ def row_strips(shape: tuple[int, ...], margin: int = 0) -> list[slice]:
     return batches(shape[0], max(_STRIP_PIXELS // max(shape[1], 1), 2 * margin, 1))
 
 
+def column_strips(shape: tuple[int, ...]) -> list[slice]:
+    """Cut the columns of an image in which even one row is too large to copy."""
+    return (
+        batches(shape[1], _STRIP_PIXELS // 4) if shape[1] > _STRIP_PIXELS else [slice(0, shape[1])]
+    )
+
+
 def map_strips(work: Callable[..., Array], *images: Array, margin: int = 0) -> Array:
-    """Return ``work(*images)``, on disk if it is large. The work looks `margin` rows each way."""
-    strips, result = row_strips(images[0].shape, margin), np.empty(0)
-    if len(strips) < 2:
+    """Return ``work(*images)``, on disk if it is large. The work looks `margin` pixels each way."""
+    shape, result = images[0].shape, np.empty(0)
+    boxes = [*product(row_strips(shape, margin), column_strips(shape))]
+    if len(boxes) < 2:
         return np.asarray(work(*images))
-    for rows in strips:
+    for rows, cols in boxes:
         raise_if_cancelled()
-        first = max(rows.start - margin, 0)
-        part = work(*(image[first : rows.stop + margin] for image in images))
-        if not rows.start:
-            result = allocate((len(images[0]), *part.shape[1:]), part.dtype, alike=2)
-        result[rows] = part[rows.start - first : rows.stop - first]
+        top, left = max(rows.start - margin, 0), max(cols.start - margin, 0)
+        part = work(
+            *(image[top : rows.stop + margin, left : cols.stop + margin] for image in images)
+        )
+        if not (rows.start or cols.start):
+            result = allocate((*shape[:2], *part.shape[2:]), part.dtype, alike=2)
+        result[rows, cols] = part[
+            rows.start - top : rows.stop - top, cols.start - left : cols.stop - left
+        ]
     return result

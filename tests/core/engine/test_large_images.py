@@ -18,12 +18,13 @@ VALUES = np.random.default_rng(0).integers(0, 40, (100, 130, 24)).astype("i2")
 
 
 @pytest.mark.parametrize("anomalies", [False, True])
-def test_a_search_in_strips_lists_the_same(monkeypatch, anomalies, tmp_path):
+@pytest.mark.parametrize("pixels", [1000, 120], ids=["whole rows", "parts of rows"])
+def test_a_search_in_strips_lists_the_same(monkeypatch, anomalies, pixels, tmp_path):
     cube, library, _ = yard(rows=300, cols=140, bands=24)
     cube.data[100:190, 60:63] = library.values[0]
     cube.data[250:, :30], cube.data[200:204, 100:104] = np.nan, 1.5
     whole = core.find(cube, None if anomalies else library, sensitivity=10)
-    monkeypatch.setattr(_strips, "_STRIP_PIXELS", 1000)
+    monkeypatch.setattr(_strips, "_STRIP_PIXELS", pixels)
     monkeypatch.setattr(_spill, "_MAX_MEMORY_BYTES", 0)
     monkeypatch.setattr(_neighbourhood, "_TILES_AT_ONCE", 16)
     parts = core.find(cube, None if anomalies else library, sensitivity=10)

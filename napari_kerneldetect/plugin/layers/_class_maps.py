@@ -48,7 +48,7 @@ def show_classes(
     if features:
         show_features(viewer, scene, result.features, settings)
     if confidence:
-        look = {"colormap": "viridis", "contrast_limits": (0, 1)}
+        look: dict[str, Any] = {"colormap": "viridis", "contrast_limits": (0, 1)}
         show(viewer, scene, f"{method} confidence", "image", result.confidence, metadata, **look)
     # The layer gets a copy, since strokes are found by comparing it with the result's labels.
     metadata |= {_MAPPED_KEY: result.labels}  # type: ignore[dict-item]

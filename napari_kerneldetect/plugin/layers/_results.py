@@ -259,7 +259,8 @@ def title(recipe: Recipe) -> str:
 def show_scores(viewer: Any, scene: Scene, name: str, result: Result) -> Any:
     """Show a detector's scores above the other images, and under the drawings."""
     metadata = {SETTINGS_KEY: result.settings, RESULT_KEY: result}
-    look = {"colormap": SCORE_COLORMAP, "contrast_limits": score_limits(result.scores)}
+    limits = score_limits(result.scores)
+    look: dict[str, Any] = {"colormap": SCORE_COLORMAP, "contrast_limits": limits}
     earlier = find(viewer, scene, name)
     if earlier is not None and earlier.metadata.get(SETTINGS_KEY) != result.settings:
         earlier.metadata.pop(THRESHOLD_KEY, None)

@@ -82,7 +82,7 @@ class BandMath(Section):
             else:
                 step = max(image.shape) // 500 + 1
                 limits = percentile_limits(image[::step, ::step], 1, 99)
-                look = {"colormap": "viridis", "contrast_limits": limits}
+                look: dict[str, Any] = {"colormap": "viridis", "contrast_limits": limits}
                 self.layer = show(self.viewer, scene, formula, "image", image, metadata, **look)
             self._saved = image, scene.cube
             self.say(" ".join(notes))

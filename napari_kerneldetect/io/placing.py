@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..core import Cube, Georeference
-from ..core.data import is_geographic, map_grid, turns_towards
+from ..core.data import is_geographic, longitude_shift, map_grid
 from ..core.errors import InputError
 from ..core.types import Array
 
@@ -41,9 +41,9 @@ def same_grid(shape: tuple[int, ...], georeference: Georeference | None, like: C
 
 def _turned_towards(place: Georeference, size: tuple[int, ...], longitude: float) -> Georeference:
     """Move a grid in degrees by whole turns of the globe, to lie nearest a longitude."""
-    turns = turns_towards(longitude, float(place.to_map(*np.divide(size, 2))[0]))
+    shift = longitude_shift(longitude, float(place.to_map(*np.divide(size, 2))[0]))
     a, b, c, *rest = place.transform
-    return Georeference((a, b, c + turns * is_geographic(place.crs), *rest), place.crs)
+    return Georeference((a, b, c + shift * is_geographic(place.crs), *rest), place.crs)
 
 
 def with_possible_place(cube: Cube) -> Cube:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..core import Cube
-from ..core.data import is_geographic, map_grid, turns_towards
+from ..core.data import is_geographic, longitude_shift, map_grid
 from ..core.errors import InputError
 from ..core.types import Array
 from ._geojson import checked_geojson
@@ -268,7 +268,7 @@ def _turned_towards(shape: dict[str, Any], longitude: float) -> dict[str, Any]:
         if not (np.isscalar(nested[0]) or np.isscalar(nested[0][0])):
             return [*map(turned, nested)]
         points = np.array(nested, float)
-        points[..., 0] += turns_towards(longitude, points[..., 0].mean())
+        points[..., 0] += longitude_shift(longitude, points[..., 0].mean())
         return points.tolist()
 
     return {"type": shape["type"], "coordinates": turned(shape["coordinates"])}

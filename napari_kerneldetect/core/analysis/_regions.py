@@ -41,9 +41,9 @@ class Regions:
         firsts = np.full(owners.max(initial=0) + 1, len(owners))
         np.minimum.at(firsts, owners, np.arange(len(owners)))
         area = np.bincount(owners)[np.argsort(firsts)[: np.count_nonzero(firsts < len(owners))]]
-        order = order[
-            np.argsort(firsts.astype(np.min_scalar_type(len(owners)))[owners], kind="stable")
-        ]
+        # The narrowest type, as it is repeated for every pixel.
+        firsts = firsts.astype(np.min_scalar_type(len(owners)))
+        order = order[np.argsort(firsts[owners], kind="stable")]
         return cls(shape, pixels[order], values[order], area)
 
     @classmethod

@@ -36,7 +36,7 @@ from ._cube import (
     with_quantity,
 )
 from ._decoder import Decoder
-from ._degrees import METRES_PER_DEGREE, is_geographic, turns_towards
+from ._degrees import METRES_PER_DEGREE, is_geographic, longitude_shift
 from ._digest import content_digest
 from ._gathering import band_matrix, collect_samples, is_sample_list, on_bands_of
 from ._labelled import as_samples, is_pandas
@@ -107,12 +107,12 @@ __all__ = [
     "gas_of", "georeference_of_axes", "has_guessed_unit", "illumination_of",
     "informative_band_names", "is_data_array", "is_gas", "is_geographic", "is_marked", "is_mask",
     "is_pandas", "is_sample_list", "is_transformed", "library_number", "library_treatment",
-    "looks_optical", "map_grid", "marked_by", "match_spectra", "match_to_cube", "match_to_recipe",
-    "nanometres_per", "nearest_band", "nodata_suspects", "normal_of", "on_bands", "on_bands_of",
-    "on_grid_of", "paired_by_name", "partly_covered_notes", "per_band", "principal_axes",
-    "radiance_unit_in_watts", "repairs_made", "require_variation", "sample_indices",
-    "scene_moments", "scene_sample", "scene_samples", "screening_of", "selection_spectra",
-    "shown_bands", "signs_of_gas", "spectra_of", "spectra_steps", "steps_of", "steps_text",
-    "to_nanometres", "turns_towards", "unit_factor", "unit_in", "usable_bands",
+    "longitude_shift", "looks_optical", "map_grid", "marked_by", "match_spectra", "match_to_cube",
+    "match_to_recipe", "nanometres_per", "nearest_band", "nodata_suspects", "normal_of", "on_bands",
+    "on_bands_of", "on_grid_of", "paired_by_name", "partly_covered_notes", "per_band",
+    "principal_axes", "radiance_unit_in_watts", "repairs_made", "require_variation",
+    "sample_indices", "scene_moments", "scene_sample", "scene_samples", "screening_of",
+    "selection_spectra", "shown_bands", "signs_of_gas", "spectra_of", "spectra_steps", "steps_of",
+    "steps_text", "to_nanometres", "unit_factor", "unit_in", "usable_bands",
     "wavelengths_from_names", "with_nodata", "with_quantity", "without_empty",
 ]  # fmt: skip

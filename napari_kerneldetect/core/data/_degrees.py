@@ -21,8 +21,8 @@ def is_geographic(crs: str | None) -> bool:
         return False
 
 
-def turns_towards(wanted: float, longitude: float) -> float:
-    """Return the multiple of 360 that brings a longitude nearest to another.
+def longitude_shift(wanted: float, longitude: float) -> float:
+    """Return the multiple of 360 degrees that brings a `longitude` nearest to the `wanted` one.
 
     Files count longitudes from -180 or from 0.
     """

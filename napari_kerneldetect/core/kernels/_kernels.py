@@ -15,7 +15,8 @@ from ..engine import times_small
 from ..errors import check_integer, check_number
 from ..types import Array
 
-# A squared distance may fall this share of a kernel's squared width below 0 without being raised.
+# Rounding can make a squared distance negative. Up to this share of a kernel's squared width, that
+# does no harm and is not corrected.
 _HARMLESS_ROUNDING = 1e-3
 
 
@@ -172,13 +173,13 @@ class InverseMultiquadric(_Radial):
         factor[-1] += 1
         # Only a spectrum near a distant landmark can have a squared distance rounded well below 0.
         rounding = len(factor) * np.finfo(factor.dtype).eps * factor[-1].max(initial=0)
-        return partial(self._apply_widened, factor, bool(rounding < _HARMLESS_ROUNDING))
+        return partial(self._values_against, factor, bool(rounding < _HARMLESS_ROUNDING))
 
-    def _apply_widened(self, factor: Array, accurate: bool, x: Array) -> Array:
-        return self._from_sums(_distances(x, factor), accurate)
+    def _values_against(self, factor: Array, skip_check: bool, x: Array) -> Array:
+        return self._from_sums(_distances(x, factor), skip_check)
 
-    def _from_sums(self, sums: Array, accurate: bool = False) -> Array:
-        if not accurate and sums.min(initial=1) < 1 - _HARMLESS_ROUNDING:
+    def _from_sums(self, sums: Array, skip_check: bool = False) -> Array:
+        if not skip_check and sums.min(initial=1) < 1 - _HARMLESS_ROUNDING:
             np.maximum(sums, 1, out=sums)
         return np.asarray(np.divide(self.c**-0.5, np.sqrt(sums, out=sums), out=sums))
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..data import Cube, Georeference, Pixels, Swath, is_geographic, turns_towards
+from ..data import Cube, Georeference, Pixels, Swath, is_geographic, longitude_shift
 from ..engine import LazyArray, batches, load_array
 from ..errors import InputError
 from ..types import Array
@@ -55,7 +55,7 @@ class PixelMap:
             x, y = np.array(transform(self.target.crs, self.source.crs, x, y))
         a, b, c, d, e, f = self.source.transform
         if is_geographic(self.source.crs):
-            x = x + turns_towards(c, float(np.mean(x)))
+            x = x + longitude_shift(c, float(np.mean(x)))
         return np.asarray(np.linalg.solve([[e, d], [b, a]], [y - f, x - c]) - 0.5)
 
     def size_ratio(self, shape: tuple[int, ...]) -> float:

@@ -160,7 +160,7 @@ def show(
 ) -> Any:
     """Add ``(..., rows, cols)`` values as a layer on the scene, or update the one in this role.
 
-    Without `select`, a new layer leaves the selection as it is.
+    A new layer becomes the selected one, unless `select` is false.
     """
     let_window_paint()
     data = scene.grid.lay_out(image)
